@@ -1,0 +1,101 @@
+"""Error types, and the pieces that error messages are built from."""
+
+import difflib
+import functools
+import importlib
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Collection, Iterable
+from types import ModuleType
+from typing import Any, ParamSpec, TypeVar
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+class FormulaError(ValueError):
+    """A formula cannot be read, or cannot be evaluated on the data."""
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and a count of the rest."""
+    names = list(names)
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def quoted(names: Iterable[object], most: int = 5) -> str:
+    return listing((repr(name) for name in names), most)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence with the closest known names, or nothing."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), by_lower_case, n=3, cutoff=0.5)
+    return f" Did you mean {' or '.join(repr(by_lower_case[c]) for c in close)}?" if close else ""
+
+
+def check_choice(argument: str, value: Any, choices: Collection[str]) -> str:
+    """The choice in lower case, since R users write "GCV"."""
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    raise ValueError(f"{argument} must be one of {quoted(choices, 12)}, not {value!r}.")
+
+
+def check_integer(
+    argument: str, value: Any, low: int, high: float = math.inf, why: str = ""
+) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and low <= value <= high and float(value).is_integer():
+        return int(value)
+    span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+    raise ValueError(f"{argument} must be a whole number {span}{why}, not {value!r}.")
+
+
+def check_number(
+    argument: str, value: Any, low: float, high: float = math.inf, *, ends: bool = False
+) -> float:
+    """A finite number between `low` and `high`, which are allowed only with `ends`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (low < number < high or (ends and number in (low, high))):
+            return number
+    if high == math.inf:
+        span = f"of at least {low:g}" if ends else f"above {low:g}"
+    else:
+        span = f"from {low:g} to {high:g}" if ends else f"between {low:g} and {high:g}"
+    raise ValueError(f"{argument} must be a number {span}, not {value!r}.")
+
+
+def check_flag(argument: str, value: Any) -> bool:
+    if isinstance(value, str) or value not in (True, False):
+        raise ValueError(f"{argument} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def explains_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Answer a misspelt keyword with the keywords that exist."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        for keyword in kwargs:
+            if keyword not in known:
+                raise TypeError(
+                    f"{function.__qualname__}() has no argument {keyword!r}."
+                    f"{did_you_mean(keyword, known)} It takes: {', '.join(known)}."
+                )
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def import_extra(module: str, package: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which package supplies it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'{purpose} needs the package {package}. Install it with: pip install "{package}"'
+        ) from error

@@ -1,0 +1,1 @@
+"""The numerical steps, on numpy and scipy alone. Internal."""

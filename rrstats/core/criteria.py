@@ -1,0 +1,98 @@
+"""Information criteria, and the choice of a candidate by them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .estimator import Path
+from .linalg import Array
+from .spectrum import Spectrum
+
+CRITERIA = ("gcv", "cp", "aic", "bic", "bicp", "gic", "rsc")
+DF_METHODS = ("exact", "naive")
+
+
+@dataclass(frozen=True)
+class Selector:
+    """How a candidate is chosen."""
+
+    criterion: str = "gcv"
+    df_method: str = "exact"
+    min_rank: int = 0
+    max_rank: int | None = None
+    scale: float | None = None
+    max_df_fraction: float = 0.9
+
+    def error_variance(self, spectrum: Spectrum) -> float | None:
+        if self.scale is not None:
+            return self.scale
+        residual_df = spectrum.reduction.residual_rows * spectrum.reduction.n_responses
+        return spectrum.sse_ols / residual_df if residual_df else None
+
+    def score(self, spectrum: Spectrum, path: Path, criterion: str, df_method: str) -> Array | None:
+        """A criterion along the path, or None if it needs an error variance that is unknown."""
+        reduction = spectrum.reduction
+        size = reduction.free_observations
+        tied = np.isinf(path.df(df_method))
+        df = np.where(tied, 0.0, path.df(df_method))
+        if criterion == "gcv":
+            # Within rounding of saturation the ratio is 0 / 0.
+            room = size - df > 1e-9 * size
+            values = np.divide(
+                size * path.sse, (size - df) ** 2, out=np.full(len(df), np.inf), where=room
+            )
+        elif criterion in ("cp", "rsc"):
+            variance = self.error_variance(spectrum)
+            if variance is None:
+                return None
+            if criterion == "rsc":
+                return np.asarray(path.sse + 2 * variance * sum(spectrum.shape) * path.rank)
+            values = (path.sse + 2 * df * variance) / size
+        else:
+            log_entries = np.log(max(reduction.n_predictors * reduction.n_responses, 1))
+            price = {
+                "aic": 2.0,
+                "bic": np.log(size),
+                "bicp": 2 * log_entries,
+                "gic": np.log(max(np.log(size), 1.0)) * log_entries,
+            }[criterion]
+            with np.errstate(divide="ignore"):
+                values = size * np.log(path.sse / size) + price * df
+        return np.where(tied, np.inf, values)
+
+    def in_range(self, path: Path) -> Array:
+        highest = np.inf if self.max_rank is None else self.max_rank
+        return (path.rank >= self.min_rank) & (path.rank <= highest)
+
+    def eligible(self, spectrum: Spectrum, path: Path, df_method: str) -> Array:
+        limit = self.max_df_fraction * spectrum.reduction.free_observations
+        eligible: Array = self.in_range(path) & (path.df(df_method) <= limit)
+        return eligible
+
+    def best(self, spectrum: Spectrum, path: Path, criterion: str, df_method: str) -> int | None:
+        """The position that a criterion picks, or None if it can pick none."""
+        scores = self.score(spectrum, path, criterion, df_method)
+        eligible = self.eligible(spectrum, path, df_method)
+        if scores is None or not eligible.any():
+            return None
+        return path.simplest(eligible & (scores == scores[eligible].min()))
+
+    def choose(self, spectrum: Spectrum, path: Path) -> int:
+        position = self.best(spectrum, path, self.criterion, self.df_method)
+        if position is not None:
+            return position
+        if self.eligible(spectrum, path, self.df_method).any():
+            raise ValueError(no_variance_message(self.criterion))
+        raise ValueError(
+            "No candidate is eligible: each has a rank outside min_rank and max_rank, or df above "
+            f"max_df_fraction={self.max_df_fraction:g} of the "
+            f"{spectrum.reduction.free_observations} free observations. Relax these, or give "
+            "the rank or a single alpha."
+        )
+
+
+def no_variance_message(criterion: str) -> str:
+    return (
+        f"The criterion {criterion!r} needs the error variance, and least squares leaves no "
+        'residual degrees of freedom to estimate it. Give it as scale=, or use "gcv".'
+    )

@@ -1,0 +1,116 @@
+"""The positive definite matrix G in which the responses' errors are measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .basis import find_basis
+from .linalg import EPSILON, Array
+from .reduction import ColumnError, Reduction
+
+METRIC_NAMES = ("identity", "standardize", "residual")
+
+
+@dataclass(frozen=True)
+class Metric:
+    """G = root @ root.T. A diagonal root and its inverse are held as vectors."""
+
+    name: str
+    root: Array
+    inverse_root: Array
+
+    def apply(self, responses: Array) -> Array:
+        """Rows of responses, in coordinates where G is the identity."""
+        if self.name == "identity":
+            return responses
+        result: Array = responses * self.root if self.root.ndim == 1 else responses @ self.root
+        return result
+
+    def pull_back(self, directions: Array) -> tuple[Array, Array]:
+        """For directions V in those coordinates, root @ V and inverse_root.T @ V."""
+        if self.root.ndim == 1:
+            return self.root[:, None] * directions, self.inverse_root[:, None] * directions
+        return self.root @ directions, self.inverse_root.T @ directions
+
+    @property
+    def diagonal(self) -> Array:
+        squares: Array = self.root**2
+        return squares if squares.ndim == 1 else squares.sum(axis=1)
+
+    @property
+    def log_determinant(self) -> float:
+        if self.root.ndim == 1:
+            return 2 * float(np.log(self.root).sum())
+        return 2 * float(np.linalg.slogdet(self.root).logabsdet)
+
+    def relearn(self, reduction: Reduction) -> "Metric":
+        """The same kind of metric for other data."""
+        return self if self.name == "matrix" else named_metric(self.name, reduction)
+
+
+def named_metric(name: str, reduction: Reduction) -> Metric:
+    if name == "standardize":
+        return _standardizing(reduction)
+    if name == "residual":
+        return _residual(reduction)
+    ones = np.ones(reduction.n_responses)
+    return Metric(name, ones, ones)
+
+
+def matrix_metric(matrix: Array, size: int) -> Metric:
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"metric must be a {size} by {size} matrix, with one row and column for each "
+            f"response, but its shape is {matrix.shape}."
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError("metric holds NaN or infinite values.")
+    diagonal = np.diagonal(matrix)
+    if diagonal.min() > 0:
+        scales = np.sqrt(diagonal)
+        scaled = matrix / np.outer(scales, scales)
+        if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-8):
+            raise ValueError("metric must be a symmetric positive definite matrix: not symmetric.")
+        values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)
+        if values[0] > 8 * size * EPSILON * values[-1]:
+            lengths = np.sqrt(values)
+            return Metric(
+                "matrix", scales[:, None] * vectors * lengths, (vectors / lengths).T / scales
+            )
+    raise ValueError(
+        "metric must be positive definite, but it has a zero or negative eigenvalue. "
+        "An inverse covariance matrix is the usual choice."
+    )
+
+
+def _standardizing(reduction: Reduction) -> Metric:
+    deviations = np.sqrt(reduction.response_squares / reduction.free_rows)
+    if not deviations.all():
+        raise ColumnError(
+            'metric="standardize" divides by each response\'s standard deviation, which is zero '
+            'for {names}. Drop such responses, or use metric="identity".',
+            len(reduction.aliased) + np.flatnonzero(deviations == 0),
+        )
+    return Metric("standardize", 1 / deviations, deviations)
+
+
+def _residual(reduction: Reduction) -> Metric:
+    rows, size = reduction.residual_rows, reduction.n_responses
+    if rows < size:
+        raise ValueError(
+            f'metric="residual" needs at least as many residual degrees of freedom ({rows}) as '
+            f'responses ({size}). Use metric="standardize", or fewer variables.'
+        )
+    basis = find_basis(reduction.residual_root, response_sizes(reduction), rows)
+    if basis.rank < size:
+        raise ColumnError(
+            'metric="residual" needs an invertible residual covariance, but the residuals of '
+            '{names} are zero or collinear. Drop one of them, or use metric="standardize".',
+            len(reduction.aliased) + np.flatnonzero(basis.aliased),
+        )
+    return Metric("residual", basis.inverse * np.sqrt(rows), basis.coordinates / np.sqrt(rows))
+
+
+def response_sizes(reduction: Reduction) -> Array:
+    """The responses' sizes as `find_basis` wants them."""
+    return reduction.y_rounding / (32 * EPSILON)

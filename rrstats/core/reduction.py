@@ -1,0 +1,180 @@
+"""From compressed rows to the least-squares quantities that every estimator starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .basis import find_basis
+from .compression import Compressed
+from .linalg import EPSILON, Array, column_squares
+
+_SMALLEST, _LARGEST = 1e-140, 1e140
+
+
+class ColumnError(ValueError):
+    """A fault in columns that this layer knows only by position in (controls, exog, endog)."""
+
+    def __init__(self, template: str, columns: Array) -> None:
+        super().__init__(template.format(names=f"columns {columns.tolist()}"))
+        self.template = template
+        self.columns = columns
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Y = Z A + X B + E in orthonormal bases. Z is the intercept and the controls.
+
+    With X and Y adjusted for Z, P = X @ x_inverse is orthonormal. So is Z @ z_inverse.
+    """
+
+    nobs: int
+    total_weight: float
+    log_weight_sum: float
+    intercept: bool
+    h: Array  # P'Y
+    x_coordinates: Array  # P'X
+    x_inverse: Array
+    z_inverse: Array
+    x_on_z: Array  # coordinates of the unadjusted X in the basis of Z
+    y_on_z: Array
+    residual_root: Array  # has the cross-products of the least-squares residuals
+    y_rounding: Array  # for each response, the norm below which a part of it is rounding error
+    aliased: Array  # for each control and predictor
+
+    @property
+    def design_rank(self) -> int:
+        return len(self.h)
+
+    @property
+    def control_rank(self) -> int:
+        return len(self.y_on_z)
+
+    @property
+    def n_predictors(self) -> int:
+        return len(self.x_inverse)
+
+    @property
+    def n_responses(self) -> int:
+        return int(self.h.shape[1])
+
+    @property
+    def max_rank(self) -> int:
+        return min(self.design_rank, self.n_responses)
+
+    @property
+    def free_rows(self) -> int:
+        return self.nobs - self.control_rank
+
+    @property
+    def free_observations(self) -> int:
+        return self.free_rows * self.n_responses
+
+    @property
+    def residual_rows(self) -> int:
+        """The residual degrees of freedom of one response under least squares."""
+        return self.free_rows - self.design_rank
+
+    @property
+    def response_squares(self) -> Array:
+        """Each adjusted response's sum of squares."""
+        squares: Array = column_squares(self.h) + column_squares(self.residual_root)
+        return squares
+
+    def coefficients(self, slopes: Array) -> Array:
+        """The best coefficients of Z for these slopes, and the slopes beneath them."""
+        return np.vstack([self.z_inverse @ (self.y_on_z - self.x_on_z @ slopes), slopes])
+
+    def locate(self, fixed: Array, exog: Array) -> tuple[Array, Array]:
+        """Rows of Z and X, in the orthonormal bases of Z and of the adjusted X."""
+        on_z = fixed @ self.z_inverse
+        return on_z, (exog - on_z @ self.x_on_z) @ self.x_inverse
+
+
+def reduce(compressed: Compressed) -> Reduction:
+    if compressed.nobs == 0:
+        raise ValueError("No rows are left to fit: check subset, the weights and missing values.")
+    centred, means = _centre(compressed)
+    root_weight = np.sqrt(compressed.total_weight)
+    spreads, sizes = _column_sizes(centred, root_weight * means)
+    z = slice(0, compressed.n_controls)
+    x = slice(z.stop, z.stop + compressed.n_predictors)
+    y = slice(x.stop, None)
+
+    free_rows = compressed.nobs - compressed.intercept
+    z_basis = find_basis(centred[:, z], sizes[z], free_rows)
+    free_rows -= z_basis.rank
+    if free_rows == 0:
+        raise ValueError(
+            f"Too few rows: the intercept and controls use up all {compressed.nobs} of them."
+        )
+    x_on_z, exog = z_basis.split(centred[:, x])
+    y_on_z, endog = z_basis.split(centred[:, y])
+    # A column that the controls explain inherits their rounding error.
+    x_sizes = sizes[x] + sizes[z] @ np.abs(z_basis.inverse @ x_on_z)
+    y_sizes = sizes[y] + sizes[z] @ np.abs(z_basis.inverse @ y_on_z)
+    y_rounding = EPSILON * (32 * spreads[y] + 4 * y_sizes)
+    endog[:, column_squares(endog) <= y_rounding**2] = 0.0
+
+    x_basis = find_basis(exog, x_sizes, free_rows)
+    if x_basis.rank == free_rows:
+        h, residuals = x_basis.vectors.T @ endog, endog[:0].copy()
+    else:
+        h, residuals = x_basis.split(endog)
+        fit_rounding = y_rounding + 4 * EPSILON * (x_sizes @ np.abs(x_basis.inverse @ h))
+        perfect = column_squares(residuals) <= fit_rounding**2
+        y_rounding = np.where(perfect, fit_rounding, y_rounding)
+        residuals[:, perfect] = 0.0
+        residuals = residuals[residuals.any(axis=1)]
+
+    z_inverse = z_basis.inverse
+    if compressed.intercept:
+        z_inverse = np.zeros((1 + compressed.n_controls, 1 + z_basis.rank))
+        z_inverse[0] = np.r_[1 / root_weight, -means[z] @ z_basis.inverse]
+        z_inverse[1:, 1:] = z_basis.inverse
+        x_on_z = np.vstack([root_weight * means[x], x_on_z])
+        y_on_z = np.vstack([root_weight * means[y], y_on_z])
+    return Reduction(
+        nobs=compressed.nobs,
+        total_weight=compressed.total_weight,
+        log_weight_sum=compressed.log_weight_sum,
+        intercept=compressed.intercept,
+        h=h,
+        x_coordinates=x_basis.coordinates,
+        x_inverse=x_basis.inverse,
+        z_inverse=z_inverse,
+        x_on_z=x_on_z,
+        y_on_z=y_on_z,
+        residual_root=residuals,
+        y_rounding=y_rounding,
+        aliased=np.concatenate([z_basis.aliased, x_basis.aliased]),
+    )
+
+
+def _centre(compressed: Compressed) -> tuple[Array, Array]:
+    """A new array of the root with the intercept projected out, and the columns' means."""
+    if not compressed.intercept:
+        return compressed.root.copy(), compressed.shift
+    ones, rest = compressed.root[:, 0], compressed.root[:, 1:]
+    length = np.linalg.norm(ones)
+    unit = ones / length
+    along = unit @ rest
+    centred = np.multiply(unit[:, None], along, out=np.empty_like(rest))
+    np.subtract(rest, centred, out=centred)
+    return centred, compressed.shift + along / length
+
+
+def _column_sizes(centred: Array, offsets: Array) -> tuple[Array, Array]:
+    """Each column's norm with and without centring, if its square can be represented."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        spreads = np.sqrt(column_squares(centred))
+        sizes = np.hypot(spreads, offsets)
+    extreme = ~(sizes < _LARGEST)
+    small = np.flatnonzero(sizes < _SMALLEST)
+    extreme[small] = centred[:, small].any(axis=0)
+    if extreme.any():
+        raise ColumnError(
+            "The values of {names} are too large or too small to square in floating point. "
+            "Rescale them.",
+            np.flatnonzero(extreme),
+        )
+    return spreads, sizes
