@@ -1,0 +1,1 @@
+"""Formulas, frames and arrays to labelled matrices. Internal; alone in using formulaic."""

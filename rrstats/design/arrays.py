@@ -1,0 +1,218 @@
+"""A design from matrices or frames, without a formula."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import quoted
+from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from .missing import Gaps, as_weights, check_aligned, check_weights, refuse_empty
+from .origin import Origin
+from .values import as_pandas, is_rows, matrix_of
+
+_CONSTANT_NAMES = ("const", "intercept", "(intercept)")
+
+
+@dataclass(frozen=True)
+class Block:
+    """What is known of the columns of one argument."""
+
+    argument: str
+    names: list[Hashable]
+    named: bool
+    constant_at: int | None = None  # where a column of ones was taken for the intercept
+
+    def select(self, value: Any) -> Array:
+        """These columns of new data: by name if they have names, and else by position."""
+        if isinstance(value, pd.Series) and len(self.names) > 1:
+            value = value.to_frame().T
+        if isinstance(value, pd.DataFrame):
+            positions = _positions(value)
+            absent = [name for name in self.names if str(name) not in positions]
+            if not absent:
+                _refuse_repeated(value, self.names)
+                chosen = value.iloc[:, [positions[str(name)] for name in self.names]]
+                return matrix_of(chosen, self.argument)
+            if self.named:
+                raise ValueError(f"The new data lack the {self.argument} columns {quoted(absent)}.")
+        matrix = matrix_of(value, self.argument)
+        if np.ndim(value) == 1 and len(self.names) > 1:
+            matrix = matrix.T
+        if self.constant_at is not None and matrix.shape[1] == len(self.names) + 1:
+            matrix = np.delete(matrix, self.constant_at, axis=1)
+        if matrix.shape[1] != len(self.names):
+            raise ValueError(
+                f"The new {self.argument} has {matrix.shape[1]} columns, but the model was fitted "
+                f"with {len(self.names)}."
+            )
+        return matrix
+
+
+@dataclass(frozen=True)
+class ArrayRecipe:
+    exog: Block
+    controls: Block
+
+    def encode(self, new: Any, controls: Any = None) -> Rows:
+        new, controls = as_pandas(new), as_pandas(controls)
+        if isinstance(new, Mapping):
+            new = pd.DataFrame(dict(new))
+        exog = self.exog.select(new) if self.exog.names else np.zeros((len(new), 0))
+        has_index = isinstance(new, pd.DataFrame) or (is_rows(new) and len(new) == len(exog))
+        index = new.index if has_index else pd.RangeIndex(len(exog))
+        if not self.controls.names:
+            if controls is not None and self.controls.constant_at is None:
+                raise ValueError("controls were given, but the model was fitted without any.")
+            fixed = np.zeros((len(exog), 0))
+        elif controls is None and not is_rows(new):
+            raise ValueError("The model has controls: pass their new values as controls=.")
+        elif controls is None:
+            fixed = replace(self.controls, named=True).select(new)
+        else:
+            fixed = self.controls.select(controls)
+            labelled = has_index and isinstance(controls, pd.DataFrame)
+            check_aligned("controls", controls if labelled else fixed, index, "the new predictors")
+        rows = Rows(index, fixed, exog)
+        refuse_infinite(rows, Labels([], self.controls.names, self.exog.names, False))
+        return rows
+
+    def to_state(self) -> dict[str, Any]:
+        return {"kind": "arrays", **asdict(self)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "ArrayRecipe":
+        return cls(Block(**state["exog"]), Block(**state["controls"]))
+
+    def with_context(self, context: Mapping[str, Any]) -> "ArrayRecipe":
+        return self
+
+
+def design_from_arrays(
+    given: Mapping[str, Any], intercept: bool, missing: str
+) -> tuple[Design, Origin]:
+    """`given` holds endog and any of exog, controls and weights."""
+    given = {name: as_pandas(value) for name, value in given.items()}
+    all_rows, labels, recipe = read_arrays(given, intercept, find_constant=intercept)
+    rows, labels, kept = complete_rows(all_rows, labels, missing)
+    refuse_empty(len(rows.index), labels.dropped_for)
+    owners = [value.copy(deep=False) for value in given.values() if is_rows(value)]
+    return Design(labels, recipe, HeldRows(rows, labels, owners)), Origin(all_rows.index, kept)
+
+
+def read_arrays(
+    given: Mapping[str, Any], intercept: bool, find_constant: bool
+) -> tuple[Rows, Labels, ArrayRecipe]:
+    responses, endog = _read(given["endog"], "endog", "y")
+    if not responses.names:
+        raise ValueError("endog has no columns: at least one response is needed.")
+    nothing = np.zeros((len(endog), 0))
+    predictors, exog = _read(given.get("exog", nothing), "exog", "x", find_constant)
+    fixed, controls = _read(given.get("controls", nothing), "controls", "z", find_constant)
+    weights = as_weights(given["weights"]) if "weights" in given else None
+    rows = Rows(_common_index(given), controls, exog, None, endog, weights)
+
+    recipe = ArrayRecipe(predictors, fixed)
+    return rows, _labels(responses, recipe, intercept, weighted=weights is not None), recipe
+
+
+def _labels(responses: Block, recipe: ArrayRecipe, intercept: bool, weighted: bool) -> Labels:
+    terms = [
+        f"`{name}`" if intercept and name == INTERCEPT else name
+        for name in (*recipe.controls.names, *recipe.exog.names)
+    ]
+    for names, where in ((responses.names, "endog"), (terms, "exog and controls")):
+        if len(set(names)) < len(names):
+            repeated = [name for name, count in Counter(names).items() if count > 1]
+            raise ValueError(f"Column names repeat in {where}: {quoted(repeated)}. Rename them.")
+    split = len(recipe.controls.names)
+    return Labels(responses.names, terms[:split], terms[split:], intercept, weighted=weighted)
+
+
+def complete_rows(rows: Rows, labels: Labels, missing: str) -> tuple[Rows, Labels, Array]:
+    """Apply the rule for missing values, and check the weights that remain."""
+    assert rows.endog is not None
+    gaps = Gaps(np.ones(len(rows.index), dtype=bool))
+    gaps.add_matrix(labels.responses, rows.endog)
+    gaps.add_matrix(labels.controls, rows.controls)
+    gaps.add_matrix(labels.predictors, rows.exog)
+    if rows.weights is not None:
+        gaps.add_rows("weights", np.isnan(rows.weights))
+    gaps.enforce(missing)
+    if gaps.count:
+        rows = rows.take(gaps.complete)
+    if rows.weights is not None:
+        check_weights(rows.weights, rows.index)
+    return rows, replace(labels, n_dropped=gaps.count, dropped_for=gaps.names), gaps.complete
+
+
+def _read(
+    value: Any, argument: str, prefix: str, find_constant: bool = False
+) -> tuple[Block, Array]:
+    try:
+        matrix = matrix_of(value, argument)
+    except ValueError as error:
+        if argument == "endog":
+            raise
+        raise ValueError(f"{error} RRR.from_formula() codes text as factors.") from None
+    names = _own_names(value)
+    # Two frames with default labels would otherwise collide.
+    if argument == "controls" and isinstance(getattr(value, "columns", None), pd.RangeIndex):
+        names = None
+    constant_at = _constant_column(matrix, names) if find_constant else None
+    if constant_at is not None:
+        if constant_at in (0, matrix.shape[1] - 1):
+            matrix = matrix[:, 1:] if constant_at == 0 else matrix[:, :-1]
+        else:
+            matrix = np.delete(matrix, constant_at, axis=1)
+        if names is not None:
+            del names[constant_at]
+    named = names is not None
+    if names is None:
+        names = [f"{prefix}{number}" for number in range(1, matrix.shape[1] + 1)]
+    return Block(argument, names, named, constant_at), matrix
+
+
+def _own_names(value: Any) -> list[Hashable] | None:
+    if isinstance(value, pd.DataFrame):
+        labels = value.columns.tolist()
+    elif isinstance(value, pd.Series) and value.name is not None:
+        labels = [value.name]
+    else:
+        return None
+    return [label if type(label) in (str, int) else str(label) for label in labels]
+
+
+def _constant_column(matrix: Array, names: list[Hashable] | None) -> int | None:
+    """A column of ones, where or as `add_constant` would put it."""
+    if not len(matrix):
+        return None
+    for position in np.flatnonzero((matrix[:20] == 1).all(axis=0)).tolist():
+        name = None if names is None else names[position]
+        at_end = position in (0, matrix.shape[1] - 1)
+        expected = name.lower() in _CONSTANT_NAMES if isinstance(name, str) else at_end
+        if expected and (matrix[:, position] == 1).all():
+            return int(position)
+    return None
+
+
+def _common_index(given: Mapping[str, Any]) -> pd.Index:
+    leader = next((name for name, value in given.items() if is_rows(value)), "endog")
+    first = given[leader]
+    index = first.index if is_rows(first) else pd.RangeIndex(len(first))
+    for argument, value in given.items():
+        check_aligned(argument, value, index, leader)
+    return index.copy()
+
+
+def _positions(frame: pd.DataFrame) -> dict[str, int]:
+    return {str(label): position for position, label in enumerate(frame.columns.tolist())}
+
+
+def _refuse_repeated(frame: pd.DataFrame, names: list[Hashable]) -> None:
+    repeated = set(frame.columns[frame.columns.duplicated()]).intersection(names)
+    if repeated:
+        raise ValueError(f"The new data have several columns named {quoted(repeated)}.")

@@ -1,0 +1,199 @@
+"""The labelled matrices that a model is fitted to."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import quoted
+
+Array: TypeAlias = NDArray[Any]
+
+INTERCEPT = "Intercept"
+# Larger data are not copied, only watched for changes.
+_COPY_BYTES = 4 * 2**20
+
+
+@dataclass(frozen=True)
+class Labels:
+    responses: list[Hashable]
+    controls: list[Hashable]
+    predictors: list[Hashable]
+    intercept: bool
+    formula: str | None = None
+    weighted: bool = False
+    n_dropped: int = 0
+    dropped_for: list[str] = field(default_factory=list)
+
+    @property
+    def terms(self) -> list[Hashable]:
+        """The rows of the coefficient matrix."""
+        return [*[INTERCEPT] * self.intercept, *self.controls, *self.predictors]
+
+    @property
+    def columns(self) -> list[Hashable]:
+        return [*self.controls, *self.predictors, *self.responses]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Float matrices over the same rows. New data have no responses, and may hold NaN."""
+
+    index: pd.Index
+    controls: Array
+    exog: Array
+    offset: Array | None = None
+    endog: Array | None = None
+    weights: Array | None = None
+
+    def fixed(self, intercept: bool) -> Array:
+        """The columns outside the rank constraint."""
+        return np.hstack([np.ones((len(self.index), int(intercept))), self.controls])
+
+    @property
+    def target(self) -> Array:
+        """The responses less the offset."""
+        assert self.endog is not None
+        return self.endog if self.offset is None else self.endog - self.offset
+
+    @property
+    def incomplete(self) -> Array:
+        parts = [self.controls, self.exog, *([] if self.offset is None else [self.offset])]
+        marks: Array = np.any([np.isnan(part).any(axis=1) for part in parts], axis=0)
+        return marks
+
+    def matrices(self) -> dict[str, Array]:
+        names = ("controls", "exog", "offset", "endog", "weights")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def map(self, function: Callable[[Array], Array]) -> "Rows":
+        changed: dict[str, Any] = {name: function(part) for name, part in self.matrices().items()}
+        return replace(self, **changed)
+
+    def take(self, keep: Array) -> "Rows":
+        return replace(self.map(lambda part: part[keep]), index=self.index[keep])
+
+
+class Recipe(Protocol):
+    """Turns new data into rows, the way the training data were."""
+
+    def encode(self, new: Any, controls: Any = None) -> Rows: ...
+
+    def to_state(self) -> dict[str, Any]:
+        """Plain values and arrays, for a file."""
+
+    def with_context(self, context: Mapping[str, Any]) -> "Recipe": ...
+
+
+class RowSource(Protocol):
+    """The training rows, in memory or not."""
+
+    def rows(self, purpose: str) -> Rows:
+        """All of them at once, or an error that says why `purpose` cannot be served."""
+
+    def tabulate(
+        self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
+    ) -> Any:
+        """A row-wise function's values, with labels."""
+
+
+class HeldRows:
+    """Rows in memory, which may be views of the caller's arrays."""
+
+    def __init__(self, rows: Rows, labels: Labels, owners: Sequence[Any] = ()) -> None:
+        self._signature = _signature(rows)
+        if not np.isfinite(self._signature).all():
+            refuse_infinite(rows, labels)
+        if sum(part.nbytes for part in rows.matrices().values()) <= _COPY_BYTES:
+            rows, owners = rows.map(np.copy), ()
+        self._rows = rows
+        # While these live, pandas' copy-on-write keeps the caller's edits out of our views.
+        self._owners = tuple(owners)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_owners": ()}
+
+    @property
+    def unchecked(self) -> Rows:
+        """For use before control returns to the caller."""
+        return self._rows
+
+    def rows(self, purpose: str) -> Rows:
+        now = _signature(self._rows)
+        if not np.array_equal(now, self._signature, equal_nan=True):
+            # Another machine, or thread count, may round the same sums differently.
+            rounding = 1e-14 * _signature(self._rows.map(np.abs))
+            if not np.all(np.isfinite(now) & (np.abs(now - self._signature) <= rounding)):
+                raise ValueError(
+                    f"{purpose} needs the training data, which were changed in place after the "
+                    "model was built. Large inputs are not copied: pass a copy, or build the "
+                    "model again."
+                )
+        return self._rows
+
+    def tabulate(
+        self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
+    ) -> pd.DataFrame:
+        return tabulate(self.rows(purpose), function, columns)
+
+
+class RemovedRows:
+    def rows(self, purpose: str) -> Rows:
+        raise ValueError(
+            f"{purpose} needs the training rows, but this model was saved without them "
+            "(with remove_data=True, or from a Dask fit)."
+        )
+
+    def tabulate(
+        self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
+    ) -> pd.DataFrame:
+        return tabulate(self.rows(purpose), function, columns)
+
+
+@dataclass(frozen=True)
+class Design:
+    labels: Labels
+    recipe: Recipe
+    source: RowSource
+
+
+def tabulate(
+    rows: Rows, function: Callable[[Rows], Array], columns: Sequence[Hashable]
+) -> pd.DataFrame:
+    return pd.DataFrame(function(rows), index=rows.index.copy(), columns=columns, copy=False)
+
+
+def nonfinite_columns(matrix: Array) -> Array:
+    """Positions of the columns that may hold NaN or inf, found at the speed of one product."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.flatnonzero(~np.isfinite(np.ones(len(matrix)) @ matrix))
+
+
+def refuse_infinite(rows: Rows, labels: Labels) -> None:
+    names: dict[str, Sequence[Hashable]] = {
+        "controls": labels.controls,
+        "exog": labels.predictors,
+        "endog": labels.responses,
+    }
+    for part, matrix in rows.matrices().items():
+        if matrix.ndim == 1:
+            continue
+        suspects = nonfinite_columns(matrix)
+        found = suspects[np.isinf(matrix[:, suspects]).any(axis=0)]
+        if len(found):
+            culprits = [names[part][column] for column in found] if part in names else [part]
+            row = rows.index[np.isinf(matrix[:, found[0]])].tolist()[0]
+            raise ValueError(
+                f"Infinite values in {quoted(culprits)}, first in row {row!r}. Remove those rows, "
+                "or set the values to NaN to have them treated as missing."
+            )
+
+
+def _signature(rows: Rows) -> Array:
+    """Column sums with a weight that grows by row, so that reordering shows too."""
+    ramp = np.linspace(1.0, 2.0, len(rows.index))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.hstack([ramp @ part for part in rows.matrices().values()])

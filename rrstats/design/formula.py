@@ -1,0 +1,225 @@
+"""A design from a formula, and the recipe that applies it to new data."""
+
+import importlib
+import types
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import FormulaError
+from ..core.pickling import can_pickle
+from .design import Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from .limits import SizeLimit
+from .memory import Memory
+from .missing import Gaps, as_weights, check_aligned, check_weights, refuse_empty, subset_mask
+from .model_frame import ModelFrame
+from .origin import Origin
+from .plan import Plan
+from .scope import Scope, mentioned
+from .syntax import Node, parse_expression, parse_formula
+from .table import Table
+from .terms import expand
+from .values import as_pandas, is_logical, is_rows
+
+
+@dataclass(frozen=True)
+class Request:
+    """A formula and its options, free of the data, so that it can travel to a partition."""
+
+    formula: str
+    left: Node
+    right: Node
+    subset: Any
+    weights: Any
+    missing: str
+    max_memory: float
+    context: Mapping[str, Any]
+    conditions: list[Node]  # subset and weights, where they are text
+
+    @classmethod
+    def parse(
+        cls, formula: str, subset: Any, weights: Any, missing: str, max_memory: float,
+        context: Mapping[str, Any],
+    ) -> "Request":  # fmt: skip
+        if not isinstance(formula, str):
+            raise TypeError(f"formula must be a string, not {type(formula).__name__}.")
+        left, right = parse_formula(formula)
+        conditions = [
+            node
+            for text in (subset, weights)
+            if isinstance(text, str)
+            for node in (text, _try_parse(text))
+        ]
+        relevant = mentioned([left, right, *conditions], context)
+        subset, weights = as_pandas(subset), as_pandas(weights)
+        return cls(formula, left, right, subset, weights, missing, max_memory, relevant, conditions)
+
+
+@dataclass(frozen=True)
+class FormulaRecipe:
+    plan: Plan
+    facts: dict[str, Any]
+    context: Mapping[str, Any] = field(default_factory=dict)
+    trusted: bool = True
+
+    def encode(self, new: Any, controls: Any = None) -> Rows:
+        if controls is not None:
+            raise ValueError("A formula finds its controls in the new data: leave out controls=.")
+        table = Table(self._name_matrix(new))
+        scope = Scope(table, self.context, Memory("recall", self.facts), self.trusted)
+        frame = ModelFrame(self.plan, scope)
+        rows = frame.rows()
+        if not all(np.isfinite(part).all() for part in rows.matrices().values()):
+            refuse_infinite(rows, frame.labels({}))
+        return rows
+
+    def _name_matrix(self, new: Any) -> Any:
+        """For Y ~ X, a bare array is the new X. A Series is one row."""
+        if isinstance(new, pd.Series):
+            return new.to_frame().T
+        pieces = [*self.plan.controls, *self.plan.predictors]
+        if isinstance(new, np.ndarray) and new.ndim == 2 and len(pieces) == 1:
+            name, *others = getattr(pieces[0], "variables", (None,))
+            if isinstance(name, str) and not others:
+                return {name: new}
+        return new
+
+    def to_state(self) -> dict[str, Any]:
+        return {"kind": "formula", "plan": self.plan.to_state(), "facts": self.facts}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "FormulaRecipe":
+        return cls(Plan.from_state(state["plan"]), state["facts"], trusted=False)
+
+    def with_context(self, context: Mapping[str, Any]) -> "FormulaRecipe":
+        return replace(self, context=dict(context))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Modules go by name. A lambda is left behind, and only predicting will miss it."""
+        modules = {
+            k: v.__name__ for k, v in self.context.items() if isinstance(v, types.ModuleType)
+        }
+        context = {name: value for name, value in self.context.items() if can_pickle(value)}
+        return {**self.__dict__, "context": context, "modules": modules}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        modules = {key: importlib.import_module(name) for key, name in state.pop("modules").items()}
+        self.__dict__.update(state, context={**state["context"], **modules})
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "FormulaRecipe":
+        return self
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A formula applied to one table, up to the building of its matrices."""
+
+    frame: ModelFrame
+    weights: Array | None
+    labels: Labels
+    kept: Array
+
+    def rows(self) -> Rows:
+        rows = self.frame.rows(self.weights)
+        if rows.weights is not None:
+            check_weights(rows.weights, rows.index)
+        return rows
+
+    def recipe(self) -> FormulaRecipe:
+        scope = self.frame.scope
+        return FormulaRecipe(
+            replace(self.frame.plan, responses=[]), scope.memory.facts, scope.borrowed
+        )
+
+
+def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
+    table = Table(_data_in_context(request) if data is None else data)
+    scope = Scope(table, request.context, Memory("learn"))
+    limit = SizeLimit(request.max_memory, len(table))
+    terms = expand(request.left, request.right, scope, limit)
+    prepared = prepare(request, Plan.of(terms, table.numeric), terms.response_names, scope, limit)
+    source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
+    return Design(prepared.labels, prepared.recipe(), source), Origin(
+        table.index, prepared.kept, table
+    )
+
+
+def prepare(
+    request: Request, plan: Plan, response_names: dict[Node, str], scope: Scope, limit: SizeLimit
+) -> Prepared:
+    whole = scope.memory.mode == "learn"
+    if whole:
+        refuse_empty(len(scope.table), [])
+    frame = ModelFrame(plan, scope)
+    gaps = Gaps(_subset(request.subset, scope))
+    frame.find_gaps(gaps)
+    weights = _weights(request.weights, scope)
+    if weights is not None:
+        gaps.add_rows("weights", np.isnan(weights))
+    gaps.enforce(request.missing)
+    if whole:
+        refuse_empty(int(gaps.complete.sum()), gaps.names)
+    frame.restrict(gaps.complete)
+    frame.check_size(limit)
+    labels = replace(
+        frame.labels(response_names),
+        formula=request.formula,
+        weighted=weights is not None,
+        n_dropped=gaps.count,
+        dropped_for=gaps.names,
+    )
+    return Prepared(frame, weights, labels, gaps.complete)
+
+
+def _subset(subset: Any, scope: Scope) -> Array:
+    if not isinstance(subset, str):
+        return subset_mask(subset, scope.table.index)
+    condition = _evaluate_text("subset", subset, scope)
+    if not is_logical(condition):
+        raise ValueError(f"subset={subset!r} must be true or false for each row.")
+    return subset_mask(condition, condition.index)
+
+
+def _weights(weights: Any, scope: Scope) -> Array | None:
+    if weights is None:
+        return None
+    if isinstance(weights, str):
+        return as_weights(_evaluate_text("weights", weights, scope))
+    values = as_weights(weights)
+    check_aligned("weights", weights, scope.table.index, "the data")
+    return values
+
+
+def _evaluate_text(argument: str, text: str, scope: Scope) -> Any:
+    try:
+        value = scope.evaluate(text if text in scope.table else parse_expression(text))
+    except FormulaError as error:
+        raise FormulaError(f"In {argument}={text!r}: {error}") from None
+    if not is_rows(value):
+        raise FormulaError(f"{argument}={text!r} must have one value for each row of the data.")
+    return value
+
+
+def _try_parse(text: str) -> Node:
+    """Text that is no expression may still be the name of a column."""
+    try:
+        return parse_expression(text)
+    except FormulaError:
+        return text
+
+
+def _data_in_context(request: Request) -> dict[str, Any]:
+    """Without data, the variables are the caller's own arrays, as long as the first of them."""
+    values = {name: as_pandas(value) for name, value in request.context.items()}
+    arrays = {
+        name: value
+        for name, value in values.items()
+        if (is_rows(value) or isinstance(value, np.ndarray)) and value.ndim
+    }
+    if not arrays:
+        raise FormulaError("No data were given, and the formula names none of your arrays.")
+    n_rows = len(next(iter(arrays.values())))
+    return {name: value for name, value in arrays.items() if len(value) == n_rows}

@@ -1,0 +1,128 @@
+"""The levels of factors, and telling text that is a factor from text that is a measurement."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import FormulaError
+from .design import Array
+from .values import is_factor, is_logical, is_text, parse_numbers, plain_level
+
+_MISSING_WORDS = frozenset(
+    ("", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "null", "missing")
+)
+_FEW_LEVELS = 20
+_DRESSED_NUMBER = re.compile(r"[-+<>($€£ ]*\d[-\d.,'/: ]*[%)$€£]?")
+
+
+def take_census(column: pd.Series) -> dict[str, Any]:
+    """The levels in one partition."""
+    if is_factor(column):
+        kind, levels = "factor", column.cat.categories.tolist()
+    elif is_logical(column):
+        kind, levels = "logical", [False, True]
+    else:
+        kind, levels = "text" if is_text(column) else "number", column.dropna().unique().tolist()
+    return {
+        "kind": kind,
+        "levels": [plain_level(level) for level in levels],
+        "ordered": kind == "factor" and bool(column.cat.ordered),
+        "count": int(column.notna().sum()),
+    }
+
+
+def combine_census(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """A factor keeps its own order of levels, if one partition has them all; else they sort."""
+    fullest = max(parts, key=lambda part: len(part["levels"]))
+    everywhere = {level for part in parts for level in part["levels"]}
+    levels = fullest["levels"]
+    if fullest["kind"] != "factor" or len(levels) < len(everywhere):
+        if fullest["ordered"] or any(_has_own_order(part) for part in parts):
+            raise FormulaError(
+                "The partitions disagree about the levels of a factor whose order matters. "
+                "Give the column one CategoricalDtype."
+            )
+        levels = sorted(everywhere, key=_sort_key)
+    return {**fullest, "levels": levels, "count": sum(part["count"] for part in parts)}
+
+
+def _sort_key(level: Any) -> tuple[bool, Any]:
+    return isinstance(level, str), level
+
+
+def _has_own_order(part: dict[str, Any]) -> bool:
+    return part["kind"] == "factor" and part["levels"] != sorted(part["levels"], key=_sort_key)
+
+
+def classify(name: str, parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """The combined census of a variable, of the kind "number" if it is no factor after all."""
+    census = combine_census(parts)
+    return {"kind": "number"} if _holds_measurements(name, census) else census
+
+
+def _holds_measurements(name: str, census: dict[str, Any]) -> bool:
+    """Whether text is really numbers. Where it could be either, the user must say."""
+    levels = census["levels"]
+    if census["kind"] != "text" or not levels:
+        return not levels
+    parsed = parse_numbers(pd.Series(levels, dtype=object))
+    valid = parsed[np.isfinite(parsed)]
+    words = [level for level, number in zip(levels, parsed, strict=True) if not np.isfinite(number)]
+    unusual = [word for word in words if str(word).strip().lower() not in _MISSING_WORDS]
+    many: bool = len(levels) > min(_FEW_LEVELS, census["count"] / 2)
+    if len(valid) <= len(unusual):
+        dressed = [word for word in unusual if _DRESSED_NUMBER.fullmatch(str(word))]
+        if many and 2 * len(dressed) > len(levels):
+            raise FormulaError(
+                f"{name!r} holds numbers or dates as text, such as {dressed[0]!r}. Convert the "
+                f"column first, or write factor({name}) for categories."
+            )
+        return False
+    fractional = bool(np.any(valid != np.round(valid)))
+    advice = f"Write factor({name}) for categories, or as.numeric({name}) for numbers"
+    if words and (many or fractional or not unusual):
+        raise FormulaError(
+            f"{name!r} holds numbers as text, and also {(unusual or words)[0]!r}. {advice}, "
+            "which treats such values as missing."
+        )
+    if many and not fractional:
+        raise FormulaError(
+            f"{name!r} holds {len(levels)} different whole numbers as text, such as "
+            f"{levels[0]!r}. {advice}."
+        )
+    return many
+
+
+def codes_and_values(column: pd.Series) -> tuple[Array, list[Any]]:
+    """For each row a position in the list of distinct values, or -1 if it is missing."""
+    codes, distinct = pd.factorize(column)
+    return codes, [plain_level(value) for value in distinct.tolist()]
+
+
+def recode(codes: Array, values: Sequence[Any], levels: Sequence[Any]) -> Array:
+    """Positions in `values` as positions in `levels`, or -1 for a value not among them."""
+    position = {level: number for number, level in enumerate(levels)}
+    table = np.array([*(position.get(value, -1) for value in values), -1])
+    recoded: Array = table[codes]
+    return recoded
+
+
+def make_factor(codes: Array, levels: Sequence[Any], ordered: bool, name: Any = None) -> pd.Series:
+    categories = pd.Index(list(levels), dtype=object)
+    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=ordered), name=name)
+
+
+def with_levels(column: pd.Series, levels: Sequence[Any], ordered: bool) -> pd.Series:
+    """A factor with these levels. New values follow them, to be refused where it matters."""
+    codes, values = codes_and_values(column)
+    extended = list(dict.fromkeys([*levels, *values]))
+    return make_factor(recode(codes, values, extended), extended, ordered, column.name)
+
+
+def as_text(value: Any) -> str:
+    """The text by which R matches a value against levels."""
+    level = plain_level(value)
+    return str(level).upper() if isinstance(level, bool) else str(level)

@@ -1,0 +1,43 @@
+"""Refuse a design that would not fit in memory, before building it."""
+
+import contextlib
+import functools
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import FormulaError
+
+# What a term costs in Python objects while a formula is expanded.
+_BYTES_PER_COLUMN = 2000
+_ASSUMED_MEMORY = 16 * 2**30
+
+
+@functools.cache
+def default_max_memory() -> float:
+    """A quarter of the machine's memory, since a wide fit works on several copies."""
+    total = _ASSUMED_MEMORY
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(OSError, ValueError):  # a container's own limit
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total / 4
+
+
+@dataclass(frozen=True)
+class SizeLimit:
+    max_bytes: float
+    n_rows: int | None  # None for partitioned data, of which a square reduction is held
+
+    def check(self, term: str, term_columns: int, all_columns: int | None = None) -> None:
+        columns = min(all_columns or term_columns, 10**100)
+        rows = columns if self.n_rows is None else self.n_rows
+        size = columns * (8 * rows + _BYTES_PER_COLUMN)
+        if size > self.max_bytes:
+            name = term if len(term) <= 60 else term[:57] + "..."
+            raise FormulaError(
+                f"The term {name} expands into {min(term_columns, columns):,} columns, so the "
+                f"design would take {size / 1e9:,.3g} GB, above the limit of "
+                f"{self.max_bytes / 1e9:,.3g} GB. Leave out an ID column or high-order "
+                "interactions, or raise the limit with max_memory=, in bytes."
+            )

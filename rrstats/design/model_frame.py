@@ -1,0 +1,200 @@
+"""A formula's variables on some rows, and the matrices made from them."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._errors import FormulaError
+from .design import INTERCEPT, Array, Labels, Rows
+from .limits import SizeLimit
+from .memory import Pending
+from .missing import Gaps
+from .plan import Columns, Piece, Plan, Product
+from .scope import Scope
+from .syntax import Node, label_of
+from .table import is_numbered
+from .variables import (
+    Categories,
+    Numbers,
+    Part,
+    code,
+    evaluate_variable,
+    learn_levels,
+    product_columns,
+    product_names,
+    product_width,
+)
+
+
+class ModelFrame:
+    """As in R, variables are evaluated on all rows, and levels are counted on the kept rows."""
+
+    def __init__(self, plan: Plan, scope: Scope) -> None:
+        self.plan = plan
+        self.scope = scope
+        self._variables: dict[tuple[Node, str], Numbers | Categories] = {}
+        self._plain: dict[int, Array] = {}
+        self._parts: dict[tuple[Node, str, bool], Part] = {}
+        self._keep: Array | slice = slice(None)
+
+        wanted: dict[tuple[Node, str], None] = {(offset, "offset"): None for offset in plan.offsets}
+        for role, pieces in (("response", plan.responses), ("term", self._term_pieces)):
+            for piece in pieces:
+                if isinstance(piece, Columns):
+                    self._plain[id(piece)] = self._take(piece)
+                else:
+                    wanted.update({(variable, role): None for variable in piece.variables})
+        _attempt_all(partial(self._evaluate, *key) for key in wanted)
+
+    @property
+    def _term_pieces(self) -> list[Piece]:
+        return [*self.plan.controls, *self.plan.predictors]
+
+    def _take(self, piece: Columns) -> Array:
+        try:
+            return self.scope.table.take(piece.names)
+        except FormulaError:
+            raise
+        except ValueError as error:
+            raise FormulaError(f"A column was numeric in the fit, but now {error}") from None
+
+    def _evaluate(self, node: Node, role: str) -> None:
+        self._variables[node, role] = evaluate_variable(node, self.scope, role)
+
+    def find_gaps(self, gaps: Gaps) -> None:
+        for piece in (*self.plan.responses, *self._term_pieces):
+            if isinstance(piece, Columns):
+                gaps.add_matrix(piece.names, self._plain[id(piece)])
+        for variable in self._variables.values():
+            if isinstance(variable, Categories):
+                gaps.add_rows(variable.label, variable.codes < 0)
+            else:
+                gaps.add_matrix([variable.label] * variable.matrix.shape[1], variable.matrix)
+
+    def restrict(self, keep: Array) -> None:
+        """Keep these rows, and settle the levels and codings from them."""
+        factors = [v for v in self._variables.values() if isinstance(v, Categories)]
+        _attempt_all(partial(learn_levels, variable, keep, self.scope) for variable in factors)
+        self._keep = slice(None) if keep.all() else keep
+        self.plan = self.plan.with_codings(
+            lambda node: isinstance(self._variables.get((node, "term")), Categories)
+        )
+
+    def check_size(self, limit: SizeLimit) -> None:
+        """Plain columns are in memory already, so only the other terms count."""
+        products = [piece for piece in self._term_pieces if isinstance(piece, Product)]
+        widths = {
+            product: product_width(parts)
+            for product in products
+            if len(parts := self._parts_of(product, "term")) > 1
+            or not isinstance(parts[0], Numbers)
+        }
+        if widths:
+            widest = max(widths, key=widths.__getitem__)
+            name = ":".join(map(label_of, widest.variables))
+            limit.check(name, widths[widest], sum(widths.values()))
+
+    def labels(self, response_names: dict[Node, str]) -> Labels:
+        responses: list[str] = []
+        for piece in self.plan.responses:
+            if isinstance(piece, Columns):
+                responses += piece.names
+            else:
+                responses += self._response_names(piece.variables[0], response_names)
+        controls, predictors = self._names(self.plan.controls), self._names(self.plan.predictors)
+        reserved = [INTERCEPT] if self.plan.intercept else []
+        terms = _distinct([*reserved, *controls, *predictors])[len(reserved) :]
+        split = len(controls)
+        return Labels(_distinct(responses), terms[:split], terms[split:], self.plan.intercept)
+
+    def _response_names(self, node: Node, given: dict[Node, str]) -> list[str]:
+        variable = self._variables[node, "response"]
+        assert isinstance(variable, Numbers)
+        if node in given:
+            return replace(variable, label=given[node]).names
+        if isinstance(node, str) and variable.fields and not is_numbered(variable.fields):
+            return variable.fields
+        return variable.names
+
+    def _names(self, pieces: Sequence[Piece]) -> list[str]:
+        names: list[str] = []
+        for piece in pieces:
+            if isinstance(piece, Columns):
+                names += piece.names
+            else:
+                names += product_names(self._parts_of(piece, "term"))
+        return names
+
+    def rows(self, weights: Array | None = None) -> Rows:
+        endog = self._matrix(self.plan.responses, "response") if self.plan.responses else None
+        return Rows(
+            index=self.scope.table.index[self._keep],
+            controls=self._matrix(self.plan.controls, "term"),
+            exog=self._matrix(self.plan.predictors, "term"),
+            offset=self._offset(endog),
+            endog=endog,
+            weights=None if weights is None else weights[self._keep],
+        )
+
+    def _offset(self, endog: Array | None) -> Array | None:
+        offsets = [self._matrix([Product((node,))], "offset") for node in self.plan.offsets]
+        if endog is not None and any(o.shape[1] not in (1, endog.shape[1]) for o in offsets):
+            raise FormulaError("An offset must have one column, or one for each response.")
+        return sum(offsets[1:], offsets[0]) if offsets else None
+
+    def _matrix(self, pieces: Sequence[Piece], role: str) -> Array:
+        n_rows = len(self.scope.table) if isinstance(self._keep, slice) else int(self._keep.sum())
+        products = [self._parts_of(p, role) for p in pieces if isinstance(p, Product)]
+        made = iter(product_columns(products, n_rows))
+        blocks = [
+            self._plain[id(piece)][self._keep] if isinstance(piece, Columns) else next(made)
+            for piece in pieces
+        ]
+        if len(blocks) == 1:
+            return blocks[0]
+        matrix = np.empty((n_rows, sum(block.shape[1] for block in blocks)), order="F")
+        return np.concatenate(blocks, axis=1, out=matrix) if blocks else matrix
+
+    def _parts_of(self, product: Product, role: str) -> list[Part]:
+        reduced = product.reduced or (False,) * len(product.variables)
+        return [
+            self._part(node, role, contrasted)
+            for node, contrasted in zip(product.variables, reduced, strict=True)
+        ]
+
+    def _part(self, node: Node, role: str, reduced: bool) -> Part:
+        key = (node, role, reduced)
+        if key not in self._parts:
+            variable = self._variables[node, role]
+            if isinstance(variable, Numbers):
+                self._parts[key] = replace(variable, matrix=variable.matrix[self._keep])
+            else:
+                levels = self.scope.memory.get("levels", variable.key)
+                self._parts[key] = code(variable, self._keep, levels, reduced)
+        return self._parts[key]
+
+
+def _attempt_all(steps: Iterable[Callable[[], object]]) -> None:
+    """Go on past a step that must wait, so that one pass over the partitions serves them all."""
+    waiting = False
+    for step in steps:
+        try:
+            step()
+        except Pending:
+            waiting = True
+    if waiting:
+        raise Pending
+
+
+def _distinct(names: list[str]) -> list[Hashable]:
+    """A name that is taken, as by the intercept, goes into backticks."""
+    if len(set(names)) == len(names):
+        return [*names]
+    seen: dict[Hashable, None] = {}
+    for name in names:
+        while name in seen:
+            name = f"`{name}`"
+        seen[name] = None
+    return list(seen)

@@ -1,0 +1,365 @@
+"""Evaluate the expressions of a formula. Nothing here passes text to Python's `eval`."""
+
+import copy
+import functools
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import FormulaError, did_you_mean, quoted
+from .bases import stateful
+from .factors import Contrasted
+from .levels import combine_census, take_census, with_levels
+from .memory import Memory, Pending, not_by_partition
+from .missing import check_aligned
+from .operators import apply_binary, apply_unary
+from .syntax import Call, Chain, Constant, Group, Node, Unary, deparse, walk
+from .table import Table, as_rows, is_numbered
+from .values import as_pandas, is_factor, is_rows
+from .vocabulary import CONSTANTS, FUNCTIONS, LEARNERS, SELECTORS, numpy_function, ufunc_caller
+
+# Importing `log` or `scale` from one of these is not a wish to redefine it in formulas.
+_LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn", "statistics")
+_RESERVED = ("TRUE", "FALSE", "NA", "NULL", "Inf", "NaN")
+
+
+def caller_namespace(depth: int) -> Mapping[str, Any]:
+    """The variables of the frame `depth` calls above the one that asks."""
+    frame = sys._getframe(depth + 1)
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def mentioned(nodes: Iterable[Node], context: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of `context` that these expressions could refer to, in order of appearance."""
+    found = {}
+    for root in nodes:
+        for node in walk(root):
+            name = node.function if isinstance(node, Call) else node
+            if isinstance(name, str):
+                for key in (name, name.partition(".")[0]) if "." in name else (name,):
+                    if key in context:
+                        found[key] = context[key]
+    return found
+
+
+class Scope:
+    """Names mean columns first, then the caller's objects, then the vocabulary.
+
+    What each name meant is remembered, so that it cannot mean something else for new data.
+    Methods of columns, and numpy beyond its entrywise functions, are open only if `trusted`.
+    """
+
+    def __init__(
+        self, table: Table, context: Mapping[str, Any], memory: Memory, trusted: bool = True
+    ) -> None:
+        self.table = table
+        self.context = context
+        self.memory = memory
+        self.trusted = trusted
+        self.borrowed: dict[str, Any] = {}  # the caller's objects that new data will need too
+
+    def evaluate(self, node: Node) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                return self._evaluate(node)
+        except (FormulaError, Pending):
+            raise
+        except Exception as error:
+            raise FormulaError(f"Cannot evaluate {deparse(node)}: {_reason(error)}") from error
+
+    def _evaluate(self, node: Node) -> Any:
+        match node:
+            case str():
+                return self._lookup(node)
+            case Constant(value):
+                return value
+            case Group(inner):
+                return self.evaluate(inner)
+            case Unary(symbol, operand):
+                return apply_unary(symbol, self._operand(operand))
+            case Chain(first, rest):
+                value = self._operand(first)
+                for symbol, operand in rest:
+                    value = apply_binary(symbol, value, self._operand(operand))
+                return value
+            case Call():
+                return self._call(node)
+        raise FormulaError("The . stands for terms, and cannot be used inside a call.")
+
+    def _operand(self, node: Node) -> Any:
+        value = self.evaluate(node)
+        return value.values if isinstance(value, Contrasted) else value
+
+    def _lookup(self, name: str) -> Any:
+        meaning = self.memory.get("name", name)
+        if meaning is None and self.memory.mode != "recall":
+            meaning = self._bind(name)
+            self.memory.set("name", name, meaning)
+        if meaning == "constant":
+            return copy.deepcopy(self.memory.get("constant", name))
+        if meaning == "builtin":
+            return CONSTANTS[name]
+        if meaning == "attribute":
+            return self._as_result(self._attribute(name))
+        if meaning == "object":
+            return self._borrow(name)
+        return self._data(name)
+
+    def _bind(self, name: str) -> str:
+        if name in self.table:
+            return "data"
+        if name in self.context and name not in _RESERVED and not self._is_masked(name):
+            value = as_pandas(self.context[name])
+            if self._has_rows(value):
+                return "data"
+            constant = _plain_constant(value)
+            if constant is None:
+                return "object"
+            self.memory.set("constant", name, constant)
+            return "constant"
+        if name in CONSTANTS:
+            return "builtin"
+        root = name.partition(".")[0]
+        if root in self.context or root in ("np", "numpy"):
+            return "attribute"
+        if self.table.has_column(root) and hasattr(pd.Series, name.split(".")[1]):
+            return "attribute"
+        raise self.table.unknown(name)
+
+    def _is_masked(self, name: str) -> bool:
+        """C(g, sum) means R's contrasts even after `from numpy import sum`."""
+        value = self.context[name]
+        return name in CONSTANTS and callable(value) and _is_from_library(value)
+
+    def _has_rows(self, value: Any) -> bool:
+        sized = isinstance(value, list | np.ndarray | pd.Categorical | pd.Index) or is_rows(value)
+        if not sized or self.memory.mode == "survey" or getattr(value, "ndim", 1) == 0:
+            return False
+        return len(value) == len(self.table)
+
+    def _data(self, name: str) -> pd.Series | pd.DataFrame:
+        fields = self.memory.get("fields", name)
+        if name in self.table:
+            value = self.table.get(name)
+        elif self.memory.mode != "recall":
+            outside = as_pandas(self.context[name])
+            check_aligned(repr(name), outside, self.table.index, "the data")
+            value = as_rows(outside)
+        elif fields and all(self.table.has_column(field) for field in fields):
+            value = pd.DataFrame(self.table.take(fields), columns=fields, copy=False)
+        else:
+            raise self.table.unknown(name)
+
+        if isinstance(value, pd.DataFrame) or fields:
+            return self._with_fields(name, pd.DataFrame(value), fields)
+        census = self.memory.get("column", name)
+        if census is None and is_factor(value) and self.memory.mode != "recall":
+            census = self.memory.learn("column", name, lambda: take_census(value), combine_census)
+        value = value.rename(name)
+        return value if census is None else with_levels(value, census["levels"], census["ordered"])
+
+    def _with_fields(self, name: str, matrix: pd.DataFrame, fields: Any) -> pd.DataFrame:
+        present = matrix.columns.tolist()
+        if fields is None:
+            self.memory.set("fields", name, present)
+        if fields is None or present == fields:
+            return matrix
+        if not (is_numbered(present) or is_numbered(fields)) or set(present) == set(fields):
+            if absent := [field for field in fields if field not in matrix.columns]:
+                raise FormulaError(f"The new {name!r} lacks the columns {quoted(absent)}.")
+            return matrix[fields]
+        if len(present) != len(fields):
+            raise FormulaError(f"The new {name!r} has {len(present)} columns, not {len(fields)}.")
+        return matrix.set_axis(fields, axis=1)
+
+    def _borrow(self, name: str) -> Any:
+        if name not in self.context:
+            raise FormulaError(
+                f"The formula uses your own {name!r}, which is not stored with a model. "
+                f"Supply it with RRRResults.load(path, context={{{name!r}: ...}})."
+            )
+        self.borrowed[name] = self.context[name]
+        return self.context[name]
+
+    def _attribute(self, name: str) -> Any:
+        """Python's reading of a dotted name."""
+        if self.memory.mode == "survey":
+            raise not_by_partition(name)
+        root, *path = name.split(".")
+        if any(not part or part.startswith("_") for part in path):
+            raise self.table.unknown(name)
+        owner = self.memory.get("owner", name)
+        if owner is None:
+            is_numpy = root in ("np", "numpy") and self.context.get(root, np) is np
+            owner = "column" if root in self.table else "numpy" if is_numpy else "caller"
+            self.memory.set("owner", name, owner)
+        if owner == "column" and not self.trusted:
+            raise FormulaError(
+                f"A loaded model does not call methods of columns, such as {name}. Fit with a "
+                "function of your own in its place, and supply that through context=."
+            )
+        if owner == "column":
+            start = self._lookup(root)
+        else:
+            start = np if owner == "numpy" and self.trusted else self._borrow(root)
+        return functools.reduce(getattr, path, start)
+
+    def _call(self, node: Call) -> Any:
+        if self.is_selector(node):
+            names = self.memory.get("selection", deparse(node)) or self.select(node)
+            self.memory.set("selection", deparse(node), names)
+            return pd.DataFrame(self.table.take(names), columns=names, copy=False)
+        text = deparse(node)
+        if (aggregate := self.memory.get("aggregate", text)) is not None:
+            return copy.deepcopy(aggregate)
+        name, own = node.function, self._is_callers(node.function)
+        function = self._callers_function(name, text) if own else _builtin(name)
+        arguments, keywords = self._arguments(node, r_names=not own)
+        if hasattr(function, "__is_stateful_transform__"):
+            function = functools.partial(stateful(function), self._learner(text))
+        elif not own and name in LEARNERS:
+            function = functools.partial(function, self._learner(text))
+        result = self._as_result(function(*arguments, **keywords), reshape=own)
+        if own and not is_rows(result) and self.columns_in(node):
+            # x.mean() must keep its value from the training rows.
+            self.memory.set("aggregate", text, _plain_constant(result))
+        return result
+
+    def _learner(self, text: str) -> Callable[..., Any]:
+        return functools.partial(self.memory.learn, "call", text)
+
+    def _is_callers(self, name: str) -> bool:
+        if self.memory.mode == "recall":
+            return bool(self.memory.get("callers", name))
+        known = _is_builtin(name)
+        offered = self.context.get(name)
+        root = name.partition(".")[0]
+        if callable(offered):
+            own = not (known and _is_from_library(offered))
+        else:
+            owners = (self.table, self.context, ("np", "numpy"))
+            own = not known and root != name and any(root in owner for owner in owners)
+        if own:
+            self.memory.set("callers", name, True)
+        return own
+
+    def _callers_function(self, name: str, text: str) -> Callable[..., Any]:
+        is_method = "." in name and name not in self.context
+        function: Callable[..., Any] = self._attribute(name) if is_method else self._borrow(name)
+        if isinstance(function, np.ufunc) and not function.signature:
+            return ufunc_caller(function)
+        if self.memory.mode == "survey":
+            raise not_by_partition(text)
+        return function
+
+    def _arguments(self, node: Call, r_names: bool) -> tuple[list[Any], dict[str, Any]]:
+        arguments, keywords = [], {}
+        for keyword, expression in node.arguments:
+            value = self._operand(expression)
+            if not r_names and is_rows(value):
+                value = value.copy()  # the caller's function may write to it
+            if keyword is None:
+                arguments.append(value)
+            else:
+                keywords[keyword.replace(".", "_") if r_names else keyword] = value
+        return arguments, keywords
+
+    def _as_result(self, value: Any, reshape: bool = True) -> Any:
+        value = as_pandas(value)
+        if is_rows(value) and len(value) == len(self.table):
+            by_position = value.index.sort_values().equals(pd.RangeIndex(len(value)))
+            return as_rows(value.sort_index() if by_position else value)
+        if (reshape or isinstance(value, np.ndarray)) and self._has_rows(value):
+            return as_rows(value)
+        if is_rows(value):
+            return value.to_numpy()
+        return value
+
+    def is_selector(self, node: Node) -> bool:
+        return isinstance(node, Call) and node.function in SELECTORS
+
+    def select(self, node: Call) -> list[str]:
+        """The names of the columns that a selector picks."""
+        values = {
+            # Names of columns are constants even if there happen to be as many as rows.
+            keyword or position: self.context[value]
+            if isinstance(value, str) and value in self.context and value not in CONSTANTS
+            else self.evaluate(value)
+            for position, (keyword, value) in enumerate(node.arguments)
+        }
+        arguments = [value for key, value in values.items() if isinstance(key, int)]
+        keywords = {k.replace(".", "_"): v for k, v in values.items() if isinstance(k, str)}
+        try:
+            names = SELECTORS[node.function](self.table.names, *arguments, **keywords)
+        except Exception as error:
+            raise FormulaError(f"Cannot evaluate {deparse(node)}: {_reason(error)}") from error
+        if not names:
+            raise FormulaError(f"{deparse(node)} selects no column of the data.")
+        return names
+
+    def columns_in(self, node: Node) -> set[str]:
+        """The columns and matrices that an expression reads."""
+        found: set[str] = set()
+        for part in walk(node):
+            if isinstance(part, Call) and self.is_selector(part):
+                found.update(self.memory.get("selection", deparse(part)) or self.select(part))
+            elif isinstance(part, Call) and "." in part.function:
+                root = part.function.partition(".")[0]
+                if not _is_builtin(part.function) and self.table.has_column(root):
+                    found.add(root)
+            elif isinstance(part, str):
+                found.update(self._columns_named(part))
+        return found
+
+    def _columns_named(self, name: str) -> list[str]:
+        if name in self.table:
+            return [name, *self.table.members(name)]
+        outside = self.context.get(name)
+        if self._has_rows(outside):
+            # A frame of responses cut from the data stands for those columns of the data.
+            labels = outside.columns if isinstance(outside, pd.DataFrame) else []
+            return [name, *(label for label in labels if isinstance(label, str))]
+        root = name.partition(".")[0]
+        return [root] if self.table.has_column(root) else []
+
+    def calls_callers_code(self, node: Node) -> bool:
+        calls = (part for part in walk(node) if isinstance(part, Call))
+        return any(not self.is_selector(c) and self._is_callers(c.function) for c in calls)
+
+
+def _is_builtin(name: str) -> bool:
+    return name in FUNCTIONS or name in LEARNERS or numpy_function(name) is not None
+
+
+def _builtin(name: str) -> Callable[..., Any]:
+    function = FUNCTIONS.get(name) or LEARNERS.get(name) or numpy_function(name)
+    if function is not None:
+        return function
+    if name in ("Condition", "offset"):
+        raise FormulaError(f"{name}() must stand alone as a term on the right of the formula.")
+    hint = did_you_mean(name, [*FUNCTIONS, *LEARNERS, *SELECTORS, "Condition", "offset"])
+    raise FormulaError(f"The function {name!r} is neither built in nor one of yours.{hint}")
+
+
+def _is_from_library(function: Any) -> bool:
+    module = getattr(function, "__module__", None) or type(function).__module__
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+def _plain_constant(value: Any) -> Any:
+    """A copy that a file can hold, or None."""
+    if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "fiub":
+        return value.copy()
+    if isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        items = [_plain_constant(item) for item in value]
+        return None if any(item is None for item in items) else items
+    return value if isinstance(value, str | int | float) else None
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"

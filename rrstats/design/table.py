@@ -1,0 +1,142 @@
+"""The data that a formula's names refer to."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import FormulaError, did_you_mean, quoted
+from .design import Array
+from .missing import check_aligned
+from .values import as_pandas, is_rows, normalise, numbers
+
+
+class Table:
+    """Columns by name, and matrices by name.
+
+    Columns called X[a], X[b], ... together also form the matrix X. A named index can be used
+    like a column, but is no part of the . of a formula.
+    """
+
+    def __init__(self, data: Any) -> None:
+        data = as_pandas(data)
+        self.matrices: dict[str, pd.DataFrame] = {}
+        if isinstance(data, np.ndarray) and data.dtype.names:
+            data = pd.DataFrame(data)
+        if isinstance(data, Mapping):
+            data = self._gather(data)
+        if not isinstance(data, pd.DataFrame):
+            raise TypeError(
+                f"The data must be a DataFrame or a dict of columns, not {type(data).__name__}."
+            )
+        self.frame = data.copy(deep=False)
+        labels = data.columns.tolist()
+        if data.columns.nlevels == 2:
+            labels = [f"{top}[{sub}]" if sub != "" else top for top, sub in labels]
+        self.names: list[str] = list(map(str, labels))
+        self._positions = dict(zip(self.names, range(len(self.names)), strict=True))
+        self._repeated: set[str] = set()
+        if len(self._positions) < len(self.names):
+            self._repeated = {name for name, count in Counter(self.names).items() if count > 1}
+
+    def _gather(self, entries: Mapping[Any, Any]) -> pd.DataFrame:
+        entries = {str(name): as_pandas(value) for name, value in entries.items()}
+        if all(pd.api.types.is_scalar(value) for value in entries.values()):
+            return pd.DataFrame(entries, index=range(bool(entries)))
+        sized = {name: value for name, value in entries.items() if np.ndim(value)}
+        leader = next((name for name, value in sized.items() if is_rows(value)), next(iter(sized)))
+        first = sized[leader]
+        index = first.index if is_rows(first) else pd.RangeIndex(len(first))
+        for name, value in sized.items():
+            check_aligned(repr(name), value, index, repr(leader))
+            if np.ndim(value) > 1:
+                self.matrices[name] = as_rows(entries.pop(name))
+            elif is_rows(value):
+                entries[name] = value.array
+        return pd.DataFrame(entries, index=index)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.frame.index
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, name: str) -> bool:
+        known = name in self._positions or name in self.matrices or name in self.index.names
+        return known or bool(self.members(name))
+
+    def has_column(self, name: str) -> bool:
+        return name in self._positions
+
+    @cached_property
+    def numeric(self) -> set[str]:
+        """The columns that can go straight into a matrix."""
+        dtypes = self.frame.dtypes.tolist()
+        plain = {dtype for dtype in set(dtypes) if dtype.kind in "fiu"}
+        return {name for name, dtype in zip(self.names, dtypes, strict=True) if dtype in plain}
+
+    def members(self, name: str) -> list[str]:
+        """The columns that make up the matrix `name`."""
+        return [] if name in self._positions else self._groups.get(name, [])
+
+    @cached_property
+    def _groups(self) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name in self.names:
+            if name.endswith("]"):
+                groups.setdefault(name.partition("[")[0], []).append(name)
+        return groups
+
+    def get(self, name: str) -> pd.Series | pd.DataFrame:
+        """A column or matrix, indexed by position."""
+        if name in self.matrices:
+            return self.matrices[name]
+        if members := self.members(name):
+            fields = [member[len(name) + 1 : -1] for member in members]
+            return pd.DataFrame(self.take(members), columns=fields, copy=False)
+        if name not in self._positions and name in self.index.names:
+            return normalise(pd.Series(self.index.get_level_values(name)))
+        column = self.frame.iloc[:, self._locate([name])[0]]
+        return normalise(column.reset_index(drop=True).rename(name))
+
+    def take(self, names: Sequence[str]) -> Array:
+        """Numeric columns as a matrix: a view, if they lie side by side in one float block."""
+        positions = self._locate(names)
+        start, stop = positions[0], positions[-1] + 1
+        adjacent = stop - start == len(positions) and positions == list(range(start, stop))
+        return numbers(self.frame.iloc[:, slice(start, stop) if adjacent else positions])
+
+    def _locate(self, names: Sequence[str]) -> list[int]:
+        if repeated := self._repeated.intersection(names):
+            raise FormulaError(f"The data have several columns named {quoted(repeated)}.")
+        try:
+            return [self._positions[name] for name in names]
+        except KeyError as error:
+            raise self.unknown(error.args[0]) from None
+
+    def unknown(self, name: str) -> FormulaError:
+        hint = did_you_mean(name, [*self.names, *self.matrices])
+        if len(self.names) == 1 and not hint:
+            hint = f" The only column is {self.names[0]!r}."
+        return FormulaError(f"{name!r} is not a column of the data.{hint}")
+
+
+def as_rows(value: Any) -> pd.Series | pd.DataFrame:
+    """Anything with an entry for each row, indexed by position. Unnamed columns count from 1."""
+    if isinstance(value, pd.DataFrame):
+        labels = value.columns
+        fields = range(1, len(labels) + 1) if isinstance(labels, pd.RangeIndex) else labels
+        return value.reset_index(drop=True).set_axis([str(field) for field in fields], axis=1)
+    if np.ndim(value) > 1:
+        return as_rows(pd.DataFrame(value, copy=False))
+    column = value.reset_index(drop=True) if isinstance(value, pd.Series) else pd.Series(value)
+    return normalise(column)
+
+
+def is_numbered(fields: Sequence[str]) -> bool:
+    """Whether a matrix's columns have no names of their own."""
+    return all(field == str(number) for number, field in enumerate(fields, 1))

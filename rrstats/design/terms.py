@@ -1,0 +1,281 @@
+"""Expand the two sides of a formula into responses and terms, by R's rules."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from formulaic.parser import DefaultOperatorResolver
+from formulaic.parser.types import Factor, OrderedSet, Term
+
+from .._errors import FormulaError, quoted
+from .limits import SizeLimit
+from .scope import Scope
+from .syntax import Call, Chain, Constant, Dot, Group, Node, Unary, deparse, label_of, walk
+
+# A term is the positions of its variables in their order of first appearance.
+_Terms: TypeAlias = dict[tuple[int, ...], None]
+
+_OPERATORS = DefaultOperatorResolver().operator_table
+
+
+@dataclass(frozen=True)
+class Terms:
+    responses: list[Node]
+    response_names: dict[Node, str]  # from cbind(name = ...)
+    controls: list[tuple[Node, ...]]
+    predictors: list[tuple[Node, ...]]
+    offsets: list[Node]
+    intercept: bool
+
+
+def expand(left: Node, right: Node, scope: Scope, limit: SizeLimit) -> Terms:
+    left_side = _LeftSide(scope, right)
+    responses = left_side.responses(left)
+    if not responses:
+        raise FormulaError("The left side of the formula leaves no response.")
+    if len(set(responses)) < len(responses):
+        repeated = next(node for at, node in enumerate(responses) if node in responses[:at])
+        raise FormulaError(f"The response {label_of(repeated)!r} is listed twice.")
+
+    right_side = _RightSide(scope, _columns_in(responses, scope), limit)
+    found = right_side.terms(right, adding=True, top=True)
+    controls = right_side.spell_out(right_side.controls)
+    predictors = right_side.spell_out(term for term in found if term not in right_side.controls)
+    _refuse_overlap(responses, [*controls, *predictors], scope)
+    offsets = list(right_side.offsets)
+    return Terms(responses, left_side.names, controls, predictors, offsets, right_side.intercept)
+
+
+class _LeftSide:
+    def __init__(self, scope: Scope, right: Node) -> None:
+        self.scope = scope
+        self.right = right
+        self.names: dict[Node, str] = {}
+
+    def responses(self, node: Node) -> list[Node]:
+        match node:
+            case str():
+                return [node]
+            case Group(inner):
+                return self.responses(inner)
+            case Dot():
+                if any(isinstance(part, Dot) for part in walk(self.right)):
+                    raise FormulaError("The . can stand on one side of a formula, not on both.")
+                return _other_columns(self.scope, self.scope.columns_in(self.right))
+            case Call("cbind", arguments):
+                return [item for name, value in arguments for item in self._bound(name, value)]
+            case Call("Condition" | "offset" as name, _):
+                raise FormulaError(f"{name}() belongs on the right side of the formula.")
+            case Call():
+                return [*self.scope.select(node)] if self.scope.is_selector(node) else [node]
+            case Chain(first, rest) if rest[0][0] in ("+", "-"):
+                found = self.responses(first)
+                for symbol, operand in rest:
+                    if symbol == "+":
+                        found += self.responses(operand)
+                    else:
+                        found = self._without(found, operand, node)
+                return found
+        raise _not_a_response(node)
+
+    def _bound(self, name: str | None, value: Node) -> list[Node]:
+        """Within cbind(), operators are arithmetic, as in R."""
+        expands = self.scope.is_selector(value) or isinstance(value, Dot)
+        if name is None and (expands or (isinstance(value, Call) and value.function == "cbind")):
+            return self.responses(value)
+        if name is not None:
+            self.names[value] = name
+        return [value]
+
+    def _without(self, found: list[Node], operand: Node, whole: Chain) -> list[Node]:
+        """Minus can take a column out of a selection. Elsewhere it looks like arithmetic."""
+        removed = set(self.responses(operand))
+        selects = any(isinstance(part, Dot) or self.scope.is_selector(part) for part in walk(whole))
+        if not (selects and removed.issubset(found)):
+            raise _not_a_response(whole)
+        return [response for response in found if response not in removed]
+
+
+def _not_a_response(node: Node) -> FormulaError:
+    text = deparse(node)
+    return FormulaError(
+        f"{text} cannot stand on the left side of a formula, where + lists responses and other "
+        f"operators have no meaning. For arithmetic, write I({text})."
+    )
+
+
+class _RightSide:
+    def __init__(self, scope: Scope, response_columns: set[str], limit: SizeLimit) -> None:
+        self.scope = scope
+        self.response_columns = response_columns
+        self.limit = limit
+        self.positions: dict[Node, int] = {}
+        self.controls: _Terms = {}
+        self.offsets: dict[Node, None] = {}
+        self.intercept = True
+
+    def spell_out(self, terms: Iterable[tuple[int, ...]]) -> list[tuple[Node, ...]]:
+        """Main effects come first, then pairs, and so on."""
+        variables = list(self.positions)
+        return [
+            (variables[term[0]],) if len(term) == 1 else tuple(variables[at] for at in term)
+            for term in sorted(terms, key=len)
+        ]
+
+    def terms(self, node: Node, adding: bool, top: bool = False) -> _Terms:
+        """`top` holds while the node is one of the formula's own summands."""
+        match node:
+            case str():
+                if adding:
+                    return self._variables([node])
+                self._check_known(node)
+                return self._variables([node, *self.scope.table.members(node)])
+            case Dot():
+                return self._variables(_other_columns(self.scope, self.response_columns))
+            case Constant(0 | 1 as number):
+                self.intercept = bool(number) == adding
+                return {}
+            case Group(inner) | Unary("+", inner):
+                return self.terms(inner, adding, top)
+            case Unary("-", inner):
+                self.terms(inner, not adding)
+                return {}
+            case Call("Condition" | "offset") if top and adding:
+                self._special(node)
+                return {}
+            case Call("Condition" | "offset" as name):
+                raise FormulaError(f"{name}() must be added to the formula as a term of its own.")
+            case Call() if self.scope.is_selector(node):
+                names = self.scope.select(node)
+                for selected in () if adding else names:
+                    self._check_known(selected)
+                return self._variables(names)
+            case Call():
+                for part in () if adding else walk(node):
+                    if isinstance(part, str):
+                        self._check_known(part)
+                return self._variables([node])
+            case Chain(_, rest) if rest[0][0] in ("+", "-"):
+                return self._sum(node, adding, top)
+            case Chain(first, (("^" | "**", exponent),)):
+                return self._power(self.terms(first, adding), exponent, node)
+            case Chain(first, rest) if all(s in ("*", ":", "/", "%in%") for s, _ in rest):
+                found = self.terms(first, adding)
+                for symbol, operand in rest:
+                    found = self._interact(symbol, found, self.terms(operand, adding), node)
+                return found
+        text = deparse(node)
+        if isinstance(node, Constant):
+            raise FormulaError(
+                f"{text} is not a term. Only 0 and 1 can stand alone; for a column of that name, "
+                f"write `{node.value}`."
+            )
+        raise FormulaError(
+            f"{text} is not a term. To compute with it, write I({text}). Random effects and "
+            "formulas in several parts are not supported; controls go in Condition()."
+        )
+
+    def _variables(self, nodes: Iterable[Node]) -> _Terms:
+        positions = self.positions
+        return {(positions.setdefault(node, len(positions)),): None for node in nodes}
+
+    def _check_known(self, name: str) -> None:
+        """A misspelt name after a minus would leave the real column in the model."""
+        if name not in self.scope.table and not self.scope.columns_in(name):
+            self.scope.evaluate(name)
+
+    def _sum(self, node: Chain, adding: bool, top: bool) -> _Terms:
+        found = self.terms(node.first, adding, top)
+        positions = self.positions
+        for symbol, operand in node.rest:
+            if symbol == "-":
+                for term in self.terms(operand, not adding):
+                    found.pop(term, None)
+                if isinstance(operand, str) and not self.scope.columns_in(operand):
+                    raise self.scope.table.unknown(operand)
+            elif adding and isinstance(operand, str):  # thousands of these are common
+                found[(positions.setdefault(operand, len(positions)),)] = None
+            else:
+                found.update(self.terms(operand, adding, top))
+        return found
+
+    def _special(self, node: Call) -> None:
+        arguments = [value for keyword, value in node.arguments if keyword is None]
+        most = len(arguments) if node.function == "Condition" else 1
+        if not 1 <= len(arguments) == len(node.arguments) == most:
+            raise FormulaError(f"{deparse(node)} needs one expression, without a keyword.")
+        if node.function == "offset":
+            self.offsets[arguments[0]] = None
+            return
+        intercept, self.intercept = self.intercept, True
+        for argument in arguments:
+            self.controls.update(self.terms(argument, adding=True))
+        if not self.intercept:
+            raise FormulaError("Remove the intercept outside Condition(), not inside it.")
+        self.intercept = intercept
+
+    def _interact(self, symbol: str, left: _Terms, right: _Terms, node: Node) -> _Terms:
+        if not (left and right):
+            raise FormulaError(f"{deparse(node)} has no variable on one side of {symbol}.")
+        if symbol == "%in%":  # formulaic's own version adds the right side's main effects
+            symbol, right = ":", {tuple(sorted({at for term in right for at in term})): None}
+        if symbol != "/":
+            self.limit.check(deparse(node), len(left) * len(right))
+        return _apply_operator(symbol, left, right)
+
+    def _power(self, base: _Terms, exponent: Node, node: Node) -> _Terms:
+        order = exponent.value if isinstance(exponent, Constant) else None
+        if isinstance(order, str) or order is None or order < 1 or not float(order).is_integer():
+            raise FormulaError(
+                f"In {deparse(node)} the power must be a whole number: it gives the order of "
+                f"interactions. For arithmetic, write I({deparse(node)})."
+            )
+        n_variables = len({at for term in base for at in term})
+        order = min(int(order), n_variables, len(base))
+        count = sum(math.comb(len(base), size) for size in range(1, min(order, 64) + 1))
+        self.limit.check(deparse(node), min(count, 2**n_variables))
+        found = base
+        for _ in range(order - 1):
+            found = _apply_operator(":", base, found)
+        return found
+
+
+def _apply_operator(symbol: str, left: _Terms, right: _Terms) -> _Terms:
+    operands = (
+        OrderedSet(Term(Factor(str(at)) for at in term) for term in side) for side in (left, right)
+    )
+    terms = _OPERATORS[symbol][0].to_terms(*operands)
+    return {tuple(sorted(int(factor.expr) for factor in term.factors)): None for term in terms}
+
+
+def _other_columns(scope: Scope, used: set[str]) -> list[Node]:
+    return [name for name in (*scope.table.names, *scope.table.matrices) if name not in used]
+
+
+def _columns_in(nodes: Iterable[Node], scope: Scope) -> set[str]:
+    found: set[str] = set()
+    for node in nodes:
+        if isinstance(node, str) and scope.table.has_column(node):
+            found.add(node)
+        else:
+            found |= scope.columns_in(node)
+    return found
+
+
+def _refuse_overlap(responses: list[Node], terms: list[tuple[Node, ...]], scope: Scope) -> None:
+    """I(y - baseline) ~ baseline is a fair model, and so is a lag computed by the caller."""
+    variables = {variable for term in terms for variable in term}
+    shared = [label_of(response) for response in responses if response in variables]
+    if not shared:
+        used = _columns_in(
+            (v for v in variables if isinstance(v, str) or not scope.calls_callers_code(v)), scope
+        )
+        for response in responses:
+            sources = _columns_in([response], scope)
+            if isinstance(response, str) or len(sources) == 1:
+                shared += sorted(sources & used)
+    if shared:
+        raise FormulaError(
+            f"{quoted(shared)} cannot be both a response and a predictor. Remove it from one side."
+        )

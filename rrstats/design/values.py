@@ -1,0 +1,174 @@
+"""Columns of any dtype as numbers, logicals, dates, text or factors.
+
+Within a formula a Series or DataFrame has one entry for each row; anything else is a constant.
+"""
+
+import datetime
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .design import Array
+
+_NUMBER_KINDS = ("floating", "integer", "mixed-integer-float", "decimal")
+
+
+def is_rows(value: Any) -> bool:
+    return isinstance(value, pd.Series | pd.DataFrame)
+
+
+def is_factor(value: Any) -> bool:
+    return isinstance(value, pd.Series) and isinstance(value.dtype, pd.CategoricalDtype)
+
+
+def is_logical(value: Any) -> bool:
+    if isinstance(value, pd.Series):
+        return not is_factor(value) and value.dtype.kind == "b"
+    return isinstance(value, bool | np.bool_)
+
+
+def is_text(value: Any) -> bool:
+    if isinstance(value, pd.Series):
+        return not is_factor(value) and value.dtype.kind in "OUS"
+    return isinstance(value, str)
+
+
+def is_date(value: Any) -> bool:
+    if isinstance(value, pd.Series):
+        return bool(value.dtype.kind == "M")
+    return isinstance(value, datetime.date | np.datetime64)
+
+
+def normalise(column: pd.Series) -> pd.Series:
+    """Give a column the dtype of what it holds."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp()
+    if isinstance(dtype, pd.SparseDtype):
+        return normalise(column.sparse.to_dense())
+    if isinstance(dtype, pd.ArrowDtype) and not types.is_string_dtype(dtype):
+        unwrapped = column.array.__arrow_array__().to_pandas()
+        return normalise(unwrapped.set_axis(column.index).rename(column.name))
+    if is_factor(column) or dtype.kind != "O" or isinstance(dtype, pd.StringDtype):
+        return column
+    held = types.infer_dtype(column, skipna=True)
+    if held in _NUMBER_KINDS:
+        return column.where(column.notna(), np.nan).astype(float)
+    if held == "boolean":
+        return column.astype("boolean")
+    if held in ("date", "datetime", "datetime64"):
+        return pd.to_datetime(column, utc=True).dt.tz_localize(None)
+    if held in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(column)
+    if held in ("string", "empty"):
+        return column
+    return column.astype(object).map(lambda value: str(plain_level(value)), na_action="ignore")
+
+
+def plain_level(value: Any) -> str | int | float | bool:
+    """A level as a value that JSON can hold, with 2.0 as 2."""
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, str | int | float | bool) else str(value)
+
+
+def parse_numbers(text: pd.Series) -> Array:
+    """NaN where the text is not a number."""
+    parsed = pd.to_numeric(text.astype(object).where(text.notna(), None), errors="coerce")
+    return np.asarray(parsed, dtype=float)
+
+
+def numbers(value: Any) -> Array:
+    """Floats, with NaN for what is missing. Dates count days since 1970, as in R."""
+    if isinstance(value, pd.DataFrame):
+        return _frame_numbers(value)
+    if not isinstance(value, pd.Series):
+        if is_date(value):
+            return np.asarray(numbers(pd.Series([pd.Timestamp(value)]))[0])
+        return np.asarray(value, dtype=float)
+    column = normalise(value)
+    name = "a column" if column.name is None else repr(column.name)
+    if is_factor(column):
+        raise ValueError(f"{name} is categorical (a factor), where numbers are needed.")
+    kind = column.dtype.kind
+    if kind == "c":
+        raise ValueError(f"{name} holds complex numbers. Use its real and imaginary parts.")
+    if kind == "M":
+        column = column - pd.Timestamp("1970-01-01", tz=column.dt.tz and "UTC").as_unit("s")
+    if kind in "Mm":
+        column = column.dt.total_seconds() / 86400
+    if is_text(column):
+        parsed = parse_numbers(column)
+        failed = column[np.isnan(parsed) & column.notna().to_numpy()]
+        if len(failed):
+            raise ValueError(f"{name} holds the text {failed.iloc[0]!r}, where numbers are needed.")
+        return parsed
+    return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+
+
+def _frame_numbers(frame: pd.DataFrame) -> Array:
+    dtypes = set(frame.dtypes.tolist())
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
+        return np.asarray(frame.to_numpy(dtype=float))
+    matrix = np.empty(frame.shape, order="F")
+    for position, (_, column) in enumerate(frame.items()):
+        matrix[:, position] = numbers(column)
+    return matrix
+
+
+def as_pandas(value: Any) -> Any:
+    """Frames and columns of polars or Arrow as pandas objects; anything else unchanged."""
+    library = type(value).__module__.partition(".")[0]
+    if library not in ("polars", "pyarrow"):
+        return value
+    if hasattr(value, "collect"):
+        value = value.collect()
+    try:
+        return value.to_pandas()
+    except ImportError:  # polars without pyarrow
+        if hasattr(value, "get_columns"):
+            return pd.DataFrame({column.name: as_pandas(column) for column in value.get_columns()})
+        if type(value.dtype).__name__ != "Enum":
+            return pd.Series(value.to_numpy(), name=value.name)
+        levels = list(value.dtype.categories)
+        return pd.Series(pd.Categorical(value.to_list(), levels, ordered=True), name=value.name)
+
+
+def matrix_of(value: Any, argument: str) -> Array:
+    """A float matrix, without a copy where possible. A vector is one column."""
+    if type(value).__module__.startswith("scipy.sparse"):
+        raise TypeError(f"{argument} is a sparse matrix. Convert it with .toarray().")
+    try:
+        if isinstance(value, np.ma.MaskedArray):
+            value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
+        array = numbers(value) if is_rows(value) else np.asarray(value)
+        if array.ndim not in (1, 2):
+            raise ValueError(f"it must have one or two dimensions, not {array.ndim}.")
+        if array.ndim == 1:
+            array = array[:, None]
+        if array.dtype.kind in "fiub":
+            return array.astype(float, copy=False)
+        return numbers(pd.DataFrame(array, columns=range(1, array.shape[1] + 1)))
+    except ValueError as error:
+        raise ValueError(f"{argument} must be numeric: {error}") from None
+
+
+def elementwise(function: Callable[..., Any], *values: Any) -> Any:
+    """Apply a numeric function, matching a column against each column of a matrix."""
+    arrays = [numbers(value) for value in values]
+    if not any(is_rows(value) for value in values):
+        return np.asarray(function(*arrays)).tolist()
+    for value, array in zip(values, arrays, strict=True):
+        if not is_rows(value) and array.size != 1:
+            raise ValueError(f"{array.size} values cannot be combined with a column row by row.")
+    frames = [value for value in values if isinstance(value, pd.DataFrame)]
+    if not frames:
+        return pd.Series(function(*arrays), copy=False)
+    result = function(*(array[:, None] if array.ndim == 1 else array for array in arrays))
+    widest = max(frames, key=lambda frame: frame.shape[1])
+    return pd.DataFrame(result, columns=widest.columns, copy=False)

@@ -1,0 +1,221 @@
+"""Evaluated variables, and the columns that a product of them makes."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.materializers import FactorValues
+from formulaic.parser.types import Factor, Term
+from formulaic.transforms import encode_contrasts
+from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
+
+from .._errors import FormulaError, quoted
+from .contrasts import resolve_contrast
+from .design import Array
+from .factors import Contrasted
+from .levels import classify, codes_and_values, recode, take_census
+from .scope import Scope
+from .syntax import Node, deparse, label_of
+from .values import is_factor, is_logical, is_rows, is_text, numbers
+
+
+@dataclass(frozen=True)
+class Numbers:
+    label: str
+    matrix: Array
+    fields: list[str] | None  # None for a single column
+
+    @property
+    def names(self) -> list[str]:
+        return [self.label] if self.fields is None else [f"{self.label}[{f}]" for f in self.fields]
+
+
+@dataclass(frozen=True)
+class Categories:
+    label: str
+    key: str
+    codes: Array  # positions in `values`; -1 is missing
+    values: list[Any]
+    census: dict[str, Any]
+    contrast: Any
+
+
+@dataclass(frozen=True)
+class Coding:
+    """A factor as it enters one term."""
+
+    label: str
+    codes: Array
+    levels: list[Any]
+    contrasts: Contrasts
+    reduced: bool
+
+    @property
+    def names(self) -> list[str]:
+        pattern = self.contrasts.get_factor_format(self.levels, reduced_rank=self.reduced)
+        fields = self.contrasts.get_coding_column_names(self.levels, reduced_rank=self.reduced)
+        return [pattern.format(name=self.label, field=field) for field in fields]
+
+
+Part: TypeAlias = Numbers | Coding
+
+
+def evaluate_variable(node: Node, scope: Scope, role: str) -> Numbers | Categories:
+    """Only the role "term" may be a factor."""
+    label, key = label_of(node), deparse(node)
+    value, contrast = scope.evaluate(node), None
+    if isinstance(value, Contrasted):
+        value, contrast = value.values, value.contrast
+    if not is_rows(value):
+        if isinstance(node, str) and not isinstance(value, list | np.ndarray):
+            raise scope.table.unknown(node)
+        raise FormulaError(
+            f"{label} must have one value for each of the {len(scope.table)} rows of the data, "
+            f"but it has {len(value) if isinstance(value, list | np.ndarray) else 'only one'}."
+        )
+    if role == "term" and isinstance(value, pd.Series):
+        census = scope.memory.get("census", key)
+        may_be_factor = is_factor(value) or is_logical(value) or is_text(value)
+        if census is None and may_be_factor and scope.memory.mode != "recall":
+            steps = partial(take_census, value), partial(classify, key)
+            census = scope.memory.learn("census", key, *steps)
+        if census is not None and census["kind"] != "number":
+            return Categories(label, key, *codes_and_values(value), census, contrast)
+    try:
+        matrix = numbers(value)
+    except ValueError as error:
+        raise FormulaError(f"The {role} {label!r} must be numeric: {error}") from None
+    if isinstance(value, pd.Series):
+        return Numbers(label, matrix[:, None], None)
+    if matrix.shape[1] == 0:
+        raise FormulaError(f"The matrix {label!r} has no columns.")
+    return Numbers(label, matrix, [str(field) for field in value.columns.tolist()])
+
+
+def learn_levels(variable: Categories, keep: Array, scope: Scope) -> list[Any]:
+    """The levels that occur in the rows that are fitted."""
+
+    def in_use() -> list[Any]:
+        return [variable.values[code] for code in np.unique(variable.codes[keep])]
+
+    def combine(parts: list[list[Any]], census: dict[str, Any] = variable.census) -> list[Any]:
+        used = set().union(*parts)
+        # R keeps both levels of a logical.
+        return [level for level in census["levels"] if level in used or census["kind"] == "logical"]
+
+    levels: list[Any] = scope.memory.learn("levels", variable.key, in_use, combine)
+    if len(levels) < 2:
+        found = f"only one level, {levels[0]!r}," if levels else "no level"
+        raise FormulaError(
+            f"The factor {variable.label!r} has {found} in the rows that are fitted, and needs at "
+            "least two. Leave it out of the formula."
+        )
+    return levels
+
+
+def code(variable: Categories, keep: Array | slice, levels: list[Any], reduced: bool) -> Coding:
+    found = variable.codes[keep]
+    codes = recode(found, variable.values, levels)
+    unseen = [variable.values[at] for at in np.unique(found[(codes < 0) & (found >= 0)])]
+    if unseen:
+        raise FormulaError(
+            f"{variable.label!r} has the value {quoted(unseen)}, which the fit never saw. "
+            f"It is a factor with the levels {quoted(levels, 8)}."
+        )
+    contrasts: Contrasts = TreatmentContrasts()
+    if reduced:
+        try:
+            contrasts = resolve_contrast(variable.contrast, levels, variable.census["ordered"])
+            contrasts.get_coding_column_names(levels)
+        except (TypeError, ValueError) as error:
+            raise FormulaError(f"Cannot code {variable.label}: {error}") from None
+    return Coding(variable.label, codes, levels, contrasts, reduced)
+
+
+def product_width(parts: Sequence[Part]) -> int:
+    return math.prod(
+        part.matrix.shape[1] if isinstance(part, Numbers) else len(part.names) for part in parts
+    )
+
+
+def product_names(parts: Sequence[Part]) -> list[str]:
+    """The first variable varies fastest, as in R."""
+    choices = itertools.product(*(part.names for part in reversed(parts)))
+    return [":".join(reversed(choice)) for choice in choices]
+
+
+def product_columns(products: Sequence[Sequence[Part]], n_rows: int) -> list[Array]:
+    """The matrix of each product. Those of numbers alone need no coding, and bypass formulaic."""
+    coded = {at: parts for at, parts in enumerate(products) if Coding in map(type, parts)}
+    matrices = dict(zip(coded, _materialise(list(coded.values()), n_rows), strict=True))
+    return [matrices[at] if at in coded else _multiply(parts) for at, parts in enumerate(products)]
+
+
+def _multiply(parts: Sequence[Any]) -> Array:
+    matrix: Array = parts[0].matrix
+    for part in parts[1:]:
+        width = matrix.shape[1] * part.matrix.shape[1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            product = part.matrix[:, :, None] * matrix[:, None, :]
+        matrix = _keep_infinite(product.reshape(len(matrix), width), parts)
+    return matrix
+
+
+def _keep_infinite(matrix: Array, parts: Sequence[Part]) -> Array:
+    """inf * 0 is NaN, which would slip past the check for infinite values."""
+    for part in parts:
+        if isinstance(part, Numbers):
+            matrix[np.isinf(part.matrix).any(axis=1)] = np.inf
+    return matrix
+
+
+def _materialise(products: Sequence[Sequence[Part]], n_rows: int) -> list[Array]:
+    widths = [product_width(parts) for parts in products]
+    if not (n_rows and products):
+        return [np.zeros((n_rows, width)) for width in widths]
+    # formulaic sees only placeholders, so no name of the user's can collide or be evaluated.
+    placeholders = {id(part): part for parts in products for part in parts}
+    terms = [
+        Term(Factor(f"v{id(part)}", eval_method="lookup") for part in parts) for parts in products
+    ]
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix = Formula(terms, _ordering="none").get_model_matrix(
+            pd.DataFrame(index=pd.RangeIndex(n_rows)),
+            context={f"v{key}": _for_formulaic(part) for key, part in placeholders.items()},
+            ensure_full_rank=False,
+            na_action="ignore",
+            output="numpy",
+        )
+    matrices = np.split(np.array(matrix, dtype=float), np.cumsum(widths)[:-1], axis=1)
+    for parts, columns in zip(products, matrices, strict=True):
+        _keep_infinite(columns, parts)
+        for part in parts:
+            if isinstance(part, Coding):
+                columns[part.codes < 0] = np.nan
+    return matrices
+
+
+def _for_formulaic(part: Part) -> Any:
+    if isinstance(part, Numbers):
+        return FactorValues(dict(enumerate(part.matrix.T)), kind="numerical")
+
+    def encoder(values: Any, model_spec: Any, **_: Any) -> dict[int, Array]:
+        """Codes by R's choice between contrasts and dummies, in place of formulaic's own."""
+        column = pd.Categorical.from_codes(np.maximum(part.codes, 0), part.levels)
+        coded = encode_contrasts(
+            column,
+            part.contrasts,
+            levels=part.levels,
+            reduced_rank=part.reduced,
+            _state={},
+            _spec=model_spec,
+        )
+        return dict(enumerate(np.asarray(coded, dtype=float).T))
+
+    return FactorValues(part.codes, kind="categorical", encoder=encoder)
