@@ -1,0 +1,49 @@
+"""Reduced-rank multivariate regression with exact degrees of freedom.
+
+The public interface is the names in `__all__`, `rrstats.sklearn` and the command line.
+"""
+
+from . import datasets
+from ._errors import FormulaError
+from ._version import __version__
+from .degrees_of_freedom import (
+    DfEstimate,
+    SvdDerivatives,
+    bootstrap_df,
+    exact_df,
+    monte_carlo_df,
+    naive_df,
+    perturbation_df,
+    shrinkage_df,
+    svd_derivatives,
+)
+from .inference.bootstrap import BootstrapResults
+from .inference.influence import Influence
+from .inference.uncertainty import PredictionResults
+from .io.tables import read_table
+from .model import RRR
+from .results import RRRResults
+from .simulate import Simulation, simulate
+
+__all__ = [
+    "RRR",
+    "BootstrapResults",
+    "DfEstimate",
+    "FormulaError",
+    "Influence",
+    "PredictionResults",
+    "RRRResults",
+    "Simulation",
+    "SvdDerivatives",
+    "__version__",
+    "bootstrap_df",
+    "datasets",
+    "exact_df",
+    "monte_carlo_df",
+    "naive_df",
+    "perturbation_df",
+    "read_table",
+    "shrinkage_df",
+    "simulate",
+    "svd_derivatives",
+]

@@ -1,0 +1,104 @@
+"""Check the options of the fit methods, and turn them into estimators and selectors."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import check_choice, check_integer, check_number, quoted
+from .core.criteria import CRITERIA, DF_METHODS, Selector
+from .core.custom_rule import CustomRule
+from .core.estimator import Estimator
+from .core.linalg import Array
+from .core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
+from .core.rank import RankConstraint
+from .core.reduction import Reduction
+from .core.ridge import Ridge, default_ridge_alphas
+from .core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
+from .core.spectrum import Spectrum
+
+PENALTIES = ("ann", "soft", "hard", "ridge")
+
+
+def check_rank(argument: str, rank: Any, spectrum: Spectrum) -> int:
+    design_rank, n_responses = spectrum.shape
+    why = f" (the design has rank {design_rank}, and the number of responses is {n_responses})"
+    return check_integer(argument, rank, 0, len(spectrum.values), why)
+
+
+def make_metric(metric: Any, reduction: Reduction, responses: Sequence[Hashable]) -> Metric:
+    if isinstance(metric, str) or metric is None:
+        return named_metric(check_choice("metric", metric, METRIC_NAMES), reduction)
+    if isinstance(metric, pd.DataFrame):
+        if set(metric.index) == set(metric.columns) == set(responses):
+            metric = metric.loc[responses, responses]
+        elif not isinstance(metric.columns, pd.RangeIndex):
+            raise ValueError(
+                f"The rows and columns of metric must be named after the responses, "
+                f"{quoted(responses)}. Pass .to_numpy() to match them by position."
+            )
+    try:
+        matrix = np.array(metric, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"metric must be a matrix, or one of {quoted(METRIC_NAMES)}.") from None
+    return matrix_metric(matrix, len(responses))
+
+
+def make_selector(
+    spectrum: Spectrum,
+    criterion: Any = "gcv",
+    df_method: Any = "exact",
+    min_rank: Any = 0,
+    max_rank: Any = None,
+    scale: Any = None,
+    max_df_fraction: Any = 0.9,
+) -> Selector:
+    min_rank = check_rank("min_rank", min_rank, spectrum)
+    if check_number("max_df_fraction", max_df_fraction, 0) > 1:
+        raise ValueError(f"max_df_fraction must be at most 1, not {max_df_fraction!r}.")
+    return Selector(
+        criterion=check_choice("criterion", criterion, CRITERIA),
+        df_method=check_choice("df_method", df_method, DF_METHODS),
+        min_rank=min_rank,
+        max_rank=None if max_rank is None else check_integer("max_rank", max_rank, min_rank),
+        scale=None if scale is None else check_number("scale", scale, 0),
+        max_df_fraction=float(max_df_fraction),
+    )
+
+
+def all_ranks(spectrum: Spectrum) -> RankConstraint:
+    return RankConstraint(np.arange(len(spectrum.values) + 1))
+
+
+def make_penalised(
+    spectrum: Spectrum, penalty: Any, alpha: Any, gamma: Any, rank: Any
+) -> Estimator:
+    alphas = None if alpha is None else _check_alphas(alpha)
+    rank = None if rank is None else check_rank("rank", rank, spectrum)
+    gamma = check_number("gamma", gamma, 0, ends=True)
+    rule: Rule
+    if isinstance(penalty, tuple | list) and len(penalty) == 2 and all(map(callable, penalty)):
+        name, rule = "custom", CustomRule(*penalty)
+    elif not isinstance(penalty, str):
+        raise ValueError(
+            f"penalty must be one of {quoted(PENALTIES)}, or a pair of functions of (d, alpha): "
+            "your rule s and its derivative in d."
+        )
+    elif (name := check_choice("penalty", penalty, PENALTIES)) == "hard":
+        rule = HardThreshold()
+    else:
+        rule = PowerThreshold(name, gamma if name == "ann" else 0.0)
+    if name != "ann" and gamma != 2:
+        raise ValueError('gamma applies only to penalty="ann".')
+    if name == "ridge":
+        ranks = all_ranks(spectrum).ranks if rank is None else np.array([rank])
+        return Ridge(default_ridge_alphas(spectrum) if alphas is None else alphas, ranks)
+    return Shrinkage(rule, default_alphas(rule, spectrum) if alphas is None else alphas, rank)
+
+
+def _check_alphas(alpha: Any) -> Array:
+    values = list(alpha) if pd.api.types.is_list_like(alpha) else [np.asarray(alpha).item()]
+    if not values:
+        raise ValueError("alpha is empty. Give a number, several, or None for a grid.")
+    return np.array([check_number("alpha", value, 0, ends=True) for value in values])

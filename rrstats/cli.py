@@ -1,0 +1,256 @@
+"""The command line."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import datasets
+from ._dispatch import fit_by_options
+from ._errors import check_choice
+from ._options import PENALTIES
+from ._version import __version__
+from .core.criteria import CRITERIA, DF_METHODS
+from .core.metric import METRIC_NAMES
+from .design.missing import MISSING_ACTIONS
+from .inference.cross_validation import RULES
+from .io.atomic import atomic_writer
+from .io.outputs import numbers_as_csv, report_as_json
+from .io.tables import read_table
+from .model import RRR
+from .report.text import printable
+from .results import RRRResults
+
+__all__ = ["main"]
+
+_DEMO = "JUL + AUG + SEP + OCT + NOV + DEC ~ JAN + FEB + MAR + APR + MAY + JUN"
+_PLOTS = ("path", "df", "singular-values", "biplot", "diagnostics")
+_OUTPUTS = {
+    "json": "the figures, coefficients and path",
+    "html": "the summary as HTML",
+    "latex": "the summary as LaTeX",
+    "csv": "the summary as CSV",
+    "rds": "the fit as an R object",
+    "save": "the model, for rrstats predict",
+}
+_READING = ("sep", "decimal", "thousands", "encoding", "header", "skip", "row_names", "na_values")
+_MODEL = ("subset", "weights", "missing", "metric", "max_memory")
+_FITTING = (
+    "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
+    "penalty", "alpha", "gamma", "folds", "groups", "rule", "rng",
+)  # fmt: skip
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"rrstats: error: {_one_line(message)}. See '{self.prog} --help'.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        expected = isinstance(error, ValueError | OSError | ImportError)
+        reason = str(error) if expected else f"{type(error).__name__}: {error}"
+        print(f"rrstats: error: {_with_flags(reason)}", file=sys.stderr)
+        return 1
+    for warning in caught:
+        print(f"rrstats: warning: {_with_flags(str(warning.message))}", file=sys.stderr)
+    return 0
+
+
+def _one_line(message: str) -> str:
+    return printable(" ".join(message.split()))
+
+
+def _with_flags(message: str) -> str:
+    """The library's messages name keywords, which are flags here."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        value = (match[2] or "").strip("[]").replace("False", "none")
+        return f"--{match[1].replace('_', '-')} {value}".rstrip()
+
+    keywords = "|".join(("name", *_READING, *_MODEL, *_FITTING))
+    return re.sub(rf'(?<= )({keywords})=("[^"]*"|\[\d+\]|\w+)?', as_flag, _one_line(message))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="rrstats", description="Reduced-rank multivariate regression.")
+    parser.add_argument("--version", action="version", version=f"rrstats {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, purpose: str) -> argparse.ArgumentParser:
+        # Abbreviated flags would break when a later release adds a flag.
+        subparser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        subparser.set_defaults(run=run)
+        return subparser
+
+    command("demo", _demo, "fit El Nino sea temperatures and print the summary")
+
+    fit = command("fit", _fit, "fit a formula to a data file and print the summary")
+    fit.add_argument("formula", metavar="FORMULA", help='such as "y1 + y2 ~ x + Condition(z)"')
+    _add_fitting(fit)
+    _add_reading(fit)
+    group = fit.add_argument_group("output")
+    group.add_argument("--coefficients", action="store_true", help="add standard errors and tests")
+    for name, content in _OUTPUTS.items():
+        group.add_argument(f"--{name}", metavar="PATH", type=Path, help=f"write {content}")
+    group.add_argument("--remove-data", action="store_true", help="save no rows with the model")
+    group.add_argument(
+        "--plot", nargs=2, action="append", default=[], metavar=("KIND", "PATH"),
+        help=f"draw one of: {', '.join(_PLOTS)}; may be repeated",
+    )  # fmt: skip
+
+    predict = command("predict", _predict, "predict from a saved model, as CSV")
+    predict.add_argument("model", metavar="MODEL", type=Path, help="from rrstats fit --save")
+    _add_reading(predict)
+    predict.add_argument("-o", "--output", metavar="PATH", type=Path, help="instead of printing")
+
+    install = command("install-r", _install_r, "install the R package that calls this Python")
+    install.add_argument("--library", metavar="FOLDER", type=Path, help="the R library to use")
+    return parser
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    add("--subset", metavar="CONDITION", help='the rows to use, such as "age > 18"')
+    add("--weights", metavar="COLUMN", help="case weights: a column or an expression")
+    add("--missing", choices=MISSING_ACTIONS, help="default: drop")
+    add("--metric", choices=METRIC_NAMES, help="default: identity")
+    add("--max-memory", type=float, metavar="BYTES", help="the limit on the design's size")
+    add("--penalty", choices=PENALTIES, help="default: none")
+    add("--alpha", type=float, nargs="+", help="the penalty's strengths; default: a grid")
+    add("--gamma", type=float, help="the power of the penalty ann; default: 2")
+
+    add = parser.add_argument_group("choosing the rank").add_argument
+    add("--rank", type=int, help="default: chosen by the criterion")
+    add("--criterion", type=str.lower, choices=CRITERIA, help="default: gcv")
+    add("--df-method", choices=DF_METHODS, help="default: exact")
+    add("--min-rank", type=int)
+    add("--max-rank", type=int)
+    add("--scale", type=float, help="the error variance for cp and rsc")
+    add("--max-df-fraction", type=float, help="default: 0.9")
+    add("--folds", "--cv", type=int, metavar="K", help="choose by K-fold cross-validation")
+    add("--groups", metavar="COLUMN", help="keep these groups of rows in one fold")
+    add("--rule", choices=RULES, help="default: min")
+    add("--rng", "--seed", type=int, metavar="SEED", help="the seed of the folds")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", type=Path, help="text, Excel, R or other data")
+    add = parser.add_argument_group("reading the file (detected by default)").add_argument
+    add("--name", action="append", help="the sheet or R object; repeat it to join R objects")
+    add("--sep", type=lambda text: text.replace("\\t", "\t"), help="the character between cells")
+    add("--decimal", metavar="MARK", help=". or ,")
+    add("--thousands", metavar="MARK", help=". or ,")
+    add("--encoding")
+    add("--header", type=_line_or_none, metavar="LINE", help="the line of names, or none")
+    add("--skip", type=int, nargs="+", metavar="LINE", help="lines to leave out, from 1")
+    add("--row-names", type=lambda text: text != "none" and text, metavar="COLUMN", help="or none")
+    add("--na-values", nargs="+", metavar="TEXT", help="further cells that mean missing")
+
+
+def _line_or_none(text: str) -> int | bool:
+    if text != "none" and not text.isdigit():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a line number nor none")
+    return text != "none" and int(text)
+
+
+def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _read(arguments: argparse.Namespace) -> Any:
+    names = arguments.name
+    name = names[0] if names and len(names) == 1 else names
+    return read_table(arguments.file, name=name, **_given(arguments, _READING))
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    print("Pacific sea surface temperatures, 1950 to 2010 (NOAA, from statsmodels):")
+    print(f"{_DEMO}\n")
+    print(RRR.from_formula(_DEMO, datasets.load_elnino(), context={}).fit().summary())
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    plots = [(check_choice("The plot", kind, _PLOTS), Path(path)) for kind, path in arguments.plot]
+    outputs = _given(arguments, list(_OUTPUTS))
+    _check_outputs([*outputs.values(), *(path for _, path in plots)], [arguments.file])
+    if arguments.remove_data and "save" not in outputs:
+        raise ValueError("--remove-data needs --save.")
+    model = RRR.from_formula(
+        arguments.formula, _read(arguments), context={}, **_given(arguments, _MODEL)
+    )
+    results = fit_by_options(model, _given(arguments, _FITTING))
+    summary = results.summary(coefficients=arguments.coefficients)
+
+    # Whatever can fail is drawn before the first file is written.
+    contents = {path: _draw(results, kind, path) for kind, path in plots}
+    texts = {
+        "json": lambda: report_as_json(results._report, results.glance()),
+        "html": lambda: f'<!DOCTYPE html>\n<meta charset="utf-8">\n{summary.as_html()}\n',
+        "latex": lambda: summary.as_latex() + "\n",
+        "csv": summary.as_csv,
+    }
+    contents |= {outputs[name]: make().encode() for name, make in texts.items() if name in outputs}
+    for path, content in contents.items():
+        with atomic_writer(path) as stream:
+            stream.write(content)
+    if "rds" in outputs:
+        results.to_rds(outputs["rds"])
+    if "save" in outputs:
+        results.save(outputs["save"], remove_data=arguments.remove_data)
+    print(summary)
+
+
+def _draw(results: RRRResults, kind: str, path: Path) -> bytes:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    picture = io.BytesIO()
+    figure = getattr(results, f"plot_{kind.replace('-', '_')}")()
+    figure.savefig(picture, format=path.suffix[1:].lower() or "png", dpi=150)
+    return picture.getvalue()
+
+
+def _predict(arguments: argparse.Namespace) -> None:
+    output = arguments.output
+    _check_outputs([output] if output else [], [arguments.model, arguments.file])
+    text = numbers_as_csv(RRRResults.load(arguments.model).predict(_read(arguments)))
+    if output is None:
+        sys.stdout.write(text)
+        return
+    with atomic_writer(output) as stream:
+        stream.write(text.encode())
+
+
+def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    taken = {path.expanduser().resolve() for path in inputs}
+    for path in outputs:
+        target = path.expanduser().resolve()
+        if target in taken:
+            raise ValueError(f"Writing {path} would overwrite an input or another output.")
+        if target.is_dir() or not target.parent.is_dir():
+            raise ValueError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
+        taken.add(target)
+
+
+def _install_r(arguments: argparse.Namespace) -> None:
+    from ._r_package import install
+
+    print(f"Installed the R package in {install(arguments.library)}. In R: library(rrstats)")

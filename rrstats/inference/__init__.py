@@ -1,0 +1,1 @@
+"""Uncertainty, tests, factors, diagnostics and resampling for a fit. Internal."""

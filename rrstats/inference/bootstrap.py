@@ -1,0 +1,154 @@
+"""Refit to resampled data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_number
+from ..core.compression import Sample, compress
+from ..core.fit import Fit, Splits, select
+from ..core.linalg import Array
+from ..core.reduction import Reduction, reduce
+from ..core.spectrum import decompose
+from ..design.design import Labels
+from .cross_validation import cross_validate
+from .uncertainty import by_response
+
+METHODS = ("rows", "residuals")
+
+
+class BootstrapResults:
+    """The coefficients of the refitted models, from `RRRResults.bootstrap`.
+
+    Attributes
+    ----------
+    n_redrawn : int
+        Resamples of rows that were replaced because they lost a column of the design, such as a
+        rare level of a factor.
+    """
+
+    def __init__(self, draws: Array, ranks: Array, n_redrawn: int, labels: Labels) -> None:
+        self._draws, self._ranks, self._labels = draws, ranks, labels
+        self.n_redrawn = n_redrawn
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{rank}: {part:.1%}" for rank, part in self.rank_frequencies.items())
+        return f"<BootstrapResults: {len(self._draws)} resamples; rank {shares}>"
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One row for each resample, and one column for each response and term."""
+        labels = self._labels
+        columns = pd.MultiIndex.from_product(
+            [labels.responses, labels.terms], names=["response", "term"]
+        )
+        flat = self._draws.transpose(0, 2, 1).reshape(len(self._draws), len(columns))
+        return pd.DataFrame(flat, columns=columns, copy=True)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard deviation of each coefficient, shaped like `params`."""
+        spread = self._draws.std(axis=0, ddof=1)
+        return pd.DataFrame(spread, self._labels.terms, self._labels.responses)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals, by response and term."""
+        tail = check_number("alpha", alpha, 0, 1) / 2
+        lower, upper = np.quantile(self._draws, [tail, 1 - tail], axis=0, method="weibull")
+        limits = {"lower": lower, "upper": upper}
+        return by_response(limits, self._labels.terms, self._labels.responses, "term")
+
+    @property
+    def rank_frequencies(self) -> pd.Series:
+        """The share of resamples that ended at each rank."""
+        ranks = pd.Series(self._ranks, name="rank")
+        return ranks.value_counts(normalize=True).sort_index().rename("frequency")
+
+
+def bootstrap(
+    fit: Fit, sample: Sample, labels: Labels, n_boot: int, method: str, reselect: bool,
+    rng: np.random.Generator,
+) -> BootstrapResults:  # fmt: skip
+    resamples = _rows(sample, rng) if method == "rows" else _residuals(fit, sample, rng)
+    draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
+    done = redrawn = 0
+    while done < n_boot:
+        resample, source_rows = next(resamples)
+        reduction = reduce(compress(resample))
+        if _lost_columns(fit, reduction):
+            redrawn += 1
+            if redrawn > 20 + 3 * done:
+                raise ValueError(
+                    "Most resamples of the rows lose a column of the design, as when a factor has "
+                    'rare levels or there are few rows for each predictor. Use method="residuals".'
+                )
+            continue
+        refit = _refit(fit, reduction, resample, source_rows, reselect)
+        draws[done], ranks[done] = refit.coefficients, refit.rank
+        done += 1
+    return BootstrapResults(draws, ranks, redrawn, labels)
+
+
+def _lost_columns(fit: Fit, resampled: Reduction) -> bool:
+    """A coefficient that the resample cannot estimate would be recorded as zero."""
+    original = fit.spectrum.reduction
+    if resampled.control_rank < original.control_rank:
+        return True
+    if original.design_rank < original.n_predictors and original.residual_rows == 0:
+        return resampled.max_rank < fit.rank  # repeated rows always lower a wide design's rank
+    return resampled.design_rank < original.design_rank
+
+
+def _refit(fit: Fit, reduction: Reduction, sample: Sample, source: Array, reselect: bool) -> Fit:
+    spectrum = decompose(reduction, fit.spectrum.metric.relearn(reduction))
+    if not reselect:
+        return select(spectrum, fit.estimator.only(fit.position), fit.selector, position=0)
+    if fit.validation is None:
+        return select(spectrum, fit.estimator, fit.selector)
+    assert fit.validation.splits is not None
+    # Copies of a row stay in its fold, or they would be predicted from themselves.
+    splits: Splits = [
+        (None if train is None else np.flatnonzero(np.isin(source, train)), tested)
+        for train, test in fit.validation.splits
+        if len(tested := np.flatnonzero(np.isin(source, test)))
+    ]
+    return cross_validate(
+        sample, spectrum, fit.estimator, fit.selector, splits, fit.validation.rule
+    )
+
+
+def _rows(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Sample, Array]]:
+    counted = sample.counted_rows
+    while True:
+        rows = rng.choice(counted, len(counted))
+        weights = None if sample.weights is None else sample.weights[rows]
+        parts = sample.controls[rows], sample.exog[rows], sample.endog[rows]
+        yield Sample(*parts, weights, sample.intercept), rows
+
+
+def _residuals(
+    fit: Fit, sample: Sample, rng: np.random.Generator
+) -> Iterator[tuple[Sample, Array]]:
+    """Add whole rows of residuals to the fit, which keeps the responses' correlation."""
+    reduction = fit.spectrum.reduction
+    ones = np.ones((len(sample.endog), int(sample.intercept)))
+    regressors = np.hstack([ones, sample.controls, sample.exog])
+    fitted = regressors @ fit.coefficients
+    if reduction.residual_rows:
+        # Least-squares residuals hold none of the signal that the fit leaves out.
+        pilot = regressors @ reduction.coefficients(reduction.x_inverse @ reduction.h)
+        residual_rows = float(reduction.residual_rows)
+    else:
+        pilot, residual_rows = fitted, fit.df_resid / reduction.n_responses
+    if residual_rows < 1e-6:
+        raise ValueError("A saturated fit leaves no residuals to resample. Use a lower rank.")
+    counted = sample.counted_rows
+    scales = sample.root_weights[counted]
+    errors = (sample.endog - pilot)[counted] * scales * np.sqrt(reduction.nobs / residual_rows)
+    errors -= errors.mean(axis=0)
+    while True:
+        endog = fitted.copy()
+        endog[counted] += errors[rng.integers(len(counted), size=len(counted))] / scales
+        yield replace(sample, endog=endog), np.arange(len(endog))

@@ -1,0 +1,141 @@
+"""What a reader of the summary should know about this particular fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._errors import listing
+from ..core.criteria import Selector
+from ..core.fit import Fit
+from ..core.linalg import Array, column_squares, row_squares
+from ..core.rank import RankConstraint
+from ..core.spectrum import Spectrum
+from ..design.design import Labels
+
+_NEAR_TIE = 0.05
+_DOMINANCE = 10
+# The eigenvalues of the error covariance have a squared coefficient of variation above this.
+_FAR_FROM_SPHERICAL = 0.4
+
+
+def notes_on(fit: Fit, labels: Labels) -> list[str]:
+    return [*_on_data(fit, labels), *_on_choice(fit), *_on_errors(fit, labels)]
+
+
+def _on_data(fit: Fit, labels: Labels) -> Iterator[str]:
+    reduction = fit.spectrum.reduction
+    if labels.n_dropped:
+        rows = "1 row" if labels.n_dropped == 1 else f"{labels.n_dropped} rows"
+        yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
+    regressors = [*labels.controls, *labels.predictors]
+    aliased = [regressors[at] for at in np.flatnonzero(reduction.aliased)]
+    if reduction.n_predictors > reduction.free_rows:
+        yield (
+            f"There are more predictors ({reduction.n_predictors}) than free rows "
+            f"({reduction.free_rows}), so they are aliased. Of all coefficients with this fit, "
+            "those of minimum norm are given; they depend on the predictors' units."
+        )
+    elif aliased:
+        yield (
+            f"Aliased (constant or collinear): {listing(aliased, 10)}. Their coefficients are not "
+            "identified; those of minimum norm are given."
+        )
+    inflation = column_squares(reduction.x_coordinates) * row_squares(reduction.x_inverse)
+    if np.any(inflation > 1e10):
+        names = [labels.predictors[at] for at in np.flatnonzero(inflation > 1e10)]
+        yield f"Nearly collinear, with unstable coefficients: {listing(names)}."
+    if labels.controls:
+        yield (
+            "R-squared is the share of the variation left by the controls. For the share of all "
+            "variation, see rsquared_total."
+        )
+
+
+def _on_choice(fit: Fit) -> Iterator[str]:
+    path, eligible = fit.path, fit.eligible
+    if fit.searched:
+        saturated = fit.selector.in_range(path) & ~eligible
+        saturated &= np.isfinite(path.df(fit.selector.df_method))
+        if saturated.any():
+            which = f"Ranks {_spans(path.rank[saturated])}"
+            if path.alpha is not None or saturated.sum() == 1:
+                which = f"Fits of rank {_spans(path.rank[saturated])}"
+            yield (
+                f"{which} were left out as near saturation: their df exceed "
+                f"{fit.selector.max_df_fraction:.0%} of the free observations (max_df_fraction)."
+            )
+        offered = path.rank[eligible]
+        below_more = fit.rank == offered.max() < path.rank.max()
+        if below_more or fit.rank == offered.min() > path.rank.min():
+            yield "The selected rank lies at the edge of the eligible ranks."
+        elif _alpha_is_at_edge(fit):
+            yield "The selected alpha lies at the edge of those tried."
+
+    values, factors = fit.layers.values, fit.layers.factors[0]
+    cuts_sharply = 0 < fit.rank < len(values) and factors[fit.rank - 1] > 0.5
+    if cuts_sharply and values[fit.rank] >= (1 - _NEAR_TIE) * values[fit.rank - 1]:
+        kind = "a tie" if np.isinf(fit.df_exact) else "a near tie"
+        yield (
+            f"There is {kind} between singular values {fit.rank} and {fit.rank + 1}, so the "
+            "last factor is poorly determined and the exact df are large."
+        )
+
+
+def _alpha_is_at_edge(fit: Fit) -> bool:
+    """Nothing lies beyond the null model or least squares."""
+    alphas = fit.path.alpha
+    if alphas is None or not (fit.rank and fit.alpha and np.ptp(alphas)):
+        return False
+    return fit.alpha in (alphas.min(), alphas.max())
+
+
+def _on_errors(fit: Fit, labels: Labels) -> Iterator[str]:
+    spectrum = fit.spectrum
+    if fit.sse == 0:
+        yield "The fit is perfect, so criteria on the log scale are minus infinity."
+    squares = spectrum.reduction.response_squares
+    if spectrum.metric.name == "identity" and len(squares) > 1:
+        runner_up, largest = np.sort(squares)[-2:]
+        if runner_up > 0 and largest > max(_DOMINANCE * runner_up, squares.sum() / 2):
+            yield (
+                f"The scale of {labels.responses[squares.argmax()]} dominates the fit, with "
+                f'{largest / squares.sum():.0%} of the variation. Consider metric="standardize".'
+            )
+    if fit.selector.error_variance(spectrum) is None:
+        yield (
+            "Cp and RSC are unavailable, since least squares leaves no residual df for the error "
+            "variance. Passing scale= to the fit gives them."
+        )
+    if fit.searched and fit.validation is None and errors_are_far_from_spherical(spectrum):
+        yield (
+            "The criteria assume uncorrelated errors of equal variance, and the residuals are far "
+            "from that. Check the rank by cross-validation, with fit_cv()."
+        )
+
+
+def errors_are_far_from_spherical(spectrum: Spectrum) -> bool:
+    """John's statistic must be both large and significant, so the note is rare when it is wrong."""
+    reduction = spectrum.reduction
+    errors = spectrum.metric.apply(reduction.residual_root)
+    rows, columns = reduction.residual_rows, reduction.n_responses
+    if rows < 10:
+        # Too few residuals: add the layers that a sparing criterion takes for noise.
+        path = RankConstraint(np.arange(reduction.max_rank + 1)).path(spectrum)
+        rank = Selector().best(spectrum, path, "gcv", "exact") or 0
+        signal = spectrum.right[:, :rank]
+        discarded = spectrum.values[rank:, None] * spectrum.right[:, rank:].T
+        errors = np.vstack([errors - errors @ signal @ signal.T, discarded])
+        rows, columns = reduction.free_rows - rank, columns - rank
+    if min(rows, columns) < 2 or not errors.any():
+        return False
+    errors = errors / np.linalg.norm(errors)
+    gram = errors @ errors.T if len(errors) < errors.shape[1] else errors.T @ errors
+    expected = columns * (rows + columns + 1) / (rows * columns + 2)
+    excess = columns * column_squares(gram).sum() - expected
+    return bool(excess > _FAR_FROM_SPHERICAL and rows * excess / 2 > 5)
+
+
+def _spans(ranks: Array) -> str:
+    ranks = np.unique(ranks)
+    runs = np.split(ranks, np.flatnonzero(np.diff(ranks) > 1) + 1)
+    return listing(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)

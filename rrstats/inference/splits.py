@@ -1,0 +1,74 @@
+"""Ways to divide the rows for cross-validation."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .._errors import check_integer
+from ..core.fit import Splits
+from ..core.linalg import Array
+from ..design.origin import Origin
+
+
+def make_splits(folds: Any, groups: Any, origin: Origin, counted: Array, rng: Any) -> Splits:
+    """`counted` are the positions of the fitted rows of non-zero weight."""
+    if isinstance(folds, numbers.Real | str) and not _is_column(folds, origin):
+        units = counted if groups is None else origin.group_codes("groups", groups)[counted]
+        labels = _random_folds(folds, units, groups is not None, np.random.default_rng(rng))
+        return _leave_each_out(labels, counted)
+    if hasattr(folds, "split") and not isinstance(folds, str):
+        return _from_splitter(folds, groups, origin)
+    if groups is not None:
+        raise ValueError("Give groups with a number of folds, or else your own folds, not both.")
+    if not hasattr(folds, "__len__"):
+        folds = list(folds) if hasattr(folds, "__iter__") else []
+    if not len(folds):
+        raise ValueError(
+            "folds must be a number, a label for each row, or (train, test) pairs of positions."
+        )
+    if isinstance(folds, str) or np.isscalar(next(iter(folds))):
+        return _leave_each_out(origin.group_codes("folds", folds)[counted], counted)
+    splits: Splits = []
+    for pair in folds:
+        if len(pair) != 2:
+            raise ValueError("Each of your own folds must be a (train, test) pair of positions.")
+        train, test = (origin.fitted_positions("folds", rows) for rows in pair)
+        if np.isin(test, train).any():
+            raise ValueError(
+                "In folds, a row is in both the training and the test part of a split."
+            )
+        splits.append((train, test))
+    return splits
+
+
+def _is_column(folds: Any, origin: Origin) -> bool:
+    return isinstance(folds, str) and origin.table is not None and folds in origin.table
+
+
+def _random_folds(folds: Any, units: Array, grouped: bool, rng: np.random.Generator) -> Array:
+    if not grouped:
+        count = check_integer("folds", folds, 2, len(units), ", the number of rows")
+        return rng.permutation(np.arange(len(units)) % count)
+    _, members, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    count = check_integer("folds", folds, 2, len(sizes), ", the number of groups")
+    # Dealing out the groups from largest to smallest keeps the folds of like size.
+    shuffled = rng.permutation(len(sizes))
+    fold_of_group = np.empty(len(sizes), dtype=int)
+    fold_of_group[shuffled[np.argsort(-sizes[shuffled], kind="stable")]] = (
+        np.arange(len(sizes)) % count
+    )
+    return fold_of_group[members]
+
+
+def _leave_each_out(labels: Array, rows: Array) -> Splits:
+    splits: Splits = [(None, rows[labels == label]) for label in np.unique(labels)]
+    if len(splits) < 2:
+        raise ValueError("folds must have at least two different labels.")
+    return splits
+
+
+def _from_splitter(splitter: Any, groups: Any, origin: Origin) -> Splits:
+    """A splitter of scikit-learn's kind sees the fitted rows."""
+    codes = {} if groups is None else {"groups": origin.group_codes("groups", groups)}
+    return list(splitter.split(np.zeros((int(origin.kept.sum()), 1)), **codes))

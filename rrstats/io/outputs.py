@@ -1,0 +1,44 @@
+"""Results as JSON and CSV."""
+
+import csv
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+from ..report.report import Report
+from ..report.text import defuse
+
+
+def report_as_json(report: Report, figures: pd.DataFrame) -> str:
+    """Figures that are not finite become null."""
+    document = {
+        "formula": report.labels.formula,
+        **figures.to_dict("records")[0],
+        "singular_values": report.singular_values.tolist(),
+        "params": report.params.to_dict(),
+        "path": report.path.to_dict("records"),
+        "selection": report.selection.to_dict(),
+        "notes": report.notes,
+    }
+    return json.dumps(_finite(document), indent=2, allow_nan=False) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def numbers_as_csv(table: pd.DataFrame) -> str:
+    """The names of columns and rows cannot turn into spreadsheet formulas."""
+    has_row_names = not isinstance(table.index, pd.RangeIndex)
+    if has_row_names:
+        names = [None if name is None else defuse(str(name)) for name in table.index.names]
+        table = table.rename(index=lambda label: defuse(str(label))).rename_axis(names)
+    table = table.rename(columns=lambda label: defuse(str(label)))
+    text = table.to_csv(index=has_row_names, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return str(text)

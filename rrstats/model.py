@@ -1,0 +1,331 @@
+"""The model: it checks options and runs the steps."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, Self
+
+from ._errors import check_choice, check_flag, check_number, explains_keywords
+from ._glue import is_dask, naming_columns, sample_of
+from ._options import all_ranks, check_rank, make_metric, make_penalised, make_selector
+from .core.compression import Compressed, compress
+from .core.fit import select
+from .core.reduction import reduce
+from .core.ridge import Ridge
+from .core.shrinkage import Shrinkage
+from .core.spectrum import decompose
+from .design.arrays import design_from_arrays
+from .design.design import Design, HeldRows
+from .design.formula import Request, design_from_formula
+from .design.limits import default_max_memory
+from .design.missing import MISSING_ACTIONS
+from .design.origin import Origin
+from .design.scope import caller_namespace
+from .inference.cross_validation import RULES, cross_validate
+from .inference.splits import make_splits
+from .results import RRRResults
+
+
+class RRR:
+    r"""Reduced-rank regression.
+
+    Fits :math:`Y = Z A + X B + E`, where only :math:`B` is of low rank and :math:`Z` holds the
+    intercept and the controls. The data are read once, here; every fit reuses that work.
+
+    Parameters
+    ----------
+    endog : array_like of shape (n, q)
+        The responses. This and the next two may be arrays, frames or their Dask counterparts.
+    exog : array_like of shape (n, p)
+        The predictors. A column of ones from ``add_constant`` is taken as the intercept.
+    controls : array_like of shape (n, c), optional
+        Predictors that stay outside the rank constraint.
+    intercept : bool, default True
+        Whether to fit an intercept, outside the rank constraint.
+    weights : array_like of shape (n,), optional
+        Case weights, inversely proportional to each row's error variance. Rows of weight zero
+        get fitted values, but do not count as observations.
+    missing : {"raise", "drop"}, default "raise"
+        What to do about rows with a missing value.
+    metric : {"identity", "standardize", "residual"} or array_like of shape (q, q)
+        The matrix :math:`G` in the loss :math:`\|E G^{1/2}\|^2`. "standardize" gives each
+        response unit variance, after adjusting for the controls. "residual" is the inverse
+        residual covariance, which gives the Gaussian maximum likelihood fit.
+
+    Examples
+    --------
+    >>> import rrstats
+    >>> data = rrstats.datasets.load_elnino()
+    >>> rrstats.RRR(data.loc[:, "JUL":"DEC"], data.loc[:, "JAN":"JUN"]).fit().rank
+    1
+    """
+
+    @explains_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        controls: Any = None,
+        intercept: bool = True,
+        weights: Any = None,
+        missing: str = "raise",
+        metric: Any = "identity",
+    ) -> None:
+        if endog is None or isinstance(endog, str):
+            raise TypeError("endog must hold the responses. For a formula, use RRR.from_formula().")
+        given = {"endog": endog, "exog": exog, "controls": controls, "weights": weights}
+        given = {name: value for name, value in given.items() if value is not None}
+        options = (
+            check_flag("intercept", intercept),
+            check_choice("missing", missing, MISSING_ACTIONS),
+        )
+        if any(map(is_dask, given.values())):
+            from .dask import compress_arrays
+
+            self._reduce(*compress_arrays(given, *options), metric)
+        else:
+            self._reduce_in_memory(*design_from_arrays(given, *options), metric)
+
+    @classmethod
+    @explains_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any = None,
+        *,
+        subset: Any = None,
+        weights: Any = None,
+        missing: str = "drop",
+        metric: Any = "identity",
+        context: Mapping[str, Any] | None = None,
+        max_memory: float | None = None,
+    ) -> Self:
+        """Build the model from a formula in R's language.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ x + factor(g) + Condition(age)"``.
+        data : DataFrame or dict
+            A pandas, polars or Dask frame, or a dict of columns and matrices.
+        subset : str or array_like, optional
+            The rows to use: a condition such as ``"age > 18"``, booleans, or index labels.
+        weights : str or array_like, optional
+            Case weights: a column's name, an expression such as ``"1 / v"``, or numbers.
+        missing : {"drop", "raise"}, default "drop"
+            What to do about rows with a gap in a response, predictor, control or weight.
+        metric : str or array_like
+            As for :class:`RRR`.
+        context : dict, optional
+            Functions and values for names that are not columns. By default, the caller's own.
+        max_memory : float, optional
+            The largest design, in bytes, that factors and interactions may expand into.
+            By default, a quarter of the machine's memory.
+
+        Examples
+        --------
+        >>> import rrstats
+        >>> data = rrstats.datasets.load_elnino()
+        >>> model = rrstats.RRR.from_formula("OCT + NOV + DEC ~ APR + MAY + JUN", data)
+        >>> model.fit().params.shape
+        (4, 3)
+        """
+        request = Request.parse(
+            formula,
+            subset,
+            weights,
+            check_choice("missing", missing, MISSING_ACTIONS),
+            default_max_memory()
+            if max_memory is None
+            else check_number("max_memory", max_memory, 0),
+            caller_namespace(2) if context is None else context,  # past explains_keywords
+        )
+        model = cls.__new__(cls)
+        if is_dask(data):
+            from .dask import compress_formula
+
+            model._reduce(*compress_formula(request, data), metric)
+        else:
+            model._reduce_in_memory(*design_from_formula(request, data), metric)
+        return model
+
+    def _reduce_in_memory(self, design: Design, origin: Origin, metric: Any) -> None:
+        assert isinstance(design.source, HeldRows)
+        compressed = compress(sample_of(design.source.unchecked, design.labels))
+        self._reduce(design, compressed, metric, origin)
+
+    def _reduce(
+        self, design: Design, compressed: Compressed, metric: Any, origin: Origin | None = None
+    ) -> None:
+        self._design, self._origin = design, origin
+        with naming_columns(design.labels):
+            reduction = reduce(compressed)
+            chosen_metric = make_metric(metric, reduction, design.labels.responses)
+        self._spectrum = decompose(reduction, chosen_metric)
+
+    def __repr__(self) -> str:
+        labels = self._design.labels
+        return (
+            f"<RRR: {self.nobs} rows, {len(labels.responses)} responses, "
+            f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
+        )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that count: complete, in the subset and of non-zero weight."""
+        return self._spectrum.reduction.nobs
+
+    @property
+    def endog_names(self) -> list[Hashable]:
+        """The responses, which are the columns of `params`."""
+        return list(self._design.labels.responses)
+
+    @property
+    def exog_names(self) -> list[Hashable]:
+        """The intercept, controls and predictors, which are the rows of `params`."""
+        return self._design.labels.terms
+
+    @explains_keywords
+    def fit(
+        self,
+        rank: int | None = None,
+        *,
+        criterion: str = "gcv",
+        df_method: str = "exact",
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        scale: float | None = None,
+        max_df_fraction: float = 0.9,
+    ) -> RRRResults:
+        """Fit every rank, and keep the given one or the one that a criterion picks.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The rank to keep. Rank 0 is the fit on the intercept and controls alone.
+        criterion : {"gcv", "cp", "aic", "bic", "bicp", "gic", "rsc"}, default "gcv"
+            What chooses the rank, if none is given. Ties go to the smaller rank.
+        df_method : {"exact", "naive"}, default "exact"
+            The degrees of freedom that the criteria use.
+        min_rank, max_rank : int, optional
+            The ranks that a criterion may choose among.
+        scale : float, optional
+            The error variance for "cp" and "rsc". By default, that of least squares.
+        max_df_fraction : float, default 0.9
+            A candidate is eligible only if its df are at most this share of the free
+            observations, since the criteria break down near saturation.
+        """
+        spectrum = self._spectrum
+        selector = make_selector(
+            spectrum, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+        )
+        position = None if rank is None else check_rank("rank", rank, spectrum)
+        return RRRResults(select(spectrum, all_ranks(spectrum), selector, position), self._design)
+
+    @explains_keywords
+    def fit_regularized(
+        self,
+        penalty: Any = "ann",
+        *,
+        alpha: Any = None,
+        gamma: float = 2,
+        rank: int | None = None,
+        criterion: str = "gcv",
+        df_method: str = "exact",
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        scale: float | None = None,
+        max_df_fraction: float = 0.9,
+    ) -> RRRResults:
+        """Shrink the singular values, or fit reduced-rank ridge regression.
+
+        Parameters
+        ----------
+        penalty : {"ann", "soft", "hard", "ridge"} or pair of callables, default "ann"
+            "ann", the adaptive nuclear norm, multiplies each singular value d by
+            ``max(0, 1 - alpha * d ** -(gamma + 1))``, and "soft" is the same with gamma 0.
+            "hard" keeps the values above alpha. "ridge" adds alpha times the squared norm of the
+            coefficients, in the predictors' own units, to a fit of constrained rank. Your own
+            rule is ``(s, derivative)``, two functions of ``(d, alpha)``; s must lie in [0, 1]
+            and never decrease in d.
+        alpha : float or sequence of float, optional
+            The strengths to try. By default, a grid from the null model to least squares.
+        gamma : float, default 2
+            The power in "ann".
+        rank : int, optional
+            For "ridge" the rank, which is otherwise chosen along with alpha. For the other
+            penalties, the most singular values that may be kept.
+        criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+            As for :meth:`fit`.
+
+        Examples
+        --------
+        >>> import rrstats
+        >>> draw = rrstats.simulate(50, 12, 10, 3, rng=0)
+        >>> model = rrstats.RRR(draw.endog, draw.exog)
+        >>> model.fit_regularized("ann").path.shape[0]
+        100
+        >>> model.fit_regularized("ridge", alpha=5, rank=2).rank
+        2
+        """
+        spectrum = self._spectrum
+        selector = make_selector(
+            spectrum, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+        )
+        estimator = make_penalised(spectrum, penalty, alpha, gamma, rank)
+        assert isinstance(estimator, Ridge | Shrinkage)
+        chooses_rank = isinstance(estimator, Ridge) and rank is None
+        position = None if chooses_rank or len(estimator.alphas) > 1 else 0
+        return RRRResults(select(spectrum, estimator, selector, position), self._design)
+
+    @explains_keywords
+    def fit_cv(
+        self,
+        *,
+        folds: Any = 10,
+        groups: Any = None,
+        rule: str = "min",
+        penalty: Any = None,
+        alpha: Any = None,
+        gamma: float = 2,
+        rank: int | None = None,
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        rng: Any = None,
+    ) -> RRRResults:
+        """Choose the rank, or a penalty's strength, by cross-validation.
+
+        Centring, controls and the metric are learnt inside each fold. What a formula learns,
+        such as knots or ``scale()``, comes from all rows.
+
+        Parameters
+        ----------
+        folds : int, array_like, iterable of pairs or splitter, default 10
+            A number of random folds; a fold label for each row; ``(train, test)`` pairs of
+            positions in the data as given; or a splitter from scikit-learn.
+        groups : str or array_like, optional
+            A label for each row, or the name of a column. A group is never divided.
+        rule : {"min", "1se"}, default "min"
+            Take the smallest error, or the simplest fit within one standard error of it.
+        penalty, alpha, gamma, rank : optional
+            As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks.
+        min_rank, max_rank : int, optional
+            The ranks to choose among.
+        rng : int or numpy.random.Generator, optional
+            The source of the random folds.
+        """
+        spectrum, labels = self._spectrum, self._design.labels
+        rule = check_choice("rule", rule, RULES)
+        selector = make_selector(spectrum, min_rank=min_rank, max_rank=max_rank)
+        if penalty is None and (alpha is not None or rank is not None or gamma != 2):
+            raise ValueError("alpha, gamma and rank need a penalty. To fix the rank, use fit().")
+        estimator = (
+            all_ranks(spectrum)
+            if penalty is None
+            else make_penalised(spectrum, penalty, alpha, gamma, rank)
+        )
+        sample = sample_of(self._design.source.rows("fit_cv()"), labels)
+        assert self._origin is not None
+        splits = make_splits(folds, groups, self._origin, sample.counted_rows, rng)
+        with naming_columns(labels):
+            fit = cross_validate(sample, spectrum, estimator, selector, splits, rule)
+        return RRRResults(fit, self._design)

@@ -1,0 +1,4 @@
+library(testthat)
+library(rrstats)
+
+test_check("rrstats")

@@ -1,0 +1,1 @@
+"""Summaries, tidy tables and plots of labelled results. Internal."""

@@ -1,0 +1,63 @@
+"""What all plots share. matplotlib is imported on use."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._errors import import_extra
+from .text import printable, shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+GREY = "0.55"
+ACCENT = "#b2182b"  # dark enough to survive greyscale
+
+
+def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2)) -> Any:
+    pyplot = import_extra("matplotlib.pyplot", "matplotlib", "Plotting")
+    return pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
+
+
+def figure_of(ax: "Axes") -> "Figure":
+    figure = ax.figure
+    while figure.figure is not figure:  # climb out of subfigures
+        figure = figure.figure
+    return figure
+
+
+def whole_number_ticks(ax: "Axes") -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def plot_label(name: object) -> str:
+    """matplotlib would read text between dollar signs as mathematics."""
+    return shorten(printable(name), 20).replace("$", r"\$")
+
+
+def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
+    """Label points in order of importance, leaving out a label that has no free place."""
+    figure_of(ax).draw_without_rendering()
+    taken = [text.get_window_extent() for text in ax.texts]
+    frame = ax.get_window_extent()
+    for (x, y), name in zip(points, names, strict=True):
+        across, up = (1 if x >= 0 else -1), (1 if y >= 0 else -1)
+        for right, above in ((across, up), (across, -up), (-across, up), (-across, -up)):
+            text = ax.annotate(
+                plot_label(name),
+                (x, y),
+                xytext=(2 * right, 2 * above),
+                textcoords="offset points",
+                ha="left" if right > 0 else "right",
+                va="bottom" if above > 0 else "top",
+                fontsize=8,
+                **style,
+            )
+            text.set_in_layout(False)
+            box = text.get_window_extent()
+            inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
+            if inside and not box.count_overlaps(taken):
+                taken.append(box)
+                break
+            text.remove()

@@ -1,0 +1,58 @@
+"""What is reported of a fit, in terms that any reduced-rank estimator could supply."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..design.design import Array, Labels
+
+CRITERION_TITLES = {
+    "gcv": "GCV",
+    "cp": "Cp",
+    "aic": "AIC",
+    "bic": "BIC",
+    "bicp": "BICP",
+    "gic": "GIC",
+    "rsc": "RSC",
+    "cv_error": "CV error",
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    labels: Labels
+    nobs: int
+    design_rank: int
+    df_resid: float
+    metric: str
+    penalty: str | None
+    selected_by: str
+    criterion: str  # a column of the path
+    path: pd.DataFrame
+    position: int
+    best_positions: dict[str, int | None]
+    selection: pd.DataFrame
+    singular_values: Array
+    shrunken_values: Array | None
+    params: pd.DataFrame
+    notes: list[str]
+
+    @property
+    def chosen(self) -> pd.Series:
+        return self.path.iloc[self.position]
+
+    @property
+    def rank(self) -> int:
+        return int(self.chosen["rank"])
+
+    @property
+    def varies_rank_freely(self) -> bool:
+        """Whether the path has several ranks at one alpha, or no alpha at all."""
+        return "alpha" not in self.path or len(self.sharing("alpha")["rank"].unique()) > 1
+
+    def sharing(self, column: str) -> pd.DataFrame:
+        """The candidates with the chosen one's value in this column, if the path has it."""
+        if column not in self.path:
+            return self.path
+        return self.path[np.asarray(self.path[column] == self.chosen[column])]

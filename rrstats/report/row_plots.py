@@ -1,0 +1,169 @@
+"""Plots of the observations: the biplot and the diagnostics."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_integer
+from ..design.design import Array
+from .canvas import ACCENT, GREY, figure_of, label_points, new_axes, plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_POINTS = 20_000
+_MOST_NAMED_RESPONSES = 12
+
+
+def plot_biplot(
+    scores: pd.DataFrame,
+    correlations: dict[str, pd.DataFrame],
+    shares: pd.Series,
+    factors: Sequence[int],
+    n_labels: int,
+    ax: "Axes | None",
+) -> "Figure":
+    """`correlations` with the scores are those of the "responses" and of the "predictors"."""
+    rank = scores.shape[1]
+    if rank == 0:
+        raise ValueError("A fit of rank 0 has no factors to plot. Use at_rank(2).plot_biplot().")
+    check_integer("n_labels", n_labels, 0)
+    if rank == 1:
+        return _plot_one_factor(correlations, shares, n_labels, ax)
+    if len(factors) != 2:
+        raise ValueError(f"factors must be a pair of factor numbers, not {factors!r}.")
+    pair = [check_integer("factors", number, 1, rank) - 1 for number in factors]
+    ax = ax or new_axes(size=(6.4, 6.4))
+    points = _thinned(scores.to_numpy()[:, pair])
+    stretch = np.abs(points).max()
+    ax.scatter(points[:, 0], points[:, 1], s=8, color="0.75", linewidths=0, label="rows")
+    ax.axhline(0, color="0.9", zorder=0)
+    ax.axvline(0, color="0.9", zorder=0)
+    ax.set(xlim=(-1.2 * stretch, 1.2 * stretch), ylim=(-1.2 * stretch, 1.2 * stretch), aspect=1)
+    ax.set(xlabel=_factor_title(shares, pair[0]), ylabel=_factor_title(shares, pair[1]))
+    scale = (lambda score: score / stretch, lambda correlation: correlation * stretch)
+    ax.secondary_xaxis("top", functions=scale).set_xlabel("Correlation with the factor")
+    ax.secondary_yaxis("right", functions=scale)
+
+    styles = {"responses": ("black", "o", "-"), "predictors": (ACCENT, "^", "--")}
+    longest = {}
+    for role, (colour, marker, line) in styles.items():
+        tips = correlations[role].iloc[:, pair] * stretch
+        longest[role] = tips.iloc[np.argsort(-(tips**2).sum(axis=1).to_numpy())[:n_labels]]
+        ax.plot(*tips.to_numpy().T, marker, color=colour, markersize=3, label=role)
+        for x, y in longest[role].to_numpy():
+            ax.plot([0, x], [0, y], line, color=colour, linewidth=0.6)
+    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower center")
+    for role, tips in longest.items():
+        slant = "italic" if role == "predictors" else "normal"
+        label_points(ax, tips.to_numpy(), tips.index, color=styles[role][0], style=slant)
+    return figure_of(ax)
+
+
+def _plot_one_factor(
+    correlations: dict[str, pd.DataFrame], shares: pd.Series, n_labels: int, ax: "Axes | None"
+) -> "Figure":
+    """With one factor there is no plane, so the strongest correlations are drawn as bars."""
+    ax = ax or new_axes(size=(6.4, 5.4))
+    names: list[str] = []
+    for role, colour, hatch in (("responses", "0.25", ""), ("predictors", "white", "////")):
+        column = correlations[role].iloc[:, 0]
+        strongest = column.sort_values(key=np.abs, ascending=False).head(max(n_labels, 1))
+        places = len(names) + np.arange(len(strongest))
+        ax.barh(places, strongest, color=colour, hatch=hatch, edgecolor="black", label=role)
+        names += map(plot_label, strongest.index)
+    ax.set_yticks(range(len(names)), names, fontsize=8)
+    ax.invert_yaxis()
+    ax.set(xlim=(-1, 1), xlabel=f"Correlation with {_factor_title(shares, 0)}")
+    ax.legend(frameon=False)
+    return figure_of(ax)
+
+
+def _factor_title(shares: pd.Series, position: int) -> str:
+    return f"Factor {position + 1} ({shares.iloc[position]:.1%} of response variation)"
+
+
+def plot_diagnostics(
+    fitted: Array, residuals: pd.DataFrame, influence: pd.DataFrame, ax: Any
+) -> "Figure":
+    """`fitted` and `residuals` are weighted, and `influence` is by row."""
+    if ax is not None and np.size(ax) not in (1, 4):
+        raise ValueError(
+            "ax must be one Axes, for the panel of influence, or four, for all panels."
+        )
+    axes = np.ravel(new_axes(2, 2, (9, 7)) if ax is None else ax)
+    if len(axes) == 4:
+        spread = np.sqrt((residuals**2).mean())
+        # A response that is fitted exactly has only rounding error to show.
+        varies = (spread > 1e-12 * np.abs(fitted).max(axis=0)).to_numpy()
+        scaled = (residuals / spread).to_numpy()[:, varies]
+        centred = (fitted - fitted.mean(axis=0))[:, varies] / spread.to_numpy()[varies]
+        _against_fitted(axes[0], centred, scaled)
+        _normal_quantiles(axes[1], scaled)
+        _by_response(axes[2], spread)
+    _influence(axes[-1], influence)
+    return figure_of(axes[0])
+
+
+def _against_fitted(ax: "Axes", fitted: Array, scaled: Array) -> None:
+    points = _thinned(np.column_stack([fitted.ravel(), scaled.ravel()]))
+    ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=7,
+        color="black",
+        alpha=0.6 if len(points) < 1000 else 0.15,
+        lw=0,
+    )
+    ax.axhline(0, color=ACCENT, linestyle=":")
+    ax.set(xlabel="Centred fitted value / residual s.d.", ylabel="Residual / residual s.d.")
+    ax.set_title("Residuals against fitted")
+
+
+def _normal_quantiles(ax: "Axes", scaled: Array) -> None:
+    from scipy.special import ndtri
+
+    expected = ndtri((np.arange(scaled.size) + 0.5) / scaled.size)
+    points = _thinned(np.column_stack([expected, np.sort(scaled.ravel())]))
+    ax.scatter(points[:, 0], points[:, 1], s=7, color="black", linewidths=0)
+    ax.axline((0, 0), slope=1, color=ACCENT, linestyle=":")
+    ax.set(xlabel="Normal quantile", ylabel="Residual / residual s.d.", title="Normal Q-Q")
+
+
+def _by_response(ax: "Axes", spread: pd.Series) -> None:
+    places = np.arange(1, len(spread) + 1)
+    ax.bar(places, spread, color=GREY)
+    ax.set(xlabel="Response", ylabel="Residual s.d.", title="Spread by response")
+    if len(spread) <= _MOST_NAMED_RESPONSES:
+        names = [plot_label(name) for name in spread.index]
+        ax.set_xticks(places, names, rotation=30, ha="right", fontsize=8)
+    else:
+        ax.margins(y=0.1)
+        widest = np.argsort(-spread.to_numpy())[:3]
+        label_points(
+            ax, zip(places[widest], spread.iloc[widest], strict=True), spread.index[widest]
+        )
+
+
+def _influence(ax: "Axes", influence: pd.DataFrame) -> None:
+    finite = influence[np.isfinite(influence["cooks_distance"])]
+    ax.scatter(finite["leverage"], finite["cooks_distance"], s=10, color="black", linewidths=0)
+    hidden = len(influence) - len(finite)
+    title = f"Influence by row ({hidden} of leverage 1 not shown)" if hidden else "Influence by row"
+    ax.set(xlabel="Leverage, summed", ylabel="Cook's distance, summed", title=title)
+    ax.margins(0.1)
+    top = finite.nlargest(3, "cooks_distance")
+    label_points(ax, top.to_numpy(), top.index)
+
+
+def _thinned(points: Array) -> Array:
+    """Evenly spaced points, and the extremes, where all would be too many to draw."""
+    if len(points) <= _MOST_POINTS:
+        return points
+    extremes = np.argsort(points, axis=0)[np.r_[:500, -500:0]].ravel()
+    spaced = np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)
+    chosen: Array = points[np.union1d(extremes, spaced)]
+    return chosen

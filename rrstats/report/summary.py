@@ -1,0 +1,200 @@
+"""Lay out the summary, shortened to what a reader can take in."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+
+import pandas as pd
+
+from .report import CRITERION_TITLES, Report
+from .tables import WIDTH, TextSummary, TextTable
+from .text import name_list, number, number_column
+
+_MOST_CANDIDATES = 16
+_MOST_TERMS = 20
+_MOST_RESPONSES = 8
+_NAMES_WIDTH = 22
+
+
+def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: float) -> TextSummary:
+    """`coefficient_table` is the tidy table with intervals, to be shown in full."""
+    shown = _candidates_to_show(report)
+    tables = [_overview(report), _path(report, shown)]
+    elsewhere = {"path": len(shown) < len(report.path)}
+    if report.shrunken_values is not None and len(report.shrunken_values):
+        layers = _around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
+        tables.append(_shrinkage(report, layers))
+        elsewhere["shrunken_singular_values"] = len(layers) < len(report.shrunken_values)
+    tables.append(_selection(report))
+    notes = list(report.notes)
+    if coefficient_table is None:
+        table, is_complete = _coefficients(report.params)
+        tables.append(table)
+        elsewhere["params"] = not is_complete
+    else:
+        tables += _tests(coefficient_table, alpha)
+        notes.append(
+            f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
+            "as known and correct. bootstrap(reselect=True) allows for choosing it."
+        )
+    if shortened := [name for name, is_short in elsewhere.items() if is_short]:
+        notes.append(
+            f"Tables are shortened. For all of it, see the result's {' and '.join(shortened)}."
+        )
+    return TextSummary(tables, notes)
+
+
+def _overview(report: Report) -> TextTable:
+    labels, chosen = report.labels, report.chosen
+    groups = {"Responses": labels.responses, "Predictors": labels.predictors}
+    if labels.controls:
+        groups["Controls"] = labels.controls
+    left = [
+        (f"{role} ({len(names)}):", name_list(names, _NAMES_WIDTH))
+        for role, names in groups.items()
+    ]
+    left += [
+        ("Selected rank:", str(report.rank)),
+        ("Selected by:", report.selected_by),
+        ("R-squared:", number(chosen["rsquared"], 3)),
+    ]
+    right = [
+        ("No. Observations:", str(report.nobs)),
+        ("Rank of design:", str(report.design_rank)),
+        ("Df (exact):", number(chosen["df_exact"], 2)),
+        ("Df (naive):", str(chosen["df_naive"])),
+        ("Df Residuals:", number(report.df_resid, 2)),
+    ]
+    if report.penalty is not None:
+        left.append(("Penalty:", report.penalty))
+        right.append(("Alpha:", f"{chosen['alpha']:.5g}"))
+    unusual = {
+        ("Metric:", report.metric): report.metric != "identity",
+        ("Weighted:", "yes"): labels.weighted,
+        ("Intercept:", "no"): not labels.intercept,
+    }
+    for entry, applies in unusual.items():
+        if applies:
+            min(right, left, key=len).append(entry)
+    rows = [[*first, *second] for first, second in zip_longest(left, right, fillvalue=("", ""))]
+    return TextTable(rows, alignment="lrlr", title="Reduced-Rank Regression Results")
+
+
+def _around(positions: Iterable[int], chosen: int) -> list[int]:
+    """The first few, the neighbours of the chosen one, and the last."""
+    positions = list(positions)
+    if len(positions) <= _MOST_CANDIDATES:
+        return positions
+    at = positions.index(chosen)
+    near = positions[max(at - 3, 0) : at + 4]
+    return sorted({*positions[:4], *near, positions[-1]})
+
+
+def _candidates_to_show(report: Report) -> list[int]:
+    if not report.varies_rank_freely:
+        positions = report.path.index.tolist()
+        if len(positions) <= _MOST_CANDIDATES:
+            return list(positions)
+        near = positions[max(report.position - 2, 0) : report.position + 3]
+        return sorted({*positions[:: len(positions) // 5], *near, positions[-1]})
+    other_alphas = report.sharing("rank").index.tolist()
+    at = other_alphas.index(report.position)
+    ranks = _around(report.sharing("alpha").index, report.position)
+    return sorted({*ranks, *other_alphas[max(at - 2, 0) : at + 3]})
+
+
+def _with_gaps(positions: Sequence[int], rows: Iterable[Sequence[str]]) -> Iterator[Sequence[str]]:
+    previous = -1
+    for position, row in zip(positions, rows, strict=True):
+        if position > previous + 1:
+            yield ["...", *[""] * (len(row) - 1)]
+        yield row
+        previous = position
+
+
+def _path(report: Report, shown: list[int]) -> TextTable:
+    path = report.path.loc[shown]
+    ranks = path["rank"].tolist()
+    marks = ["-> " if position == report.position else "" for position in shown]
+    columns = {"rank": [f"{mark}{rank}" for mark, rank in zip(marks, ranks, strict=True)]}
+    if "alpha" in path:
+        columns["alpha"] = [f"{alpha:.4g}" for alpha in path["alpha"]]
+    else:
+        values = [report.singular_values[rank - 1] for rank in ranks if rank]
+        texts = iter(number_column(values))
+        columns["sing. value"] = [next(texts) if rank else "" for rank in ranks]
+    columns["R2"] = [number(value, 3) for value in path["rsquared"]]
+    columns["df exact"] = [number(value, 2) for value in path["df_exact"]]
+    columns["df naive"] = [str(value) for value in path["df_naive"]]
+
+    usual = [name for name in ("gcv", "cp", "aic", "bic") if path[name].notna().any()]
+    extra = [name for name in (report.criterion, "cv_se") if name in path and name not in usual]
+    scores = [*usual, *extra]
+    expendable = [name for name in ("aic", "cp", "bic", "gcv") if name != report.criterion]
+    while True:
+        cells = {**columns, **dict(_score_column(report, path, name) for name in scores)}
+        rows = _with_gaps(shown, zip(*cells.values(), strict=True))
+        table = TextTable(rows, list(cells), "r" * len(cells))
+        if table.natural_width() <= WIDTH or not expendable:
+            return table
+        dropped = expendable.pop(0)
+        scores = [name for name in scores if name != dropped]
+
+
+def _score_column(report: Report, path: pd.DataFrame, name: str) -> tuple[str, list[str]]:
+    on_log_scale = name in ("aic", "bic", "bicp", "gic")
+    texts = (
+        [number(v, 1) for v in path[name]]
+        if on_log_scale
+        else number_column(path[name], 3 if name == "cv_se" else 5)
+    )
+    best = report.best_positions.get(name)
+    marked = [
+        text + ("*" if at == best else " ") for at, text in zip(path.index, texts, strict=True)
+    ]
+    return CRITERION_TITLES.get(name, "CV s.e.") + " ", marked
+
+
+def _shrinkage(report: Report, layers: list[int]) -> TextTable:
+    assert report.shrunken_values is not None
+    before, after = report.singular_values[layers], report.shrunken_values[layers]
+    texts = number_column([*before, *after])
+    rows = zip((str(at + 1) for at in layers), texts, texts[len(layers) :], strict=False)
+    return TextTable(_with_gaps(layers, rows), ["Singular value", "least squares", "shrunken"])
+
+
+def _selection(report: Report) -> TextTable:
+    header = ["Rank chosen by", *(CRITERION_TITLES[name] for name in report.selection.index)]
+    rows = [
+        [f"{method} df", *("-" if pd.isna(rank) else rank for rank in ranks)]
+        for method, ranks in report.selection.items()
+    ]
+    return TextTable(rows, header)
+
+
+def _coefficients(params: pd.DataFrame) -> tuple[TextTable, bool]:
+    """With as many responses as fit, and whether that is all of the coefficients."""
+    for count in range(min(params.shape[1], _MOST_RESPONSES), 0, -1):
+        shown = params.iloc[:_MOST_TERMS, :count]
+        more = ["..."] * (count < params.shape[1])
+        rows = [
+            [term, *(number(value, 4) for value in values), *more]
+            for term, values in zip(shown.index, shown.to_numpy(), strict=True)
+        ]
+        if len(params) > _MOST_TERMS:
+            rows.append(["...", *[""] * (len(rows[0]) - 1)])
+        table = TextTable(rows, ["Coefficients", *shown.columns, *more])
+        if table.natural_width(longest_name=16) <= WIDTH:
+            break
+    return table, shown.shape == params.shape
+
+
+def _tests(tidy: pd.DataFrame, alpha: float) -> Iterator[TextTable]:
+    header = ["coef", "std err", "t", "P>|t|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    decimals = {
+        "estimate": 4, "std.error": 4, "statistic": 3, "p.value": 3, "conf.low": 4, "conf.high": 4,
+    }  # fmt: skip
+    for response, table in tidy.groupby("response", sort=False):
+        columns = [
+            [number(value, places) for value in table[name]] for name, places in decimals.items()
+        ]
+        yield TextTable(zip(table["term"], *columns, strict=True), [response, *header])
