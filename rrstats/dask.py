@@ -53,7 +53,7 @@ class LazyRows:
 def compress_formula(request: Request, data: Any) -> tuple[Design, Compressed]:
     if not isinstance(data, dd.DataFrame):
         raise TypeError("A formula needs a Dask DataFrame. For Dask arrays, use RRR(endog, exog).")
-    formula = PartitionedFormula.of(request, data._meta)
+    formula = PartitionedFormula.of(request, dd.utils.strip_unknown_categories(data._meta))
     needed = formula.needed_columns()
     partitions = (data if len(needed) == data.shape[1] else data[needed]).to_delayed()
     while (settled := formula.settle()) is None:
@@ -168,7 +168,9 @@ def _align(given: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
                 f"{', '.join(given)} must all be Dask arrays, or all be parts of one Dask frame."
             )
         pieces = {name: value.to_delayed() for name, value in given.items()}
-        empty = {name: value._meta for name, value in given.items()}
+        empty = {
+            name: dd.utils.strip_unknown_categories(value._meta) for name, value in given.items()
+        }
         first_rows = [None] * len(pieces[frames[0]])
     else:
         arrays = _row_blocks(given)

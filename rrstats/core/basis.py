@@ -97,23 +97,25 @@ def _pivoted(matrix: Array, sizes: Array, max_rank: int) -> Basis:
         return find_basis(matrix, sizes, 0)
     basic, dependent = order[:rank], order[rank:]
     triangle = upper[:rank, :rank]
+    lengths = np.sqrt(column_squares(triangle))
     mixing = scipy.linalg.solve_triangular(triangle, upper[:rank, rank:])
     # Left in, rounding error here would tie a column of tiny units to an unrelated dependence.
-    mixing[np.abs(mixing) * np.sqrt(column_squares(triangle))[:, None] <= RANK_TOLERANCE] = 0.0
+    mixing[np.abs(mixing) * lengths[:, None] <= RANK_TOLERANCE] = 0.0
     inverse = scipy.linalg.solve_triangular(triangle, np.eye(rank))
 
     aliased = np.ones(len(sizes), dtype=bool)
     uncertainty = RANK_TOLERANCE * np.linalg.norm(inverse, axis=1, keepdims=True)
     aliased[basic] = (np.abs(mixing) > uncertainty).any(axis=1)
 
-    # matrix = matrix[:, basic] @ recipes
+    # Each column as a mixture of the basic ones, those being scaled to unit length.
     recipes = np.zeros((rank, len(sizes)))
     recipes[np.arange(rank), basic] = 1.0
-    recipes[:, dependent] = mixing * sizes[dependent] / sizes[basic, None]
+    recipes[:, dependent] = mixing
+    recipes *= lengths[:, None] * sizes
     return Basis(
         vectors=vectors[:, :rank],
-        coordinates=(triangle * sizes[basic]) @ recipes,
-        inverse=_minimum_norm_solve(recipes, inverse / sizes[basic, None]),
+        coordinates=(triangle / lengths) @ recipes,
+        inverse=_minimum_norm_solve(recipes, inverse * lengths[:, None]),
         aliased=aliased,
     )
 
@@ -125,7 +127,7 @@ def _minimum_norm_solve(wide: Array, right_side: Array) -> Array:
     solution = np.zeros((wide.shape[1], right_side.shape[1]))
     # Unknowns that stand alone are set directly, so that their scale cannot spill into the rest.
     alone = np.count_nonzero(wide, axis=1) == 1
-    solution[wide[alone].argmax(axis=1)] = right_side[alone]
+    solution[wide[alone].argmax(axis=1)] = right_side[alone] / wide[alone].max(axis=1)[:, None]
     wide, right_side = wide[~alone], right_side[~alone]
     if len(wide):
         largest = np.abs(wide).max(axis=0)

@@ -50,8 +50,6 @@ def factor(
     labels = [plain_level(label) for label in _as_list(labels)]
     if len(labels) != len(levels):
         raise ValueError(f"there are {len(levels)} levels but {len(labels)} labels.")
-    if unseen := result.cat.categories[len(levels) :].tolist():
-        raise ValueError(f"the fit never saw the value {quoted(unseen)}.")
     merged = list(dict.fromkeys(labels))
     return make_factor(recode(result.cat.codes.to_numpy(), labels, merged), merged, ordered, x.name)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import FormulaError
+from .._errors import FormulaError, quoted
 from .design import Array
 from .values import is_factor, is_logical, is_text, parse_numbers, plain_level
 
@@ -67,12 +67,12 @@ def _holds_measurements(name: str, census: dict[str, Any]) -> bool:
     """Whether text is really numbers. Where it could be either, the user must say."""
     levels = census["levels"]
     if census["kind"] != "text" or not levels:
-        return not levels
+        return len(levels) == 0
     parsed = parse_numbers(pd.Series(levels, dtype=object))
     valid = parsed[np.isfinite(parsed)]
     words = [level for level, number in zip(levels, parsed, strict=True) if not np.isfinite(number)]
     unusual = [word for word in words if str(word).strip().lower() not in _MISSING_WORDS]
-    many: bool = len(levels) > min(_FEW_LEVELS, census["count"] / 2)
+    many = bool(len(levels) > min(_FEW_LEVELS, census["count"] / 2))
     if len(valid) <= len(unusual):
         dressed = [word for word in unusual if _DRESSED_NUMBER.fullmatch(str(word))]
         if many and 2 * len(dressed) > len(levels):
@@ -115,11 +115,21 @@ def make_factor(codes: Array, levels: Sequence[Any], ordered: bool, name: Any = 
     return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=ordered), name=name)
 
 
+def recode_known(name: Any, codes: Array, values: Sequence[Any], levels: Sequence[Any]) -> Array:
+    """`recode`, where a value that is not among the levels is an error."""
+    recoded = recode(codes, values, levels)
+    unseen = [values[at] for at in np.unique(codes[(recoded < 0) & (codes >= 0)])]
+    if unseen:
+        raise FormulaError(
+            f"{'A factor' if name is None else repr(name)} has the value {quoted(unseen)}, which "
+            f"the fit never saw. Its levels are {quoted(levels, 8)}."
+        )
+    return recoded
+
+
 def with_levels(column: pd.Series, levels: Sequence[Any], ordered: bool) -> pd.Series:
-    """A factor with these levels. New values follow them, to be refused where it matters."""
-    codes, values = codes_and_values(column)
-    extended = list(dict.fromkeys([*levels, *values]))
-    return make_factor(recode(codes, values, extended), extended, ordered, column.name)
+    codes = recode_known(column.name, *codes_and_values(column), levels)
+    return make_factor(codes, levels, ordered, column.name)
 
 
 def as_text(value: Any) -> str:

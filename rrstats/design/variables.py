@@ -19,7 +19,7 @@ from .._errors import FormulaError, quoted
 from .contrasts import resolve_contrast
 from .design import Array
 from .factors import Contrasted
-from .levels import classify, codes_and_values, recode, take_census
+from .levels import classify, codes_and_values, recode_known, take_census
 from .scope import Scope
 from .syntax import Node, deparse, label_of
 from .values import is_factor, is_logical, is_rows, is_text, numbers
@@ -120,14 +120,7 @@ def learn_levels(variable: Categories, keep: Array, scope: Scope) -> list[Any]:
 
 
 def code(variable: Categories, keep: Array | slice, levels: list[Any], reduced: bool) -> Coding:
-    found = variable.codes[keep]
-    codes = recode(found, variable.values, levels)
-    unseen = [variable.values[at] for at in np.unique(found[(codes < 0) & (found >= 0)])]
-    if unseen:
-        raise FormulaError(
-            f"{variable.label!r} has the value {quoted(unseen)}, which the fit never saw. "
-            f"It is a factor with the levels {quoted(levels, 8)}."
-        )
+    codes = recode_known(variable.label, variable.codes[keep], variable.values, levels)
     contrasts: Contrasts = TreatmentContrasts()
     if reduced:
         try:

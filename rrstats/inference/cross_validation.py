@@ -9,7 +9,7 @@ from ..core.compression import Compressed, Sample, compress, keeps_rows, merge
 from ..core.criteria import Selector
 from ..core.estimator import Estimator
 from ..core.fit import Fit, Splits, Validation, make_fit
-from ..core.linalg import Array, column_squares
+from ..core.linalg import Array, column_squares, share
 from ..core.reduction import ColumnError, reduce
 from ..core.spectrum import Spectrum, decompose
 
@@ -41,8 +41,8 @@ def cross_validate(
         counts.append(test.nobs)
 
     mean = np.average(errors, axis=0, weights=counts)
-    spread = np.average((errors - mean) ** 2, axis=0, weights=counts)
-    standard_error = np.sqrt(spread / (len(splits) - 1 or np.nan))
+    spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
+    standard_error = mean * np.sqrt(spread / (len(splits) - 1 or np.nan))
     path = estimator.path(spectrum)
     allowed = selector.in_range(path)
     if not allowed.any():

@@ -119,9 +119,11 @@ def errors_are_far_from_spherical(spectrum: Spectrum) -> bool:
     errors = spectrum.metric.apply(reduction.residual_root)
     rows, columns = reduction.residual_rows, reduction.n_responses
     if rows < 10:
-        # Too few residuals: add the layers that a sparing criterion takes for noise.
+        # Too few residuals: add the layers that are taken for noise. GCV can mistake most of
+        # correlated noise for signal, so past a third of the layers BIC must agree with it.
         path = RankConstraint(np.arange(reduction.max_rank + 1)).path(spectrum)
-        rank = Selector().best(spectrum, path, "gcv", "exact") or 0
+        gcv, bic = (Selector().best(spectrum, path, name, "exact") or 0 for name in ("gcv", "bic"))
+        rank = max(bic, min(gcv, max(reduction.max_rank // 3, 3)))
         signal = spectrum.right[:, :rank]
         discarded = spectrum.values[rank:, None] * spectrum.right[:, rank:].T
         errors = np.vstack([errors - errors @ signal @ signal.T, discarded])

@@ -18,6 +18,9 @@ from .cells import MISSING_TEXT, tidy_text
 from .sheet import SAMPLE_LINES, Line, find_header, is_footnote, warn_of_footnote
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+# From 3.1, pandas reads floats exactly by default and warns of the option.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -75,9 +78,9 @@ def read_cells(
         keep_default_na=False,
         na_values=MISSING_TEXT,
         skip_blank_lines=False,
-        float_precision="round_trip",
         low_memory=False,
         **dialect,
+        **_EXACT_FLOATS,
     )
     body.index = pd.Index([start + 1 for start, *_ in records])
     _refuse_overflow(body, n_fields, sep)

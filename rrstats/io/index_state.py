@@ -1,5 +1,6 @@
 """A pandas index as plain values, and back."""
 
+import contextlib
 import datetime
 from collections.abc import Mapping
 from typing import Any
@@ -72,7 +73,7 @@ def index_from_state(state: Mapping[str, Any]) -> pd.Index:
             index = pd.DatetimeIndex(state["values"])
             if state["zone"]:
                 index = index.tz_localize("UTC").tz_convert(state["zone"])
-            if state["frequency"] and state["frequency"] == index.inferred_freq:
+            with contextlib.suppress(ValueError):  # pandas renames its frequencies
                 index.freq = state["frequency"]
         case "date":
             index = pd.Index([datetime.date.fromisoformat(text) for text in state["values"]])

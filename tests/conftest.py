@@ -1,0 +1,67 @@
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import rrstats
+from tests.helpers import ELNINO_FORMULA
+
+matplotlib.use("agg")
+
+
+@pytest.fixture
+def elnino():
+    return rrstats.datasets.load_elnino()
+
+
+@pytest.fixture
+def elnino_model(elnino):
+    return rrstats.RRR.from_formula(ELNINO_FORMULA, elnino)
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder that holds data/ and reference/, which are not shipped."""
+    folder = Path(os.environ.get("RRSTATS_DATA", ""))
+    if not (os.environ.get("RRSTATS_DATA") and (folder / "data").is_dir()):
+        pytest.skip("RRSTATS_DATA does not name a folder of public data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def run_r():
+    """Run R code in a folder. With RRSTATS_REQUIRE_R set, a missing R fails instead of skipping."""
+
+    def run(code, folder, packages=(), **environment):
+        probe = "".join(f"loadNamespace('{name}');" for name in ("stats", *packages))
+        if not shutil.which("Rscript") or _rscript(probe, folder, {}).returncode:
+            lacking = pytest.fail if os.environ.get("RRSTATS_REQUIRE_R") else pytest.skip
+            lacking(f"needs R {' and '.join(packages)}")
+        done = _rscript(code, folder, environment)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+def _rscript(code, folder, environment):
+    (folder / "script.R").write_text(code, encoding="utf-8")
+    return subprocess.run(
+        ["Rscript", "script.R"],
+        cwd=folder,
+        env={**os.environ, "LC_ALL": "C.UTF-8", **environment},
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

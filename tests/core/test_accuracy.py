@@ -1,0 +1,181 @@
+"""Every route of the reduction, against exact arithmetic."""
+
+import tracemalloc
+
+import mpmath
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from rrstats import RRR
+from rrstats.core import compression
+from tests.helpers import close, draw, textbook_fit
+
+
+def exact_least_squares(Y, X):
+    """Slopes, singular values and SSE, computed to 60 digits from the same doubles."""
+    with mpmath.workdps(60):
+        n = len(X)
+        ones = mpmath.ones(n, 1)
+        Y, X = (M - ones * (ones.T * M) / n for M in map(mpmath.matrix, (Y.tolist(), X.tolist())))
+        if X.cols < n:
+            B = mpmath.inverse(X.T * X) * (X.T * Y)
+        else:
+            B = X.T * (mpmath.inverse(X * X.T + ones * ones.T) * Y)
+        fitted = X * B
+        values = mpmath.eigsy(fitted.T * fitted, eigvals_only=True)
+        return (
+            np.array(B.tolist(), dtype=float),
+            sorted((float(mpmath.sqrt(abs(value))) for value in values), reverse=True),
+            float(mpmath.mnorm(Y - fitted, "f") ** 2),
+        )
+
+
+def conditioned(n, p, condition, rng):
+    size = min(n - 1, p)
+    left = np.linalg.qr(np.column_stack([np.ones(n), rng.normal(size=(n, size))]))[0][:, 1:]
+    right = np.linalg.qr(rng.normal(size=(p, size)))[0]
+    return left * np.geomspace(1, 1 / condition, size) @ right.T
+
+
+# Tall in several blocks, few rows, and wide.
+SHAPES = [(600, 5, 3), (9, 6, 3), (8, 20, 3)]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("condition", [1, 1e2, 1e3, 1e4, 1e6, 1e8, 1e10])
+def test_conditioning_costs_no_more_than_it_costs_qr(shape, condition):
+    n, p, q = shape
+    rng = np.random.default_rng(0)
+    X = conditioned(n, p, condition, rng)
+    Y = rng.normal(size=(n, q))
+    slopes, values, sse = exact_least_squares(Y, X)
+    results = RRR(Y, X).fit(q)
+    # Ten digits, or what a backward-stable method can give at this condition number.
+    tolerance = max(1e-9, 100 * np.finfo(float).eps * condition)
+    close(results.params.iloc[1:], slopes, tolerance)
+    close(results.singular_values, values, tolerance)
+    assert results.ssr == pytest.approx(sse, rel=tolerance, abs=1e-30)
+    assert results.df_exact == min(n - 1, p) * q
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("offset", [1e4, 1e8, 1e10])
+def test_offsets_cost_nothing(shape, offset):
+    Y, X = (M + offset for M in draw(*shape))
+    slopes, values, sse = exact_least_squares(Y, X)
+    results = RRR(Y, X).fit(3)
+    close(results.params.iloc[1:], slopes, 1e-10)
+    close(results.singular_values, values, 1e-10)
+    assert results.ssr == pytest.approx(sse, rel=1e-10, abs=1e-30)
+
+
+@pytest.mark.parametrize("shape", SHAPES[:2])
+@pytest.mark.parametrize("noise", [1e-1, 1e-2, 1e-3, 1e-4, 1e-6])
+def test_near_perfect_fits_keep_their_residuals(shape, noise):
+    Y, X = draw(*shape, noise=noise)
+    slopes, values, sse = exact_least_squares(Y, X)
+    results = RRR(Y, X).fit(3)
+    close(results.params.iloc[1:], slopes, 1e-10)
+    # No method in doubles resolves a singular value more finely than eps times the largest.
+    resolution = 4 * np.finfo(float).eps * values[0]
+    np.testing.assert_allclose(results.singular_values, values, rtol=1e-8, atol=resolution)
+    assert results.ssr == pytest.approx(sse, rel=1e-8, abs=0)
+
+
+def test_longley():
+    data = sm.datasets.longley.load_pandas()
+    results = RRR(data.endog, data.exog).fit(1)
+    peer = sm.OLS(data.endog, sm.add_constant(data.exog)).fit(method="qr")
+    np.testing.assert_allclose(results.params["TOTEMP"], peer.params, rtol=1e-8)
+    # statsmodels' QR route inverts R'R for these, which costs it the eighth digit.
+    np.testing.assert_allclose(results.bse["TOTEMP"], peer.model.fit("pinv").bse, rtol=1e-8)
+    assert results.ssr == pytest.approx(peer.ssr, rel=1e-8)
+
+
+def test_the_route_follows_the_conditioning(monkeypatch):
+    calls = []
+    householder = compression.triangular_root
+    monkeypatch.setattr(compression, "triangular_root", lambda M: calls.append(1) or householder(M))
+    Y, X = draw(600)
+    RRR(Y + 1e8, np.column_stack([X * [1, 1e-9, 1, 1e9, 1], np.full(600, 3.0)]))
+    assert not calls
+    RRR(*draw(600, noise=1e-6))
+    assert calls
+
+
+@pytest.mark.parametrize("shape", [(300, 6, 4), (12, 6, 9), (10, 30, 4)])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda Y, X: (Y * 1e-8, X),
+        lambda Y, X: (Y * 1e8, X),
+        lambda Y, X: (Y * 1e-100, X * 1e100),
+        lambda Y, X: (Y + np.eye(Y.shape[1])[0] * 1e8, X),
+        lambda Y, X: (Y, X + np.eye(X.shape[1])[0] * 1e8),
+        lambda Y, X: (Y, X * np.r_[1e-14, np.ones(X.shape[1] - 1)]),
+        lambda Y, X: (Y, X * np.r_[1e14, np.ones(X.shape[1] - 1)]),
+    ],
+)
+@pytest.mark.parametrize("aliased", [False, True])
+def test_units_change_neither_df_nor_rank(shape, change, aliased):
+    Y, X = draw(*shape)
+    if aliased:
+        X[:, 0] = X[:, 1] - 2 * X[:, 2]
+    before, after = RRR(Y, X).fit(), RRR(*change(Y, X)).fit()
+    assert after.rank == before.rank
+    np.testing.assert_allclose(after.path["df_exact"], before.path["df_exact"], rtol=1e-6)
+    close(
+        after.fittedvalues - after.fittedvalues.mean(),
+        (before.fittedvalues - before.fittedvalues.mean()) * np.sqrt(after.ssr / before.ssr),
+        1e-6,
+    )
+
+
+def test_a_column_of_tiny_units_stays_out_of_an_unrelated_dependence():
+    Y, X = draw()
+    X[:, 1] = X[:, 0]
+    units = np.array([1, 1, 1e-15, 1, 1])
+    expected = textbook_fit(Y, X, 2)[1:]
+    results = RRR(Y, X * units).fit(2)
+    close(results.params.iloc[1:] * units[:, None], expected)
+    assert "(constant or collinear): x1, x2." in str(results.summary())
+
+
+def test_responses_of_very_different_scales_are_each_accurate():
+    Y, X = draw()
+    units = np.array([1e9, 1, 1e-9, 1])
+    close(RRR(Y * units, X).fit(4).params / units, textbook_fit(Y, X, 4))
+    expected = RRR(Y, X, metric="standardize").fit(2).params
+    close(RRR(Y * units, X, metric="standardize").fit(2).params / units, expected)
+
+
+def test_many_responses_take_the_route_without_their_cross_products():
+    Y, X = draw(n=1100, p=3, q=1050)
+    results = RRR(Y, X).fit(2)
+    close(results.params, textbook_fit(Y, X, 2))
+    assert results.ssr == pytest.approx((results.resid**2).to_numpy().sum())
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_tall_data_need_little_extra_memory(order):
+    Y, X = (np.asarray(M, order=order) for M in draw(60_000, 40, 20))
+    assert peak_bytes(lambda: RRR(Y, X).fit().params) < (X.nbytes + Y.nbytes) / 4
+
+
+def test_wide_data_never_form_a_square_of_the_predictors():
+    Y, X = draw(30, 6000, 10)
+    X[1] = X[0]
+    for rows in (slice(1, None), slice(None)):
+        model = lambda rows=rows: RRR(Y[rows], X[rows]).fit_regularized("ridge").summary()  # noqa: E731
+        model()
+        assert peak_bytes(model) < 6000**2 * 8 / 10
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

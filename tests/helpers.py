@@ -1,0 +1,71 @@
+"""Data, and slow textbook versions of the estimators, for the tests to compare with."""
+
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+REFERENCE = Path(__file__).with_name("reference")
+LATE = ["JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+EARLY = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN"]
+ELNINO_FORMULA = f"{' + '.join(LATE)} ~ {' + '.join(EARLY)}"
+
+
+@functools.cache
+def frozen(name):
+    return json.loads((REFERENCE / f"{name}.json").read_text())
+
+
+def formula_data():
+    data = pd.read_csv(REFERENCE / "formulas.csv", parse_dates=["day"])
+    return data.assign(o=pd.Categorical(data["o"], ["low", "mid", "high", "top"], ordered=True))
+
+
+def draw(n=40, p=5, q=4, rank=2, noise=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p))
+    Y = X @ rng.normal(size=(p, rank)) @ rng.normal(size=(rank, q))
+    return Y + noise * rng.normal(size=(n, q)), X
+
+
+def close(actual, expected, tolerance=1e-9):
+    """Equal to within `tolerance` of the largest expected value."""
+    actual, expected = np.asarray(actual, dtype=float), np.asarray(expected, dtype=float)
+    assert actual.shape == expected.shape
+    size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * size)
+
+
+def textbook_fit(Y, X, rank, Z=None, weights=None, G=None):
+    """Coefficients for [1, Z, X], by pseudoinverses and a symmetric square root."""
+    scale = np.sqrt(np.ones(len(Y)) if weights is None else weights)[:, None]
+    Z = np.column_stack([np.ones(len(Y)), *([] if Z is None else [Z])]) * scale
+    Y, X = Y * scale, X * scale
+    adjusted_y, adjusted_x = (M - Z @ np.linalg.pinv(Z) @ M for M in (Y, X))
+    values, vectors = np.linalg.eigh(np.eye(Y.shape[1]) if G is None else G)
+    root = vectors * np.sqrt(values) @ vectors.T
+    least_squares = np.linalg.pinv(adjusted_x, rcond=1e-11) @ adjusted_y
+    V = np.linalg.svd(adjusted_x @ least_squares @ root)[2][:rank].T
+    B = least_squares @ root @ V @ V.T @ np.linalg.inv(root)
+    return np.vstack([np.linalg.pinv(Z) @ (Y - X @ B), B])
+
+
+def jacobian(fitted, Y, step=1e-5):
+    """[i, j] is the derivative of all fitted values by Y[i, j], from central differences."""
+    result = np.empty(Y.shape + np.shape(fitted(Y)))
+    for entry in np.ndindex(Y.shape):
+        change = np.zeros_like(Y)
+        change[entry] = step
+        result[entry] = np.asarray(fitted(Y + change) - fitted(Y - change)) / (2 * step)
+    return result
+
+
+def divergence(fitted, Y):
+    return np.einsum("ijij", jacobian(fitted, Y))
+
+
+def summary_text(results, **options):
+    """On one line, so that a phrase is found wherever the notes wrap."""
+    return " ".join(str(results.summary(**options)).split())

@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import GroupKFold, KFold
+
+import rrstats
+from rrstats import RRR
+from tests.helpers import EARLY, LATE, close, draw, frozen, summary_text
+
+
+@pytest.mark.parametrize(
+    "shape", [(160, 4, 3), (16, 4, 3), (16, 20, 5)], ids=["merged", "few", "wide"]
+)
+@pytest.mark.parametrize("penalty", [None, "ann", "ridge"])
+@pytest.mark.parametrize("metric", ["identity", "standardize"])
+def test_errors_are_those_of_refitting_in_each_fold(shape, penalty, metric):
+    Y, X = draw(*shape)
+    rng = np.random.default_rng(0)
+    n = len(Y)
+    Y, Z, weights = Y + 50, rng.normal(size=(n, 1)), np.r_[0, rng.uniform(1, 3, n - 1)]
+    labels = np.arange(n) % 4
+    options = {} if penalty is None else {"penalty": penalty, "alpha": [30, 1, 0]}
+    results = RRR(Y, X, controls=Z, weights=weights, metric=metric).fit_cv(folds=labels, **options)
+
+    errors, counts = [], []
+    for fold in range(4):
+        train, test = labels != fold, labels == fold
+        model = RRR(Y[train], X[train], controls=Z[train], weights=weights[train], metric=metric)
+        null = model.fit(0)
+        variances = (
+            weights[train] @ null.resid**2 / (null.nobs - 2) if metric == "standardize" else 1
+        )
+        counts.append(np.count_nonzero(weights[test]))
+        errors.append([])
+        for candidate in results.path.itertuples():
+            if penalty is None:
+                fit = model.fit(candidate.rank)
+            else:
+                rank = candidate.rank if penalty == "ridge" else None
+                fit = model.fit_regularized(penalty, alpha=candidate.alpha, rank=rank)
+            misses = Y[test] - fit.predict(X[test], controls=Z[test])
+            errors[-1].append(np.mean(weights[test] @ misses**2 / variances) / counts[-1])
+    mean = np.average(errors, axis=0, weights=counts)
+    close(results.path["cv_error"], mean)
+    close(results.path["cv_se"] ** 2, np.average((errors - mean) ** 2, axis=0, weights=counts) / 3)
+    assert results.ssr == results.path["sse"][mean.argmin()]
+
+
+def test_matches_rrpack(elnino):
+    centred = (elnino - elnino.mean()).head(60)
+    results = RRR(centred[LATE], centred[EARLY], intercept=False).fit_cv(folds=np.arange(60) // 12)
+    close(results.path["cv_error"] * 360, frozen("peers")["cv_rrr"]["cr.error"])
+    close(results.params, frozen("peers")["cv_rrr"]["coef"])
+
+
+@pytest.mark.parametrize("penalty", [None, "soft"])
+def test_the_one_standard_error_rule(penalty):
+    model = RRR(*draw(rank=4, noise=2))
+    best, simple = (model.fit_cv(penalty=penalty, rng=0, rule=rule) for rule in ("min", "1se"))
+    path = best.path
+    assert simple.path.equals(path)
+    lowest = path.loc[path["cv_error"].idxmin()]
+    first_within = (path["cv_error"] <= lowest["cv_error"] + lowest["cv_se"]).idxmax()
+    assert (best.ssr, simple.ssr) == (lowest["sse"], path.loc[first_within, "sse"])
+    if penalty:
+        assert simple.alpha > best.alpha
+    assert "10-fold CV, 1se" in summary_text(simple)
+    assert "CV error CV s.e." in summary_text(simple)
+    assert not model.fit_cv(penalty=penalty, rng=1).path.equals(path)
+
+
+def test_every_way_to_give_folds_follows_the_rows_past_a_gap():
+    Y, X = draw()
+    data = pd.DataFrame(
+        {"y": Y[:, 0], "x": X[:, 0], "site": np.arange(40) // 10}, index=np.arange(40) + 7
+    )
+    data.iloc[2, 0] = np.nan
+    model = RRR.from_formula("y ~ x", data)
+    expected = RRR.from_formula("y ~ x", data.dropna()).fit_cv(folds="site").path["cv_error"]
+    for options in (
+        {"folds": data["site"]},
+        {"folds": data["site"].astype(str).tolist()},
+        {"folds": KFold(4).split(data)},
+        {"folds": [(data["site"] != site, data["site"] == site) for site in range(4)]},
+        {"folds": 4, "groups": "site"},
+        {"folds": 4, "groups": data.dropna()["site"]},
+        {"folds": GroupKFold(4), "groups": "site"},
+    ):
+        close(model.fit_cv(**options).path["cv_error"], expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"folds": 1}, "from 2 to 40"),
+        ({"groups": np.arange(40) % 3}, "from 2 to 3, the number of groups"),
+        ({"groups": "site"}, "from a formula"),
+        ({"groups": [None, *range(39)]}, "missing values"),
+        ({"folds": [0, 1]}, "2 rows"),
+        ({"folds": [([0, 1, 2], [2, 3])]}, "both the training and the test"),
+        ({"folds": [([0, 1, 2], [40])]}, "from 0 to 39"),
+        ({"folds": [([0], [1])]}, "In fold 1: Too few rows"),
+        ({"rule": "best"}, "rule must be"),
+        ({"alpha": 1}, "need a penalty"),
+    ],
+)
+def test_bad_folds(options, message):
+    with pytest.raises(ValueError, match=message):
+        RRR(*draw()).fit_cv(**options)
+
+
+@pytest.mark.parametrize(
+    "shape", [(25, 6, 3), (50, 12, 10), (40, 80, 50), (20, 40, 20), (30, 5, 100)]
+)
+def test_the_note_on_errors_is_rare_when_they_are_spherical_and_usual_when_not(shape):
+    rng = np.random.default_rng(0)
+    spread = np.geomspace(1, 0.03, shape[2])
+    notes = []
+    for _ in range(60):
+        truth = rrstats.simulate(*shape, 2, rng=rng)
+        unequal = truth.mean + (truth.endog - truth.mean) * spread
+        notes.append(
+            ["fit_cv" in summary_text(RRR(Y, truth.exog).fit()) for Y in (truth.endog, unequal)]
+        )
+    false_alarms, detections = np.mean(notes, axis=0)
+    assert false_alarms <= 0.02
+    # A small saturated design has too little left to tell unequal noise from signal.
+    assert detections > 0.5 or shape == (20, 40, 20)

@@ -1,0 +1,46 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+from rrstats import RRR
+from tests.helpers import close, draw
+
+Y, X = draw(p=7, rank=3)
+Z, X = X[:, :2] + 5, X[:, 2:] * [1, 10, 1, 0.1, 1] + X[:, :1]
+WEIGHTS = np.linspace(1, 4, 40)
+FITS = {
+    "rank": lambda model: model.fit(2),
+    "soft": lambda model: model.fit_regularized("soft", alpha=2, rank=2),
+    "ridge": lambda model: model.fit_regularized("ridge", alpha=20, rank=2),
+}
+
+
+@pytest.mark.parametrize("estimator", FITS)
+@pytest.mark.parametrize("metric", ["identity", "residual"])
+def test_factors_meet_their_definitions(estimator, metric):
+    results = FITS[estimator](RRR(Y, X, controls=Z, weights=WEIGHTS, metric=metric))
+    adjusted = np.column_stack([sm.WLS(x, sm.add_constant(Z), WEIGHTS).fit().resid for x in X.T])
+    scores = results.scores.to_numpy()
+    close(scores, adjusted @ results.x_weights)
+    close(results.transform(X[:3], controls=Z[:3]), scores[:3])
+    close(results.x_weights @ results.y_loadings.T, results.params.iloc[3:])
+    covariance = np.cov(np.hstack([scores, adjusted]).T, aweights=WEIGHTS, ddof=0) * 40 / 39
+    close(covariance[:2, :2], np.eye(2))
+    close(results.x_loadings, covariance[2:, :2] / np.sqrt(np.diag(covariance))[2:, None])
+    assert (results.y_loadings.max() == results.y_loadings.abs().max()).all()
+
+    shares = results.explained_variation(cumulative=True)["Factor2"]
+    assert shares["responses", "(all)"] == pytest.approx(results.rsquared)
+    null_squares = WEIGHTS @ results.at_rank(0).resid ** 2
+    close(shares["responses"].iloc[1:], 1 - WEIGHTS @ results.resid**2 / null_squares)
+    explained = [sm.WLS(x, scores, WEIGHTS).fit().rsquared for x in adjusted.T]
+    close(shares["predictors"], [np.mean(explained), *explained])
+
+
+def test_signs_do_not_depend_on_the_order_of_rows_or_predictors():
+    results, shuffled = RRR(Y, X).fit(3), RRR(Y[::-1], -X[::-1, ::-1]).fit(3)
+    close(shuffled.y_loadings, results.y_loadings)
+    opposite = pd.DataFrame({"up": Y[:, 0], "down": -Y[:, 0]})
+    assert RRR(opposite, X).fit(1).y_loadings.loc["up", "Factor1"] > 0
+    assert RRR(-opposite, X).fit(1).y_loadings.loc["up", "Factor1"] > 0

@@ -1,0 +1,145 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from rrstats import RRR, RRRResults
+from rrstats.cli import main
+from tests.helpers import close, formula_data
+
+FORMULA = "y1 + y2 + pos ~ x + z + g"
+
+
+@pytest.fixture
+def data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    formula_data().to_csv("my data.csv", index=False)
+    return formula_data()
+
+
+def test_the_demo_prints_a_real_summary(elnino_model):
+    output = subprocess.check_output([sys.executable, "-m", "rrstats", "demo"], text=True)
+    assert output.endswith(f"{elnino_model.fit().summary()}\n")
+
+
+@pytest.mark.parametrize(
+    ("flags", "fit"),
+    [
+        ("", lambda model: model.fit()),
+        ("--rank 0", lambda model: model.fit(0)),
+        (
+            "--criterion CP --df-method naive --min-rank 1 --max-rank 2 --scale 2 --max-df-fraction 0.5",
+            lambda model: model.fit(
+                criterion="cp",
+                df_method="naive",
+                min_rank=1,
+                max_rank=2,
+                scale=2,
+                max_df_fraction=0.5,
+            ),
+        ),
+        (
+            "--penalty ann --gamma 1 --alpha 1 2",
+            lambda model: model.fit_regularized(gamma=1, alpha=[1, 2]),
+        ),
+        (
+            "--folds 3 --groups k --rule 1se --seed 0 --penalty ridge",
+            lambda model: model.fit_cv(folds=3, groups="k", rule="1se", rng=0, penalty="ridge"),
+        ),
+    ],
+)
+def test_fit_takes_the_options_of_the_methods(data, capsys, flags, fit):
+    common = ["--weights", "w", "--subset", "x < 2", "--metric", "standardize"]
+    assert main(["fit", FORMULA, "my data.csv", *common, *flags.split()]) == 0
+    model = RRR.from_formula(FORMULA, data, weights="w", subset="x < 2", metric="standardize")
+    assert capsys.readouterr() == (f"{fit(model).summary()}\n", "")
+
+
+def test_fit_writes_every_output(data, tmp_path):
+    flags = [
+        part
+        for kind in ("json", "html", "latex", "csv", "rds", "save")
+        for part in (f"--{kind}", kind)
+    ]
+    flags += [
+        "--plot",
+        "path",
+        "path.png",
+        "--plot",
+        "singular-values",
+        "values.svg",
+        "--coefficients",
+    ]
+    assert main(["fit", FORMULA, "my data.csv", *flags]) == 0
+    expected = RRR.from_formula(FORMULA, data).fit()
+    summary = expected.summary(coefficients=True)
+    document = json.loads((tmp_path / "json").read_text())
+    close(pd.DataFrame(document["params"]), expected.params)
+    assert document["rank"] == expected.rank
+    assert summary.as_html() in (tmp_path / "html").read_text()
+    assert summary.as_latex() in (tmp_path / "latex").read_text()
+    assert summary.as_csv() == (tmp_path / "csv").read_text()
+    close(RRRResults.load("save").params, expected.params)
+    starts = {"rds": b"\x1f\x8b", "path.png": b"\x89PNG", "values.svg": b"<?xml"}
+    assert all((tmp_path / name).read_bytes().startswith(start) for name, start in starts.items())
+
+
+def test_predictions_cannot_become_spreadsheet_formulas(data, tmp_path, capsys):
+    data = data.rename(columns={"y1": "=SUM(A1)"})
+    results = RRR.from_formula("`=SUM(A1)` + y2 ~ gap + g", data).fit(1)
+    results.save("model")
+    new = data.iloc[2:6].set_axis(["@cmd", "+1+1", "-2", "a;=b"])
+    new.to_csv("new.csv")
+    assert (
+        main(["predict", "model", "new.csv"])
+        == main(["predict", "model", "new.csv", "-o", "out"])
+        == 0
+    )
+    text = capsys.readouterr().out
+    assert text == (tmp_path / "out").read_text()
+    header, *rows = csv.reader(io.StringIO(text))
+    assert header == ["", "'=SUM(A1)", "y2"]
+    assert [row[0] for row in rows] == ["'@cmd", "'+1+1", "-2", "a;=b"]
+    assert '"a;=b"' in text
+    close([[float(cell or "nan") for cell in row[1:]] for row in rows], results.predict(new))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "y1 ~ poss", "my data.csv"], "Did you mean 'pos'"),
+        (["fit", "y1 ~\n+", "my data.csv"], "ends early"),
+        (["fit", FORMULA, "absent.csv"], "no file absent.csv"),
+        (["fit", FORMULA, "."], "directory"),
+        (["fit", FORMULA, "my data.csv", "--rank", "9"], "from 0 to 3"),
+        (["fit", FORMULA, "my data.csv", "--rank", "two"], "invalid int"),
+        (["fit", FORMULA, "my data.csv", "--alpha", "1"], "--alpha does not apply"),
+        (
+            ["fit", FORMULA, "my data.csv", "--folds", "3", "--criterion", "bic"],
+            "--criterion does not",
+        ),
+        (["fit", "y1 ~ gap", "my data.csv", "--missing", "raise"], 'Pass --missing "drop"'),
+        (["fit", FORMULA, "my data.csv", "--json", "./my data.csv"], "overwrite an input"),
+        (["fit", FORMULA, "my data.csv", "--json", "a", "--html", "no/b"], "folder does not exist"),
+        (
+            ["fit", FORMULA, "my data.csv", "--json", "a", "--plot", "path", "b.xyz"],
+            "not supported",
+        ),
+        (["predict", "my data.csv", "my data.csv"], "not a saved rrstats model"),
+        ([], "required"),
+    ],
+)
+def test_bad_input_gives_one_line_and_writes_nothing(data, tmp_path, capsys, arguments, message):
+    try:
+        status = main(arguments)
+    except SystemExit as stop:
+        status = stop.code
+    output, errors = capsys.readouterr()
+    assert status != 0
+    assert (output, errors.count("\n")) == ("", 1)
+    assert message in errors
+    assert [path.name for path in tmp_path.iterdir()] == ["my data.csv"]

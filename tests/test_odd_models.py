@@ -1,0 +1,208 @@
+"""Every public member of the results, on every odd model."""
+
+import functools
+import tempfile
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+
+from rrstats import RRR, RRRResults
+from tests.helpers import close, draw
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def table(n=30, p=4, q=3, **options):
+    Y, X = draw(n, p, q, **options)
+    names = [f"y{at + 1}" for at in range(q)] + [f"x{at + 1}" for at in range(p)]
+    data = pd.DataFrame(np.hstack([Y, X]), columns=names, index=np.arange(n) * 2 + 1)
+    return data.assign(z=np.cos(np.arange(n)), w=np.arange(n) % 4, g=np.resize([*"abc"], n))
+
+
+ALL = "starts_with('y') ~ starts_with('x')"
+
+
+def case(
+    fit=lambda model: model.fit(2), data=None, formula=ALL, convert=lambda data: data, **options
+):
+    data = table() if data is None else data
+    return lambda: (fit(RRR.from_formula(formula, convert(data), **options)), data)
+
+
+def reloaded(model, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        model.fit(2).save(Path(folder, "model"), **options)
+        return RRRResults.load(Path(folder, "model"))
+
+
+RULE = (lambda d, alpha: d / (d + alpha), lambda d, alpha: alpha / (d + alpha) ** 2)
+MODELS = {
+    "rank 0": case(lambda model: model.fit(0)),
+    "full rank": case(lambda model: model.fit(3)),
+    "one response": case(RRR.fit, table(q=1)),
+    "one predictor": case(lambda model: model.fit(1), table(p=1)),
+    "no predictors": case(RRR.fit, formula="y1 + y2 ~ 1"),
+    "no terms": case(RRR.fit, formula="y1 + y2 ~ 0"),
+    "no predictors, ridge": case(
+        lambda model: model.fit_regularized("ridge"), formula="y1 + y2 ~ 1"
+    ),
+    "no predictors, ann": case(RRR.fit_regularized, formula="y1 + y2 ~ 1"),
+    "no intercept": case(formula=ALL + " - 1"),
+    "q > p": case(data=table(p=3, q=7)),
+    "q > n": case(data=table(n=16, q=20)),
+    "p > n": case(data=table(n=12, p=20)),
+    "saturated": case(lambda model: model.fit(3), table(n=12, p=20)),
+    "perfect": case(RRR.fit, table(noise=0)),
+    "aliased": case(data=table().assign(x5=lambda data: data.x1 + data.x2, x6=3.0)),
+    "constant response": case(data=table().assign(y4=2.5)),
+    "controls": case(formula=ALL + " + Condition(z + g)"),
+    "aliased controls": case(formula=ALL + " + Condition(z + I(2 * z) + I(x1 + 1))"),
+    "offset": case(formula=ALL + " + offset(z)"),
+    "zero weights": case(weights="w"),
+    "standardize": case(metric="standardize"),
+    "residual": case(metric="residual"),
+    "matrix metric": case(metric=np.eye(3) + 1),
+    "ann": case(RRR.fit_regularized),
+    "soft": case(lambda model: model.fit_regularized("soft", alpha=0.3)),
+    "hard": case(lambda model: model.fit_regularized("hard")),
+    "ridge": case(lambda model: model.fit_regularized("ridge", alpha=[1, 2])),
+    "custom": case(lambda model: model.fit_regularized(RULE)),
+    "cv": case(lambda model: model.fit_cv(rng=0)),
+    "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
+    "loaded": case(reloaded),
+    "loaded without rows": case(functools.partial(reloaded, remove_data=True)),
+    "dask": case(convert=lambda data: dd.from_pandas(data, 3)),
+}
+
+USES = {
+    "at_rank": lambda fit, data, path: fit.at_rank(0).params,
+    "augment": lambda fit, data, path: fit.augment(),
+    "bootstrap": lambda fit, data, path: [
+        fit.bootstrap(3, method=method, reselect=again, rng=0).conf_int()
+        for method, again in (("residuals", False), ("rows", True))
+    ],
+    "get_influence": lambda fit, data, path: fit.get_influence().summary_frame(),
+    "get_prediction": lambda fit, data, path: fit.get_prediction(data).summary_frame(),
+    "load": lambda fit, data, path: fit.save(path) or fit.load(path).predict(data),
+    "predict": lambda fit, data, path: fit.predict(data),
+    "rank_test": lambda fit, data, path: [
+        fit.rank_test(),
+        fit.rank_test("permutation", n_permutations=9),
+    ],
+    "save": lambda fit, data, path: fit.save(path) or path.stat().st_size,
+    "summary": lambda fit, data, path: [
+        (s := fit.summary()).as_text(),
+        s.as_html(),
+        s.as_latex(),
+        s.as_csv(),
+    ],
+    "to_rds": lambda fit, data, path: fit.to_rds(path) or path.stat().st_size,
+    "transform": lambda fit, data, path: fit.transform(data),
+}
+
+# The cells that have no answer, and what their errors must say.
+ERRORS = ["bse", "tvalues", "pvalues", "conf_int", "get_prediction"]
+NEED_MEMORY = [
+    "augment",
+    "bootstrap",
+    "get_influence",
+    "plot_biplot",
+    "plot_diagnostics",
+    "rank_test",
+]
+NO_RESIDUAL_DF = {**dict.fromkeys(ERRORS, "bootstrap"), "cp": "scale=", "rank_test": "fit_cv"}
+NO_RESIDUALS = dict.fromkeys(["get_influence", "plot_diagnostics"], "perfect fit")
+REFUSALS = {
+    **{
+        name: {"plot_biplot": "rank 0"}
+        for name in MODELS
+        if name.startswith(("rank 0", "no pre", "no terms"))
+    },
+    **{name: dict.fromkeys(ERRORS, "bootstrap") for name in ("ann", "soft", "ridge", "custom")},
+    "q > n": {"rank_test": "fit_cv"},
+    "p > n": NO_RESIDUAL_DF,
+    "saturated": {
+        **NO_RESIDUAL_DF,
+        **NO_RESIDUALS,
+        "scale": "no residual df",
+        "bootstrap": "saturated",
+    },
+    "perfect": NO_RESIDUALS,
+    "dask": dict.fromkeys(NEED_MEMORY, "fitted on Dask"),
+    "loaded without rows": dict.fromkeys(
+        [*NEED_MEMORY, "fittedvalues", "resid", "scores"], "remove_data"
+    ),
+}
+REFUSALS["no predictors, ann"] |= dict.fromkeys(ERRORS, "bootstrap")
+
+
+@functools.cache
+def build(name):
+    results, data = MODELS[name]()
+    return results, data.dropna()
+
+
+def computed(value):
+    return value.compute() if hasattr(value, "compute") else value
+
+
+def assert_no_nan(value):
+    if isinstance(value, list):
+        for item in value:
+            assert_no_nan(item)
+    elif isinstance(value, str):
+        assert "nan" not in value.lower().split()
+    elif hasattr(value, "savefig"):
+        value.draw_without_rendering()
+        assert all(axes.get_xlabel() for axes in value.axes)
+    else:
+        assert not np.any(pd.isna(computed(value)))
+
+
+@pytest.mark.parametrize("member", [name for name in dir(RRRResults) if not name.startswith("_")])
+@pytest.mark.parametrize("model", MODELS)
+def test_an_answer_or_a_clear_error(model, member, tmp_path):
+    results, data = build(model)
+
+    def use():
+        if member in USES:
+            return USES[member](results, data, tmp_path / "file")
+        value = getattr(results, member)
+        return value() if callable(value) else value
+
+    refusals = REFUSALS.get(model, {})
+    if member in refusals:
+        with pytest.raises(ValueError, match=refusals[member]):
+            use()
+    elif member == "alpha":
+        assert (use() is None) == ("alpha" not in results.path)
+    elif member in ("path", "selection") and "cp" in refusals:
+        assert_no_nan(use().drop(["cp", "rsc"], axis=int(member == "path")))
+    else:
+        assert_no_nan(use())
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_answers_agree_with_each_other(model, tmp_path):
+    results, data = build(model)
+    responses, predicted = data[results.params.columns], results.predict(data)
+    slopes = results.params.loc[results.x_weights.index]
+    close(results.x_weights @ results.y_loadings.T, slopes)
+    assert np.linalg.matrix_rank(slopes) == results.rank if slopes.size else results.rank == 0
+    assert results.explained_variation().iloc[0].sum() == pytest.approx(results.rsquared)
+    assert results.df_model + results.df_resid == pytest.approx(results.nobs * responses.shape[1])
+    if model not in ("standardize", "residual", "matrix metric"):
+        weights = data["w"] if model == "zero weights" else 1
+        assert results.ssr == pytest.approx(
+            ((responses - predicted) ** 2).mul(weights, axis=0).sum().sum()
+        )
+    if model != "loaded without rows":
+        pd.testing.assert_frame_equal(computed(results.fittedvalues), predicted)
+        pd.testing.assert_frame_equal(computed(results.resid), responses - predicted, atol=1e-12)
+    if model not in ("loaded without rows", "dask"):
+        assert results.get_influence().leverage.sum().sum() == pytest.approx(results.df_model)
+    results.save(tmp_path / "model")
+    assert str(RRRResults.load(tmp_path / "model").summary()) == str(results.summary())
