@@ -32,7 +32,7 @@ def quoted(names: Iterable[object], most: int = 5) -> str:
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence with the closest known names, or nothing."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    close = difflib.get_close_matches(name.lower(), by_lower_case, n=3, cutoff=0.5)
+    close = difflib.get_close_matches(name.lower(), by_lower_case, n=3, cutoff=0.6)
     return f" Did you mean {' or '.join(repr(by_lower_case[c]) for c in close)}?" if close else ""
 
 

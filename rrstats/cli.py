@@ -38,7 +38,17 @@ _OUTPUTS = {
     "rds": "the fit as an R object",
     "save": "the model, for rrstats predict",
 }
-_READING = ("sep", "decimal", "thousands", "encoding", "header", "skip", "row_names", "na_values")
+_READING = (
+    "sep",
+    "decimal",
+    "thousands",
+    "encoding",
+    "header",
+    "skip",
+    "row_names",
+    "na_values",
+    "date_format",
+)
 _MODEL = ("subset", "weights", "missing", "metric", "max_memory")
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
@@ -164,6 +174,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--header", type=_line_or_none, metavar="LINE", help="the line of names, or none")
     add("--skip", type=int, nargs="+", metavar="LINE", help="lines to leave out, from 1")
     add("--row-names", type=lambda text: text != "none" and text, metavar="COLUMN", help="or none")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--na-values", nargs="+", metavar="TEXT", help="further cells that mean missing")
 
 

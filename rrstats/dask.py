@@ -109,7 +109,8 @@ class _Part:
 
 def _compress_partition(read: Callable[[Any], tuple[Rows, Labels]], partition: Any) -> _Part:
     rows, labels = read(partition)
-    refuse_infinite(rows, labels)
+    if not np.isfinite(rows.signature).all():
+        refuse_infinite(rows, labels)
     compressed = compress(sample_of(rows, labels))
     if len(compressed.root) > compressed.root.shape[1]:
         compressed = merge([compressed])

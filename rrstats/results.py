@@ -204,7 +204,7 @@ class RRRResults:
         return self._tabulate(new, controls, function, self._labels.responses, "predict()")
 
     def _like_params(self, matrix: Array) -> pd.DataFrame:
-        return pd.DataFrame(matrix, self._labels.terms, self._labels.responses, copy=True)
+        return pd.DataFrame(matrix.copy(), self._labels.terms, self._labels.responses, copy=False)
 
     def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
         if is_dask(new):

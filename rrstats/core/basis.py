@@ -18,6 +18,7 @@ class Basis:
     coordinates: Array
     inverse: Array
     aliased: Array  # the columns that take part in a linear dependence
+    axes: Array | None = None  # set if the vectors are just these coordinate axes
 
     @property
     def rank(self) -> int:
@@ -25,9 +26,13 @@ class Basis:
 
     def split(self, matrix: Array) -> tuple[Array, Array]:
         """The coordinates of `matrix` in this basis, and what is left of it."""
-        inside = self.vectors.T @ matrix
         if self.rank == 0:
-            return inside, matrix
+            return np.zeros((0, matrix.shape[1])), matrix
+        if self.axes is not None:
+            outside = matrix.copy()
+            outside[self.axes] = 0.0
+            return matrix[self.axes], outside
+        inside = self.vectors.T @ matrix
         outside = matrix - self.vectors @ inside
         if np.any(column_squares(outside) < 1e-4 * column_squares(inside)):
             # After heavy cancellation the remainder is no longer orthogonal to the basis.
@@ -53,10 +58,10 @@ def _tall(matrix: Array, sizes: Array) -> Basis | None:
     filled = np.flatnonzero(matrix.any(axis=1))
     if len(filled) < columns:
         return None
-    vectors = None
+    vectors = axes = None
     upper = matrix[filled[:columns]]
     if len(filled) == columns and not np.tril(upper, -1).any():
-        vectors = np.zeros((rows, columns))
+        vectors, axes = np.zeros((rows, columns)), filled
         vectors[filled, np.arange(columns)] = 1.0
     elif (cholesky := safe_cholesky(matrix.T @ matrix)) is not None:
         upper = cholesky
@@ -71,7 +76,7 @@ def _tall(matrix: Array, sizes: Array) -> Basis | None:
             return None
     if vectors is None:
         vectors = matrix @ inverse
-    return Basis(vectors, upper, inverse, np.zeros(columns, dtype=bool))
+    return Basis(vectors, upper, inverse, np.zeros(columns, dtype=bool), axes)
 
 
 def _wide(matrix: Array, sizes: Array, rank: int) -> Basis | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .linalg import Array, safe_cholesky, triangular_root
 
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 2048
 # Past this, the responses' cross-products cost far more than a copy of the rows.
 _MANY_RESPONSES = 1000
 
@@ -54,7 +54,7 @@ class Compressed:
 
     def shifted_to(self, shift: Array) -> Array:
         """The root about another origin. Large offsets cancel in the difference of the shifts."""
-        if not self.intercept:
+        if np.array_equal(shift, self.shift):
             return self.root
         moved: Array = self.root + np.outer(self.root[:, 0], np.r_[0.0, self.shift - shift])
         return moved
@@ -67,15 +67,16 @@ def keeps_rows(sample: Sample, nobs: int) -> bool:
     return bool(nobs <= regressors + responses or responses > max(_MANY_RESPONSES, 4 * regressors))
 
 
-def compress(sample: Sample, rows: Array | None = None) -> Compressed:
-    """Compress the rows at the given positions, or all rows."""
+def compress(sample: Sample, rows: Array | None = None, shift: Array | None = None) -> Compressed:
+    """Compress the rows at the given positions, or all. Parts with one shift merge fastest."""
     weights = sample.weights
     if weights is not None and not weights.all():
         rows = sample.counted_rows if rows is None else rows[weights[rows] > 0]
     if weights is not None and rows is not None:
         weights = weights[rows]
     nobs = len(sample.endog) if rows is None else len(rows)
-    shift = _typical_row(sample, rows, nobs)
+    if shift is None:
+        shift = _typical_row(sample, rows, nobs)
     width = sample.intercept + len(shift)
 
     if nobs == 0:
@@ -154,6 +155,9 @@ def _is_by_column(matrix: Array) -> bool:
 
 
 def _take_rows(matrix: Array, rows: Array) -> Array:
+    """np.take is the faster, but would first copy a matrix that is not contiguous."""
+    if matrix.flags.c_contiguous:
+        return np.take(matrix, rows, axis=0)
     if matrix.flags.f_contiguous:
         return np.take(matrix.T, rows, axis=1).T
     taken: Array = matrix[rows]

@@ -75,7 +75,7 @@ class Fit:
     @cached_property
     def fitted_coordinates(self) -> Array:
         """The constrained part of the fit in the basis P, in the responses' own units."""
-        return _apply_layers(self.layers, self.spectrum.reduction.h)
+        return np.asarray(np.matmul(*_factorise(self.layers, self.spectrum.reduction.h)))
 
     @property
     def log_likelihood(self) -> float:
@@ -129,19 +129,20 @@ def make_fit(
 ) -> Fit:
     layers = next(estimator.only(position).layers(spectrum))
     reduction = spectrum.reduction
-    slopes = _apply_layers(layers, reduction.h, reduction.x_inverse)
-    coefficients = reduction.coefficients(slopes)
+    left, right = _factorise(layers, reduction.h)
+    coefficients = reduction.coefficients(reduction.x_inverse @ left, right)
     return Fit(
         spectrum, estimator, selector, path, position, layers, coefficients, False, validation
     )
 
 
-def _apply_layers(layers: Layers, h: Array, then: Array | None = None) -> Array:
-    """Shrink `h` from the left, which needs no metric and never mixes the responses' units."""
+def _factorise(layers: Layers, h: Array) -> tuple[Array, Array]:
+    """The fit in the basis P, as a product.
+
+    `h` is shrunk from the left, which needs no metric and never mixes the responses' units.
+    """
     factors = layers.factors[0]
     if layers.smoother is None and np.all(factors == 1):
-        return h if then is None else then @ h
+        return np.eye(len(h)), h
     kept = layers.directions[:, factors > 0]
-    left = kept * factors[factors > 0]
-    result: Array = (left if then is None else then @ left) @ (kept.T @ h)
-    return result
+    return kept * factors[factors > 0], kept.T @ h

@@ -80,9 +80,13 @@ class Reduction:
         squares: Array = column_squares(self.h) + column_squares(self.residual_root)
         return squares
 
-    def coefficients(self, slopes: Array) -> Array:
-        """The best coefficients of Z for these slopes, and the slopes beneath them."""
-        return np.vstack([self.z_inverse @ (self.y_on_z - self.x_on_z @ slopes), slopes])
+    def coefficients(self, left: Array, right: Array) -> Array:
+        """The slopes left @ right, beneath the best coefficients of Z for them."""
+        n_fixed = len(self.z_inverse)
+        table = np.empty((n_fixed + self.n_predictors, self.n_responses))
+        slopes = np.matmul(left, right, out=table[n_fixed:])
+        table[:n_fixed] = self.z_inverse @ (self.y_on_z - self.x_on_z @ slopes)
+        return table
 
     def locate(self, fixed: Array, exog: Array) -> tuple[Array, Array]:
         """Rows of Z and X, in the orthonormal bases of Z and of the adjusted X."""

@@ -120,10 +120,9 @@ def read_arrays(
 
 
 def _labels(responses: Block, recipe: ArrayRecipe, intercept: bool, weighted: bool) -> Labels:
-    terms = [
-        f"`{name}`" if intercept and name == INTERCEPT else name
-        for name in (*recipe.controls.names, *recipe.exog.names)
-    ]
+    terms = [*recipe.controls.names, *recipe.exog.names]
+    if intercept and INTERCEPT in terms:
+        terms[terms.index(INTERCEPT)] = f"`{INTERCEPT}`"
     for names, where in ((responses.names, "endog"), (terms, "exog and controls")):
         if len(set(names)) < len(names):
             repeated = [name for name, count in Counter(names).items() if count > 1]
@@ -136,9 +135,10 @@ def complete_rows(rows: Rows, labels: Labels, missing: str) -> tuple[Rows, Label
     """Apply the rule for missing values, and check the weights that remain."""
     assert rows.endog is not None
     gaps = Gaps(np.ones(len(rows.index), dtype=bool))
-    gaps.add_matrix(labels.responses, rows.endog)
-    gaps.add_matrix(labels.controls, rows.controls)
-    gaps.add_matrix(labels.predictors, rows.exog)
+    if not np.isfinite(rows.signature).all():
+        gaps.add_matrix(labels.responses, rows.endog)
+        gaps.add_matrix(labels.controls, rows.controls)
+        gaps.add_matrix(labels.predictors, rows.exog)
     if rows.weights is not None:
         gaps.add_rows("weights", np.isnan(rows.weights))
     gaps.enforce(missing)

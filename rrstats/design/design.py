@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -65,6 +66,11 @@ class Rows:
         marks: Array = np.any([np.isnan(part).any(axis=1) for part in parts], axis=0)
         return marks
 
+    @cached_property
+    def signature(self) -> Array:
+        """Taken once. It is finite only if every value is, so it also serves as that check."""
+        return _signature(self)
+
     def matrices(self) -> dict[str, Array]:
         names = ("controls", "exog", "offset", "endog", "weights")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
@@ -104,7 +110,7 @@ class HeldRows:
     """Rows in memory, which may be views of the caller's arrays."""
 
     def __init__(self, rows: Rows, labels: Labels, owners: Sequence[Any] = ()) -> None:
-        self._signature = _signature(rows)
+        self._signature = rows.signature
         if not np.isfinite(self._signature).all():
             refuse_infinite(rows, labels)
         if sum(part.nbytes for part in rows.matrices().values()) <= _COPY_BYTES:

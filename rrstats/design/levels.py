@@ -15,7 +15,10 @@ _MISSING_WORDS = frozenset(
     ("", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "null", "missing")
 )
 _FEW_LEVELS = 20
-_DRESSED_NUMBER = re.compile(r"[-+<>($€£ ]*\d[-\d.,'/: ]*[%)$€£]?")
+_DRESSED_NUMBER = re.compile(
+    r"[-+<>($€£ ]*\d[-\d.,'/: ]*[%)$€£]?|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4}",
+    re.IGNORECASE,
+)
 
 
 def take_census(column: pd.Series) -> dict[str, Any]:
@@ -78,7 +81,8 @@ def _holds_measurements(name: str, census: dict[str, Any]) -> bool:
         if many and 2 * len(dressed) > len(levels):
             raise FormulaError(
                 f"{name!r} holds numbers or dates as text, such as {dressed[0]!r}. Convert the "
-                f"column first, or write factor({name}) for categories."
+                "column first (read_table has date_format= for dates), or write "
+                f"factor({name}) for categories."
             )
         return False
     fractional = bool(np.any(valid != np.round(valid)))

@@ -23,7 +23,8 @@ class Origin:
         if isinstance(labels, str):
             if self.table is None:
                 raise ValueError(f"{argument} can name a column only in a model from a formula.")
-            labels = self.table.get(labels).to_numpy()
+            current = Table(self.table.frame)
+            labels = current.get(labels).set_axis(current.index)
         labels = as_pandas(labels)
         if np.ndim(labels) != 1:
             raise ValueError(f"{argument} must hold one label for each row.")

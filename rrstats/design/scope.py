@@ -34,15 +34,10 @@ def caller_namespace(depth: int) -> Mapping[str, Any]:
 
 def mentioned(nodes: Iterable[Node], context: Mapping[str, Any]) -> dict[str, Any]:
     """The part of `context` that these expressions could refer to, in order of appearance."""
-    found = {}
-    for root in nodes:
-        for node in walk(root):
-            name = node.function if isinstance(node, Call) else node
-            if isinstance(name, str):
-                for key in (name, name.partition(".")[0]) if "." in name else (name,):
-                    if key in context:
-                        found[key] = context[key]
-    return found
+    parts = [part for root in nodes for part in walk(root)]
+    names = [part if type(part) is str else getattr(part, "function", "") for part in parts]
+    names += [name.partition(".")[0] for name in names if "." in name]
+    return {name: context[name] for name in names if name in context}
 
 
 class Scope:
@@ -125,7 +120,7 @@ class Scope:
         root = name.partition(".")[0]
         if root in self.context or root in ("np", "numpy"):
             return "attribute"
-        if self.table.has_column(root) and hasattr(pd.Series, name.split(".")[1]):
+        if root in self.table.columns and hasattr(pd.Series, name.split(".")[1]):
             return "attribute"
         raise self.table.unknown(name)
 
@@ -148,7 +143,7 @@ class Scope:
             outside = as_pandas(self.context[name])
             check_aligned(repr(name), outside, self.table.index, "the data")
             value = as_rows(outside)
-        elif fields and all(self.table.has_column(field) for field in fields):
+        elif fields and all(field in self.table.columns for field in fields):
             value = pd.DataFrame(self.table.take(fields), columns=fields, copy=False)
         else:
             raise self.table.unknown(name)
@@ -308,7 +303,7 @@ class Scope:
                 found.update(self.memory.get("selection", deparse(part)) or self.select(part))
             elif isinstance(part, Call) and "." in part.function:
                 root = part.function.partition(".")[0]
-                if not _is_builtin(part.function) and self.table.has_column(root):
+                if not _is_builtin(part.function) and root in self.table.columns:
                     found.add(root)
             elif isinstance(part, str):
                 found.update(self._columns_named(part))
@@ -323,7 +318,7 @@ class Scope:
             labels = outside.columns if isinstance(outside, pd.DataFrame) else []
             return [name, *(label for label in labels if isinstance(label, str))]
         root = name.partition(".")[0]
-        return [root] if self.table.has_column(root) else []
+        return [root] if root in self.table.columns else []
 
     def calls_callers_code(self, node: Node) -> bool:
         calls = (part for part in walk(node) if isinstance(part, Call))

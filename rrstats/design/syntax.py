@@ -120,7 +120,11 @@ class _Parser:
                 if rest and operator in COMPARISONS:
                     self._fail("Comparisons cannot be chained: join them with &.")
                 self.position += 1
-                right = self._nested(_SIGN) if level == _POWER else self.expression(level + 1)
+                right: Node = tokens[self.position]
+                if operator == "+" and _is_plain_summand(tokens, self.position):
+                    self.position += 1
+                else:
+                    right = self._nested(_SIGN) if level == _POWER else self.expression(level + 1)
                 rest.append((operator, right))
             node = Chain(node, tuple(rest))
         return node
@@ -196,6 +200,11 @@ class _Parser:
         before = self.text[: starts[self.position]].strip()[-40:]
         found = f"Unexpected {_excerpt(token)!r}" if token else "The formula ends early"
         raise FormulaError(f"{found} after {before!r}. {_HINTS.get(token, advice)}")
+
+
+def _is_plain_summand(tokens: list[str], at: int) -> bool:
+    """A shortcut for sums of thousands of names."""
+    return tokens[at].isidentifier() and tokens[at + 1] == "+"
 
 
 def _quoted_name(call: Call) -> str | None:

@@ -1,7 +1,8 @@
 """The data that a formula's names refer to."""
 
+import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import KeysView, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,8 @@ from .._errors import FormulaError, did_you_mean, quoted
 from .design import Array
 from .missing import check_aligned
 from .values import as_pandas, is_rows, normalise, numbers
+
+_MANY_COLUMNS = 200
 
 
 class Table:
@@ -32,7 +35,8 @@ class Table:
             raise TypeError(
                 f"The data must be a DataFrame or a dict of columns, not {type(data).__name__}."
             )
-        self.frame = data.copy(deep=False)
+        # A shallow copy shields us from later edits, but can cost more than a wide fit.
+        self.frame = data.copy(deep=False) if data.shape[1] <= 5 * _MANY_COLUMNS else data
         labels = data.columns.tolist()
         if data.columns.nlevels == 2:
             labels = [f"{top}[{sub}]" if sub != "" else top for top, sub in labels]
@@ -69,15 +73,18 @@ class Table:
         known = name in self._positions or name in self.matrices or name in self.index.names
         return known or bool(self.members(name))
 
-    def has_column(self, name: str) -> bool:
-        return name in self._positions
+    @property
+    def columns(self) -> KeysView[str]:
+        return self._positions.keys()
 
     @cached_property
     def numeric(self) -> set[str]:
         """The columns that can go straight into a matrix."""
-        dtypes = self.frame.dtypes.tolist()
-        plain = {dtype for dtype in set(dtypes) if dtype.kind in "fiu"}
-        return {name for name, dtype in zip(self.names, dtypes, strict=True) if dtype in plain}
+        return set(itertools.compress(self.names, self._is_numeric))
+
+    @cached_property
+    def _is_numeric(self) -> list[bool]:
+        return [dtype.kind in "fiu" for dtype in self.frame.dtypes.tolist()]
 
     def members(self, name: str) -> list[str]:
         """The columns that make up the matrix `name`."""
@@ -106,15 +113,33 @@ class Table:
     def take(self, names: Sequence[str]) -> Array:
         """Numeric columns as a matrix: a view, if they lie side by side in one float block."""
         positions = self._locate(names)
-        start, stop = positions[0], positions[-1] + 1
-        adjacent = stop - start == len(positions) and positions == list(range(start, stop))
-        return numbers(self.frame.iloc[:, slice(start, stop) if adjacent else positions])
+        if len(names) > max(_MANY_COLUMNS, len(self.names) / 2) and self._all_numbers is not None:
+            matrix, column_of = self._all_numbers
+            if np.all((columns := column_of[positions]) >= 0):
+                return np.asarray(matrix[:, _as_slice(columns.tolist())])
+        return numbers(self.frame.iloc[:, _as_slice(positions)])
+
+    @cached_property
+    def _all_numbers(self) -> tuple[Array, Array] | None:
+        """The numeric columns as one matrix, and each column's place in it or -1.
+
+        read_csv stores each column apart, and picking thousands of those takes pandas several
+        times as long as converting them all.
+        """
+        marks = np.array(self._is_numeric)
+        plain = set(self.frame.dtypes.to_numpy()[marks].tolist())
+        if not plain or not all(isinstance(dtype, np.dtype) for dtype in plain):
+            return None
+        frame = self.frame if marks.all() else self.frame.select_dtypes(list(plain))
+        if frame.shape[1] != marks.sum():
+            return None
+        return frame.to_numpy(dtype=float), np.where(marks, np.cumsum(marks) - 1, -1)
 
     def _locate(self, names: Sequence[str]) -> list[int]:
         if repeated := self._repeated.intersection(names):
             raise FormulaError(f"The data have several columns named {quoted(repeated)}.")
         try:
-            return [self._positions[name] for name in names]
+            return list(map(self._positions.__getitem__, names))
         except KeyError as error:
             raise self.unknown(error.args[0]) from None
 
@@ -123,6 +148,13 @@ class Table:
         if len(self.names) == 1 and not hint:
             hint = f" The only column is {self.names[0]!r}."
         return FormulaError(f"{name!r} is not a column of the data.{hint}")
+
+
+def _as_slice(positions: list[int]) -> slice | list[int]:
+    """A slice where possible, which gives a view."""
+    start, stop = positions[0], positions[-1] + 1
+    adjacent = stop - start == len(positions) and positions == list(range(start, stop))
+    return slice(start, stop) if adjacent else positions
 
 
 def as_rows(value: Any) -> pd.Series | pd.DataFrame:

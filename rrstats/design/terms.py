@@ -1,5 +1,6 @@
 """Expand the two sides of a formula into responses and terms, by R's rules."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -254,27 +255,19 @@ def _other_columns(scope: Scope, used: set[str]) -> list[Node]:
 
 
 def _columns_in(nodes: Iterable[Node], scope: Scope) -> set[str]:
-    found: set[str] = set()
-    for node in nodes:
-        if isinstance(node, str) and scope.table.has_column(node):
-            found.add(node)
-        else:
-            found |= scope.columns_in(node)
-    return found
+    distinct = set(nodes)
+    plain = scope.table.columns & distinct
+    return plain.union(*map(scope.columns_in, distinct - plain))
 
 
 def _refuse_overlap(responses: list[Node], terms: list[tuple[Node, ...]], scope: Scope) -> None:
     """I(y - baseline) ~ baseline is a fair model, and so is a lag computed by the caller."""
-    variables = {variable for term in terms for variable in term}
+    variables = set(itertools.chain.from_iterable(terms))
     shared = [label_of(response) for response in responses if response in variables]
     if not shared:
-        used = _columns_in(
-            (v for v in variables if isinstance(v, str) or not scope.calls_callers_code(v)), scope
-        )
-        for response in responses:
-            sources = _columns_in([response], scope)
-            if isinstance(response, str) or len(sources) == 1:
-                shared += sorted(sources & used)
+        callers = {v for v in variables - scope.table.columns if scope.calls_callers_code(v)}
+        whole = [r for r in responses if isinstance(r, str) or len(scope.columns_in(r)) == 1]
+        shared = sorted(_columns_in(whole, scope) & _columns_in(variables - callers, scope))
     if shared:
         raise FormulaError(
             f"{quoted(shared)} cannot be both a response and a predictor. Remove it from one side."

@@ -138,7 +138,7 @@ def _residuals(
     fitted = regressors @ fit.coefficients
     if reduction.residual_rows:
         # Least-squares residuals hold none of the signal that the fit leaves out.
-        pilot = regressors @ reduction.coefficients(reduction.x_inverse @ reduction.h)
+        pilot = regressors @ reduction.coefficients(reduction.x_inverse, reduction.h)
         residual_rows = float(reduction.residual_rows)
     else:
         pilot, residual_rows = fitted, fit.df_resid / reduction.n_responses

@@ -60,7 +60,8 @@ def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compresse
     is_partition = all(train is None for train, _ in splits)
     if is_partition and not keeps_rows(sample, max(len(test) for _, test in splits)):
         # The rows are read once, and each training set is merged from the other folds.
-        folds = [compress(sample, test) for _, test in splits]
+        folds = [compress(sample, splits[0][1])]
+        folds += [compress(sample, test, folds[0].shift) for _, test in splits[1:]]
         for at, fold in enumerate(folds):
             yield merge(folds[:at] + folds[at + 1 :]), fold
         return

@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -15,9 +16,25 @@ MISSING_TEXT = ("", "NA")
 # In a column of text these could be levels, so they mean missing only among numbers.
 MISSING_NUMBER = ("", ".", "na", "n/a", "#n/a", "nan", "null")
 
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d*)?"
+)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+# Only forms in which day and month cannot be confused.
+_DATE_FORMATS = ("%Y/%m/%d", "%d %B %Y", "%d %b %Y", "%d-%b-%Y", "%B %d, %Y", "%b %d, %Y")
 _LOGICAL = {"true": True, "false": False}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How values are written, as far as the caller has said."""
+
+    decimal: str | None
+    thousands: str | None
+    na_values: Sequence[str]
+    date_format: str | None
 
 
 def tidy_text(cell: Any, form: Literal["NFC", "NFKC"] = "NFC") -> str:
@@ -27,89 +44,91 @@ def tidy_text(cell: Any, form: Literal["NFC", "NFKC"] = "NFC") -> str:
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain_digits(cell)))
+    cell = _plain_digits(cell)
+    return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
 def _plain_digits(cell: str) -> str:
     return cell if cell.isascii() else tidy_text(cell, "NFKC").replace("\N{MINUS SIGN}", "-")
 
 
-def convert_columns(
-    body: pd.DataFrame, decimal: str | None, thousands: str | None, na_values: Sequence[str],
-    comma_is_likely: bool,
-) -> pd.DataFrame:  # fmt: skip
+def convert_columns(body: pd.DataFrame, notation: Notation, comma_is_likely: bool) -> pd.DataFrame:
     """Convert the columns that are still cells. `body` is indexed by line number."""
-    missing = [*MISSING_TEXT, *na_values]
+    missing = {*MISSING_TEXT, *notation.na_values}
     columns = dict(body.items())
-    written: dict[Any, pd.Series] = {}  # numbers that are still text
+    written: dict[Any, dict[int, str]] = {}  # numbers that are still text, by line
     for at, column in body.items():
         if column.dtype.kind != "O":
             continue
-        cells = column.astype(object).map(_tidy_cell)
-        cells = cells.mask(cells.map(tidy_text).isin(missing), None).astype(object)
-        text = cells[cells.map(lambda cell: isinstance(cell, str)).astype(bool)]
-        stated = text[~text.map(str.lower).isin(MISSING_NUMBER)]
-        if all(map(looks_numeric, stated.unique())):
-            columns[at] = cells.drop(text.index).reindex(body.index)
-            written[at] = stated.map(_plain_digits)
+        cells = {line: _tidy_cell(cell, missing) for line, cell in column.items()}
+        text = {line: cell for line, cell in cells.items() if isinstance(cell, str)}
+        stated = {line: cell for line, cell in text.items() if cell.lower() not in MISSING_NUMBER}
+        if all(map(looks_numeric, stated.values())):
+            columns[at] = {**cells, **dict.fromkeys(text)}
+            written[at] = {line: _plain_digits(cell) for line, cell in stated.items()}
         else:
-            columns[at] = _words(cells, text)
-    if decimal is None:
-        decimal = "," if thousands == "." else "." if thousands else None
-    decimal = decimal or _decimal_mark(list(written.values()), comma_is_likely)
+            columns[at] = _words(pd.Series(cells, dtype=object), set(text.values()), notation)
+
+    decimal, thousands = _marks(list(written.values()), notation, comma_is_likely)
     for at, text in written.items():
-        parsed = pd.Series(_numbers(text, decimal, thousands), text.index, dtype=object)
-        merged = normalise(columns[at].astype(object).where(columns[at].notna(), parsed))
-        columns[at] = merged if merged.notna().any() else pd.Series(np.nan, body.index)
+        numbers = {line: _number(line, cell, decimal, thousands) for line, cell in text.items()}
+        column = normalise(pd.Series({**columns[at], **numbers}, dtype=object))
+        columns[at] = column if column.notna().any() else pd.Series(np.nan, body.index)
     return pd.DataFrame(columns, index=body.index)
 
 
-def _tidy_cell(cell: Any) -> Any:
-    return tidy_text(cell) if isinstance(cell, str | datetime.time) else cell
+def _tidy_cell(cell: Any, missing: set[str]) -> Any:
+    text = tidy_text(cell)
+    if text in missing:
+        return None
+    return text if isinstance(cell, str | datetime.time) else cell
 
 
-def _words(cells: pd.Series, text: pd.Series) -> pd.Series:
-    distinct = text.unique()
-    if len(text) == cells.notna().sum():
-        if all(word.lower() in _LOGICAL for word in distinct):
-            return text.map(str.lower).map(_LOGICAL).astype("boolean").reindex(cells.index)
-        if all(map(_DATE.fullmatch, distinct)):
-            dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
-            if dates.notna().sum() == len(text):
+def _words(cells: pd.Series, words: set[str], notation: Notation) -> pd.Series:
+    if not all(isinstance(cell, str) for cell in cells.dropna()):
+        return normalise(cells).infer_objects()
+    if all(word.lower() in _LOGICAL for word in words):
+        return cells.map({word: _LOGICAL[word.lower()] for word in words}).astype("boolean")
+    formats = ["ISO8601"] if all(map(_ISO_DATE.fullmatch, words)) else [*_DATE_FORMATS]
+    for date_format in filter(None, [notation.date_format, *formats]):
+        if pd.notna(pd.to_datetime(min(words), format=date_format, errors="coerce")):
+            dates = pd.to_datetime(cells, format=date_format, errors="coerce")
+            if dates.notna().sum() == cells.notna().sum():
                 return dates
-    return normalise(cells).infer_objects()
+    return cells.infer_objects()
 
 
-def _decimal_mark(columns: list[pd.Series], comma_is_likely: bool) -> str:
-    commas = [(line, cell) for column in columns for line, cell in column.items() if "," in cell]
+def _marks(
+    columns: list[dict[int, str]], notation: Notation, comma_is_likely: bool
+) -> tuple[str, str | None]:
+    """The decimal mark, and the mark of thousands if there is evidence of one."""
+    if notation.decimal or notation.thousands:
+        return notation.decimal or _OTHER_MARK[notation.thousands or ","], notation.thousands
+    commas = []
+    for column in columns:
+        for line, cell in column.items():
+            grouped = None if _PLAIN.fullmatch(cell) else _GROUPED.fullmatch(cell)
+            if grouped and grouped["mark"] in _OTHER_MARK:  # 1,234.5 can be read only one way
+                return _OTHER_MARK[grouped["mark"]], grouped["mark"]
+            if "," in cell:
+                commas.append((line, cell))
     if not commas:
-        return "."
-    if comma_is_likely or not all(_is_grouped(cell, ",", ".") for _, cell in commas):
-        return ","
+        return ".", None
+    if comma_is_likely or not all(_GROUPED.fullmatch(c) and _PLAIN.fullmatch(c) for _, c in commas):
+        return ",", None
     line, cell = commas[0]
-    if any("." in cell or cell.count(",") > 1 for _, cell in commas):
-        raise ValueError(f'Line {line} has the number {cell}. To read it, pass thousands=",".')
     raise ValueError(
         f'Line {line} has the number {cell}, which is ambiguous. Pass decimal="," or thousands=",".'
     )
 
 
-def _is_grouped(cell: str, thousands: str, decimal: str) -> bool:
-    pattern = rf"[-+]?[1-9]\d{{0,2}}({re.escape(thousands)}\d{{3}})+({re.escape(decimal)}\d*)?"
-    return bool(re.fullmatch(pattern, cell))
-
-
-def _numbers(text: pd.Series, decimal: str, thousands: str | None) -> list[float]:
-    other = "," if decimal == "." else "."
-    numbers = []
-    for line, written in text.items():
-        cell = written
-        if thousands and _is_grouped(cell, thousands, decimal):
-            cell = cell.replace(thousands, "")
-        if other in cell or cell.count(decimal) > 1:
-            raise ValueError(
-                f"Line {line} has the number {written}, but the decimal mark is {decimal!r}. "
-                "Correct it, or say how numbers are written with decimal= and thousands=."
-            )
-        numbers.append(float(cell.replace(decimal, ".")))
-    return numbers
+def _number(line: int, written: str, decimal: str, thousands: str | None) -> float:
+    grouped = _GROUPED.fullmatch(written)
+    removable = grouped and grouped["mark"] in (thousands, " ", "'")
+    cell = written.replace(grouped["mark"], "") if grouped and removable else written
+    if _OTHER_MARK[decimal] in cell or cell.count(decimal) > 1:
+        raise ValueError(
+            f"Line {line} has the number {written}, but the decimal mark is {decimal!r}. "
+            "Correct it, or say how numbers are written with decimal= and thousands=."
+        )
+    return float(cell.replace(decimal, "."))

@@ -103,7 +103,7 @@ def finish_table(body: pd.DataFrame, names: list[str] | None, row_names: Any) ->
         index = pd.Index(table.iloc[:, position]).rename(None if unnamed else names[position])
         table = table.iloc[:, np.arange(len(names)) != position].set_axis(index)
     _warn_of_twin_levels(table)
-    return table.copy()  # one block for each dtype, so that a fit need not gather the columns
+    return table
 
 
 def is_footnote(cells: Sequence[Any], width: int) -> bool:

@@ -11,10 +11,10 @@ import pandas as pd
 from .._errors import check_integer, explains_keywords, import_extra, quoted
 from ..design.values import plain_level
 from . import delimited, excel
-from .cells import convert_columns
+from .cells import Notation, convert_columns
 from .sheet import finish_table
 
-_LAYOUT = ("header", "skip", "row_names", "decimal", "thousands", "na_values")
+_LAYOUT = ("header", "skip", "row_names", "decimal", "thousands", "na_values", "date_format")
 _READSTAT = {".dta": "dta", ".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav"}
 # Any other extension is taken for text.
 _OPTIONS_BY_EXTENSION = {
@@ -38,6 +38,7 @@ def read_table(
     skip: Sequence[int] | None = None,
     row_names: str | bool | None = None,
     na_values: Sequence[str] | None = None,
+    date_format: str | None = None,
 ) -> pd.DataFrame:
     """Read R, text, Excel, Parquet, Stata, SAS or SPSS data, by the file's extension.
 
@@ -67,6 +68,8 @@ def read_table(
         more rows.
     na_values : sequence of str, optional
         Further cells that mean a missing value, besides empty ones and ``NA``.
+    date_format : str, optional
+        Such as ``"%d/%m/%Y"``. Dates that start with the year, or name the month, need none.
 
     Returns
     -------
@@ -80,6 +83,7 @@ def read_table(
     options = {
         "name": name, "sep": sep, "decimal": decimal, "thousands": thousands, "encoding": encoding,
         "header": header, "skip": skip, "row_names": row_names, "na_values": na_values,
+        "date_format": date_format,
     }  # fmt: skip
     allowed = _OPTIONS_BY_EXTENSION.get(extension, ("sep", "encoding", *_LAYOUT))
     if unused := [
@@ -110,9 +114,8 @@ def read_table(
         body, names = excel.read_cells(file, name, header, skipped)
     else:
         raise ValueError(f"name must be the name of one sheet, not {name!r}.")
-    return finish_table(
-        convert_columns(body, decimal, thousands, missing, sep == ";"), names, row_names
-    )
+    notation = Notation(decimal, thousands, missing, date_format)
+    return finish_table(convert_columns(body, notation, sep == ";"), names, row_names)
 
 
 def _several(values: Any) -> list[Any]:

@@ -1,7 +1,5 @@
 """Every route of the reduction, against exact arithmetic."""
 
-import tracemalloc
-
 import mpmath
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ import statsmodels.api as sm
 
 from rrstats import RRR
 from rrstats.core import compression
+from tests.benchmarks.timing import peak_bytes
 from tests.helpers import close, draw, textbook_fit
 
 
@@ -170,12 +169,3 @@ def test_wide_data_never_form_a_square_of_the_predictors():
         model = lambda rows=rows: RRR(Y[rows], X[rows]).fit_regularized("ridge").summary()  # noqa: E731
         model()
         assert peak_bytes(model) < 6000**2 * 8 / 10
-
-
-def peak_bytes(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

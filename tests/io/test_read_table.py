@@ -50,6 +50,11 @@ def assert_clean(table, expected=CLEAN):
         TEXT.replace("é", "e\u0301"),
         TEXT.replace("-2.25", "\u22122.25").replace("NA,None", "n/a,None"),
         TEXT.rstrip(),
+        TEXT.replace("1234.125", '"1,234.125"'),
+        SEMICOLONS.replace("1234,125", "1.234,125"),
+        SEMICOLONS.replace("1234,125", "1\xa0234,125"),
+        CLEAN.to_csv(index=False, date_format="%B %d, %Y"),
+        CLEAN.to_csv(index=False, date_format="%Y/%m/%d"),
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
         TEXT.encode("utf-16-be"),
@@ -91,7 +96,6 @@ def test_remarks_and_near_twins_get_a_warning(tmp_path):
             [1234, 2500],
         ),
         ('y,x\n"1,234",1\n"2,500",2\n', "Line 2", {"decimal": ","}, [1.234, 2.5]),
-        ('y,x\n"1,234.5",1\n7,2\n', 'thousands=","', {"thousands": ","}, [1234.5, 7]),
         ("y;x\n1.234;1,5\n7;2\n", "Line 2.*1.234.*thousands=", {"thousands": "."}, [1234, 7]),
         ("y,x\nkg,cm\n1,2\n3,4\n5,6\n", r"skip=\[2\]", {"skip": [2]}, [1, 3, 5]),
         ("1,2\n3,4\n", "header=False", {"header": False}, [1, 3]),
@@ -106,6 +110,13 @@ def test_an_ambiguity_names_the_option_that_settles_it(tmp_path, content, messag
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
     assert read(tmp_path, content, **options).iloc[:, 0].tolist() == values
+
+
+def test_ambiguous_dates_stay_text_until_their_format_is_given(tmp_path):
+    content = CLEAN.to_csv(index=False, date_format="%d.%m.%Y")
+    with pytest.raises(ValueError, match="dates as text.*date_format="):
+        RRR.from_formula("y ~ day", read(tmp_path, content))
+    assert_clean(read(tmp_path, content, date_format="%d.%m.%Y"))
 
 
 def test_numbers_are_read_exactly(tmp_path):

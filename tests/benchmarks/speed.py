@@ -1,0 +1,147 @@
+"""Time rrstats beside bare numpy and R's packages: python -m tests.benchmarks.speed [--no-r]"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rrstats import RRR
+from tests.benchmarks.timing import LARGE, SMALL, make_data, peak_bytes, race, report
+
+
+def floor(Y, X):
+    """The bare linear algebra, with no centring and no checks."""
+    if len(X) > X.shape[1]:
+        H = np.linalg.solve(np.linalg.cholesky(X.T @ X), X.T @ Y)
+        return np.linalg.svd(H, full_matrices=False)
+    values, vectors = np.linalg.eigh(X @ X.T)
+    H = vectors.T @ Y
+    return np.linalg.svd(H, full_matrices=False), X.T @ (vectors / values @ H)
+
+
+def by_hand(Y, X):
+    return np.linalg.svd(X @ np.linalg.lstsq(X, Y)[0], full_matrices=False)
+
+
+def time_r(Y, X, *flags):
+    with tempfile.TemporaryDirectory() as folder:
+        np.hstack([Y, X]).T.tofile(Path(folder, "data"))
+        script, shape = Path(__file__).with_name("peers.R"), map(str, (*X.shape, Y.shape[1]))
+        output = subprocess.check_output(
+            ["Rscript", script, Path(folder, "data"), *shape, *flags], text=True
+        )
+    found = dict(line.strip().split(maxsplit=1) for line in output.splitlines())
+    if "openblas" not in found.pop("blas").lower():
+        print("  R is not on OpenBLAS, so the comparison flatters rrstats.")
+    return {name: float(seconds) for name, seconds in found.items()}
+
+
+def compare_shape(shape, with_r):
+    print(f"n, p, q = {shape}")
+    Y, X = make_data(*shape)
+    data = pd.concat(
+        [pd.DataFrame(Y).add_prefix("y"), pd.DataFrame(X).add_prefix("x")], axis=1
+    ).copy()
+    formula = "starts_with('y') ~ ."
+    # A nearly repeated column, or for wide data a row, forces the orthogonal route.
+    ill = X.copy()
+    nearly_repeated = ill if len(X) < X.shape[1] else ill.T
+    nearly_repeated[1] = nearly_repeated[0] + 1e-7 * nearly_repeated[1]
+    contestants = {
+        "floor": lambda: floor(Y, X),
+        "rrstats": lambda: RRR(Y, X).fit().params,
+        "formula": lambda: RRR.from_formula(formula, data).fit().params,
+        "ann": lambda: RRR(Y, X).fit_regularized("ann").params,
+    }
+    times = race(contestants, 101 if shape == SMALL else 21)
+    slower = {
+        "rrstats": contestants["rrstats"],
+        "cv": lambda: RRR(Y, X).fit_cv(rng=0).params,
+        "ill": lambda: RRR(Y, ill).fit().params,
+        "by hand": lambda: by_hand(Y, X),
+    }
+    slow_times = race(slower, 5)
+    large = shape != SMALL
+    report("rrstats, seconds", times["rrstats"])
+    report("floor, seconds", times["floor"])
+    report("lstsq and svd, seconds", slow_times["by hand"])
+    report("rrstats / floor", times["rrstats"] / times["floor"], 2 if large else None)
+    report("formula / arrays", times["formula"] / times["rrstats"], 1.5 if large else None)
+    report("100 values of ann / one fit", times["ann"] / times["rrstats"], 1.3)
+    tall = shape == LARGE[1]
+    report("10-fold CV / one fit", slow_times["cv"] / slow_times["rrstats"], 3 if tall else None)
+    report("ill-conditioned / well-conditioned", slow_times["ill"] / slow_times["rrstats"])
+    memory = peak_bytes(contestants["rrstats"]) / (X.nbytes + Y.nbytes)
+    report("extra peak memory / data", memory, 0.25 if tall else None)
+    for name, seconds in (time_r(Y, X) if with_r else {}).items():
+        target = (40 if large else 10) if name == "rrpack::rrr" else None
+        report(f"{name}, seconds", seconds)
+        report(f"{name} / rrstats", seconds / times["rrstats"], at_least=target)
+
+
+def compare_growth():
+    for label, shapes in (
+        ("rows", [(100_000, 100, 50), (1_000_000, 100, 50)]),
+        ("columns of wide data", [(200, 5000, 500), (200, 50_000, 500)]),
+    ):
+        print(f"Ten times the {label}")
+        sets = [make_data(*shape) for shape in shapes]
+        fits = [lambda data=data: RRR(*data).fit().params for data in sets]
+        times = race(dict(enumerate(fits)), 7)
+        report("time", times[1] / times[0], 12)
+        report("extra peak memory", peak_bytes(fits[1]) / peak_bytes(fits[0]), 12)
+
+
+def compare_wide_formulas():
+    print("A formula over 20,000 columns and 100 rows, seconds")
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 20_002))).add_prefix("v")
+    for label, right in ((".", "."), ("spelt out", " + ".join(data.columns[2:]))):
+        formula = f"v0 + v1 ~ {right}"
+        results = RRR.from_formula(formula, data).fit()
+        steps = {
+            "fit": lambda formula=formula: RRR.from_formula(formula, data).fit(),
+            "predict": lambda results=results: results.predict(data),
+        }
+        for step, seconds in race(steps, 5).items():
+            report(f"{label}: {step}", seconds, 0.3)
+
+
+def compare_influence(with_r):
+    print("Leverage and Cook's distance at 542, 106, 18")
+    Y, X = make_data(542, 106, 18)
+    seconds = race({"": lambda: RRR(Y, X).fit(4).get_influence().cooks_distance})[""]
+    report("rrstats with the fit, seconds", seconds)
+    if with_r and (peer := time_r(Y, X, "influence").get("rrpack::rrr.cookD")):
+        report("rrpack::rrr.cookD / rrstats", peer / seconds, at_least=100)
+
+
+def compare_import():
+    print("Import")
+    modules = {"rrstats": "rrstats", "base": "pandas, scipy.linalg, formulaic"}
+    times = race(
+        {
+            name: lambda names=names: subprocess.run(
+                [sys.executable, "-c", f"import {names}"], check=True
+            )
+            for name, names in modules.items()
+        },
+        9,
+    )
+    report("rrstats / pandas, scipy.linalg and formulaic", times["rrstats"] / times["base"], 1.3)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--no-r", action="store_true", help="leave out rrpack and vegan")
+    use_r = not parser.parse_args().no_r and shutil.which("Rscript") is not None
+    for each in (SMALL, *LARGE):
+        compare_shape(each, use_r)
+    compare_growth()
+    compare_wide_formulas()
+    compare_influence(use_r)
+    compare_import()
