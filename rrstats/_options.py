@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import check_choice, check_integer, check_number, quoted
+from ._pickling import Detachable
 from .core.criteria import CRITERIA, DF_METHODS, Selector
 from .core.custom_rule import CustomRule
 from .core.estimator import Estimator
@@ -79,7 +80,7 @@ def make_penalised(
     gamma = check_number("gamma", gamma, 0, ends=True)
     rule: Rule
     if isinstance(penalty, tuple | list) and len(penalty) == 2 and all(map(callable, penalty)):
-        name, rule = "custom", CustomRule(*penalty)
+        name, rule = "custom", CustomRule(*map(Detachable, penalty))
     elif not isinstance(penalty, str):
         raise ValueError(
             f"penalty must be one of {quoted(PENALTIES)}, or a pair of functions of (d, alpha): "

@@ -32,7 +32,8 @@ def test_the_demo_prints_a_real_summary(elnino_model):
         ("", lambda model: model.fit()),
         ("--rank 0", lambda model: model.fit(0)),
         (
-            "--criterion CP --df-method naive --min-rank 1 --max-rank 2 --scale 2 --max-df-fraction 0.5",
+            "--criterion CP --df-method naive --min-rank 1 --max-rank 2 --scale 2 "
+            "--max-df-fraction 0.5",
             lambda model: model.fit(
                 criterion="cp",
                 df_method="naive",

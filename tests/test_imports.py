@@ -29,7 +29,8 @@ def test_heavy_libraries_are_imported_on_use():
 def test_a_missing_extra_names_its_package(tmp_path, blocked, use, package):
     for extension in ("xls", "sav", "parquet"):
         (tmp_path / f"data.{extension}").touch()
-    setup = f"import sys; sys.modules.update(dict.fromkeys({blocked})); file = {str(tmp_path / 'data')!r}"
+    setup = f"import sys; sys.modules.update(dict.fromkeys({blocked}))"
+    setup += f"; file = {str(tmp_path / 'data')!r}"
     assert (
         f'pip install "{package}"' in run(f"{setup}; import rrstats; {use}").stderr.splitlines()[-1]
     )

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from .linalg import Array
-from .pickling import can_pickle
 from .shrinkage import GRID_SIZE
 
 RuleFunction: TypeAlias = Callable[[Any, float], Any]
@@ -22,11 +21,6 @@ class CustomRule:
     name: ClassVar[str] = "custom"
     factor: RuleFunction | None
     derivative: RuleFunction | None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A lambda is left behind; only refitting will miss it."""
-        functions = (self.factor, self.derivative)
-        return CustomRule, functions if can_pickle(functions) else (None, None)
 
     def evaluate(self, values: Array, alphas: Array) -> tuple[Array, Array]:
         factors, slopes = np.zeros((2, len(alphas), len(values)))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FormulaError
-from ..core.pickling import can_pickle
+from .._pickling import can_pickle
 from .design import Array, Design, HeldRows, Labels, Rows, refuse_infinite
 from .limits import SizeLimit
 from .memory import Memory

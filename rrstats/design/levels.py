@@ -57,7 +57,9 @@ def _sort_key(level: Any) -> tuple[bool, Any]:
 
 
 def _has_own_order(part: dict[str, Any]) -> bool:
-    return part["kind"] == "factor" and part["levels"] != sorted(part["levels"], key=_sort_key)
+    return bool(
+        part["kind"] == "factor" and part["levels"] != sorted(part["levels"], key=_sort_key)
+    )
 
 
 def classify(name: str, parts: list[dict[str, Any]]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import encode_contrasts
 from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
 
-from .._errors import FormulaError, quoted
+from .._errors import FormulaError
 from .contrasts import resolve_contrast
 from .design import Array
 from .factors import Contrasted

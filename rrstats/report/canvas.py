@@ -52,6 +52,7 @@ def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
                 ha="left" if right > 0 else "right",
                 va="bottom" if above > 0 else "top",
                 fontsize=8,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
                 **style,
             )
             text.set_in_layout(False)

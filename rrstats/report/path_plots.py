@@ -25,10 +25,8 @@ def plot_path(report: Report, criterion: str | None, ax: "Axes | None") -> "Figu
     eligible = path["eligible"] | (path.index == report.position)
     ax.plot(x, scores.where(eligible), "o-", color="black", markersize=3.5, label="eligible")
     if criterion == "cv_error":
-        errors = path["cv_se"][eligible]
-        ax.errorbar(
-            x[eligible], scores[eligible], errors, fmt="none", ecolor=GREY, label="± 1 s.e."
-        )
+        low, high = scores - path["cv_se"], scores + path["cv_se"]
+        ax.fill_between(x, low, high, where=eligible, color="0.87", label="± 1 s.e.")
     if not eligible.all():
         # Scores near saturation run off by orders of magnitude, and must not set the scale.
         limits = ax.get_ylim()

@@ -53,7 +53,9 @@ def plot_biplot(
     for role, (colour, marker, line) in styles.items():
         tips = correlations[role].iloc[:, pair] * stretch
         longest[role] = tips.iloc[np.argsort(-(tips**2).sum(axis=1).to_numpy())[:n_labels]]
-        ax.plot(*tips.to_numpy().T, marker, color=colour, markersize=3, label=role)
+        ax.plot(
+            *tips.to_numpy().T, marker, color=colour, markersize=3, alpha=0.5, mew=0, label=role
+        )
         for x, y in longest[role].to_numpy():
             ax.plot([0, x], [0, y], line, color=colour, linewidth=0.6)
     ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower center")

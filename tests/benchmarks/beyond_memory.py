@@ -49,9 +49,7 @@ def main(folder):
         )
         seconds = time.perf_counter() - start
         restarts = len(workers - set(client.scheduler_info()["workers"]))
-    print(
-        f"{results.nobs:,} rows in {size / 1e9:.2f} GB of Parquet; rank {results.rank} of {RANK} found"
-    )
+    print(f"{results.nobs:,} rows in {size / 1e9:.2f} GB of Parquet; BIC picks rank {results.rank}")
     report("data / the workers' memory limit", size / (WORKERS * WORKER_BYTES), at_least=3)
     report("seconds", seconds)
     report("workers restarted", restarts, 0)

@@ -129,7 +129,7 @@ def test_alphas_are_used_as_given():
 
 def tied(values, gap=0.0):
     X = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 8)))[0]
-    return X[:, :4] * (np.array(values) + [0, gap, 0, 0]) + 0.1 * X[:, 4:], X[:, :4]
+    return X[:, :4] * np.add(values, [0, gap, 0, 0]) + 0.1 * X[:, 4:], X[:, :4]
 
 
 def test_a_tie_makes_only_its_own_cut_infinite():

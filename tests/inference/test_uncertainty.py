@@ -73,8 +73,8 @@ def test_the_summary_can_show_tests(elnino_model):
     row = results.tidy(conf_int=True, conf_level=0.9).iloc[-1]
     assert "DEC coef std err t P>|t| [0.05 0.95]" in text
     assert (
-        f"JUN {row['estimate']:.4f} {row['std.error']:.4f} {row['statistic']:.3f} 0.000 {row['conf.low']:.4f}"
-        in text
+        f"JUN {row['estimate']:.4f} {row['std.error']:.4f} {row['statistic']:.3f} 0.000 "
+        f"{row['conf.low']:.4f}" in text
     )
     assert "conditional on the rank" in text
 

@@ -147,7 +147,8 @@ def test_the_r_package_installs_and_passes_its_check(run_r, tmp_path):
     assert main(["install-r", "--library", str(folder / "library")]) == 0
     code = """
     library(rrstats, lib.loc = "library")
-    cat(format(packageVersion("rrstats", "library")), rrstats(cbind(mpg, qsec) ~ wt, mtcars)$rank, "")
+    fit <- rrstats(cbind(mpg, qsec) ~ wt, mtcars)
+    cat(format(packageVersion("rrstats", "library")), fit$rank, "")
     Sys.setenv(RRSTATS_PYTHON = rrstats:::find_python(), TMPDIR = dirname(getwd()))
     # No repository is asked about dependencies.
     dir.create("repository/src/contrib", recursive = TRUE)

@@ -1,0 +1,53 @@
+"""Run the examples of the README and the manual. The site's build runs the vignettes."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import dask
+import pytest
+
+from rrstats.cli import main
+from rrstats.design import vocabulary
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(text, languages=("python", "sh", "r")):
+    found = re.findall(r"^```(\S*)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE)
+    return [(language, code) for language, code in found if language in languages]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, capsys, run_r):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text("utf-8"), {}
+    for language, code in blocks(text):
+        if language == "python":
+            with dask.config.set(scheduler="synchronous"):
+                exec(compile(code, page.name, "exec"), namespace)
+        elif language == "sh":
+            assert all(main(shlex.split(line)[1:]) == 0 for line in code.splitlines())
+        else:
+            if "library(rrstats)" in code:
+                assert main(["install-r", "--library", "library"]) == 0
+            run_r(code, tmp_path, ["broom"], R_LIBS=str(tmp_path / "library"))
+    printed = capsys.readouterr().out
+    for _, shown in blocks(text, ["text"]):
+        assert "Regression Results" not in shown or shown in printed
+
+
+def test_every_formula_function_is_documented():
+    page = (ROOT / "docs" / "formulas.md").read_text("utf-8")
+    names = {*vocabulary.FUNCTIONS, *vocabulary.LEARNERS, *vocabulary.SELECTORS}
+    assert names - set(re.findall(r"[\w.]+", " ".join(re.findall(r"`([^`\n]+)`", page)))) == set()
+
+
+def test_the_stored_r_values_come_from_the_vignettes_r_code():
+    source = (ROOT / "vignettes" / "from_r.py").read_text("utf-8")
+    shown = [code.rstrip() for _, code in blocks(re.sub(r"(?m)^# ?", "", source), ["r"])]
+    assert shown == json.loads((ROOT / "vignettes" / "from_r.json").read_text())["code"]
