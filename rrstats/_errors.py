@@ -6,6 +6,7 @@ import importlib
 import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Collection, Iterable
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
@@ -89,6 +90,14 @@ def explains_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
         return function(*args, **kwargs)
 
     return checked
+
+
+def warn_user(message: str) -> None:
+    """A UserWarning that points at the first line outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rrstats":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def import_extra(module: str, package: str, purpose: str) -> ModuleType:

@@ -17,6 +17,7 @@ from ._options import PENALTIES
 from ._version import __version__
 from .core.criteria import CRITERIA, DF_METHODS
 from .core.metric import METRIC_NAMES
+from .design.levels import as_text
 from .design.missing import MISSING_ACTIONS
 from .inference.cross_validation import RULES
 from .io.atomic import atomic_writer
@@ -94,11 +95,12 @@ def _with_flags(message: str) -> str:
     """The library's messages name keywords, which are flags here."""
 
     def as_flag(match: re.Match[str]) -> str:
-        value = (match[2] or "").strip("[]").replace("False", "none")
+        value = (match[2] or "").replace("False", "none")
+        value = value.strip("[]").replace(",", "") if value.startswith("[") else value
         return f"--{match[1].replace('_', '-')} {value}".rstrip()
 
     keywords = "|".join(("name", *_READING, *_MODEL, *_FITTING))
-    return re.sub(rf'(?<= )({keywords})=("[^"]*"|\[\d+\]|\w+)?', as_flag, _one_line(message))
+    return re.sub(rf'(?<= )({keywords})=("[^"]*"|\[[\d, ]+\]|\w+)?', as_flag, _one_line(message))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -242,7 +244,11 @@ def _draw(results: RRRResults, kind: str, path: Path) -> bytes:
 def _predict(arguments: argparse.Namespace) -> None:
     output = arguments.output
     _check_outputs([output] if output else [], [arguments.model, arguments.file])
-    text = numbers_as_csv(RRRResults.load(arguments.model).predict(_read(arguments)))
+    results, new = RRRResults.load(arguments.model), _read(arguments)
+    # A text file cannot say that 1 and 2 are the levels "1" and "2".
+    for name in set(getattr(results._design.recipe, "text_columns", ())).intersection(new):
+        new[name] = new[name].astype(object).map(as_text, na_action="ignore")
+    text = numbers_as_csv(results.predict(new))
     if output is None:
         sys.stdout.write(text)
         return

@@ -35,6 +35,7 @@ class LazyRows:
     partitions: list[Any]
     to_rows: Callable[[Any], Rows]
     empty_index: pd.Index
+    divisions: tuple[Any, ...] | None
 
     def rows(self, purpose: str) -> Rows:
         raise ValueError(
@@ -47,20 +48,22 @@ class LazyRows:
     ) -> Any:
         task = _as_task(partial(_tabulate_partition, self.to_rows, function, columns))
         meta = pd.DataFrame(index=self.empty_index, columns=columns, dtype=float)
-        return dd.from_delayed([task(part) for part in self.partitions], meta, verify_meta=False)
+        tables = list(map(task, self.partitions))
+        return dd.from_delayed(tables, meta, divisions=self.divisions, verify_meta=False)
 
 
 def compress_formula(request: Request, data: Any) -> tuple[Design, Compressed]:
     if not isinstance(data, dd.DataFrame):
         raise TypeError("A formula needs a Dask DataFrame. For Dask arrays, use RRR(endog, exog).")
-    formula = PartitionedFormula.of(request, dd.utils.strip_unknown_categories(data._meta))
+    empty = dd.utils.strip_unknown_categories(data._meta)
+    formula = PartitionedFormula.of(request, empty)
     needed = formula.needed_columns()
     partitions = (data if len(needed) == data.shape[1] else data[needed]).to_delayed()
     while (settled := formula.settle()) is None:
         survey = _as_task(formula.survey)
         formula = formula.after(dask.compute(*map(survey, partitions)))
-    labels, recipe = settled
-    return _compress(partitions, formula.read, labels, recipe, data._meta.index)
+    source = LazyRows(partitions, partial(_rows_only, formula.read), empty.index, _divisions(data))
+    return _compress(source, formula.read, *settled)
 
 
 def compress_arrays(
@@ -68,9 +71,9 @@ def compress_arrays(
 ) -> tuple[Design, Compressed]:
     partitions, empty = _align(given)
     rows, labels, recipe = read_arrays(empty, intercept, find_constant=False)
-    return _compress(
-        partitions, partial(_read_arrays, intercept, missing), labels, recipe, rows.index
-    )
+    read = partial(_read_arrays, intercept, missing)
+    source = LazyRows(partitions, partial(_rows_only, read), rows.index, _divisions(given["endog"]))
+    return _compress(source, read, labels, recipe)
 
 
 def encode_lazily(recipe: Recipe, new: Any, controls: Any) -> LazyRows:
@@ -78,24 +81,24 @@ def encode_lazily(recipe: Recipe, new: Any, controls: Any) -> LazyRows:
     partitions, empty = _align(given)
     # Encoding no rows finds a missing column now, not at compute().
     index = recipe.encode(**empty).index
-    return LazyRows(partitions, partial(_encode, recipe), index)
+    return LazyRows(partitions, partial(_encode, recipe), index, _divisions(new))
+
+
+def _divisions(collection: Any) -> tuple[Any, ...] | None:
+    """With these, the results line up with the frame that they came from."""
+    return collection.divisions if getattr(collection, "known_divisions", False) else None
 
 
 def _compress(
-    partitions: list[Any],
-    read: Callable[[Any], tuple[Rows, Labels]],
-    labels: Labels,
-    recipe: Recipe,
-    empty_index: pd.Index,
+    source: LazyRows, read: Callable[[Any], tuple[Rows, Labels]], labels: Labels, recipe: Recipe
 ) -> tuple[Design, Compressed]:
-    parts = list(map(_as_task(partial(_compress_partition, read)), partitions))
+    parts = list(map(_as_task(partial(_compress_partition, read)), source.partitions))
     while len(parts) > 1:
         starts = range(0, len(parts), _MERGED_AT_ONCE)
         parts = [dask.delayed(_merge)(*parts[at : at + _MERGED_AT_ONCE]) for at in starts]
     total = parts[0].compute()
     refuse_empty(total.n_rows, total.dropped_for)
     labels = replace(labels, n_dropped=total.n_dropped, dropped_for=total.dropped_for)
-    source = LazyRows(partitions, partial(_rows_only, read), empty_index)
     return Design(labels, recipe, source), total.compressed
 
 
@@ -187,6 +190,12 @@ def _align(given: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
 
 def _row_blocks(given: Mapping[str, Any]) -> dict[str, Any]:
     """Dask arrays whose chunks are the same whole rows."""
+    for name, value in given.items():
+        if not (is_dask(value) or type(value) in (np.ndarray, list)):
+            raise ValueError(
+                f"Beside Dask arrays, {name} must be a Dask array or a plain numpy array, since "
+                "its labels or mask would be lost."
+            )
     arrays = {
         name: value.copy() if is_dask(value) else da.from_array(np.asarray(value))
         for name, value in given.items()

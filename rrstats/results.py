@@ -193,10 +193,13 @@ class RRRResults:
     def predict(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
         """Predict the responses, keeping the index. A row with a missing value gets NaN.
 
+        For intervals, see :meth:`get_prediction`.
+
         Parameters
         ----------
         new : DataFrame, dict or array_like, optional
-            New data, whose named columns are matched by name. By default, the training rows.
+            New data; by default, the training rows. Columns are matched by name, which for a model
+            of plain arrays means x1, x2, ... if the frame has those, and else by position.
         controls : array_like, optional
             For a model built from arrays, the new controls, unless `new` holds them by name.
         """
@@ -294,7 +297,10 @@ class RRRResults:
 
     @property
     def bse(self) -> pd.DataFrame:
-        """Standard errors of `params`, to first order, taking the rank as known and correct."""
+        """Standard errors of `params`, to first order, taking the rank as known and correct.
+
+        They are infinite for a coefficient that aliasing leaves unidentified.
+        """
         return self._like_params(self._uncertainty.bse)
 
     @property
@@ -308,7 +314,7 @@ class RRRResults:
         return self._like_params(self._uncertainty.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals: the columns `lower` and `upper`, by response and term."""
+        """Intervals of level 1 - `alpha`: the columns `lower` and `upper`, by response and term."""
         return self._uncertainty.conf_int(alpha, self._labels)
 
     @explains_keywords

@@ -144,3 +144,11 @@ def test_bad_input_gives_one_line_and_writes_nothing(data, tmp_path, capsys, arg
     assert (output, errors.count("\n")) == ("", 1)
     assert message in errors
     assert [path.name for path in tmp_path.iterdir()] == ["my data.csv"]
+
+
+def test_numbers_in_a_file_match_levels_that_were_text(data, capsys):
+    as_levels = data.assign(k=pd.Categorical(data["k"].astype(str)))
+    results = RRR.from_formula("y1 ~ k", as_levels).fit(1)
+    results.save("model")
+    assert main(["predict", "model", "my data.csv"]) == 0
+    close(pd.read_csv(io.StringIO(capsys.readouterr().out)), results.fittedvalues)

@@ -170,3 +170,11 @@ def test_a_cluster_survives_the_death_of_a_worker(data, tmp_path):
         results = RRR.from_formula(formula, lazy.map_partitions(die_once, meta=lazy._meta)).fit(1)
     assert (tmp_path / "killed").exists()
     assert_same_fit(results, RRR.from_formula(formula, data).fit(1))
+
+
+def test_results_line_up_with_their_frame(data):
+    lazy = dd.from_pandas(data, 3)
+    results = RRR.from_formula("y1 ~ z", lazy).fit(1)
+    close((lazy["y1"] - results.fittedvalues["y1"]).compute(), results.resid.compute()["y1"])
+    with pytest.raises(ValueError, match="labels or mask would be lost"):
+        RRR(da.from_array(data["y1"].to_numpy()), data[["z"]])

@@ -53,7 +53,8 @@ def test_predict_matches_columns_by_name(elnino):
     expected = results.fittedvalues
     pd.testing.assert_frame_equal(results.predict(elnino.iloc[:, ::-1]), expected)
     close(results.predict(elnino[EARLY[2:]].to_numpy(), controls=elnino[["FEB", "JAN"]]), expected)
-    close(results.predict(elnino.iloc[0]), expected.head(1))
+    for one_row in (elnino.iloc[0], elnino.iloc[0].to_dict()):
+        close(results.predict(one_row), expected.head(1))
     with pytest.raises(ValueError, match="lack the exog columns 'MAY'"):
         results.predict(elnino.drop(columns="MAY"))
     with pytest.raises(ValueError, match="controls="):
@@ -181,6 +182,10 @@ def replaced(matrix, value):
         (lambda: RRR(Y, X).fit(criterion="r2"), "criterion must be one of 'gcv'"),
         (lambda: RRR(Y, X).fit(df_method="true"), "df_method"),
         (lambda: RRR(Y, X).fit(min_rank=3, max_rank=2), "max_rank"),
+        (
+            lambda: RRR(Y, X).fit_regularized(alpha=1e-9, max_rank=1),
+            "has rank 4, which lies outside",
+        ),
         (lambda: RRR(Y, X).fit(scale=0), "scale must be a number above 0"),
         (lambda: RRR(Y, X).fit(max_df_fraction=90), "at most 1"),
         (lambda: RRR(Y, X).fit_regularized("lasso"), "penalty must be one of"),

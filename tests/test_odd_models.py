@@ -12,7 +12,8 @@ import pytest
 from rrstats import RRR, RRRResults
 from tests.helpers import close, draw
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Older matplotlib makes newer pyparsing warn.
+pytestmark = pytest.mark.filterwarnings("error", r"ignore:'\w+' deprecated")
 
 
 def table(n=30, p=4, q=3, **options):
@@ -113,7 +114,12 @@ NEED_MEMORY = [
     "plot_diagnostics",
     "rank_test",
 ]
-NO_RESIDUAL_DF = {**dict.fromkeys(ERRORS, "bootstrap"), "cp": "scale=", "rank_test": "fit_cv"}
+NO_RESIDUAL_DF = {
+    **dict.fromkeys(ERRORS, "bootstrap"),
+    "bootstrap": 'method="rows"',
+    "cp": "scale=",
+    "rank_test": "fit_cv",
+}
 NO_RESIDUALS = dict.fromkeys(["get_influence", "plot_diagnostics"], "perfect fit")
 REFUSALS = {
     **{
@@ -128,7 +134,6 @@ REFUSALS = {
         **NO_RESIDUAL_DF,
         **NO_RESIDUALS,
         "scale": "no residual df",
-        "bootstrap": "saturated",
     },
     "perfect": NO_RESIDUALS,
     "dask": dict.fromkeys(NEED_MEMORY, "fitted on Dask"),

@@ -24,6 +24,9 @@
 # | observations in the criteria | n q | (n - k) q, with k intercept and control columns |
 # | tolerance for singular values | absolute, so it depends on units | relative |
 #
+# `aic` and `bic` are rrpack's, and differ from `lm`'s by constants. vegan's `anova()` works with
+# more responses than rows; `rank_test()` does not, so use `fit_cv()` there.
+#
 # rrstats lacks rrpack's sparse models (`srrr`, `rssvd`, `sofar`), its robust one (`r4`) and its
 # model for mixed and non-Gaussian responses (`mrrr`).
 #

@@ -54,9 +54,10 @@ class Compressed:
 
     def shifted_to(self, shift: Array) -> Array:
         """The root about another origin. Large offsets cancel in the difference of the shifts."""
-        if np.array_equal(shift, self.shift):
+        if not self.intercept:
             return self.root
-        moved: Array = self.root + np.outer(self.root[:, 0], np.r_[0.0, self.shift - shift])
+        moved, rows = self.root.copy(), np.flatnonzero(self.root[:, 0])  # one row, in a triangle
+        moved[rows, 1:] += moved[rows, :1] * (self.shift - shift)
         return moved
 
 
@@ -67,16 +68,15 @@ def keeps_rows(sample: Sample, nobs: int) -> bool:
     return bool(nobs <= regressors + responses or responses > max(_MANY_RESPONSES, 4 * regressors))
 
 
-def compress(sample: Sample, rows: Array | None = None, shift: Array | None = None) -> Compressed:
-    """Compress the rows at the given positions, or all. Parts with one shift merge fastest."""
+def compress(sample: Sample, rows: Array | None = None) -> Compressed:
+    """Compress the rows at the given positions, or all rows."""
     weights = sample.weights
     if weights is not None and not weights.all():
         rows = sample.counted_rows if rows is None else rows[weights[rows] > 0]
     if weights is not None and rows is not None:
         weights = weights[rows]
     nobs = len(sample.endog) if rows is None else len(rows)
-    if shift is None:
-        shift = _typical_row(sample, rows, nobs)
+    shift = _typical_row(sample, rows, nobs)
     width = sample.intercept + len(shift)
 
     if nobs == 0:

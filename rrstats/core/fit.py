@@ -23,6 +23,7 @@ class Validation:
     standard_error: Array
     rule: str
     n_splits: int
+    n_deficient: int  # training sets that lacked a column of the design
     splits: Splits | None  # None once the rows are gone
 
 
@@ -114,6 +115,11 @@ def select(
     """Fit the candidate at `position`, or else the one that the criterion picks."""
     path = estimator.path(spectrum)
     if position is not None:
+        if not selector.in_range(path)[position]:
+            raise ValueError(
+                f"The fit that was asked for has rank {path.rank[position]}, which lies outside "
+                "min_rank and max_rank. Those only narrow a search."
+            )
         return make_fit(spectrum, estimator, selector, path, position)
     fit = make_fit(spectrum, estimator, selector, path, selector.choose(spectrum, path))
     return replace(fit, searched=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .basis import find_basis
 from .compression import Compressed
-from .linalg import EPSILON, Array, column_squares
+from .linalg import EPSILON, Array, column_squares, row_squares
 
 _SMALLEST, _LARGEST = 1e-140, 1e140
 
@@ -34,6 +34,7 @@ class Reduction:
     h: Array  # P'Y
     x_coordinates: Array  # P'X
     x_inverse: Array
+    z_coordinates: Array
     z_inverse: Array
     x_on_z: Array  # coordinates of the unadjusted X in the basis of Z
     y_on_z: Array
@@ -48,6 +49,10 @@ class Reduction:
     @property
     def control_rank(self) -> int:
         return len(self.y_on_z)
+
+    @property
+    def total_rank(self) -> int:
+        return self.control_rank + self.design_rank
 
     @property
     def n_predictors(self) -> int:
@@ -93,6 +98,22 @@ class Reduction:
         on_z = fixed @ self.z_inverse
         return on_z, (exog - on_z @ self.x_on_z) @ self.x_inverse
 
+    def is_estimable(self, fixed: Array, exog: Array) -> Array:
+        """Whether each row lies in the row space of the design, so that the data determine it."""
+        if not self.aliased.any():
+            return np.ones(len(exog), dtype=bool)
+        on_z, on_x = self.locate(fixed, exog)
+        given = np.hstack([fixed[:, int(self.intercept) :], exog])[:, self.aliased]
+        through_z = np.hstack([self.z_coordinates[:, int(self.intercept) :], self.x_on_z])
+        through_x = np.pad(self.x_coordinates, ((0, 0), (len(self.aliased) - self.n_predictors, 0)))
+        basis = np.vstack([through_z, through_x])[:, self.aliased]
+        location = np.hstack([on_z, on_x])
+        spread = np.sqrt(column_squares(basis[int(self.intercept) :]))
+        rounding = 1e-12 * np.abs(location) @ np.abs(basis)
+        rounding += 1e-7 * np.outer(np.sqrt(row_squares(location)), spread)
+        estimable: Array = np.all(np.abs(given - location @ basis) <= rounding, axis=1)
+        return estimable
+
 
 def reduce(compressed: Compressed) -> Reduction:
     if compressed.nobs == 0:
@@ -130,8 +151,11 @@ def reduce(compressed: Compressed) -> Reduction:
         residuals[:, perfect] = 0.0
         residuals = residuals[residuals.any(axis=1)]
 
-    z_inverse = z_basis.inverse
+    z_coordinates, z_inverse = z_basis.coordinates, z_basis.inverse
     if compressed.intercept:
+        z_coordinates = np.zeros((1 + z_basis.rank, 1 + compressed.n_controls))
+        z_coordinates[0] = root_weight * np.r_[1.0, means[z]]
+        z_coordinates[1:, 1:] = z_basis.coordinates
         z_inverse = np.zeros((1 + compressed.n_controls, 1 + z_basis.rank))
         z_inverse[0] = np.r_[1 / root_weight, -means[z] @ z_basis.inverse]
         z_inverse[1:, 1:] = z_basis.inverse
@@ -145,6 +169,7 @@ def reduce(compressed: Compressed) -> Reduction:
         h=h,
         x_coordinates=x_basis.coordinates,
         x_inverse=x_basis.inverse,
+        z_coordinates=z_coordinates,
         z_inverse=z_inverse,
         x_on_z=x_on_z,
         y_on_z=y_on_z,

@@ -12,6 +12,7 @@ from .._errors import quoted
 from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_infinite
 from .missing import Gaps, as_weights, check_aligned, check_weights, refuse_empty
 from .origin import Origin
+from .table import Table
 from .values import as_pandas, is_rows, matrix_of
 
 _CONSTANT_NAMES = ("const", "intercept", "(intercept)")
@@ -60,7 +61,7 @@ class ArrayRecipe:
     def encode(self, new: Any, controls: Any = None) -> Rows:
         new, controls = as_pandas(new), as_pandas(controls)
         if isinstance(new, Mapping):
-            new = pd.DataFrame(dict(new))
+            new = Table(new).frame
         exog = self.exog.select(new) if self.exog.names else np.zeros((len(new), 0))
         has_index = isinstance(new, pd.DataFrame) or (is_rows(new) and len(new) == len(exog))
         index = new.index if has_index else pd.RangeIndex(len(exog))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import FormulaError
+from .._errors import FormulaError, listing, warn_user
 from .._pickling import can_pickle
 from .design import Array, Design, HeldRows, Labels, Rows, refuse_infinite
 from .limits import SizeLimit
@@ -18,6 +18,7 @@ from .missing import Gaps, as_weights, check_aligned, check_weights, refuse_empt
 from .model_frame import ModelFrame
 from .origin import Origin
 from .plan import Plan
+from .rowwise import find_column_wide
 from .scope import Scope, mentioned
 from .syntax import Node, parse_expression, parse_formula
 from .table import Table
@@ -71,10 +72,28 @@ class FormulaRecipe:
         table = Table(self._name_matrix(new))
         scope = Scope(table, self.context, Memory("recall", self.facts), self.trusted)
         frame = ModelFrame(self.plan, scope)
+        if column_wide := scope.memory.get("column_wide", ""):
+            warn_user(
+                f"{listing(column_wide)} depends on the other rows, and is now computed from the "
+                "new rows alone. scale(), cut() and mean() remember the training data."
+            )
         rows = frame.rows()
         if not all(np.isfinite(part).all() for part in rows.matrices().values()):
             refuse_infinite(rows, frame.labels({}))
         return rows
+
+    @property
+    def text_columns(self) -> list[str]:
+        """The columns that were factors with text for levels."""
+        censuses = (key.partition(":") for key in self.facts)
+        return [
+            name
+            for kind, _, name in censuses
+            if kind in ("column", "census")
+            and any(
+                isinstance(level, str) for level in self.facts[f"{kind}:{name}"].get("levels", ())
+            )
+        ]
 
     def _name_matrix(self, new: Any) -> Any:
         """For Y ~ X, a bare array is the new X. A Series is one row."""
@@ -141,6 +160,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     limit = SizeLimit(request.max_memory, len(table))
     terms = expand(request.left, request.right, scope, limit)
     prepared = prepare(request, Plan.of(terms, table.numeric), terms.response_names, scope, limit)
+    scope.memory.set("column_wide", "", find_column_wide(prepared.frame.term_variables, scope))
     source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
     return Design(prepared.labels, prepared.recipe(), source), Origin(
         table.index, prepared.kept, table

@@ -31,7 +31,7 @@ def take_census(column: pd.Series) -> dict[str, Any]:
         kind, levels = "text" if is_text(column) else "number", column.dropna().unique().tolist()
     return {
         "kind": kind,
-        "levels": [plain_level(level) for level in levels],
+        "levels": list(dict.fromkeys(map(plain_level, levels))),
         "ordered": kind == "factor" and bool(column.cat.ordered),
         "count": int(column.notna().sum()),
     }
@@ -62,17 +62,18 @@ def _has_own_order(part: dict[str, Any]) -> bool:
     )
 
 
-def classify(name: str, parts: list[dict[str, Any]]) -> dict[str, Any]:
+def classify(name: str, is_column: bool, parts: list[dict[str, Any]]) -> dict[str, Any]:
     """The combined census of a variable, of the kind "number" if it is no factor after all."""
     census = combine_census(parts)
-    return {"kind": "number"} if _holds_measurements(name, census) else census
+    is_number = not census["levels"] or (is_column and _holds_measurements(name, census))
+    return {"kind": "number"} if is_number else census
 
 
 def _holds_measurements(name: str, census: dict[str, Any]) -> bool:
     """Whether text is really numbers. Where it could be either, the user must say."""
     levels = census["levels"]
-    if census["kind"] != "text" or not levels:
-        return len(levels) == 0
+    if census["kind"] != "text":
+        return False
     parsed = parse_numbers(pd.Series(levels, dtype=object))
     valid = parsed[np.isfinite(parsed)]
     words = [level for level, number in zip(levels, parsed, strict=True) if not np.isfinite(number)]

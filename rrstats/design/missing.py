@@ -70,7 +70,10 @@ def check_aligned(argument: str, value: Any, index: pd.Index, against: str) -> N
             f"{argument} has {len(value)} rows, but {against} has {len(index)}. "
             "They must have the same length."
         )
-    if isinstance(value, pd.Series | pd.DataFrame) and not value.index.equals(index):
+    if not isinstance(value, pd.Series | pd.DataFrame) or value.index.equals(index):
+        return
+    # R's row names are text in one file and numbers in another.
+    if list(map(str, value.index)) != list(map(str, index)):
         raise ValueError(
             f"The index of {argument} differs from the index of {against}. Align them with "
             ".reindex(), or pass .to_numpy() to match rows by position."

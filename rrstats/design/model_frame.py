@@ -63,6 +63,12 @@ class ModelFrame:
     def _evaluate(self, node: Node, role: str) -> None:
         self._variables[node, role] = evaluate_variable(node, self.scope, role)
 
+    @property
+    def term_variables(self) -> dict[Node, Numbers | Categories]:
+        return {
+            node: found for (node, role), found in self._variables.items() if role != "response"
+        }
+
     def find_gaps(self, gaps: Gaps) -> None:
         for piece in (*self.plan.responses, *self._term_pieces):
             if isinstance(piece, Columns):

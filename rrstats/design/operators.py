@@ -73,11 +73,21 @@ def _known(truth: Any, left: Array, right: Array) -> Array:
 
 def _compare(symbol: str, left: Any, right: Any) -> Any:
     if is_date(left) or is_date(right):
-        left, right = (pd.Timestamp(v) if isinstance(v, str) else v for v in (left, right))
+        left, right = _as_time(left, right), _as_time(right, left)
     if any(is_factor(value) or is_text(value) for value in (left, right)):
         left, right = _as_ranks(symbol, left, right)
     compare = _COMPARISONS[symbol]
     return logical(elementwise(lambda a, b: _known(compare(a, b), a, b), left, right))
+
+
+def _as_time(value: Any, other: Any) -> Any:
+    """A fixed date is read on the clock of the column that it is compared with."""
+    if is_rows(value) or not (is_text(value) or is_date(value)):
+        return value
+    time = pd.Timestamp(value)
+    return (
+        time.tz_localize(other.dt.tz) if is_rows(other) and is_date(other) and not time.tz else time
+    )
 
 
 def _as_ranks(symbol: str, left: Any, right: Any) -> list[Any]:

@@ -176,8 +176,9 @@ class Scope:
                 f"The formula uses your own {name!r}, which is not stored with a model. "
                 f"Supply it with RRRResults.load(path, context={{{name!r}: ...}})."
             )
-        self.borrowed[name] = self.context[name]
-        return self.context[name]
+        value = self.context[name]
+        self.borrowed[name] = value.copy() if isinstance(value, dict | pd.Series) else value
+        return value
 
     def _attribute(self, name: str) -> Any:
         """Python's reading of a dotted name."""
@@ -253,7 +254,10 @@ class Scope:
     def _arguments(self, node: Call, r_names: bool) -> tuple[list[Any], dict[str, Any]]:
         arguments, keywords = [], {}
         for keyword, expression in node.arguments:
-            value = self._operand(expression)
+            if not r_names and isinstance(expression, str) and self._is_lookup_table(expression):
+                value = self._borrow(expression)
+            else:
+                value = self._operand(expression)
             if not r_names and is_rows(value):
                 value = value.copy()  # the caller's function may write to it
             if keyword is None:
@@ -261,6 +265,13 @@ class Scope:
             else:
                 keywords[keyword.replace(".", "_") if r_names else keyword] = value
         return arguments, keywords
+
+    def _is_lookup_table(self, name: str) -> bool:
+        """A Series for g.map(), whose index must not be lost."""
+        value = self.context.get(name)
+        if self.memory.mode != "recall" and isinstance(value, pd.Series) and name not in self.table:
+            self.memory.set("lookup", name, not self._has_rows(value))
+        return bool(self.memory.get("lookup", name))
 
     def _as_result(self, value: Any, reshape: bool = True) -> Any:
         value = as_pandas(value)

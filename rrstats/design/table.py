@@ -145,6 +145,8 @@ class Table:
 
     def unknown(self, name: str) -> FormulaError:
         hint = did_you_mean(name, [*self.names, *self.matrices])
+        if within := [column for column in self.names if column.endswith(f"[{name}]")]:
+            hint = f" Did you mean `{within[0]}`, in backticks?"
         if len(self.names) == 1 and not hint:
             hint = f" The only column is {self.names[0]!r}."
         return FormulaError(f"{name!r} is not a column of the data.{hint}")

@@ -100,9 +100,11 @@ class _LeftSide:
 
 def _not_a_response(node: Node) -> FormulaError:
     text = deparse(node)
+    is_range = isinstance(node, Chain) and node.rest[0][0] == ":"
+    advice = "For many columns, use all_of()" if is_range else f"For arithmetic, write I({text})"
     return FormulaError(
         f"{text} cannot stand on the left side of a formula, where + lists responses and other "
-        f"operators have no meaning. For arithmetic, write I({text})."
+        f"operators have no meaning. {advice}."
     )
 
 

@@ -72,8 +72,9 @@ def plain_level(value: Any) -> str | int | float | bool:
     """A level as a value that JSON can hold, with 2.0 as 2."""
     if isinstance(value, np.number | np.bool_ | np.str_):
         value = value.item()
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
+    if isinstance(value, float):
+        value = value if value.is_integer() else float(f"{value:.15g}")  # as R's levels are
+        return int(value) if value.is_integer() else value
     return value if isinstance(value, str | int | float | bool) else str(value)
 
 

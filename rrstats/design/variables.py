@@ -21,7 +21,7 @@ from .design import Array
 from .factors import Contrasted
 from .levels import classify, codes_and_values, recode_known, take_census
 from .scope import Scope
-from .syntax import Node, deparse, label_of
+from .syntax import Call, Node, deparse, label_of
 from .values import is_factor, is_logical, is_rows, is_text, numbers
 
 
@@ -83,7 +83,7 @@ def evaluate_variable(node: Node, scope: Scope, role: str) -> Numbers | Categori
         census = scope.memory.get("census", key)
         may_be_factor = is_factor(value) or is_logical(value) or is_text(value)
         if census is None and may_be_factor and scope.memory.mode != "recall":
-            steps = partial(take_census, value), partial(classify, key)
+            steps = partial(take_census, value), partial(classify, key, _is_column(node))
             census = scope.memory.learn("census", key, *steps)
         if census is not None and census["kind"] != "number":
             return Categories(label, key, *codes_and_values(value), census, contrast)
@@ -96,6 +96,11 @@ def evaluate_variable(node: Node, scope: Scope, role: str) -> Numbers | Categori
     if matrix.shape[1] == 0:
         raise FormulaError(f"The matrix {label!r} has no columns.")
     return Numbers(label, matrix, [str(field) for field in value.columns.tolist()])
+
+
+def _is_column(node: Node) -> bool:
+    """As against text that the formula makes on purpose, such as by as.character()."""
+    return isinstance(node, str) or (isinstance(node, Call) and node.function == "I")
 
 
 def learn_levels(variable: Categories, keep: Array, scope: Scope) -> list[Any]:

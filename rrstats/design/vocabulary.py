@@ -17,6 +17,7 @@ from .memory import Learn
 from .operators import logical
 from .values import (
     elementwise,
+    is_date,
     is_factor,
     is_logical,
     is_rows,
@@ -93,13 +94,22 @@ def _as_character(x: pd.Series) -> pd.Series:
 
 
 def _as_date(x: Any) -> Any:
-    return pd.to_datetime(x, format="ISO8601")
+    if isinstance(x, pd.Series) and not (is_date(x) or is_text(x)):
+        raise ValueError("it needs dates, or text such as 2020-01-31.")
+    times = pd.to_datetime(x, format="ISO8601")
+    return times.dt.tz_localize(None).dt.normalize() if is_rows(times) else times.normalize()
+
+
+def _by_row(summary: Callable[..., Array]) -> Callable[..., pd.Series]:
+    return lambda x: pd.Series(summary(numbers(x), axis=1))
 
 
 def _aggregate(summary: Callable[[Array], Any]) -> Callable[..., Any]:
     """A figure of the training rows. It skips missing values, whatever na.rm says."""
 
-    def remembered(learn: Learn, x: Any, na_rm: bool = True) -> Any:
+    def remembered(learn: Learn, x: Any, *others: Any, na_rm: bool = True) -> Any:
+        if others:
+            raise ValueError("it takes one column. To compare row by row, use pmin() or pmax().")
         return learn(lambda: _summarise(summary, x))
 
     return remembered
@@ -183,6 +193,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "pmax": _parallel(np.maximum, np.fmax),
     "pmin": _parallel(np.minimum, np.fmin),
     "round": _round,
+    "rowMeans": _by_row(np.mean),
+    "rowSums": _by_row(np.sum),
 }
 
 # These learn from the training rows, through their first argument.

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._errors import check_number
 from ..core.compression import Sample, compress
+from ..core.criteria import Selector
 from ..core.fit import Fit, Splits, select
 from ..core.linalg import Array
 from ..core.reduction import Reduction, reduce
 from ..core.spectrum import decompose
 from ..design.design import Labels
 from .cross_validation import cross_validate
-from .uncertainty import by_response
+from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
 
@@ -54,8 +54,8 @@ class BootstrapResults:
         return pd.DataFrame(spread, self._labels.terms, self._labels.responses)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals, by response and term."""
-        tail = check_number("alpha", alpha, 0, 1) / 2
+        """Percentile intervals of level 1 - `alpha`, by response and term."""
+        tail = tail_probability(alpha)
         lower, upper = np.quantile(self._draws, [tail, 1 - tail], axis=0, method="weibull")
         limits = {"lower": lower, "upper": upper}
         return by_response(limits, self._labels.terms, self._labels.responses, "term")
@@ -71,6 +71,8 @@ def bootstrap(
     fit: Fit, sample: Sample, labels: Labels, n_boot: int, method: str, reselect: bool,
     rng: np.random.Generator,
 ) -> BootstrapResults:  # fmt: skip
+    if fit.spectrum.reduction.residual_rows == 0:
+        _check_saturated(method, by_criterion=reselect and fit.validation is None)
     resamples = _rows(sample, rng) if method == "rows" else _residuals(fit, sample, rng)
     draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
     done = redrawn = 0
@@ -91,12 +93,26 @@ def bootstrap(
     return BootstrapResults(draws, ranks, redrawn, labels)
 
 
+def _check_saturated(method: str, by_criterion: bool) -> None:
+    problem = "The design leaves least squares no residual df"
+    if method == "residuals":
+        raise ValueError(
+            f"{problem}, so the residuals hold none of the noise that moves the coefficients. "
+            'Use method="rows".'
+        )
+    if by_criterion:
+        raise ValueError(
+            f"{problem}, so repeated rows would pass for error-free data and mislead the "
+            "criterion. To choose the rank anew, bootstrap the result of fit_cv()."
+        )
+
+
 def _lost_columns(fit: Fit, resampled: Reduction) -> bool:
     """A coefficient that the resample cannot estimate would be recorded as zero."""
     original = fit.spectrum.reduction
     if resampled.control_rank < original.control_rank:
         return True
-    if original.design_rank < original.n_predictors and original.residual_rows == 0:
+    if original.residual_rows == 0:
         return resampled.max_rank < fit.rank  # repeated rows always lower a wide design's rank
     return resampled.design_rank < original.design_rank
 
@@ -104,7 +120,7 @@ def _lost_columns(fit: Fit, resampled: Reduction) -> bool:
 def _refit(fit: Fit, reduction: Reduction, sample: Sample, source: Array, reselect: bool) -> Fit:
     spectrum = decompose(reduction, fit.spectrum.metric.relearn(reduction))
     if not reselect:
-        return select(spectrum, fit.estimator.only(fit.position), fit.selector, position=0)
+        return select(spectrum, fit.estimator.only(fit.position), Selector(), position=0)
     if fit.validation is None:
         return select(spectrum, fit.estimator, fit.selector)
     assert fit.validation.splits is not None
@@ -136,17 +152,13 @@ def _residuals(
     ones = np.ones((len(sample.endog), int(sample.intercept)))
     regressors = np.hstack([ones, sample.controls, sample.exog])
     fitted = regressors @ fit.coefficients
-    if reduction.residual_rows:
-        # Least-squares residuals hold none of the signal that the fit leaves out.
-        pilot = regressors @ reduction.coefficients(reduction.x_inverse, reduction.h)
-        residual_rows = float(reduction.residual_rows)
-    else:
-        pilot, residual_rows = fitted, fit.df_resid / reduction.n_responses
-    if residual_rows < 1e-6:
-        raise ValueError("A saturated fit leaves no residuals to resample. Use a lower rank.")
+    # Least-squares residuals hold none of the signal that the fit leaves out.
+    pilot = regressors @ reduction.coefficients(reduction.x_inverse, reduction.h)
     counted = sample.counted_rows
     scales = sample.root_weights[counted]
-    errors = (sample.endog - pilot)[counted] * scales * np.sqrt(reduction.nobs / residual_rows)
+    errors = (
+        (sample.endog - pilot)[counted] * scales * np.sqrt(reduction.nobs / reduction.residual_rows)
+    )
     errors -= errors.mean(axis=0)
     while True:
         endog = fitted.copy()

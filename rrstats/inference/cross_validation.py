@@ -26,7 +26,7 @@ def cross_validate(
 ) -> Fit:
     if rule == "1se" and len(splits) < 2:
         raise ValueError('rule="1se" needs at least two splits.')
-    errors, counts = [], []
+    errors, counts, n_deficient = [], [], 0
     for number, (train, test) in enumerate(_compress_splits(sample, splits), 1):
         if test.nobs == 0:
             raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
@@ -39,6 +39,7 @@ def cross_validate(
             raise ValueError(f"In fold {number}: {error}") from None
         errors.append(_test_errors(trained, estimator, test) / (test.nobs * reduction.n_responses))
         counts.append(test.nobs)
+        n_deficient += reduction.total_rank < min(spectrum.reduction.total_rank, reduction.nobs)
 
     mean = np.average(errors, axis=0, weights=counts)
     spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
@@ -50,7 +51,7 @@ def cross_validate(
     position = path.simplest(allowed & (mean == mean[allowed].min()))
     if rule == "1se":
         position = path.simplest(allowed & (mean <= mean[position] + standard_error[position]))
-    validation = Validation(mean, standard_error, rule, len(splits), splits)
+    validation = Validation(mean, standard_error, rule, len(splits), n_deficient, splits)
     return replace(
         make_fit(spectrum, estimator, selector, path, position, validation), searched=True
     )
@@ -60,8 +61,7 @@ def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compresse
     is_partition = all(train is None for train, _ in splits)
     if is_partition and not keeps_rows(sample, max(len(test) for _, test in splits)):
         # The rows are read once, and each training set is merged from the other folds.
-        folds = [compress(sample, splits[0][1])]
-        folds += [compress(sample, test, folds[0].shift) for _, test in splits[1:]]
+        folds = [compress(sample, test) for _, test in splits]
         for at, fold in enumerate(folds):
             yield merge(folds[:at] + folds[at + 1 :]), fold
         return

@@ -110,7 +110,7 @@ class Influence:
         )
         movement = np.maximum(movement, 0.0) + self._control_leverage * lengths
         mse = fit.sse / ((reduction.nobs - 1) * reduction.n_responses)
-        columns = max(reduction.design_rank + reduction.control_rank, 1)
+        columns = max(reduction.total_rank, 1)
         slack = (1 - self._leverage) ** 2
         distance = np.full(slack.shape, np.inf)
         numerator = movement * self._residuals**2

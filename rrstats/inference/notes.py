@@ -65,6 +65,8 @@ def _on_choice(fit: Fit) -> Iterator[str]:
                 f"{fit.selector.max_df_fraction:.0%} of the free observations (max_df_fraction)."
             )
         offered = path.rank[eligible]
+        if saturated.any() and offered.max() == 0:
+            yield 'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("ridge").'
         below_more = fit.rank == offered.max() < path.rank.max()
         if below_more or fit.rank == offered.min() > path.rank.min():
             yield "The selected rank lies at the edge of the eligible ranks."
@@ -106,7 +108,19 @@ def _on_errors(fit: Fit, labels: Labels) -> Iterator[str]:
             "Cp and RSC are unavailable, since least squares leaves no residual df for the error "
             "variance. Passing scale= to the fit gives them."
         )
-    if fit.searched and fit.validation is None and errors_are_far_from_spherical(spectrum):
+    if fit.validation is not None and fit.validation.n_deficient:
+        yield (
+            f"In {fit.validation.n_deficient} folds the training rows lacked a column of the "
+            "design, such as a level of a factor. The errors there depend on how it is coded."
+        )
+    by_criterion = fit.searched and fit.validation is None
+    rows, columns = spectrum.reduction.residual_rows, spectrum.reduction.n_responses
+    if by_criterion and spectrum.metric.name == "residual" and columns > max(rows / 10, 1):
+        yield (
+            f"The metric is estimated from only {rows} residual df for {columns} responses, which "
+            "makes the criteria choose too high a rank. Check it with rank_test() or fit_cv()."
+        )
+    if by_criterion and errors_are_far_from_spherical(spectrum):
         yield (
             "The criteria assume uncorrelated errors of equal variance, and the residuals are far "
             "from that. Check the rank by cross-validation, with fit_cv()."

@@ -51,7 +51,8 @@ def _random_folds(folds: Any, units: Array, grouped: bool, rng: np.random.Genera
         count = check_integer("folds", folds, 2, len(units), ", the number of rows")
         return rng.permutation(np.arange(len(units)) % count)
     _, members, sizes = np.unique(units, return_inverse=True, return_counts=True)
-    count = check_integer("folds", folds, 2, len(sizes), ", the number of groups")
+    why = f", the number of groups (folds={len(sizes)} leaves each group out in turn)"
+    count = check_integer("folds", folds, 2, len(sizes), why)
     # Dealing out the groups from largest to smallest keeps the folds of like size.
     shuffled = rng.permutation(len(sizes))
     fold_of_group = np.empty(len(sizes), dtype=int)

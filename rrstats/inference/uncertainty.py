@@ -2,16 +2,23 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import check_number
+from .._errors import check_number, warn_user
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares, share, triangular_root
 from ..design.design import Labels, Rows
 from ..design.missing import as_weights, check_aligned
+
+
+def tail_probability(alpha: float) -> float:
+    if check_number("alpha", alpha, 0, 1) > 0.5:
+        warn_user(f"alpha={alpha:g} asks for a {1 - alpha:.0%} interval. For 95%, pass alpha=0.05.")
+    return alpha / 2
 
 
 def why_no_standard_errors(fit: Fit) -> str | None:
@@ -51,9 +58,9 @@ class Uncertainty:
     def critical_value(self, alpha: float) -> float:
         from scipy.special import stdtrit
 
-        return -float(stdtrit(self.df, check_number("alpha", alpha, 0, 1) / 2))
+        return -float(stdtrit(self.df, tail_probability(alpha)))
 
-    def standard_errors(self, on_z: Array, on_x: Array) -> Array:
+    def _errors_at(self, on_z: Array, on_x: Array) -> Array:
         """Of linear functions of the coefficients, given in the orthonormal bases."""
         spectrum = self.fit.spectrum
         free, constrained = row_squares(on_z), np.zeros(len(on_x))
@@ -66,17 +73,23 @@ class Uncertainty:
         variances = np.outer(free, self.residual_variance)
         return np.asarray(np.sqrt(variances + np.outer(constrained, self.projected_variance)))
 
-    @property
+    def row_errors(self, fixed: Array, exog: Array) -> Array:
+        """Of the fit at these rows; infinite where the design does not determine it."""
+        reduction = self.fit.spectrum.reduction
+        errors = self._errors_at(*reduction.locate(fixed, exog))
+        errors[~reduction.is_estimable(fixed, exog)] = np.inf
+        return errors
+
+    @cached_property
     def bse(self) -> Array:
         reduction = self.fit.spectrum.reduction
-        through_slopes = -reduction.z_inverse @ (reduction.x_on_z @ reduction.x_inverse)
-        no_z = np.zeros((reduction.n_predictors, 0))
-        return np.vstack(
-            [
-                self.standard_errors(reduction.z_inverse, through_slopes),
-                self.standard_errors(no_z, reduction.x_inverse),
-            ]
+        n_fixed, n_predictors = len(reduction.z_inverse), reduction.n_predictors
+        slopes = self._errors_at(np.zeros((n_predictors, 0)), reduction.x_inverse)
+        errors = np.vstack(
+            [self.row_errors(np.eye(n_fixed), np.zeros((n_fixed, n_predictors))), slopes]
         )
+        errors[int(reduction.intercept) :][reduction.aliased] = np.inf
+        return errors
 
     @property
     def tvalues(self) -> Array:
@@ -135,8 +148,7 @@ class PredictionResults:
         self._uncertainty = uncertainty = Uncertainty.of(fit)
         self._index, self._responses = rows.index.copy(), labels.responses
         self._mean = predict(fit, rows)
-        location = fit.spectrum.reduction.locate(rows.fixed(labels.intercept), rows.exog)
-        self._se_mean = uncertainty.standard_errors(*location)
+        self._se_mean = uncertainty.row_errors(rows.fixed(labels.intercept), rows.exog)
         self._se_mean[rows.incomplete] = np.nan
         with np.errstate(divide="ignore"):
             spread = 1 / _row_weights(rows, weights)[:, None]

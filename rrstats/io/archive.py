@@ -54,7 +54,7 @@ def read_archive(path: str | os.PathLike[str], newest: int) -> tuple[int, Any]:
 def damaged(path: str | os.PathLike[str], error: Exception) -> ValueError:
     return ValueError(
         f"{os.fspath(path)} is not a saved rrstats model, or is truncated or damaged "
-        f"({type(error).__name__}: {error})."
+        f"({type(error).__name__}: {error}). Models are written by save(), or rrstats fit --save."
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..design.values import normalise
+from ..design.values import normalise, parse_numbers
 
 MISSING_TEXT = ("", "NA")
 # In a column of text these could be levels, so they mean missing only among numbers.
@@ -52,7 +52,7 @@ def _plain_digits(cell: str) -> str:
     return cell if cell.isascii() else tidy_text(cell, "NFKC").replace("\N{MINUS SIGN}", "-")
 
 
-def convert_columns(body: pd.DataFrame, notation: Notation, comma_is_likely: bool) -> pd.DataFrame:
+def convert_columns(body: pd.DataFrame, notation: Notation, sep: str | None) -> pd.DataFrame:
     """Convert the columns that are still cells. `body` is indexed by line number."""
     missing = {*MISSING_TEXT, *notation.na_values}
     columns = dict(body.items())
@@ -69,10 +69,12 @@ def convert_columns(body: pd.DataFrame, notation: Notation, comma_is_likely: boo
         else:
             columns[at] = _words(pd.Series(cells, dtype=object), set(text.values()), notation)
 
-    decimal, thousands = _marks(list(written.values()), notation, comma_is_likely)
+    decimal, thousands = _marks(list(written.values()), notation, sep)
+    codes = parse_numbers(pd.Series(notation.na_values, dtype=object))
     for at, text in written.items():
         numbers = {line: _number(line, cell, decimal, thousands) for line, cell in text.items()}
         column = normalise(pd.Series({**columns[at], **numbers}, dtype=object))
+        column = column.mask(column.isin(codes))
         columns[at] = column if column.notna().any() else pd.Series(np.nan, body.index)
     return pd.DataFrame(columns, index=body.index)
 
@@ -99,24 +101,28 @@ def _words(cells: pd.Series, words: set[str], notation: Notation) -> pd.Series:
 
 
 def _marks(
-    columns: list[dict[int, str]], notation: Notation, comma_is_likely: bool
+    columns: list[dict[int, str]], notation: Notation, sep: str | None
 ) -> tuple[str, str | None]:
     """The decimal mark, and the mark of thousands if there is evidence of one."""
     if notation.decimal or notation.thousands:
         return notation.decimal or _OTHER_MARK[notation.thousands or ","], notation.thousands
-    commas = []
-    for column in columns:
-        for line, cell in column.items():
-            grouped = None if _PLAIN.fullmatch(cell) else _GROUPED.fullmatch(cell)
-            if grouped and grouped["mark"] in _OTHER_MARK:  # 1,234.5 can be read only one way
-                return _OTHER_MARK[grouped["mark"]], grouped["mark"]
-            if "," in cell:
-                commas.append((line, cell))
+    for cell in (cell for column in columns for cell in column.values()):
+        grouped = None if _PLAIN.fullmatch(cell) else _GROUPED.fullmatch(cell)
+        if grouped and grouped["mark"] in _OTHER_MARK:  # 1,234.5 can be read only one way
+            return _OTHER_MARK[grouped["mark"]], grouped["mark"]
+    commas = [[entry for entry in column.items() if "," in entry[1]] for column in columns]
+    commas = [entries for entries in commas if entries]
     if not commas:
         return ".", None
-    if comma_is_likely or not all(_GROUPED.fullmatch(c) and _PLAIN.fullmatch(c) for _, c in commas):
+    unsure = [
+        entries
+        for entries in commas
+        if all(_GROUPED.fullmatch(cell) and _PLAIN.fullmatch(cell) for _, cell in entries)
+    ]
+    # Semicolons go with decimal commas. Between commas, one column is no evidence for another.
+    if sep == ";" or not unsure or (sep != "," and len(unsure) < len(commas)):
         return ",", None
-    line, cell = commas[0]
+    line, cell = unsure[0][0]
     raise ValueError(
         f'Line {line} has the number {cell}, which is ambiguous. Pass decimal="," or thousands=",".'
     )

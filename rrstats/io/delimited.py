@@ -5,7 +5,6 @@ import csv
 import gzip
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -14,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._errors import warn_user
 from .cells import MISSING_TEXT, tidy_text
 from .sheet import SAMPLE_LINES, Line, find_header, is_footnote, warn_of_footnote
 
@@ -64,8 +64,10 @@ def read_cells(
         warn_of_footnote(records.pop()[0] + 1)
     if not records:
         raise ValueError(f"{path.name} has no rows of data.")
+    if spanning := next(((a + 1, b) for a, b, _, _ in records if b - a > 1), None):
+        warn_user("Lines {} to {} were read as one row, joined by a quote.".format(*spanning))
     n_fields = _common_width(records)
-    names = None if heading is None else _align_names(heading, n_fields)
+    names = None if heading is None else _align_names(heading, n_fields, sample)
 
     text = "".join(line for start, stop, _, _ in records for line in lines[start:stop])
     # With a point read as decimal here, a later decimal comma could not be checked against it.
@@ -93,6 +95,7 @@ def _lines(path: Path, encoding: str | None, skip: Collection[int]) -> list[str]
         content = gzip.decompress(content)
     text = _decode(content, encoding, path.name).removeprefix("\ufeff").replace("\0", "")
     lines = io.StringIO(text, newline=None).readlines()
+    # Skipped lines, and the code fence of a pasted table, turn blank so that numbers still hold.
     return [
         "\n" if number in skip or line.startswith("```") else line.removesuffix("\n") + "\n"
         for number, line in enumerate(lines, 1)
@@ -115,9 +118,7 @@ def _decode(content: bytes, encoding: str | None, name: str) -> str:
     is_mixed = re.search(r"[^\x00-\x7f]", content.decode("utf-8", "ignore")) is not None
     if encoding or is_mixed or content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{problem} It may not be text, or may mix encodings. {advice}")
-    warnings.warn(
-        f"{problem} It was read as Windows-1252. If text looks wrong: {advice}", stacklevel=6
-    )
+    warn_user(f"{problem} It was read as Windows-1252. If text looks wrong: {advice}")
     try:
         return content.decode("cp1252")
     except UnicodeDecodeError:
@@ -185,10 +186,12 @@ def _common_width(records: list[tuple[int, int, int, bool]]) -> int:
     return width
 
 
-def _align_names(heading: Line, n_fields: int) -> list[str]:
+def _align_names(heading: Line, n_fields: int, sample: list[Line]) -> list[str]:
     names = heading.cells
     if len(names) == n_fields - 1:
-        return ["", *names]
+        # Either the rows start with row names, or they end with a stray separator.
+        has_last = any(line.cells[-1] for line in sample if line.number > heading.number)
+        return ["", *names] if has_last else names
     if len(names) < n_fields or any(names[n_fields:]):
         raise ValueError(
             f"Line {heading.number} has {len(names)} column names, but the rows have {n_fields} "

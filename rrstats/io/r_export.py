@@ -41,7 +41,8 @@ def fit_as_r_list(report: Report, parts: Mapping[str, Any]) -> _Attributed:
         "df.naive": chosen["df_naive"],
         "df.residual": report.df_resid,
         "nobs": report.nobs,
-        "deviance": chosen["sse"],
+        # Called deviance, it would make plain R's sigma() return a wrong number.
+        "sse": chosen["sse"],
         "r.squared": chosen["rsquared"],
         "path": as_data_frame(report.path),
         "selected": report.position + 1,

@@ -14,7 +14,7 @@ import pandas as pd
 from rdata.conversion import convert_char
 from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
 
-from .._errors import did_you_mean, quoted
+from .._errors import did_you_mean, quoted, warn_user
 
 _ATOMIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX, RObjectType.STR)
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
@@ -232,7 +232,7 @@ def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> 
             raise _choose_one("These objects have the same row names in different orders", members)
         index = named[0] if named else parts[0][1].index
     elif skipped := [name for name, part in converted if part is None]:
-        warnings.warn(f"Left out the list or array columns {quoted(skipped)}.", stacklevel=4)
+        warn_user(f"Left out the list or array columns {quoted(skipped)}.")
 
     frames = [pd.DataFrame(index=range(len(index)))]
     for name, part in parts:

@@ -1,7 +1,6 @@
 """Find the table in a sheet of cells, as people lay one out in a text file or in Excel."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import quoted
+from .._errors import quoted, warn_user
 from .cells import MISSING_NUMBER, looks_numeric, tidy_text
 
 SAMPLE_LINES = 60
@@ -113,9 +112,7 @@ def is_footnote(cells: Sequence[Any], width: int) -> bool:
 
 
 def warn_of_footnote(number: int) -> None:
-    warnings.warn(
-        f"Line {number} was taken for a remark below the table, and left out.", stacklevel=4
-    )
+    warn_user(f"Line {number} was taken for a remark below the table, and left out.")
 
 
 def _row_name_position(table: pd.DataFrame, names: list[str], row_names: Any) -> int | None:
@@ -138,18 +135,25 @@ def _row_name_position(table: pd.DataFrame, names: list[str], row_names: Any) ->
 
 
 def _refuse_total(table: pd.DataFrame) -> None:
+    """Sums or means of the rows above them, among the last few rows."""
     if len(table) < 3:
         return
-    last = table.iloc[-1]
-    if not any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in last):
-        return
     numbers = table.select_dtypes("number").astype(float)
-    above, bottom = numbers.iloc[:-1], numbers.iloc[-1]
-    sums_up = np.isclose(above.sum(), bottom, rtol=5e-3) | np.isclose(
-        above.mean(), bottom, rtol=5e-3
-    )
-    if 2 * sums_up.sum() > bottom.notna().sum():
-        raise ValueError(f"Line {last.name} holds totals. Leave it out with skip=[{last.name}].")
+    for at in range(max(len(table) - 4, 2), len(table)):
+        line, above, row = table.index[at], numbers.iloc[:at], numbers.iloc[at]
+        if any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in table.iloc[at]):
+            sums_up = np.isclose(above.sum(), row, rtol=5e-3) | np.isclose(
+                above.mean(), row, rtol=5e-3
+            )
+            is_total = 2 * sums_up.sum() > row.notna().sum()
+        else:  # without a label it takes an exact match, which small counts can give by chance
+            exact = np.isclose(above.sum(), row, rtol=1e-9, atol=0) & (
+                row.abs() > above.abs().max()
+            )
+            is_total = at >= 5 and exact.sum() >= max(2, 0.75 * row.notna().sum())
+        if is_total:
+            lines = table.index[at:].tolist()
+            raise ValueError(f"Line {line} holds totals. Leave it out with skip={lines}.")
 
 
 def _warn_of_twin_levels(table: pd.DataFrame) -> None:
@@ -159,9 +163,8 @@ def _warn_of_twin_levels(table: pd.DataFrame) -> None:
             if isinstance(level, str):
                 key = tidy_text(level, "NFKC").casefold().rstrip(".")
                 if spellings.setdefault(key, level) != level:
-                    warnings.warn(
+                    warn_user(
                         f"Column {name!r} has both {spellings[key]!r} and {level!r}, which count "
-                        "as different levels.",
-                        stacklevel=5,
+                        "as different levels."
                     )
                     break

@@ -115,7 +115,7 @@ def read_table(
     else:
         raise ValueError(f"name must be the name of one sheet, not {name!r}.")
     notation = Notation(decimal, thousands, missing, date_format)
-    return finish_table(convert_columns(body, notation, sep == ";"), names, row_names)
+    return finish_table(convert_columns(body, notation, sep), names, row_names)
 
 
 def _several(values: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """What all plots share. matplotlib is imported on use."""
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 from .._errors import import_extra
@@ -33,7 +34,7 @@ def whole_number_ticks(ax: "Axes") -> None:
 
 def plot_label(name: object) -> str:
     """matplotlib would read text between dollar signs as mathematics."""
-    return shorten(printable(name), 20).replace("$", r"\$")
+    return shorten(printable(name), 24).replace("$", r"\$")
 
 
 def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
@@ -43,11 +44,12 @@ def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
     frame = ax.get_window_extent()
     for (x, y), name in zip(points, names, strict=True):
         across, up = (1 if x >= 0 else -1), (1 if y >= 0 else -1)
-        for right, above in ((across, up), (across, -up), (-across, up), (-across, -up)):
+        sides = ((across, up), (across, -up), (-across, up), (-across, -up))
+        for lift, (right, above) in itertools.product((2, 11), sides):
             text = ax.annotate(
                 plot_label(name),
                 (x, y),
-                xytext=(2 * right, 2 * above),
+                xytext=(2 * right, lift * above),
                 textcoords="offset points",
                 ha="left" if right > 0 else "right",
                 va="bottom" if above > 0 else "top",

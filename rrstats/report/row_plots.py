@@ -39,7 +39,7 @@ def plot_biplot(
     ax = ax or new_axes(size=(6.4, 6.4))
     points = _thinned(scores.to_numpy()[:, pair])
     stretch = np.abs(points).max()
-    ax.scatter(points[:, 0], points[:, 1], s=8, color="0.75", linewidths=0, label="rows")
+    ax.scatter(points[:, 0], points[:, 1], s=14, color="0.7", marker="+", lw=0.6, label="rows")
     ax.axhline(0, color="0.9", zorder=0)
     ax.axvline(0, color="0.9", zorder=0)
     ax.set(xlim=(-1.2 * stretch, 1.2 * stretch), ylim=(-1.2 * stretch, 1.2 * stretch), aspect=1)

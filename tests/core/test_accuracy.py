@@ -87,8 +87,9 @@ def test_longley():
     results = RRR(data.endog, data.exog).fit(1)
     peer = sm.OLS(data.endog, sm.add_constant(data.exog)).fit(method="qr")
     np.testing.assert_allclose(results.params["TOTEMP"], peer.params, rtol=1e-8)
-    # statsmodels' QR route inverts R'R for these, which costs it the eighth digit.
-    np.testing.assert_allclose(results.bse["TOTEMP"], peer.model.fit("pinv").bse, rtol=1e-8)
+    # Without centring, statsmodels loses the eighth digit of the standard errors.
+    centred = sm.OLS(data.endog, sm.add_constant(data.exog - data.exog.mean())).fit(method="qr")
+    np.testing.assert_allclose(results.bse["TOTEMP"].iloc[1:], centred.bse.iloc[1:], rtol=1e-8)
     assert results.ssr == pytest.approx(peer.ssr, rel=1e-8)
 
 

@@ -361,6 +361,7 @@ def test_subsets_and_weights_in_every_form(data):
         ("y1 ~ Condition(z - 1)", "outside Condition"),
         ("y1 ~ I(g + 1)", "'g' holds the text"),
         ("y1 ~ I(x * c(1, 2))", "2 values cannot be combined"),
+        ("y1 ~ I(x - min(x, 0))", "takes one column"),
         ("y1 ~ mean(x)", "one value for each"),
         ("y1 ~ poly(k, 4)", "less than the number of different values"),
         ("y1 ~ poly(x, z)", "one variable"),
@@ -391,3 +392,28 @@ def test_a_design_larger_than_memory_is_refused_before_it_is_built(data):
     with pytest.raises(FormulaError, match="g:h:o expands into 24 columns"):
         fit("y1 ~ g:h:o", data, max_memory=10_000)
     assert fit("y1 ~ g:h:o", data, max_memory=100_000).params.shape == (25, 1)
+
+
+@pytest.mark.parametrize("term", ["zscore(x)", "x.rank()", "pd.qcut(x, 3)", "offset(np.cumsum(z))"])
+def test_a_function_of_the_whole_column_warns_at_predict(data, term):
+    context = {"zscore": lambda x: (x - x.mean()) / x.std(), "pd": pd}
+    results = fit(f"y1 ~ w + {term}", data, context)
+    with pytest.warns(UserWarning, match="depends on the other rows"):
+        close(results.predict(data), results.fittedvalues)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_a_lookup_table_is_kept_as_it_was(data, kind):
+    doses = kind({"a": 1.0, "b": 2.0, "c": 5.0})
+    results = fit("y1 ~ g.map(doses)", data, {"doses": doses})
+    doses["a"] = 9.0
+    close(results.predict(data), fit("y1 ~ ifelse(g == 'c', 5, 1 + (g == 'b'))", data).fittedvalues)
+
+
+def test_times_are_compared_on_their_own_clock():
+    hours = pd.date_range("2020-01-01", periods=120, freq="h", tz="America/New_York")
+    data = pd.DataFrame({"t": hours, "y": np.sin(np.arange(120))})
+    assert fit("y ~ 1", data, subset="t >= '2020-01-02'").nobs == 96
+    assert fit("y ~ 1", data, subset="as.Date(t) <= '2020-01-02'").nobs == 48
+    assert len(terms(fit("y ~ factor(as.Date(t))", data))) == 5

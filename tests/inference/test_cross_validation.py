@@ -126,3 +126,23 @@ def test_the_note_on_errors_is_rare_when_they_are_spherical_and_usual_when_not(s
     assert false_alarms <= 0.02
     # A small saturated design has too little left to tell unequal noise from signal.
     assert detections > 0.5 or shape == (20, 40, 20)
+
+
+@pytest.mark.parametrize("right", [".", ". + Condition(site)"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_level_that_only_the_test_rows_have(right, seed):
+    data = rrstats.simulate(120, 6, 4, 2, rng=seed).data.assign(site=np.repeat([*"abcdef"], 20))
+    model = RRR.from_formula(f"starts_with('y') ~ {right}", data)
+    merged = model.fit_cv(folds=6, groups="site", rng=seed)
+    direct = model.fit_cv(folds=[(data["site"] != site, data["site"] == site) for site in "abcdef"])
+    close(merged.path["cv_error"], direct.path["cv_error"])
+    assert "In 6 folds the training rows lacked a column" in summary_text(merged)
+    assert "lacked" not in summary_text(model.fit_cv(rng=0))
+
+
+def test_notes_point_to_cross_validation_where_the_criteria_cannot_serve():
+    assert "makes the criteria choose too high" in summary_text(
+        RRR(*draw(50, 12, 10), metric="residual").fit()
+    )
+    assert "fit_cv" not in summary_text(RRR(*draw(500, 12, 10), metric="residual").fit())
+    assert "No rank above 0 is eligible" in summary_text(RRR(*draw(20, 50, 1)).fit())

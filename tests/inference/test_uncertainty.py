@@ -4,7 +4,7 @@ import pytest
 
 import rrstats
 from rrstats import RRR
-from tests.helpers import close, draw, jacobian, summary_text
+from tests.helpers import close, draw, formula_data, jacobian, summary_text
 
 
 @pytest.mark.parametrize("shape", [(5, 3), (3, 5)])
@@ -117,3 +117,36 @@ def test_a_resample_that_loses_a_level_is_drawn_again():
     assert resampled.draws["y", "g[T.rare]"].min() > 50
     with pytest.raises(ValueError, match='method="residuals"'):
         RRR(*draw(20, 17)).fit(1).bootstrap(rng=0)
+
+
+def test_a_saturated_design_refuses_the_resampling_that_would_mislead():
+    model = RRR(*draw(16, 30))
+    with pytest.raises(ValueError, match='method="rows"'):
+        model.fit().bootstrap(method="residuals")
+    with pytest.raises(ValueError, match="fit_cv"):
+        model.fit().bootstrap(reselect=True)
+    assert model.fit_cv(folds=4, rng=0).bootstrap(5, reselect=True, rng=0).draws.shape == (5, 124)
+
+
+@pytest.mark.parametrize("right", ["x + g * h", "x + Condition(g * h)", "x + g:h"])
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_what_the_design_cannot_determine_has_an_infinite_error(right, offset):
+    data = formula_data()
+    data["x"] += offset
+    empty_cell = (data["g"] == "c") & (data["h"] == "v")
+    results = RRR.from_formula(f"y1 ~ {right}", data[~empty_cell]).fit(1)
+    cells = data.assign(cell=data["g"] + data["h"])[~empty_cell]
+    identified = RRR.from_formula("y1 ~ x + cell", cells).fit(1)
+    errors = results.get_prediction(data).se_mean["y1"]
+    assert np.isinf(errors).equals(empty_cell)
+    close(errors[~empty_cell], identified.get_prediction().se_mean["y1"], 1e-7)
+    unknown = results.bse.index[np.isinf(results.bse["y1"])].tolist()
+    assert unknown == (
+        ["g[T.c]:h[T.v]"] if "*" in right else [t for t in results.bse.index if t != "x"]
+    )
+    assert (results.pvalues.loc[unknown] == 1).all().all()
+
+
+def test_a_level_given_as_alpha_gets_a_warning():
+    with pytest.warns(UserWarning, match="5% interval"):
+        RRR(*draw()).fit().conf_int(0.95)

@@ -131,7 +131,7 @@ def test_plain_r_reads_an_exported_fit(run_r, tmp_path, elnino):
     other <- readRDS("saturated.rds")
     stopifnot(
       inherits(fit, "rrstats"), df.residual(fit) == 2 * df.residual(peer),
-      all.equal(deviance(fit), sum(deviance(peer))), is.data.frame(fit$path),
+      all.equal(fit$sse, sum(deviance(peer))), is.data.frame(fit$path),
       identical(fit$path$rank, 0:2), is.logical(fit$path$eligible),
       is.na(other$selection$exact[other$selection$criterion == "cp"]), nrow(other$path) == 100
     )

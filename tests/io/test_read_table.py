@@ -50,6 +50,8 @@ def assert_clean(table, expected=CLEAN):
         TEXT.replace("é", "e\u0301"),
         TEXT.replace("-2.25", "\u22122.25").replace("NA,None", "n/a,None"),
         TEXT.rstrip(),
+        HEADER + "".join(ROWS).replace("\n", ",\n"),
+        f"```csv\n{TEXT}```\n",
         TEXT.replace("1234.125", '"1,234.125"'),
         SEMICOLONS.replace("1234,125", "1.234,125"),
         SEMICOLONS.replace("1234,125", "1\xa0234,125"),
@@ -82,6 +84,8 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
 def test_remarks_and_near_twins_get_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="Line 6 was taken for a remark"):
         assert_clean(read(tmp_path, TEXT + "Source: a survey\n"))
+    with pytest.warns(UserWarning, match="Lines 2 to 3 were read as one row"):
+        read(tmp_path, 'g,y\n"a,1\n"b,2\nc,3\n')
     with pytest.warns(UserWarning, match="both 'Low' and 'low'"):
         read(tmp_path, "y,g\n1,Low\n2,low\n")
 
@@ -98,6 +102,9 @@ def test_remarks_and_near_twins_get_a_warning(tmp_path):
         ('y,x\n"1,234",1\n"2,500",2\n', "Line 2", {"decimal": ","}, [1.234, 2.5]),
         ("y;x\n1.234;1,5\n7;2\n", "Line 2.*1.234.*thousands=", {"thousands": "."}, [1234, 7]),
         ("y,x\nkg,cm\n1,2\n3,4\n5,6\n", r"skip=\[2\]", {"skip": [2]}, [1, 3, 5]),
+        ('y,x\n"12,500","1,2"\n', "ambiguous", {"decimal": ","}, [12.5]),
+        ("y,x\n" + "1,2\n" * 5 + "5,10\n", "Line 7 holds totals", {"skip": [7]}, [1] * 5),
+        ("y,g\n1,a\n3,a\n2,Mean\n1.4,SD\n", r"skip=\[4, 5\]", {"skip": [4, 5]}, [1, 3]),
         ("1,2\n3,4\n", "header=False", {"header": False}, [1, 3]),
         ("2020,2021\n3,4\n", "header=1", {"header": 1}, [3]),
         ("y,x,z\n1,2,3\n4,5\n7,8,9\n", r"Line 3 has 2 cells.*skip=\[3\]", {"skip": [3]}, [1, 7]),
@@ -123,7 +130,10 @@ def test_numbers_are_read_exactly(tmp_path):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["a", "b"])
     for options in ({}, {"sep": ";", "decimal": ","}):
         assert read(tmp_path, table.to_csv(index=False, **options)).equals(table)
-    assert read(tmp_path, "y,x\n-99,1\n2,-99.5\n", na_values=[-99]).isna().sum().tolist() == [1, 0]
+    assert read(tmp_path, "y,x\n-99.0,1\n2,-99.5\n", na_values=[-99]).isna().sum().tolist() == [
+        1,
+        0,
+    ]
 
 
 @pytest.mark.parametrize("label", ["", "id", "Unnamed: 0"])

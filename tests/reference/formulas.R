@@ -45,6 +45,7 @@ right_sides <- c(
   "C(factor(k), contr.treatment(4, base = 3))", "C(factor(g), 'contr.sum'):x + x",
   "C(factor(g), contr.sum) - 1", "Sepal.Length", "log(Sepal.Length):a.b", "`a b` + I(`a b`^2)",
   "day", "day + I(day > as.Date('2021-01-01'))", "round(x, 1) + floor(z)", "I(x + 1L) + I(pi * z^2)",
+  "as.character(round(w, 1))", "factor(k * 0.1 + b * 0.2)", "I(pos / rowSums(cbind(pos, w)))",
   ".", ". - x - g"
 )
 cases <- c(

@@ -28,51 +28,67 @@ response_call <- function(left) {
   as.call(c(quote(cbind), parts))
 }
 
+join_calls <- function(operator, parts) Reduce(function(a, b) call(operator, a, b), parts)
+
+variables_of <- function(terms) as.list(attr(terms, "variables"))[-1]
+
+# Terms stay calls, since their labels lose parentheses: wt:(hp > 120) reads "wt:hp > 120".
+term_calls <- function(terms) {
+  factors <- attr(terms, "factors")
+  lapply(seq_along(labels(terms)), function(at) join_calls(":", variables_of(terms)[factors[, at] > 0]))
+}
+
+control_calls <- function(condition) {
+  terms <- stats::terms(stats::as.formula(call("~", join_calls("+", as.list(condition)[-1]))))
+  if (length(attr(terms, "offset")) || attr(terms, "intercept") == 0) {
+    stop("Put offset() and - 1 outside Condition().", call. = FALSE)
+  }
+  term_calls(terms)
+}
+
 # The terms with the controls first, and the number of those.
 model_terms <- function(formula, data) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     stop("formula must have two sides, as in cbind(y1, y2) ~ x.", call. = FALSE)
   }
   response <- formula[[2]] <- response_call(formula[[2]])
-  whole <- stats::terms(formula, specials = "Condition", data = data)
-  variables <- as.list(attr(whole, "variables"))[-1]
-  labels <- attr(whole, "term.labels")
-  controls <- character()
-  for (position in attr(whole, "specials")$Condition) {
-    within <- attr(whole, "factors")[position, ] > 0
-    if (any(attr(whole, "order")[within] > 1)) {
-      stop("Condition() must be added to the formula as a term of its own.", call. = FALSE)
-    }
-    if (any(within)) controls <- c(controls, vapply(as.list(variables[[position]])[-1], deparse1, "", backtick = TRUE))
-    labels[within] <- NA
+  whole <- stats::terms(formula, data = data)
+  terms <- term_calls(whole)
+  is_control <- vapply(terms, is_call_to, NA, "Condition")
+  if ("Condition" %in% unlist(lapply(terms[!is_control], all.names))) {
+    stop("Condition() must be added to the formula as a term of its own.", call. = FALSE)
   }
-  if (length(controls)) controls <- labels(stats::terms(stats::reformulate(controls)))
-  offsets <- vapply(variables[attr(whole, "offset")], deparse1, "")
-  right <- c("1", controls, labels[!is.na(labels)], offsets)
-  ordered <- stats::reformulate(right, response, attr(whole, "intercept") == 1, environment(formula))
-  result <- stats::terms(ordered, keep.order = TRUE)
-  refuse_overlap(response, result)
-  list(terms = result, n_controls = length(controls))
+  controls <- do.call(c, lapply(terms[is_control], control_calls))
+  right <- c(attr(whole, "intercept"), controls, terms[!is_control], variables_of(whole)[attr(whole, "offset")])
+  ordered <- call("~", numeric_response(response, data, environment(formula)), join_calls("+", right))
+  result <- stats::terms(stats::as.formula(ordered, environment(formula)), keep.order = TRUE)
+  refuse_overlap(response, terms)
+  n_controls <- length(labels(stats::terms(stats::as.formula(call("~", join_calls("+", c(1, controls)))))))
+  list(terms = result, n_controls = n_controls)
 }
 
 response_parts <- function(response) {
   if (is_call_to(response, "cbind")) as.list(response)[-1] else list(response)
 }
 
+# I(y - baseline) ~ baseline is a fair model, so only responses of one variable count.
 refuse_overlap <- function(response, terms) {
-  plain <- vapply(Filter(is.name, response_parts(response)), as.character, "")
-  shared <- intersect(plain, all.vars(stats::delete.response(terms)))
+  sources <- lapply(response_parts(response), function(part) if (!any(c("$", "[", "[[") %in% all.names(part))) all.vars(part))
+  shared <- intersect(unlist(sources[lengths(sources) == 1]), unlist(lapply(terms, all.vars)))
   if (length(shared)) {
     stop("'", shared[1], "' cannot be both a response and a predictor.", call. = FALSE)
   }
 }
 
-# cbind() would silently turn a factor into its codes.
-refuse_factor_responses <- function(terms, data) {
-  for (part in response_parts(terms[[2]])) {
-    value <- eval(part, data, environment(terms))
-    if (is.factor(value) || is.character(value)) {
+# cbind() would silently turn a factor into its codes, and model.frame() takes no data frame.
+numeric_response <- function(response, data, environment) {
+  has_frame <- FALSE
+  for (part in response_parts(response)) {
+    value <- eval(part, data, environment)
+    has_frame <- has_frame || is.data.frame(value)
+    if (is.factor(value) || !mode(as.matrix(value)) %in% c("numeric", "logical")) {
       stop("The response '", deparse1(part), "' must be numeric.", call. = FALSE)
     }
   }
+  if (has_frame) call("as.matrix", response) else response
 }

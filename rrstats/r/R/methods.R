@@ -1,4 +1,26 @@
-coef.rrstats <- function(object, ...) object$coefficients
+# An ignored rank = or interval = would pass for an answer.
+refuse_extras <- function(...) {
+  if (...length()) {
+    stop("This method takes no further arguments. For another rank, call rrstats() with rank =.", call. = FALSE)
+  }
+}
+
+coef.rrstats <- function(object, ...) {
+  refuse_extras(...)
+  object$coefficients
+}
+
+deviance.rrstats <- function(object, ...) object$sse
+
+sigma.rrstats <- function(object, ...) sqrt(object$sse / object$df.residual)
+
+confint.rrstats <- function(object, parm, level = 0.95, ...) {
+  refuse_extras(...)
+  table <- tidy.rrstats(object, conf.int = TRUE, conf.level = level)
+  limits <- cbind(table$conf.low, table$conf.high)
+  dimnames(limits) <- list(paste(table$response, table$term, sep = ":"), paste(50 * (1 + c(-level, level)), "%"))
+  if (missing(parm)) limits else limits[parm, , drop = FALSE]
+}
 
 print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat("Reduced-rank regression of rank ", x$rank, "\n", sep = "")
@@ -9,7 +31,7 @@ print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 }
 
 summary.rrstats <- function(object, ...) {
-  parts <- c("summary", "rank", "path", "selection", "na.action")
+  parts <- c("summary", "rank", "coefficients", "r.squared", "path", "selection", "na.action")
   structure(object[intersect(parts, names(object))], class = "summary.rrstats")
 }
 
@@ -21,6 +43,7 @@ print.summary.rrstats <- function(x, ...) {
 }
 
 predict.rrstats <- function(object, newdata, ...) {
+  refuse_extras(...)
   if (missing(newdata) || is.null(newdata)) return(stats::fitted(object))
   terms <- stats::delete.response(fitted_in_r(object, "terms"))
   frame <- stats::model.frame(terms, newdata, na.action = stats::na.pass, xlev = object$xlevels)

@@ -5,12 +5,12 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   call <- match.call()
   data <- if (!missing(data)) data
   model <- model_terms(formula, data)
-  refuse_factor_responses(model$terms, data)
 
   frame_call <- call[c(1, match(c("subset", "weights", "na.action", "groups"), names(call), 0))]
   frame_call[[1]] <- quote(stats::model.frame)
   frame_call$formula <- model$terms
   frame_call$data <- data
+  if (length(folds) > 1) frame_call$folds <- folds
   frame_call$drop.unused.levels <- TRUE
   frame <- eval(frame_call, parent.frame())
   terms <- attr(frame, "terms")
@@ -34,8 +34,8 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     fit = without_null(list(
       rank = rank, criterion = criterion, df_method = df_method, min_rank = min_rank,
       max_rank = max_rank, scale = scale, max_df_fraction = max_df_fraction, penalty = penalty,
-      alpha = alpha, gamma = gamma, rule = rule, folds = kept_folds(folds, frame),
-      groups = if (!is.null(groups)) as.integer(factor(groups)),
+      alpha = alpha, gamma = gamma, rule = rule, groups = as_codes(groups),
+      folds = if (length(folds) > 1) as_codes(frame[["(folds)"]]) else folds,
       rng = if (cross_validates) sample.int(.Machine$integer.max, 1)
     ))
   ))
@@ -72,9 +72,4 @@ frame_offset <- function(frame) {
   if (is.null(offset)) 0 else drop(offset)
 }
 
-kept_folds <- function(folds, frame) {
-  dropped <- attr(frame, "na.action")
-  if (length(folds) <= 1) return(folds)
-  if (length(dropped) && length(folds) == nrow(frame) + length(dropped)) folds <- folds[-dropped]
-  as.integer(factor(folds))
-}
+as_codes <- function(labels) if (!is.null(labels)) as.integer(factor(labels))

@@ -45,10 +45,24 @@ test_that("penalties, cross-validation, matrices and plots work", {
   for (which in c("path", "df", "singular.values")) expect_silent(plot(fit, which, main = "x"))
 })
 
+test_that("terms in parentheses, frames of responses and the other generics work", {
+  responses <- mtcars[c("mpg", "qsec")]
+  fit <- rrstats(responses ~ wt * (hp > 120) + Condition(gear > 3), mtcars, rank = 2)
+  peer <- lm(cbind(mpg, qsec) ~ (gear > 3) + wt * (hp > 120), mtcars)
+  expect_equal(coef(fit), coef(peer))
+  expect_equal(confint(fit, level = 0.9), confint(peer, level = 0.9))
+  expect_equal(sigma(fit), sqrt(mean(sigma(peer)^2)))
+  expect_error(predict(fit, mtcars, rank = 1), "no further arguments")
+
+  by_label <- rrstats(mpg + qsec ~ hp, cars, subset = wt < 5, folds = cars$cyl)
+  by_group <- rrstats(mpg + qsec ~ hp, cars, subset = wt < 5, folds = 3, groups = cyl)
+  expect_equal(by_label$path$cv_error, by_group$path$cv_error)
+})
+
 test_that("errors name the cause", {
   expect_error(rrstats(cbind(mpg, qsec) ~ wt, cars, rank = 9), "^rank must be a whole number from 0 to 1")
   expect_error(rrstats(cbind(mpg, cyl) ~ wt, cars), "'cyl' must be numeric")
-  expect_error(rrstats(cbind(mpg, wt) ~ wt, cars), "both a response and a predictor")
+  expect_error(rrstats(cbind(mpg, log(wt)) ~ wt, cars), "both a response and a predictor")
   expect_error(rrstats(mpg - qsec ~ wt, cars), "inside I")
   expect_error(rrstats(mpg ~ wt * Condition(am), cars), "term of its own")
   previous <- options(rrstats.python = "no such python")
