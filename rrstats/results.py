@@ -175,7 +175,7 @@ class RRRResults:
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients: the intercept, controls and predictors by the responses."""
-        return self._like_params(self._fit.coefficients)
+        return self._labels.like_params(self._fit.coefficients)
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
@@ -205,9 +205,6 @@ class RRRResults:
         """
         function = partial(uncertainty.predict, self._fit)
         return self._tabulate(new, controls, function, self._labels.responses, "predict()")
-
-    def _like_params(self, matrix: Array) -> pd.DataFrame:
-        return pd.DataFrame(matrix.copy(), self._labels.terms, self._labels.responses, copy=False)
 
     def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
         if is_dask(new):
@@ -301,17 +298,17 @@ class RRRResults:
 
         They are infinite for a coefficient that aliasing leaves unidentified.
         """
-        return self._like_params(self._uncertainty.bse)
+        return self._labels.like_params(self._uncertainty.bse)
 
     @property
     def tvalues(self) -> pd.DataFrame:
         """`params` / `bse`; 0 for a coefficient that the model fixes at zero."""
-        return self._like_params(self._uncertainty.tvalues)
+        return self._labels.like_params(self._uncertainty.tvalues)
 
     @property
     def pvalues(self) -> pd.DataFrame:
         """Two-sided, from the t distribution on the residual df of least squares."""
-        return self._like_params(self._uncertainty.pvalues)
+        return self._labels.like_params(self._uncertainty.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals of level 1 - `alpha`: the columns `lower` and `upper`, by response and term."""

@@ -60,7 +60,8 @@ def _tall(matrix: Array, sizes: Array) -> Basis | None:
         return None
     vectors = axes = None
     upper = matrix[filled[:columns]]
-    if len(filled) == columns and not np.tril(upper, -1).any():
+    first_entries = (upper != 0).argmax(axis=1)
+    if len(filled) == columns and (first_entries == np.arange(columns)).all():  # a triangle
         vectors, axes = np.zeros((rows, columns)), filled
         vectors[filled, np.arange(columns)] = 1.0
     elif (cholesky := safe_cholesky(matrix.T @ matrix)) is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linalg import EPSILON, Array, share
+from .linalg import EPSILON, Array
 
 # Closer than this, a divided difference of a smooth rule is less accurate than its limit.
 _NEAR = 1e-6
@@ -35,13 +35,14 @@ def cut_sums(numerators: Array, values: Array) -> Array:
 
     Terms are only ever added, so a tie spoils no rank but the one that cuts it.
     """
-    size = len(values)
     gaps = squared_gaps(values)
-    terms = np.divide(numerators, gaps, out=np.full((size, size), np.inf), where=gaps != 0)
-    above_diagonal = np.arange(size)[:, None] < np.arange(size)
-    terms[~above_diagonal] = 0.0
-    np.cumsum(terms, axis=0, out=terms)
-    return np.append(0.0, terms.sum(axis=1, where=above_diagonal))
+    terms = np.divide(numerators, gaps, out=np.full(gaps.shape, np.inf), where=gaps != 0)
+    positions = np.arange(len(values))
+    outside = positions[:, None] >= positions
+    terms[outside] = 0.0
+    terms.cumsum(axis=0, out=terms)
+    terms[outside] = 0.0
+    return np.concatenate([[0.0], terms.sum(axis=1)])
 
 
 def squared_gaps(values: Array) -> Array:
@@ -82,4 +83,4 @@ def factor_quotients(
 
 
 def _unit_scale(values: Array) -> Array:
-    return share(values, values[0]) if len(values) else values
+    return values / values[0] if len(values) and values[0] else values

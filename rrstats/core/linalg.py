@@ -29,8 +29,8 @@ def row_squares(matrix: Array) -> Array:
 
 def share(part: Array | float, whole: Array | float) -> Array:
     """part / whole, where a share of nothing is zero."""
-    part, whole = np.broadcast_arrays(part, whole)
-    ratio: Array = np.divide(part, whole, out=np.zeros(part.shape), where=whole != 0)
+    zeros = np.zeros(np.broadcast(part, whole).shape)
+    ratio: Array = np.divide(part, whole, out=zeros, where=whole != 0)
     return ratio
 
 
@@ -57,25 +57,11 @@ def safe_cholesky(gram: Array) -> Array | None:
     diagonal = np.diagonal(gram)
     if not (len(gram) and diagonal.min() > 1e-280 and diagonal.max() < 1e280):
         return None
+    # This stays positive definite exactly if, with unit columns, no eigenvalue is below the limit.
+    lowered = gram.copy()
+    np.fill_diagonal(lowered, diagonal * (1 - 1 / MAX_GRAM_AMPLIFICATION))
     try:
-        upper = np.linalg.cholesky(gram).T
+        np.linalg.cholesky(lowered)
     except np.linalg.LinAlgError:
         return None
-    if np.any(np.diagonal(upper) ** 2 * MAX_GRAM_AMPLIFICATION < diagonal):
-        return None
-    # Scaled to unit columns, so that the units of a column do not decide the route.
-    inverse = invert_upper(upper)
-    inverse *= np.sqrt(diagonal)[:, None]
-    return upper if _squared_norm_is_below(inverse, MAX_GRAM_AMPLIFICATION) else None
-
-
-def _squared_norm_is_below(matrix: Array, limit: float) -> bool:
-    rows = row_squares(matrix)
-    if rows.sum() <= limit:
-        return True
-    if not rows.max() <= limit:
-        return False
-    vector = matrix[rows.argmax()]
-    for _ in range(8):  # power iteration
-        vector = (matrix @ (vector / np.linalg.norm(vector))) @ matrix
-    return bool(np.linalg.norm(vector) <= limit)
+    return np.linalg.cholesky(gram).T

@@ -154,13 +154,13 @@ def reduce(compressed: Compressed) -> Reduction:
     z_coordinates, z_inverse = z_basis.coordinates, z_basis.inverse
     if compressed.intercept:
         z_coordinates = np.zeros((1 + z_basis.rank, 1 + compressed.n_controls))
-        z_coordinates[0] = root_weight * np.r_[1.0, means[z]]
+        z_coordinates[0, 0], z_coordinates[0, 1:] = root_weight, root_weight * means[z]
         z_coordinates[1:, 1:] = z_basis.coordinates
-        z_inverse = np.zeros((1 + compressed.n_controls, 1 + z_basis.rank))
-        z_inverse[0] = np.r_[1 / root_weight, -means[z] @ z_basis.inverse]
+        z_inverse = np.zeros(z_coordinates.T.shape)
+        z_inverse[0, 0], z_inverse[0, 1:] = 1 / root_weight, -means[z] @ z_basis.inverse
         z_inverse[1:, 1:] = z_basis.inverse
-        x_on_z = np.vstack([root_weight * means[x], x_on_z])
-        y_on_z = np.vstack([root_weight * means[y], y_on_z])
+        x_on_z = np.concatenate([root_weight * means[None, x], x_on_z])
+        y_on_z = np.concatenate([root_weight * means[None, y], y_on_z])
     return Reduction(
         nobs=compressed.nobs,
         total_weight=compressed.total_weight,

@@ -49,4 +49,4 @@ def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 def tail_sums(terms: Array) -> Array:
     """For r = 0 to len(terms), the sum of terms[r:], without a subtraction that could cancel."""
-    return np.append(np.cumsum(terms[::-1])[::-1], 0.0)
+    return np.concatenate([terms[::-1].cumsum()[::-1], [0.0]])

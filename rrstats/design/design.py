@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -34,9 +34,22 @@ class Labels:
         """The rows of the coefficient matrix."""
         return [*[INTERCEPT] * self.intercept, *self.controls, *self.predictors]
 
+    def like_params(self, matrix: Array) -> pd.DataFrame:
+        """A copy of a matrix, labelled by term and response."""
+        index, columns = (
+            _index_of(tuple(names)).copy(deep=True) for names in (self.terms, self.responses)
+        )
+        return pd.DataFrame(matrix.copy(), index, columns, copy=False)
+
     @property
     def columns(self) -> list[Hashable]:
         return [*self.controls, *self.predictors, *self.responses]
+
+
+@lru_cache(maxsize=8)
+def _index_of(names: tuple[Hashable, ...]) -> pd.Index:
+    """Building an index of text takes a tenth of a small fit, and simulations repeat it."""
+    return pd.Index(list(names))
 
 
 @dataclass(frozen=True)
@@ -200,6 +213,6 @@ def refuse_infinite(rows: Rows, labels: Labels) -> None:
 
 def _signature(rows: Rows) -> Array:
     """Column sums with a weight that grows by row, so that reordering shows too."""
-    ramp = np.linspace(1.0, 2.0, len(rows.index))
+    ramp = np.arange(len(rows.index), 2.0 * len(rows.index))
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.hstack([ramp @ part for part in rows.matrices().values()])
+        return np.concatenate([ramp @ part for part in rows.matrices().values()], axis=None)

@@ -50,8 +50,7 @@ class BootstrapResults:
     @property
     def bse(self) -> pd.DataFrame:
         """The standard deviation of each coefficient, shaped like `params`."""
-        spread = self._draws.std(axis=0, ddof=1)
-        return pd.DataFrame(spread, self._labels.terms, self._labels.responses)
+        return self._labels.like_params(self._draws.std(axis=0, ddof=1))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals of level 1 - `alpha`, by response and term."""

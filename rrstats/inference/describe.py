@@ -1,7 +1,6 @@
 """Put a fit into the terms of a report."""
 
 import numpy as np
-import pandas as pd
 
 from ..core.fit import Fit
 from ..core.linalg import Array
@@ -46,6 +45,6 @@ def describe(fit: Fit, labels: Labels) -> Report:
         selection=selection_table(fit),
         singular_values=fit.spectrum.values,
         shrunken_values=None if penalty is None else shrunken_singular_values(fit),
-        params=pd.DataFrame(fit.coefficients, labels.terms, labels.responses, copy=True),
+        params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
     )

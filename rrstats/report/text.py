@@ -83,9 +83,8 @@ def number(value: float, decimals: int) -> str:
 def number_column(values: Iterable[float], digits: int = 5) -> list[str]:
     """In one format, with enough digits to tell the values apart."""
     values = list(values)
-    sizes = sorted(abs(value) for value in values if math.isfinite(value) and value)
-    typical = sizes[len(sizes) // 2] if sizes else 1.0
-    if not 1e-3 <= typical < 1e7:
+    smallest = min((abs(value) for value in values if math.isfinite(value) and value), default=1.0)
+    if not 1e-3 <= smallest < 1e7:
         return ["-" if math.isnan(value) else f"{value:.3e}" for value in values]
-    decimals = max(digits - 1 - max(math.floor(math.log10(typical)), 0), 0) + 2 * (typical < 0.1)
+    decimals = max(digits - 1 - max(math.floor(math.log10(smallest)), 0), 0) + 2 * (smallest < 0.1)
     return [number(value, decimals) for value in values]

@@ -47,6 +47,10 @@ def compare_shape(shape, with_r):
     data = pd.concat(
         [pd.DataFrame(Y).add_prefix("y"), pd.DataFrame(X).add_prefix("x")], axis=1
     ).copy()
+    # read_csv gives a frame like this one, in which each column has memory of its own.
+    apart = pd.DataFrame(
+        {name: column.to_numpy(copy=True) for name, column in data.items()}, copy=False
+    )
     formula = "starts_with('y') ~ ."
     # A nearly repeated column, or for wide data a row, forces the orthogonal route.
     ill = X.copy()
@@ -61,17 +65,20 @@ def compare_shape(shape, with_r):
     times = race(contestants, 101 if shape == SMALL else 21)
     slower = {
         "rrstats": contestants["rrstats"],
+        "apart": lambda: RRR.from_formula(formula, apart).fit().params,
         "cv": lambda: RRR(Y, X).fit_cv(rng=0).params,
         "ill": lambda: RRR(Y, ill).fit().params,
         "by hand": lambda: by_hand(Y, X),
     }
-    slow_times = race(slower, 5)
+    slow_times = race(slower, 9)
     large = shape != SMALL
     report("rrstats, seconds", times["rrstats"])
     report("floor, seconds", times["floor"])
     report("lstsq and svd, seconds", slow_times["by hand"])
     report("rrstats / floor", times["rrstats"] / times["floor"], 2 if large else None)
     report("formula / arrays", times["formula"] / times["rrstats"], 1.5 if large else None)
+    ratio = slow_times["apart"] / slow_times["rrstats"]
+    report("formula on columns stored apart / arrays", ratio, 1.5 if large else None)
     report("100 values of ann / one fit", times["ann"] / times["rrstats"], 1.3)
     tall = shape == LARGE[1]
     report("10-fold CV / one fit", slow_times["cv"] / slow_times["rrstats"], 3 if tall else None)

@@ -1,0 +1,37 @@
+"""Add saved models of the current format to saved/: python -m tests.reference.make_saved
+
+Existing files are never replaced, since they stand for models that users hold.
+"""
+
+import json
+
+from rrstats import RRR
+from rrstats._storage import FORMAT_VERSION
+from tests.helpers import REFERENCE, formula_data
+
+FORMULA = (
+    "cbind(a = log(y1), y2, `a b`) ~ scale(x) * g + poly(z, 2) + ns(pos, 2) + bs(w) + o + b + day"
+    " + I(gap - mean(gap)) + cut(a.b, 2) + offset(z) + Condition(C(factor(k), contr.sum))"
+)
+data = formula_data()
+fits = {
+    "formula": RRR.from_formula(FORMULA, data, weights="w", metric="standardize").fit(2),
+    "ridge_cv": RRR(data[["y1", "y2"]], data[["x", "z", "pos"]], controls=data["w"]).fit_cv(
+        folds=3, penalty="ridge", alpha=[1, 10], rng=0
+    ),
+    "ann": RRR.from_formula("y1 + y2 ~ x + z", data, metric="residual").fit_regularized(
+        alpha=[1, 5]
+    ),
+}
+for name, results in fits.items():
+    path = REFERENCE / "saved" / f"format{FORMAT_VERSION}_{name}.rrr"
+    if not path.exists():
+        results.save(path)
+        expected = {
+            "terms": results.params.index.tolist(),
+            "predicted": results.predict(data).to_numpy().tolist(),
+            "resid": results.resid.to_numpy().tolist(),
+            "df_exact": results.path["df_exact"].tolist(),
+            "params_at_rank_1": results.at_rank(1).params.to_numpy().tolist(),
+        }
+        path.with_suffix(".json").write_text(json.dumps(expected).replace("NaN", "null") + "\n")
