@@ -84,7 +84,7 @@ pd.concat(
 ).round(3)
 
 # %% [markdown]
-# **The ranks reproduce, and the errors do not.** Ours are about half of the paper's. Exact df beat
+# **The ranks reproduce, and the errors do not.** Ours are 40% to 60% of the paper's. Exact df beat
 # naive df under Cp and GCV, as in the paper, but under BIC the naive df come out slightly ahead.
 #
 # ## Figure 3

@@ -59,8 +59,9 @@ resampled = results.bootstrap(reselect=True, rng=0)
 resampled.rank_frequencies.round(2).to_frame().T
 
 # %% [markdown]
-# The tests reject ranks 0 to 2, but the third factor adds only one point of R-squared, and
-# resampling wavers between ranks 1, 2 and 3. We keep BIC's two factors, and report the doubt.
+# The tests reject ranks 0 to 2, but the third factor adds only one point of R-squared. For
+# prediction one factor is enough, and resampling wavers between ranks 1, 2 and 3. We keep BIC's two
+# factors, and report the doubt.
 #
 # ## What are the factors?
 #

@@ -70,7 +70,7 @@ for (name, table), (top, middle, bottom) in zip(tables.items(), axes.T, strict=T
     for method, style in STYLES.items():
         top.plot(table[method], style, label=method)
         middle.plot(table[method] - table["naive"], style)
-        bottom.semilogy(table[f"{method} s.e."].where(lambda error: error > 0), style)
+        bottom.semilogy(table[f"{method} s.e."].iloc[:-1], style)  # full rank has no error
     top.plot(table["naive"], "-.", color="0.6", label="naive")
     top.set(title=f"Setting {name}", ylabel="Mean df")
     middle.set(ylabel="Mean df less naive df")
