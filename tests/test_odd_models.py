@@ -13,7 +13,7 @@ from rrstats import RRR, RRRResults
 from tests.helpers import close, draw
 
 # Older matplotlib makes newer pyparsing warn.
-pytestmark = pytest.mark.filterwarnings("error", r"ignore:'\w+' deprecated")
+pytestmark = pytest.mark.filterwarnings("error", r"ignore:'\w+' (argument is )?deprecated")
 
 
 def table(n=30, p=4, q=3, **options):
