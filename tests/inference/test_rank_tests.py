@@ -41,7 +41,7 @@ def test_reproduces_johansens_eigenvalues():
         metric="residual",
         missing="drop",
     ).fit()
-    expected = coint_johansen(levels, 0, 1).eig
+    expected = coint_johansen(levels, 0, 1).eig.real
     close(results.rank_test()["canonical_correlation"] ** 2, expected, 1e-8)
     squares = results.singular_values**2
     close(squares / (squares + results.nobs - 7), expected, 1e-8)
