@@ -30,6 +30,10 @@ def quoted(names: Iterable[object], most: int = 5) -> str:
     return listing((repr(name) for name in names), most)
 
 
+def excerpt(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence with the closest known names, or nothing."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}

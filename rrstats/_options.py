@@ -13,7 +13,7 @@ from .core.custom_rule import CustomRule
 from .core.estimator import Estimator
 from .core.linalg import Array
 from .core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
-from .core.rank import RankConstraint
+from .core.rank import all_ranks
 from .core.reduction import Reduction
 from .core.ridge import Ridge, default_ridge_alphas
 from .core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
@@ -66,10 +66,6 @@ def make_selector(
         scale=None if scale is None else check_number("scale", scale, 0),
         max_df_fraction=float(max_df_fraction),
     )
-
-
-def all_ranks(spectrum: Spectrum) -> RankConstraint:
-    return RankConstraint(np.arange(len(spectrum.values) + 1))
 
 
 def make_penalised(

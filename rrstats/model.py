@@ -5,9 +5,10 @@ from typing import Any, Self
 
 from ._errors import check_choice, check_flag, check_number, explains_keywords
 from ._glue import is_dask, naming_columns, sample_of
-from ._options import all_ranks, check_rank, make_metric, make_penalised, make_selector
+from ._options import check_rank, make_metric, make_penalised, make_selector
 from .core.compression import Compressed, compress
 from .core.fit import select
+from .core.rank import all_ranks
 from .core.reduction import reduce
 from .core.ridge import Ridge
 from .core.shrinkage import Shrinkage

@@ -134,16 +134,17 @@ def test_full_rank_is_least_squares(weighted, q, metric):
     )
     results = model.fit(min(q, 4))
     new = X[:5] + 1
-    prediction = results.get_prediction(new[:, 2:], controls=new[:, :2], weights=2).summary_frame(
-        0.1
-    )
+    prediction = results.get_prediction(new[:, 2:], controls=new[:, :2], weights=2)
     for column, name in enumerate(results.params):
         peer = sm.WLS(Y[:, column], sm.add_constant(X), weights=weights).fit()
         for attribute in ("params", "bse", "tvalues", "pvalues", "fittedvalues", "resid"):
             close(getattr(results, attribute)[name], getattr(peer, attribute))
         close(results.conf_int(0.1).loc[name], peer.conf_int(0.1))
-        expected = peer.get_prediction(sm.add_constant(new), weights=2).summary_frame(0.1)
-        close(prediction.loc[name][expected.columns], expected)
+        peer_prediction = peer.get_prediction(sm.add_constant(new), weights=2)
+        for attribute in ("predicted_mean", "se_mean", "se_obs"):
+            close(getattr(prediction, attribute)[name], getattr(peer_prediction, attribute))
+        expected = peer_prediction.summary_frame(0.1)
+        close(prediction.summary_frame(0.1).loc[name][expected.columns], expected)
     assert results.df_resid == q * peer.df_resid
 
 

@@ -36,3 +36,7 @@ class RankConstraint:
 
     def at_rank(self, position: int, rank: int) -> "RankConstraint":
         return RankConstraint(np.array([rank]))
+
+
+def all_ranks(spectrum: Spectrum) -> RankConstraint:
+    return RankConstraint(np.arange(len(spectrum.values) + 1))

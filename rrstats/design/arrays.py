@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import quoted
 from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_infinite
-from .missing import Gaps, as_weights, check_aligned, check_weights, refuse_empty
+from .missing import Gaps, as_weights, check_aligned, check_weights, common_index, refuse_empty
 from .origin import Origin
 from .table import Table
 from .values import as_pandas, is_rows, matrix_of
@@ -114,7 +114,7 @@ def read_arrays(
     predictors, exog = _read(given.get("exog", nothing), "exog", "x", find_constant)
     fixed, controls = _read(given.get("controls", nothing), "controls", "z", find_constant)
     weights = as_weights(given["weights"]) if "weights" in given else None
-    rows = Rows(_common_index(given), controls, exog, None, endog, weights)
+    rows = Rows(common_index(given), controls, exog, None, endog, weights)
 
     recipe = ArrayRecipe(predictors, fixed)
     return rows, _labels(responses, recipe, intercept, weighted=weights is not None), recipe
@@ -198,15 +198,6 @@ def _constant_column(matrix: Array, names: list[Hashable] | None) -> int | None:
         if expected and (matrix[:, position] == 1).all():
             return int(position)
     return None
-
-
-def _common_index(given: Mapping[str, Any]) -> pd.Index:
-    leader = next((name for name, value in given.items() if is_rows(value)), "endog")
-    first = given[leader]
-    index = first.index if is_rows(first) else pd.RangeIndex(len(first))
-    for argument, value in given.items():
-        check_aligned(argument, value, index, leader)
-    return index.copy()
 
 
 def _positions(frame: pd.DataFrame) -> dict[str, int]:

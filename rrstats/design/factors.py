@@ -20,7 +20,7 @@ from .levels import (
     with_levels,
 )
 from .memory import Learn
-from .values import is_factor, numbers, plain_level
+from .values import as_list, is_factor, numbers, plain_level
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,13 @@ def factor(
         levels = learn(lambda: _census_in_use(x), _combine_in_use)
         result = with_levels(x, levels, ordered)
     else:
-        levels = [plain_level(level) for level in _as_list(levels)]
+        levels = [plain_level(level) for level in as_list(levels)]
         codes, values = codes_and_values(x)
         codes = recode(codes, list(map(as_text, values)), list(map(as_text, levels)))
         result = make_factor(codes, levels, ordered, x.name)
     if labels is None:
         return result
-    labels = [plain_level(label) for label in _as_list(labels)]
+    labels = [plain_level(label) for label in as_list(labels)]
     if len(labels) != len(levels):
         raise ValueError(f"there are {len(levels)} levels but {len(labels)} labels.")
     merged = list(dict.fromkeys(labels))
@@ -157,7 +157,3 @@ def _one_column(x: Any) -> pd.Series:
     if not isinstance(x, pd.Series):
         raise ValueError("it needs a single column.")
     return x
-
-
-def _as_list(values: Any) -> list[Any]:
-    return list(values) if pd.api.types.is_list_like(values) else [values]

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._errors import FormulaError
+from .._errors import FormulaError, excerpt
 
 # What a term costs in Python objects while a formula is expanded.
 _BYTES_PER_COLUMN = 2000
@@ -34,10 +34,9 @@ class SizeLimit:
         rows = columns if self.n_rows is None else self.n_rows
         size = columns * (8 * rows + _BYTES_PER_COLUMN)
         if size > self.max_bytes:
-            name = term if len(term) <= 60 else term[:57] + "..."
             raise FormulaError(
-                f"The term {name} expands into {min(term_columns, columns):,} columns, so the "
-                f"design would take {size / 1e9:,.3g} GB, above the limit of "
+                f"The term {excerpt(term)} expands into {min(term_columns, columns):,} columns, "
+                f"so the design would take {size / 1e9:,.3g} GB, above the limit of "
                 f"{self.max_bytes / 1e9:,.3g} GB. Leave out an ID column or high-order "
                 "interactions, or raise the limit with max_memory=, in bytes."
             )

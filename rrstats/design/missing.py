@@ -1,6 +1,6 @@
 """Which rows take part: missing values, case weights and subsets."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import quoted
 from .design import Array, nonfinite_columns
-from .values import matrix_of
+from .values import is_rows, matrix_of
 
 MISSING_ACTIONS = ("drop", "raise")
 
@@ -70,7 +70,7 @@ def check_aligned(argument: str, value: Any, index: pd.Index, against: str) -> N
             f"{argument} has {len(value)} rows, but {against} has {len(index)}. "
             "They must have the same length."
         )
-    if not isinstance(value, pd.Series | pd.DataFrame) or value.index.equals(index):
+    if not is_rows(value) or value.index.equals(index):
         return
     # R's row names are text in one file and numbers in another.
     if list(map(str, value.index)) != list(map(str, index)):
@@ -78,6 +78,16 @@ def check_aligned(argument: str, value: Any, index: pd.Index, against: str) -> N
             f"The index of {argument} differs from the index of {against}. Align them with "
             ".reindex(), or pass .to_numpy() to match rows by position."
         )
+
+
+def common_index(given: Mapping[str, Any]) -> pd.Index:
+    """The row labels of the first value that has any. Every value must agree with them."""
+    leader = next((name for name, value in given.items() if is_rows(value)), next(iter(given)))
+    first = given[leader]
+    index = first.index if is_rows(first) else pd.RangeIndex(len(first))
+    for argument, value in given.items():
+        check_aligned(argument, value, index, leader)
+    return index.copy()
 
 
 def as_weights(value: Any) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .design import Array
 from .levels import as_text, codes_and_values, recode
-from .values import elementwise, is_date, is_factor, is_rows, is_text, numbers
+from .values import as_list, elementwise, is_date, is_factor, is_rows, is_text, numbers
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -114,7 +114,7 @@ def _as_ranks(symbol: str, left: Any, right: Any) -> list[Any]:
 def _is_in(left: Any, right: Any) -> pd.Series:
     if not isinstance(left, pd.Series) or is_rows(right):
         raise ValueError("%in% needs a column on its left and fixed values, c(...), on its right.")
-    choices = list(right) if pd.api.types.is_list_like(right) else [right]
+    choices = as_list(right)
     present = [choice for choice in choices if not pd.isna(choice)]
     if is_factor(left) or is_text(left):
         codes, values = codes_and_values(left)

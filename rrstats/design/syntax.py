@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NoReturn, TypeAlias
 
-from .._errors import FormulaError
+from .._errors import FormulaError, excerpt
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def parse_formula(text: str) -> tuple[Node, Node]:
     parser = _Parser(text)
     if "~" not in parser.tokens[1:]:
         raise FormulaError(
-            f'The formula {_excerpt(text)!r} needs responses, then ~, as in "y1 + y2 ~ x1 + x2".'
+            f'The formula {excerpt(text)!r} needs responses, then ~, as in "y1 + y2 ~ x1 + x2".'
         )
     left = parser.expression(0)
     parser.expect("~")
@@ -198,7 +198,7 @@ class _Parser:
         token = self.tokens[self.position]
         starts = [*(match.start() for match in _TOKEN.finditer(self.text)), len(self.text)]
         before = self.text[: starts[self.position]].strip()[-40:]
-        found = f"Unexpected {_excerpt(token)!r}" if token else "The formula ends early"
+        found = f"Unexpected {excerpt(token)!r}" if token else "The formula ends early"
         raise FormulaError(f"{found} after {before!r}. {_HINTS.get(token, advice)}")
 
 
@@ -213,10 +213,6 @@ def _quoted_name(call: Call) -> str | None:
         case Call("Q", ((None, Constant(str(name))),)):
             return name
     return None
-
-
-def _excerpt(text: str) -> str:
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def deparse(node: Node) -> str:

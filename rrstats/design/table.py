@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import FormulaError, did_you_mean, quoted
 from .design import Array
-from .missing import check_aligned
+from .missing import common_index
 from .values import as_pandas, is_rows, normalise, numbers
 
 _MANY_COLUMNS = 200
@@ -51,11 +51,8 @@ class Table:
         if all(pd.api.types.is_scalar(value) for value in entries.values()):
             return pd.DataFrame(entries, index=range(bool(entries)))
         sized = {name: value for name, value in entries.items() if np.ndim(value)}
-        leader = next((name for name, value in sized.items() if is_rows(value)), next(iter(sized)))
-        first = sized[leader]
-        index = first.index if is_rows(first) else pd.RangeIndex(len(first))
+        index = common_index({repr(name): value for name, value in sized.items()})
         for name, value in sized.items():
-            check_aligned(repr(name), value, index, repr(leader))
             if np.ndim(value) > 1:
                 self.matrices[name] = as_rows(entries.pop(name))
             elif is_rows(value):

@@ -42,6 +42,11 @@ def is_date(value: Any) -> bool:
     return isinstance(value, datetime.date | np.datetime64)
 
 
+def as_list(value: Any) -> list[Any]:
+    """As in R, one value is a vector of length one."""
+    return list(value) if types.is_list_like(value) else [value]
+
+
 def normalise(column: pd.Series) -> pd.Series:
     """Give a column the dtype of what it holds."""
     dtype = column.dtype

@@ -16,6 +16,7 @@ from .levels import as_text
 from .memory import Learn
 from .operators import logical
 from .values import (
+    as_list,
     elementwise,
     is_date,
     is_factor,
@@ -140,7 +141,7 @@ def _selector(matcher: Callable[[str], str]) -> Callable[..., list[str]]:
 
 
 def _all_of(names: Sequence[str], x: Any) -> list[str]:
-    return [str(name) for name in (x if pd.api.types.is_list_like(x) else [x])]
+    return [str(name) for name in as_list(x)]
 
 
 def numpy_function(name: str) -> Callable[..., Any] | None:

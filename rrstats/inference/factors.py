@@ -35,7 +35,7 @@ class Factors:
     def _score_norm(self) -> float:
         reduction = self.fit.spectrum.reduction
         mean_weight = reduction.total_weight / reduction.nobs
-        return float(np.sqrt(mean_weight * (reduction.nobs - reduction.intercept)))
+        return float(np.sqrt(mean_weight * variance_divisor(self.fit.spectrum)))
 
     @property
     def x_weights(self) -> Array:

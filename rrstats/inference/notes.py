@@ -8,7 +8,7 @@ from .._errors import listing
 from ..core.criteria import Selector
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
-from ..core.rank import RankConstraint
+from ..core.rank import all_ranks
 from ..core.spectrum import Spectrum
 from ..design.design import Labels
 
@@ -135,7 +135,7 @@ def errors_are_far_from_spherical(spectrum: Spectrum) -> bool:
     if rows < 10:
         # Too few residuals: add the layers that are taken for noise. GCV can mistake most of
         # correlated noise for signal, so past a third of the layers BIC must agree with it.
-        path = RankConstraint(np.arange(reduction.max_rank + 1)).path(spectrum)
+        path = all_ranks(spectrum).path(spectrum)
         gcv, bic = (Selector().best(spectrum, path, name, "exact") or 0 for name in ("gcv", "bic"))
         rank = max(bic, min(gcv, max(reduction.max_rank // 3, 3)))
         signal = spectrum.right[:, :rank]
