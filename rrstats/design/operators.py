@@ -120,7 +120,9 @@ def _is_in(left: Any, right: Any) -> pd.Series:
         codes, values = codes_and_values(left)
         found = recode(codes, list(map(as_text, values)), list(map(as_text, present))) >= 0
     else:
-        wanted = pd.to_datetime(pd.Series(present)) if is_date(left) else present
+        wanted = present
+        if is_date(left) and any(is_text(choice) or is_date(choice) for choice in present):
+            wanted = [numbers(_as_time(time, left)) for time in pd.to_datetime(pd.Series(present))]
         found = np.isin(numbers(left), numbers(wanted))
     if len(present) < len(choices):
         found |= left.isna().to_numpy()

@@ -411,6 +411,23 @@ def test_a_lookup_table_is_kept_as_it_was(data, kind):
     close(results.predict(data), fit("y1 ~ ifelse(g == 'c', 5, 1 + (g == 'b'))", data).fittedvalues)
 
 
+@pytest.mark.parametrize("zone", [None, "America/New_York", "Asia/Tokyo"])
+@pytest.mark.parametrize(
+    "days",
+    ["c('2020-01-02', '2020-01-04')", "as.Date(c('2020-01-02', '2020-01-04'))", "c(18263, 18265)"],
+)
+def test_in_finds_the_times_that_equality_finds(zone, days):
+    hours = pd.date_range("2020-01-01", periods=120, freq="h", tz=zone)
+    data = pd.DataFrame({"t": hours, "y": np.sin(np.arange(120))})
+    # Numbers are days since 1970, which have no time zone.
+    either = (
+        "t == 18263 | t == 18265" if "18263" in days else "t == '2020-01-02' | t == '2020-01-04'"
+    )
+    expected = fit("y ~ 1", data, subset=either).resid.index
+    assert len(expected) == 2
+    assert fit("y ~ 1", data, subset=f"t %in% {days}").resid.index.equals(expected)
+
+
 def test_times_are_compared_on_their_own_clock():
     hours = pd.date_range("2020-01-01", periods=120, freq="h", tz="America/New_York")
     data = pd.DataFrame({"t": hours, "y": np.sin(np.arange(120))})
