@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ._errors import check_choice, check_integer, check_number, quoted
-from ._pickling import Detachable
 from .core.criteria import CRITERIA, DF_METHODS, Selector
 from .core.custom_rule import CustomRule
 from .core.estimator import Estimator
@@ -18,6 +17,7 @@ from .core.reduction import Reduction
 from .core.ridge import Ridge, default_ridge_alphas
 from .core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
 from .core.spectrum import Spectrum
+from .formula.pickling import Detachable
 
 PENALTIES = ("ann", "soft", "hard", "ridge")
 

@@ -22,7 +22,7 @@ from .core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
 from .core.spectrum import Spectrum
 from .design.arrays import ArrayRecipe
 from .design.design import Design, HeldRows, Labels, RemovedRows, Rows, RowSource
-from .design.formula import FormulaRecipe
+from .formula.recipe import FormulaRecipe
 from .io.archive import damaged, read_archive, write_archive
 from .io.index_state import index_from_state, index_to_state
 

@@ -16,9 +16,9 @@ from ._glue import is_dask, sample_of
 from .core.compression import Compressed, compress, merge
 from .design.arrays import complete_rows, read_arrays
 from .design.design import Array, Design, Labels, Recipe, Rows, refuse_infinite, tabulate
-from .design.formula import Request
 from .design.missing import refuse_empty
-from .design.partitioned import PartitionedFormula
+from .formula.partitioned import PartitionedFormula
+from .formula.recipe import Request
 
 _REQUIREMENT = ("dask[array,dataframe]", "Fitting Dask collections")
 dask = import_extra("dask", *_REQUIREMENT)

@@ -15,11 +15,11 @@ from .core.shrinkage import Shrinkage
 from .core.spectrum import decompose
 from .design.arrays import design_from_arrays
 from .design.design import Design, HeldRows
-from .design.formula import Request, design_from_formula
-from .design.limits import default_max_memory
 from .design.missing import MISSING_ACTIONS
 from .design.origin import Origin
-from .design.scope import caller_namespace
+from .formula.limits import default_max_memory
+from .formula.recipe import Request, design_from_formula
+from .formula.scope import caller_namespace
 from .inference.cross_validation import RULES, cross_validate
 from .inference.splits import make_splits
 from .results import RRRResults

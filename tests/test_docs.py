@@ -9,7 +9,7 @@ import dask
 import pytest
 
 from rrstats.cli import main
-from rrstats.design import vocabulary
+from rrstats.formula.functions import vocabulary
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

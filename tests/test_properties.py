@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rrstats import RRR, FormulaError, RRRResults
-from rrstats.design.syntax import deparse, parse_expression
+from rrstats.formula.syntax import deparse, parse_expression
 from tests.helpers import close, formula_data
 
 quick = settings(max_examples=60, derandomize=True, database=None, deadline=None)

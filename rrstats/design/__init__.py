@@ -1,1 +1,1 @@
-"""Formulas, frames and arrays to labelled matrices. Internal; alone in using formulaic."""
+"""Labelled matrices, levels and missing values. Internal."""

@@ -16,13 +16,13 @@ from formulaic.transforms import encode_contrasts
 from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
 
 from .._errors import FormulaError
-from .contrasts import resolve_contrast
-from .design import Array
-from .factors import Contrasted
-from .levels import classify, codes_and_values, recode_known, take_census
+from ..design.design import Array
+from ..design.levels import classify, codes_and_values, recode_known, take_census
+from ..design.values import is_factor, is_logical, is_rows, is_text, numbers
+from .functions.contrasts import resolve_contrast
+from .functions.factors import Contrasted
 from .scope import Scope
 from .syntax import Call, Node, deparse, label_of
-from .values import is_factor, is_logical, is_rows, is_text, numbers
 
 
 @dataclass(frozen=True)

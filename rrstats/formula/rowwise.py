@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .design import Array
+from ..design.design import Array
+from ..design.table import Table
 from .memory import Memory
 from .scope import Scope
 from .syntax import Node
-from .table import Table
 from .variables import Categories, Numbers, evaluate_variable
 
 _PROBE_ROWS = 20

@@ -10,16 +10,23 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FormulaError, did_you_mean, quoted
-from .bases import stateful
-from .factors import Contrasted
-from .levels import combine_census, take_census, with_levels
+from ..design.levels import combine_census, take_census, with_levels
+from ..design.missing import check_aligned
+from ..design.table import Table, as_rows, is_numbered
+from ..design.values import as_pandas, is_factor, is_rows
+from .functions.bases import stateful
+from .functions.factors import Contrasted
+from .functions.vocabulary import (
+    CONSTANTS,
+    FUNCTIONS,
+    LEARNERS,
+    SELECTORS,
+    numpy_function,
+    ufunc_caller,
+)
 from .memory import Memory, Pending, not_by_partition
-from .missing import check_aligned
 from .operators import apply_binary, apply_unary
 from .syntax import Call, Chain, Constant, Group, Node, Unary, deparse, walk
-from .table import Table, as_rows, is_numbered
-from .values import as_pandas, is_factor, is_rows
-from .vocabulary import CONSTANTS, FUNCTIONS, LEARNERS, SELECTORS, numpy_function, ufunc_caller
 
 # Importing `log` or `scale` from one of these is not a wish to redefine it in formulas.
 _LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn", "statistics")

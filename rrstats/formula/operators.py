@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .design import Array
-from .levels import as_text, codes_and_values, recode
-from .values import as_list, elementwise, is_date, is_factor, is_rows, is_text, numbers
+from ..design.design import Array
+from ..design.levels import as_text, codes_and_values, recode
+from ..design.values import as_list, elementwise, is_date, is_factor, is_rows, is_text, numbers
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": np.add,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import contrasts as coding
 
-from .._errors import quoted
+from ..._errors import quoted
 
 _KINDS: dict[str, Any] = {
     "treatment": coding.TreatmentContrasts,

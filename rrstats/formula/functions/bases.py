@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from formulaic import transforms
 
-from .._errors import check_integer
-from .design import Array
-from .memory import Learn
-from .values import numbers
+from ..._errors import check_integer
+from ...design.design import Array
+from ...design.values import numbers
+from ..memory import Learn
 
 _MAX_DEGREE = 100
 

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from .._errors import FormulaError
-from .design import INTERCEPT, Array, Labels, Rows
+from ..design.design import INTERCEPT, Array, Labels, Rows
+from ..design.missing import Gaps
+from ..design.table import is_numbered
 from .limits import SizeLimit
 from .memory import Pending
-from .missing import Gaps
 from .plan import Columns, Piece, Plan, Product
 from .scope import Scope
 from .syntax import Node, label_of
-from .table import is_numbered
 from .variables import (
     Categories,
     Numbers,

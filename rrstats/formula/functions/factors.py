@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import quoted
-from .contrasts import as_contrast
-from .levels import (
+from ..._errors import quoted
+from ...design.levels import (
     as_text,
     codes_and_values,
     combine_census,
@@ -19,8 +18,9 @@ from .levels import (
     take_census,
     with_levels,
 )
-from .memory import Learn
-from .values import as_list, is_factor, numbers, plain_level
+from ...design.values import as_list, is_factor, numbers, plain_level
+from ..memory import Learn
+from .contrasts import as_contrast
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,27 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FormulaError, listing, warn_user
-from .._pickling import can_pickle
-from .design import Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from ..design.design import Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from ..design.missing import (
+    Gaps,
+    as_weights,
+    check_aligned,
+    check_weights,
+    refuse_empty,
+    subset_mask,
+)
+from ..design.origin import Origin
+from ..design.table import Table
+from ..design.values import as_pandas, is_logical, is_rows
 from .limits import SizeLimit
 from .memory import Memory
-from .missing import Gaps, as_weights, check_aligned, check_weights, refuse_empty, subset_mask
 from .model_frame import ModelFrame
-from .origin import Origin
+from .pickling import can_pickle
 from .plan import Plan
 from .rowwise import find_column_wide
 from .scope import Scope, mentioned
 from .syntax import Node, parse_expression, parse_formula
-from .table import Table
 from .terms import expand
-from .values import as_pandas, is_logical, is_rows
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,9 @@ import numpy as np
 import pandas as pd
 from formulaic import transforms
 
-from . import bases, factors
-from .contrasts import CONTRAST_SHORTHANDS, CONTRASTS
-from .design import Array
-from .levels import as_text
-from .memory import Learn
-from .operators import logical
-from .values import (
+from ...design.design import Array
+from ...design.levels import as_text
+from ...design.values import (
     as_list,
     elementwise,
     is_date,
@@ -27,6 +23,10 @@ from .values import (
     numbers,
     parse_numbers,
 )
+from ..memory import Learn
+from ..operators import logical
+from . import bases, factors
+from .contrasts import CONTRAST_SHORTHANDS, CONTRASTS
 
 
 def _unary(function: Callable[[Array], Array]) -> Callable[..., Any]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from .design import Labels, Rows
-from .formula import FormulaRecipe, Prepared, Request, prepare
+from ..design.design import Labels, Rows
+from ..design.table import Table
 from .limits import SizeLimit
 from .memory import Combine, Memory, Pending
 from .plan import Columns, Plan
+from .recipe import FormulaRecipe, Prepared, Request, prepare
 from .scope import Scope
 from .syntax import Node
-from .table import Table
 from .terms import expand
 
 

@@ -1,0 +1,1 @@
+"""R's formula language: parse, expand, evaluate. Internal; alone in using formulaic."""
