@@ -20,8 +20,8 @@ from .degrees_of_freedom import (
 from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
 from .inference.uncertainty import PredictionResults
-from .io.tables import read_table
 from .model import RRR
+from .readers.tables import read_table
 from .results import RRRResults
 from .simulate import Simulation, simulate
 

@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 
 from ._dispatch import fit_by_options
-from .io.r_export import as_data_frame, fit_as_r_list, write_rds
-from .io.r_read import RValue
 from .model import RRR
+from .readers.r_read import RValue
+from .storage.r_export import as_data_frame, fit_as_r_list, write_rds
 
 SOURCE = Path(__file__).with_name("r")
 

@@ -20,12 +20,12 @@ from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_ACTIONS
 from .inference.cross_validation import RULES
-from .io.atomic import atomic_writer
-from .io.outputs import numbers_as_csv, report_as_json
-from .io.tables import read_table
 from .model import RRR
+from .readers.tables import read_table
 from .report.text import printable
 from .results import RRRResults
+from .storage.atomic import atomic_writer
+from .storage.outputs import numbers_as_csv, report_as_json
 
 __all__ = ["main"]
 

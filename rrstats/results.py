@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from . import _storage
 from ._errors import check_choice, check_flag, check_integer, check_number, explains_keywords
 from ._glue import is_dask, naming_columns, sample_of
 from ._options import check_rank
@@ -24,6 +23,7 @@ from .inference.path_tables import path_table, selection_table
 from .inference.uncertainty import PredictionResults, Uncertainty
 from .report import path_plots, row_plots, tidy
 from .report.report import Report
+from .storage import saved_model as _storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -504,7 +504,7 @@ class RRRResults:
 
         Without the training rows in memory, it has no fitted values or residuals.
         """
-        from .io.r_export import fit_as_r_list, write_rds
+        from .storage.r_export import fit_as_r_list, write_rds
 
         parts = self._r_elements()
         if isinstance(self._design.source, HeldRows):

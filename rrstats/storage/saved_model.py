@@ -9,22 +9,22 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._version import __version__
-from .core.criteria import Selector
-from .core.custom_rule import CustomRule
-from .core.estimator import Estimator, Layers, Path
-from .core.fit import Fit, Validation
-from .core.metric import Metric
-from .core.rank import RankConstraint
-from .core.reduction import Reduction
-from .core.ridge import Ridge
-from .core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
-from .core.spectrum import Spectrum
-from .design.arrays import ArrayRecipe
-from .design.design import Design, HeldRows, Labels, RemovedRows, Rows, RowSource
-from .formula.recipe import FormulaRecipe
-from .io.archive import damaged, read_archive, write_archive
-from .io.index_state import index_from_state, index_to_state
+from .._version import __version__
+from ..core.criteria import Selector
+from ..core.custom_rule import CustomRule
+from ..core.estimator import Estimator, Layers, Path
+from ..core.fit import Fit, Validation
+from ..core.metric import Metric
+from ..core.rank import RankConstraint
+from ..core.reduction import Reduction
+from ..core.ridge import Ridge
+from ..core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
+from ..core.spectrum import Spectrum
+from ..design.arrays import ArrayRecipe
+from ..design.design import Design, HeldRows, Labels, RemovedRows, Rows, RowSource
+from ..formula.recipe import FormulaRecipe
+from .archive import damaged, read_archive, write_archive
+from .index_state import index_from_state, index_to_state
 
 FORMAT_VERSION = 1
 # From a version to the function that rewrites its content for the next one.

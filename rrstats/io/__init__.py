@@ -1,1 +1,0 @@
-"""Data files, saved models and R objects. Internal."""

@@ -1,0 +1,1 @@
+"""Users' data files to a table. Internal."""
