@@ -19,11 +19,11 @@ from .core.criteria import CRITERIA, DF_METHODS
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_ACTIONS
-from .inference.cross_validation import RULES
 from .model import RRR
 from .readers.tables import read_table
 from .report.text import printable
 from .results import RRRResults
+from .selection.cross_validation import RULES
 from .storage.atomic import atomic_writer
 from .storage.outputs import numbers_as_csv, report_as_json
 

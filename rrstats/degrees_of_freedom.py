@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._errors import check_integer, check_number
-from .core import df
 from .core.linalg import Array
+from .core.spectral import df
 from .core.spectrum import thin_svd
 
 

@@ -8,10 +8,10 @@ from ._glue import is_dask, naming_columns, sample_of
 from ._options import check_rank, make_metric, make_penalised, make_selector
 from .core.compression import Compressed, compress
 from .core.fit import select
-from .core.rank import all_ranks
 from .core.reduction import reduce
-from .core.ridge import Ridge
-from .core.shrinkage import Shrinkage
+from .core.spectral.rank import all_ranks
+from .core.spectral.ridge import Ridge
+from .core.spectral.shrinkage import Shrinkage
 from .core.spectrum import decompose
 from .design.arrays import design_from_arrays
 from .design.design import Design, HeldRows
@@ -20,9 +20,9 @@ from .design.origin import Origin
 from .formula.limits import default_max_memory
 from .formula.recipe import Request, design_from_formula
 from .formula.scope import caller_namespace
-from .inference.cross_validation import RULES, cross_validate
-from .inference.splits import make_splits
 from .results import RRRResults
+from .selection.cross_validation import RULES, cross_validate
+from .selection.splits import make_splits
 
 
 class RRR:

@@ -17,11 +17,11 @@ from .core.linalg import Array, share
 from .design.design import Design, HeldRows, Rows, tabulate
 from .inference import bootstrap, factors, rank_tests, uncertainty
 from .inference.bootstrap import BootstrapResults
-from .inference.describe import describe, shrunken_singular_values
 from .inference.influence import Influence
-from .inference.path_tables import path_table, selection_table
 from .inference.uncertainty import PredictionResults, Uncertainty
 from .report import path_plots, row_plots, tidy
+from .report.describe import describe, shrunken_singular_values
+from .report.path_tables import path_table, selection_table
 from .report.report import Report
 from .storage import saved_model as _storage
 

@@ -13,7 +13,7 @@ from ..core.linalg import Array
 from ..core.reduction import Reduction, reduce
 from ..core.spectrum import decompose
 from ..design.design import Labels
-from .cross_validation import cross_validate
+from ..selection.cross_validation import cross_validate
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")

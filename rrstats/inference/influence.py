@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..core.df import factor_quotients, squared_gaps
 from ..core.fit import Fit
 from ..core.linalg import Array, row_squares, share
+from ..core.spectral.df import factor_quotients, squared_gaps
 from ..design.design import Labels, Rows
 from .uncertainty import residuals
 

@@ -11,14 +11,14 @@ from typing import Any
 
 from .._version import __version__
 from ..core.criteria import Selector
-from ..core.custom_rule import CustomRule
 from ..core.estimator import Estimator, Layers, Path
 from ..core.fit import Fit, Validation
 from ..core.metric import Metric
-from ..core.rank import RankConstraint
 from ..core.reduction import Reduction
-from ..core.ridge import Ridge
-from ..core.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
+from ..core.spectral.custom_rule import CustomRule
+from ..core.spectral.rank import RankConstraint
+from ..core.spectral.ridge import Ridge
+from ..core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
 from ..core.spectrum import Spectrum
 from ..design.arrays import ArrayRecipe
 from ..design.design import Design, HeldRows, Labels, RemovedRows, Rows, RowSource

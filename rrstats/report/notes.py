@@ -8,7 +8,7 @@ from .._errors import listing
 from ..core.criteria import Selector
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
-from ..core.rank import all_ranks
+from ..core.spectral.rank import all_ranks
 from ..core.spectrum import Spectrum
 from ..design.design import Labels
 

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from ..estimator import Layers, Path
+from ..linalg import Array
+from ..spectrum import Spectrum
 from .df import naive_df, shrinkage_df
-from .estimator import Layers, Path
-from .linalg import Array
-from .spectrum import Spectrum
 
 GRID_SIZE = 100
 

@@ -5,9 +5,9 @@ import numpy as np
 from ..core.fit import Fit
 from ..core.linalg import Array
 from ..design.design import Labels
-from ..report.report import CRITERION_TITLES, Report
 from .notes import notes_on
 from .path_tables import best_positions, path_table, selection_table
+from .report import CRITERION_TITLES, Report
 
 
 def shrunken_singular_values(fit: Fit) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from .linalg import Array
+from ..linalg import Array
 from .shrinkage import GRID_SIZE
 
 RuleFunction: TypeAlias = Callable[[Any, float], Any]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linalg import EPSILON, Array
+from ..linalg import EPSILON, Array
 
 # Closer than this, a divided difference of a smooth rule is less accurate than its limit.
 _NEAR = 1e-6

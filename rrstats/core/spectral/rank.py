@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..estimator import Layers, Path, rank_factors
+from ..linalg import Array
+from ..spectrum import Spectrum, tail_sums
 from .df import naive_df, rank_df
-from .estimator import Layers, Path, rank_factors
-from .linalg import Array
-from .spectrum import Spectrum, tail_sums
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Estimators that no single decomposition gives."""

@@ -1,0 +1,1 @@
+"""Rules on one singular value decomposition: rank, shrinkage and ridge."""

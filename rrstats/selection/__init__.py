@@ -1,0 +1,1 @@
+"""Cross-validation, and choosing terms. Internal."""
