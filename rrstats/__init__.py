@@ -20,9 +20,9 @@ from .degrees_of_freedom import (
 from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
 from .inference.uncertainty import PredictionResults
-from .model import RRR
+from .models.rrr import RRR
+from .models.rrr_results import RRRResults
 from .readers.tables import read_table
-from .results import RRRResults
 from .simulate import Simulation, simulate
 
 __all__ = [

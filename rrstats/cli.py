@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from . import datasets
-from ._dispatch import fit_by_options
 from ._errors import check_choice
-from ._options import PENALTIES
 from ._version import __version__
 from .core.criteria import CRITERIA, DF_METHODS
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_ACTIONS
-from .model import RRR
+from .models.dispatch import fit_by_options
+from .models.options import PENALTIES
+from .models.rrr import RRR
+from .models.rrr_results import RRRResults
 from .readers.tables import read_table
 from .report.text import printable
-from .results import RRRResults
 from .selection.cross_validation import RULES
 from .storage.atomic import atomic_writer
 from .storage.outputs import numbers_as_csv, report_as_json
@@ -268,6 +268,6 @@ def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 
 def _install_r(arguments: argparse.Namespace) -> None:
-    from ._r_package import install
+    from .r.bridge import install
 
     print(f"Installed the R package in {install(arguments.library)}. In R: library(rrstats)")

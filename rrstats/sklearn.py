@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import import_extra
-from .model import RRR
+from .models.rrr import RRR
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
 

@@ -8,8 +8,8 @@ import pytest
 
 import rrstats
 from rrstats import RRR, read_table
-from rrstats._r_package import SOURCE
 from rrstats.cli import main
+from rrstats.r.bridge import SOURCE
 from tests.helpers import close
 
 MAKE_FILES = r"""

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._errors import import_extra
-from ._glue import is_dask, sample_of
-from .core.compression import Compressed, compress, merge
-from .design.arrays import complete_rows, read_arrays
-from .design.design import Array, Design, Labels, Recipe, Rows, refuse_infinite, tabulate
-from .design.missing import refuse_empty
-from .formula.partitioned import PartitionedFormula
-from .formula.recipe import Request
+from .._errors import import_extra
+from ..core.compression import Compressed, compress, merge
+from ..design.arrays import complete_rows, read_arrays
+from ..design.design import Array, Design, Labels, Recipe, Rows, refuse_infinite, tabulate
+from ..design.missing import refuse_empty
+from ..formula.partitioned import PartitionedFormula
+from ..formula.recipe import Request
+from .glue import is_dask, sample_of
 
 _REQUIREMENT = ("dask[array,dataframe]", "Fitting Dask collections")
 dask = import_extra("dask", *_REQUIREMENT)

@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from ._errors import quoted
-from .core.compression import Sample
-from .core.reduction import ColumnError
-from .design.design import Labels, Rows
+from .._errors import quoted
+from ..core.compression import Sample
+from ..core.reduction import ColumnError
+from ..design.design import Labels, Rows
 
 
 def sample_of(rows: Rows, labels: Labels) -> Sample:

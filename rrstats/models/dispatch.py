@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .model import RRR
-from .results import RRRResults
+from .rrr import RRR
+from .rrr_results import RRRResults
 
 
 def fit_by_options(model: RRR, options: Mapping[str, Any]) -> RRRResults:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._errors import check_choice, check_integer, check_number, quoted
-from .core.criteria import CRITERIA, DF_METHODS, Selector
-from .core.estimator import Estimator
-from .core.linalg import Array
-from .core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
-from .core.reduction import Reduction
-from .core.spectral.custom_rule import CustomRule
-from .core.spectral.rank import all_ranks
-from .core.spectral.ridge import Ridge, default_ridge_alphas
-from .core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
-from .core.spectrum import Spectrum
-from .formula.pickling import Detachable
+from .._errors import check_choice, check_integer, check_number, quoted
+from ..core.criteria import CRITERIA, DF_METHODS, Selector
+from ..core.estimator import Estimator
+from ..core.linalg import Array
+from ..core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
+from ..core.reduction import Reduction
+from ..core.spectral.custom_rule import CustomRule
+from ..core.spectral.rank import all_ranks
+from ..core.spectral.ridge import Ridge, default_ridge_alphas
+from ..core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
+from ..core.spectrum import Spectrum
+from ..formula.pickling import Detachable
 
 PENALTIES = ("ann", "soft", "hard", "ridge")
 

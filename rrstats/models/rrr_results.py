@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._errors import check_choice, check_flag, check_integer, check_number, explains_keywords
-from ._glue import is_dask, naming_columns, sample_of
-from ._options import check_rank
-from .core.criteria import no_variance_message
-from .core.fit import Fit
-from .core.linalg import Array, share
-from .design.design import Design, HeldRows, Rows, tabulate
-from .inference import bootstrap, factors, rank_tests, uncertainty
-from .inference.bootstrap import BootstrapResults
-from .inference.influence import Influence
-from .inference.uncertainty import PredictionResults, Uncertainty
-from .report import path_plots, row_plots, tidy
-from .report.describe import describe, shrunken_singular_values
-from .report.path_tables import path_table, selection_table
-from .report.report import Report
-from .storage import saved_model as _storage
+from .._errors import check_choice, check_flag, check_integer, check_number, explains_keywords
+from ..core.criteria import no_variance_message
+from ..core.fit import Fit
+from ..core.linalg import Array, share
+from ..design.design import Design, HeldRows, Rows, tabulate
+from ..inference import bootstrap, factors, rank_tests, uncertainty
+from ..inference.bootstrap import BootstrapResults
+from ..inference.influence import Influence
+from ..inference.uncertainty import PredictionResults, Uncertainty
+from ..report import path_plots, row_plots, tidy
+from ..report.describe import describe, shrunken_singular_values
+from ..report.path_tables import path_table, selection_table
+from ..report.report import Report
+from ..storage import saved_model as _storage
+from .glue import is_dask, naming_columns, sample_of
+from .options import check_rank
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -397,7 +397,7 @@ class RRRResults:
         With `coefficients`, each response gets a table of standard errors, tests and
         intervals of level 1 - `alpha`.
         """
-        from .report.summary import summarise
+        from ..report.summary import summarise
 
         level = 1 - check_number("alpha", alpha, 0, 1)
         wanted = check_flag("coefficients", coefficients)
@@ -504,7 +504,7 @@ class RRRResults:
 
         Without the training rows in memory, it has no fitted values or residuals.
         """
-        from .storage.r_export import fit_as_r_list, write_rds
+        from ..storage.r_export import fit_as_r_list, write_rds
 
         parts = self._r_elements()
         if isinstance(self._design.source, HeldRows):

@@ -3,26 +3,26 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
-from ._errors import check_choice, check_flag, check_number, explains_keywords
-from ._glue import is_dask, naming_columns, sample_of
-from ._options import check_rank, make_metric, make_penalised, make_selector
-from .core.compression import Compressed, compress
-from .core.fit import select
-from .core.reduction import reduce
-from .core.spectral.rank import all_ranks
-from .core.spectral.ridge import Ridge
-from .core.spectral.shrinkage import Shrinkage
-from .core.spectrum import decompose
-from .design.arrays import design_from_arrays
-from .design.design import Design, HeldRows
-from .design.missing import MISSING_ACTIONS
-from .design.origin import Origin
-from .formula.limits import default_max_memory
-from .formula.recipe import Request, design_from_formula
-from .formula.scope import caller_namespace
-from .results import RRRResults
-from .selection.cross_validation import RULES, cross_validate
-from .selection.splits import make_splits
+from .._errors import check_choice, check_flag, check_number, explains_keywords
+from ..core.compression import Compressed, compress
+from ..core.fit import select
+from ..core.reduction import reduce
+from ..core.spectral.rank import all_ranks
+from ..core.spectral.ridge import Ridge
+from ..core.spectral.shrinkage import Shrinkage
+from ..core.spectrum import decompose
+from ..design.arrays import design_from_arrays
+from ..design.design import Design, HeldRows
+from ..design.missing import MISSING_ACTIONS
+from ..design.origin import Origin
+from ..formula.limits import default_max_memory
+from ..formula.recipe import Request, design_from_formula
+from ..formula.scope import caller_namespace
+from ..selection.cross_validation import RULES, cross_validate
+from ..selection.splits import make_splits
+from .glue import is_dask, naming_columns, sample_of
+from .options import check_rank, make_metric, make_penalised, make_selector
+from .rrr_results import RRRResults
 
 
 class RRR:

@@ -1,0 +1,1 @@
+"""The R package, in package/, and its Python side. Internal."""
