@@ -129,7 +129,16 @@ def _labels(responses: Block, recipe: ArrayRecipe, intercept: bool, weighted: bo
             repeated = [name for name, count in Counter(names).items() if count > 1]
             raise ValueError(f"Column names repeat in {where}: {quoted(repeated)}. Rename them.")
     split = len(recipe.controls.names)
-    return Labels(responses.names, terms[:split], terms[split:], intercept, weighted=weighted)
+    return Labels(
+        responses.names,
+        terms[:split],
+        terms[split:],
+        intercept,
+        weighted=weighted,
+        term_labels=terms[split:],
+        term_variables={},
+        groups=list(range(len(terms) - split)),
+    )
 
 
 def complete_rows(rows: Rows, labels: Labels, missing: str) -> tuple[Rows, Labels, Array]:

@@ -28,6 +28,27 @@ class Labels:
     weighted: bool = False
     n_dropped: int = 0
     dropped_for: list[str] = field(default_factory=list)
+    # Models saved in format 1 lack these three, so read them through the methods below.
+    term_labels: list[Hashable] | None = None  # R's, for each predictor column
+    term_variables: dict[str, list[str]] | None = None  # of each term that is a product
+    groups: list[int] | None = None  # for each predictor column, counting up from 0
+
+    def term_columns(self) -> dict[Hashable, list[int]]:
+        """The positions among the predictors of each term's columns, in the model's order."""
+        columns: dict[Hashable, list[int]] = {}
+        for position, term in enumerate(self.term_labels or self.predictors):
+            columns.setdefault(term, []).append(position)
+        return columns
+
+    def variables_of(self, term: Hashable) -> frozenset[Hashable]:
+        """One term is marginal to another if its variables are a proper subset of the other's."""
+        return frozenset((self.term_variables or {}).get(str(term), [term]))
+
+    def group_numbers(self) -> Array:
+        """Columns that a group penalty keeps or drops together share a number."""
+        return (
+            np.arange(len(self.predictors)) if self.groups is None else np.array(self.groups, int)
+        )
 
     @property
     def terms(self) -> list[Hashable]:
@@ -118,6 +139,9 @@ class RowSource(Protocol):
     ) -> Any:
         """A row-wise function's values, with labels."""
 
+    def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
+        """The sum of a function's values over blocks of rows, which together are all the rows."""
+
 
 class HeldRows:
     """Rows in memory, which may be views of the caller's arrays."""
@@ -158,6 +182,9 @@ class HeldRows:
     ) -> pd.DataFrame:
         return tabulate(self.rows(purpose), function, columns)
 
+    def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
+        return function(self.rows(purpose))
+
 
 class RemovedRows:
     def rows(self, purpose: str) -> Rows:
@@ -170,6 +197,9 @@ class RemovedRows:
         self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
     ) -> pd.DataFrame:
         return tabulate(self.rows(purpose), function, columns)
+
+    def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
+        return function(self.rows(purpose))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from .._errors import FormulaError
 from ..design.design import INTERCEPT, Array, Labels, Rows
 from ..design.missing import Gaps
 from ..design.table import is_numbered
+from .grouping import with_terms
 from .limits import SizeLimit
 from .memory import Pending
 from .plan import Columns, Piece, Plan, Product
@@ -113,7 +114,14 @@ class ModelFrame:
         reserved = [INTERCEPT] if self.plan.intercept else []
         terms = _distinct([*reserved, *controls, *predictors])[len(reserved) :]
         split = len(controls)
-        return Labels(_distinct(responses), terms[:split], terms[split:], self.plan.intercept)
+        labels = Labels(_distinct(responses), terms[:split], terms[split:], self.plan.intercept)
+        widths = [
+            len(piece.names)
+            if isinstance(piece, Columns)
+            else product_width(self._parts_of(piece, "term"))
+            for piece in self.plan.predictors
+        ]
+        return with_terms(labels, self.plan.predictors, widths, self.scope.memory.facts)
 
     def _response_names(self, node: Node, given: dict[Node, str]) -> list[str]:
         variable = self._variables[node, "response"]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FormulaError, listing, warn_user
-from ..design.design import Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from ..design.design import Array, Design, HeldRows, Labels, Recipe, Rows, refuse_infinite
 from ..design.missing import (
     Gaps,
     as_weights,
@@ -22,6 +22,7 @@ from ..design.missing import (
 from ..design.origin import Origin
 from ..design.table import Table
 from ..design.values import as_pandas, is_logical, is_rows
+from .grouping import widths_from_names, with_terms
 from .limits import SizeLimit
 from .memory import Memory
 from .model_frame import ModelFrame
@@ -137,6 +138,15 @@ class FormulaRecipe:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "FormulaRecipe":
         return self
+
+
+def recover_terms(labels: Labels, recipe: Recipe) -> Labels:
+    """Fill in the terms and groups, which a model saved in format 1 does not hold."""
+    if labels.term_labels is not None or not isinstance(recipe, FormulaRecipe):
+        return labels
+    pieces = recipe.plan.predictors
+    widths = widths_from_names(pieces, labels.predictors)
+    return labels if widths is None else with_terms(labels, pieces, widths, recipe.facts)
 
 
 @dataclass(frozen=True)

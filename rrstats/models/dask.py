@@ -51,6 +51,11 @@ class LazyRows:
         tables = list(map(task, self.partitions))
         return dd.from_delayed(tables, meta, divisions=self.divisions, verify_meta=False)
 
+    def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
+        task = _as_task(partial(_total_of_partition, self.to_rows, function))
+        total: Array = _in_a_tree(_add, list(map(task, self.partitions)))
+        return total
+
 
 def compress_formula(request: Request, data: Any) -> tuple[Design, Compressed]:
     if not isinstance(data, dd.DataFrame):
@@ -93,13 +98,29 @@ def _compress(
     source: LazyRows, read: Callable[[Any], tuple[Rows, Labels]], labels: Labels, recipe: Recipe
 ) -> tuple[Design, Compressed]:
     parts = list(map(_as_task(partial(_compress_partition, read)), source.partitions))
-    while len(parts) > 1:
-        starts = range(0, len(parts), _MERGED_AT_ONCE)
-        parts = [dask.delayed(_merge)(*parts[at : at + _MERGED_AT_ONCE]) for at in starts]
-    total = parts[0].compute()
+    total = _in_a_tree(_merge, parts)
     refuse_empty(total.n_rows, total.dropped_for)
     labels = replace(labels, n_dropped=total.n_dropped, dropped_for=total.dropped_for)
     return Design(labels, recipe, source), total.compressed
+
+
+def _in_a_tree(combine: Callable[..., Any], parts: list[Any]) -> Any:
+    """Combine delayed values a few at a time, so that no worker holds them all."""
+    while len(parts) > 1:
+        starts = range(0, len(parts), _MERGED_AT_ONCE)
+        parts = [dask.delayed(combine)(*parts[at : at + _MERGED_AT_ONCE]) for at in starts]
+    return parts[0].compute()
+
+
+def _total_of_partition(
+    to_rows: Callable[[Any], Rows], function: Callable[[Rows], Array], partition: Any
+) -> Array | int:
+    rows = to_rows(partition)
+    return function(rows) if len(rows.index) else 0
+
+
+def _add(*parts: Array | int) -> Array | int:
+    return sum(parts)
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,19 @@ def test_arrays_with_other_chunks_and_large_offsets(noise):
     close(predicted, expected.predict(X[:, 1:], controls=X[:, 0]))
 
 
+def test_totals_over_the_rows(data, tmp_path):
+    def moments(rows):
+        return len(rows.index) * np.average(rows.endog * rows.exog, axis=0)
+
+    expected = data[["y1", "y2"]].T @ data["z"]
+    for frame in (data, partitioned(data), dd.from_pandas(data, 20)):
+        results = RRR.from_formula("y1 + y2 ~ z", frame).fit(1)
+        close(results._design.source.total(moments, "A total"), expected)
+    results.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="A total needs the training rows"):
+        RRRResults.load(tmp_path / "model")._design.source.total(moments, "A total")
+
+
 def test_columns_of_one_frame(data):
     lazy = partitioned(data)
     results = RRR(lazy[["y1", "y2"]], lazy[["z", "pos"]], weights=lazy["w"]).fit()
@@ -167,6 +180,8 @@ def test_a_cluster_survives_the_death_of_a_worker(data, tmp_path):
     with LocalCluster(**settings, local_directory=str(tmp_path)) as cluster, Client(cluster):
         lazy = dd.read_parquet(tmp_path / "data.parquet", split_row_groups=True)
         assert_same_fit(RRR.from_formula(FORMULA, lazy, **OPTIONS).fit(2), expected)
+        source = RRR.from_formula(formula, lazy)._design.source
+        close(source.total(lambda rows: rows.endog.sum(axis=0), ""), data[["y1", "y2"]].sum())
         results = RRR.from_formula(formula, lazy.map_partitions(die_once, meta=lazy._meta)).fit(1)
     assert (tmp_path / "killed").exists()
     assert_same_fit(results, RRR.from_formula(formula, data).fit(1))

@@ -225,6 +225,9 @@ LEARNERS: dict[str, Callable[..., Any]] = {
     "var": _aggregate(functools.partial(np.var, ddof=1)),
 }
 
+# These spread one predictor over several columns.
+BASES = ("bs", "cc", "cr", "ns", "poly")
+
 # These choose among the names of the columns, which are their first argument.
 SELECTORS: dict[str, Callable[..., list[str]]] = {
     "all_of": _all_of,
