@@ -43,6 +43,12 @@ class Metric:
             return 2 * float(np.log(self.root).sum())
         return 2 * float(np.linalg.slogdet(self.root).logabsdet)
 
+    @property
+    def n_estimated(self) -> int:
+        """How many of its entries came from the data."""
+        size = len(self.root)
+        return {"standardize": size, "residual": size * (size + 1) // 2}.get(self.name, 0)
+
     def relearn(self, reduction: Reduction) -> "Metric":
         """The same kind of metric for other data."""
         return self if self.name == "matrix" else named_metric(self.name, reduction)

@@ -1,6 +1,7 @@
 """The latent factors of a fit, and the variation that they account for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,9 +34,7 @@ class Factors:
 
     @property
     def _score_norm(self) -> float:
-        reduction = self.fit.spectrum.reduction
-        mean_weight = reduction.total_weight / reduction.nobs
-        return float(np.sqrt(mean_weight * variance_divisor(self.fit.spectrum)))
+        return float(np.sqrt(variance_divisor(self.fit.spectrum)))
 
     @property
     def x_weights(self) -> Array:
@@ -93,8 +92,18 @@ def control_squares(spectrum: Spectrum) -> float:
     return float(column_squares(spectrum.metric.apply(explained)).sum())
 
 
-def variance_divisor(spectrum: Spectrum) -> int:
-    return spectrum.reduction.nobs - spectrum.reduction.intercept
+def variance_divisor(spectrum: Spectrum) -> float:
+    """Weights count relative to their mean, so that their units do not matter."""
+    reduction = spectrum.reduction
+    return (reduction.nobs - reduction.intercept) * reduction.total_weight / reduction.nobs
+
+
+def variance_in_metric(spectrum: Spectrum, squares: Any) -> Any:
+    """An estimated metric has already divided by the weights' units."""
+    reduction = spectrum.reduction
+    if spectrum.metric.n_estimated:
+        return squares / (reduction.nobs - reduction.intercept)
+    return squares / variance_divisor(spectrum)
 
 
 def variance_partition(spectrum: Spectrum) -> pd.DataFrame:
@@ -106,7 +115,7 @@ def variance_partition(spectrum: Spectrum) -> pd.DataFrame:
     squares = pd.Series({"total": sum(parts.values()), **parts})
     return pd.DataFrame(
         {
-            "variance": squares / variance_divisor(spectrum),
+            "variance": variance_in_metric(spectrum, squares),
             "share": share(squares.to_numpy(), squares["total"]),
         }
     )

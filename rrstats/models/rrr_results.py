@@ -280,7 +280,7 @@ class RRRResults:
     def eigenvalues(self) -> pd.Series:
         """The variance along each least-squares axis, as in redundancy analysis."""
         spectrum = self._fit.spectrum
-        return _numbered(spectrum.values**2 / factors.variance_divisor(spectrum), "eigenvalue")
+        return _numbered(factors.variance_in_metric(spectrum, spectrum.values**2), "eigenvalue")
 
     def variance_partition(self) -> pd.DataFrame:
         """The total variance, divided among controls, predictors at full rank, and residuals."""

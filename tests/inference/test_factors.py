@@ -44,3 +44,21 @@ def test_signs_do_not_depend_on_the_order_of_rows_or_predictors():
     opposite = pd.DataFrame({"up": Y[:, 0], "down": -Y[:, 0]})
     assert RRR(opposite, X).fit(1).y_loadings.loc["up", "Factor1"] > 0
     assert RRR(-opposite, X).fit(1).y_loadings.loc["up", "Factor1"] > 0
+
+
+@pytest.mark.parametrize("metric", ["identity", "standardize", "residual", np.eye(4) + 1])
+@pytest.mark.parametrize("weights", [np.ones(40), WEIGHTS], ids=["equal", "unequal"])
+def test_variances_do_not_depend_on_the_units_of_the_weights(metric, weights):
+    plain, large = (
+        RRR(Y, X, controls=Z, weights=weights * unit, metric=metric).fit(2) for unit in (1, 1000)
+    )
+    close(large.eigenvalues, plain.eigenvalues)
+    close(large.variance_partition(), plain.variance_partition())
+    close(large.y_loadings, plain.y_loadings)
+
+
+def test_weighted_variances_are_those_of_numpy():
+    total = RRR(Y, X, weights=WEIGHTS).fit().variance_partition().loc["total", "variance"]
+    assert total == pytest.approx(np.cov(Y.T, aweights=WEIGHTS, ddof=0).trace() * 40 / 39)
+    standardised = RRR(Y, X, weights=WEIGHTS, metric="standardize").fit().variance_partition()
+    assert standardised.loc["total", "variance"] == pytest.approx(4)
