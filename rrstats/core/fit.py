@@ -14,6 +14,8 @@ from .spectrum import Spectrum
 # Positions of the training rows, where None means all others, and of the test rows.
 Splits: TypeAlias = list[tuple[Array | None, Array]]
 
+LIKELIHOOD_CRITERIA = ("aic", "bic", "hqic")
+
 
 @dataclass(frozen=True)
 class Validation:
@@ -90,6 +92,23 @@ class Fit:
             + reduction.nobs * self.spectrum.metric.log_determinant
         )
         return float(jacobian - size * (np.log(2 * np.pi * self.sse / size) + 1)) / 2
+
+    @property
+    def df_model(self) -> float:
+        reduction = self.spectrum.reduction
+        return self.df_exact + reduction.control_rank * reduction.n_responses
+
+    @property
+    def n_parameters(self) -> float:
+        """What the likelihood is charged for: the mean's df and the error covariance's."""
+        return self.df_model + max(self.spectrum.metric.n_estimated, 1)
+
+    def information(self, criterion: str) -> float:
+        log_rows = np.log(self.spectrum.reduction.nobs)
+        price = {"aic": 2.0, "bic": log_rows, "hqic": 2 * np.log(max(log_rows, 1.0))}[criterion]
+        if np.isinf(self.df_exact):
+            return np.inf
+        return float(price * self.n_parameters - 2 * self.log_likelihood)
 
     def at_rank(self, rank: int) -> "Fit":
         same_alpha = True if self.path.alpha is None else self.path.alpha == self.alpha

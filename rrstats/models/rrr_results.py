@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import check_choice, check_flag, check_integer, check_number, explains_keywords
 from ..core.criteria import no_variance_message
-from ..core.fit import Fit
+from ..core.fit import LIKELIHOOD_CRITERIA, Fit
 from ..core.linalg import Array, share
 from ..design.design import Design, HeldRows, Rows, tabulate
 from ..inference import bootstrap, factors, rank_tests, uncertainty
@@ -73,7 +73,8 @@ class RRRResults:
     def path(self) -> pd.DataFrame:
         """One row for each candidate; after `fit`, row r is rank r.
 
-        The criteria use the fit's `df_method`. Without an error variance, `cp` and `rsc` are NaN.
+        The criteria use the fit's `df_method`, and compare these candidates only, never two
+        models. Without an error variance, `cp` and `rsc` are NaN.
         """
         return path_table(self._fit)
 
@@ -95,8 +96,7 @@ class RRRResults:
     @property
     def df_model(self) -> float:
         """`df_exact` plus the parameters of the intercept and controls."""
-        reduction = self._fit.spectrum.reduction
-        return self.df_exact + reduction.control_rank * reduction.n_responses
+        return self._fit.df_model
 
     @property
     def df_resid(self) -> float:
@@ -150,13 +150,27 @@ class RRRResults:
 
     @property
     def aic(self) -> float:
-        """N log(SSE / N) + 2 df, which leaves out the constants of `llf`."""
+        """N log(SSE / N) + 2 df. It compares ranks only: for models, see :meth:`info_criteria`."""
         return self._criterion("aic")
 
     @property
     def bic(self) -> float:
-        """N log(SSE / N) + log(N) df."""
+        """N log(SSE / N) + log(N) df. Like `aic`, it compares the ranks of one model only."""
         return self._criterion("bic")
+
+    def info_criteria(self, crit: str = "aic") -> float:
+        """An information criterion on the scale of `llf`, for comparing models of the same rows.
+
+        It is -2 `llf` plus a price for each of `df_model` and the error covariance's parameters:
+        1 for a fixed metric, q for "standardize" and q (q + 1) / 2 for "residual". For one
+        response at full rank it equals R's ``AIC`` or ``BIC`` of ``lm``.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "hqic"}, default "aic"
+            The price is 2, log(`nobs`) or 2 log(log(`nobs`)).
+        """
+        return self._fit.information(check_choice("crit", crit, LIKELIHOOD_CRITERIA))
 
     def _criterion(self, name: str) -> float:
         fit = self._fit
@@ -423,8 +437,9 @@ class RRRResults:
         return table
 
     def glance(self) -> pd.DataFrame:
-        """One row of figures on the chosen fit."""
-        return tidy.glance_table(self._report, self.llf)
+        """One row of figures on the chosen fit. AIC and BIC are those of :meth:`info_criteria`."""
+        likelihood = {name: self.info_criteria(name) for name in ("AIC", "BIC")}
+        return tidy.glance_table(self._report, {"logLik": self.llf, **likelihood})
 
     @explains_keywords
     def augment(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:

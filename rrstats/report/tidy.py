@@ -16,7 +16,7 @@ def tidy_table(labels: Labels, matrices: Mapping[str, Array]) -> pd.DataFrame:
     return pairs.to_frame(index=False).assign(**columns)
 
 
-def glance_table(report: Report, log_likelihood: float) -> pd.DataFrame:
+def glance_table(report: Report, likelihood: Mapping[str, float]) -> pd.DataFrame:
     chosen = report.chosen
     figures = {
         "rank": report.rank,
@@ -24,9 +24,7 @@ def glance_table(report: Report, log_likelihood: float) -> pd.DataFrame:
         "r.squared": chosen["rsquared"],
         "df": chosen["df_exact"],
         "df.naive": chosen["df_naive"],
-        "logLik": log_likelihood,
-        "AIC": chosen["aic"],
-        "BIC": chosen["bic"],
+        **likelihood,
         "GCV": chosen["gcv"],
         **({"cv.error": chosen["cv_error"]} if "cv_error" in chosen else {}),
         "deviance": chosen["sse"],
