@@ -30,6 +30,10 @@ def quoted(names: Iterable[object], most: int = 5) -> str:
     return listing((repr(name) for name in names), most)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def excerpt(text: str) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 

@@ -51,6 +51,9 @@ class Metric:
 
     def relearn(self, reduction: Reduction) -> "Metric":
         """The same kind of metric for other data."""
+        if self.name == "standardize":
+            # A response that is constant here may vary in the rows that are to be predicted.
+            return _standardizing(reduction, self.inverse_root)
         return self if self.name == "matrix" else named_metric(self.name, reduction)
 
 
@@ -89,14 +92,10 @@ def matrix_metric(matrix: Array, size: int) -> Metric:
     )
 
 
-def _standardizing(reduction: Reduction) -> Metric:
+def _standardizing(reduction: Reduction, otherwise: Array | float = 1.0) -> Metric:
+    """A constant response adds nothing to the fit, so any scale serves for it."""
     deviations = np.sqrt(reduction.response_squares / reduction.free_rows)
-    if not deviations.all():
-        raise ColumnError(
-            'metric="standardize" divides by each response\'s standard deviation, which is zero '
-            'for {names}. Drop such responses, or use metric="identity".',
-            len(reduction.aliased) + np.flatnonzero(deviations == 0),
-        )
+    deviations = np.where(deviations > 0, deviations, otherwise)
     return Metric("standardize", 1 / deviations, deviations)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._errors import listing
+from .._errors import counted, listing
 from ..core.criteria import Selector
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
@@ -25,20 +25,26 @@ def notes_on(fit: Fit, labels: Labels) -> list[str]:
 def _on_data(fit: Fit, labels: Labels) -> Iterator[str]:
     reduction = fit.spectrum.reduction
     if labels.n_dropped:
-        rows = "1 row" if labels.n_dropped == 1 else f"{labels.n_dropped} rows"
+        rows = counted(labels.n_dropped, "row")
         yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
     regressors = [*labels.controls, *labels.predictors]
-    aliased = [regressors[at] for at in np.flatnonzero(reduction.aliased)]
     if reduction.n_predictors > reduction.free_rows:
         yield (
             f"There are more predictors ({reduction.n_predictors}) than free rows "
             f"({reduction.free_rows}), so they are aliased. Of all coefficients with this fit, "
             "those of minimum norm are given; they depend on the predictors' units."
         )
-    elif aliased:
+    elif aliased := [regressors[at] for at in np.flatnonzero(reduction.aliased)]:
         yield (
             f"Aliased (constant or collinear): {listing(aliased, 10)}. Their coefficients are not "
             "identified; those of minimum norm are given."
+        )
+    constant = [labels.responses[at] for at in np.flatnonzero(reduction.response_squares == 0)]
+    if constant:
+        cause = "Constant, or explained by the controls" if labels.controls else "Constant"
+        yield (
+            f"{cause}: {listing(constant, 10)}. Such a response adds nothing to the factors, but "
+            "counts in the df."
         )
     inflation = column_squares(reduction.x_coordinates) * row_squares(reduction.x_inverse)
     if np.any(inflation > 1e10):
@@ -110,8 +116,8 @@ def _on_errors(fit: Fit, labels: Labels) -> Iterator[str]:
         )
     if fit.validation is not None and fit.validation.n_deficient:
         yield (
-            f"In {fit.validation.n_deficient} folds the training rows lacked a column of the "
-            "design, such as a level of a factor. The errors there depend on how it is coded."
+            f"In {counted(fit.validation.n_deficient, 'fold')} the training rows lacked a column "
+            "of the design, such as a level of a factor. The errors there depend on its coding."
         )
     by_criterion = fit.searched and fit.validation is None
     rows, columns = spectrum.reduction.residual_rows, spectrum.reduction.n_responses

@@ -172,7 +172,7 @@ def replaced(matrix, value):
             lambda: RRR(Y[:8], X[:8], metric="residual"),
             r"degrees of freedom \(2\) as responses \(4\)",
         ),
-        (lambda: RRR(Y * [1, 0, 1, 1], X, metric="standardize"), "zero for 'y2'"),
+        (lambda: RRR(Y * [1, 0, 1, 1], X, metric="residual"), "of 'y2' are zero"),
         (lambda: RRR(Y, X, weight=None), "no argument 'weight'. Did you mean 'weights'"),
         (lambda: RRR(Y, X).fit(critrion="aic"), "Did you mean 'criterion'"),
         (lambda: RRR(Y, X).fit(5), "rank must be a whole number from 0 to 4"),
@@ -207,3 +207,12 @@ def test_bad_input_names_its_cause(call, message):
 
 def test_the_public_names_are_documented():
     assert all(getattr(rrstats, name).__doc__ for name in rrstats.__all__)
+
+
+def test_a_constant_response_leaves_the_standardised_fit_of_the_others_alone():
+    with_constant = np.column_stack([Y, np.full(len(Y), 0.1)])
+    results, others = (RRR(endog, X, metric="standardize").fit(2) for endog in (with_constant, Y))
+    close(results.params.iloc[:, :4], others.params)
+    close(results.params["y5"], [0.1, *np.zeros(X.shape[1])])
+    close(results.eigenvalues[:4], others.eigenvalues)
+    assert "Constant: y5." in summary_text(results)

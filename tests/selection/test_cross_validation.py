@@ -146,3 +146,20 @@ def test_notes_point_to_cross_validation_where_the_criteria_cannot_serve():
     )
     assert "fit_cv" not in summary_text(RRR(*draw(500, 12, 10), metric="residual").fit())
     assert "No rank above 0 is eligible" in summary_text(RRR(*draw(20, 50, 1)).fit())
+
+
+def test_a_response_seen_once_is_standardised_in_any_units():
+    endog, exog = draw()
+    once = np.eye(40)[:, [7]]
+    small, large = (
+        RRR(np.hstack([endog, once * unit]), exog, metric="standardize").fit_cv(rng=0)
+        for unit in (1e-6, 1e6)
+    )
+    close(small.path["cv_error"], large.path["cv_error"])
+    assert small.bootstrap(20, rng=0).bse.notna().all().all()
+
+
+def test_one_deficient_fold_is_counted_in_the_singular():
+    endog, exog = draw()
+    results = RRR(endog, np.hstack([exog, np.eye(40)[:, [7]]])).fit_cv(rng=0)
+    assert "In 1 fold the" in summary_text(results)
