@@ -85,6 +85,13 @@ class Reduction:
         squares: Array = column_squares(self.h) + column_squares(self.residual_root)
         return squares
 
+    @property
+    def coordinates(self) -> Array:
+        """The controls and predictors, in the orthonormal bases of Z and of the adjusted X."""
+        through_z = np.hstack([self.z_coordinates[:, int(self.intercept) :], self.x_on_z])
+        through_x = np.pad(self.x_coordinates, ((0, 0), (len(self.aliased) - self.n_predictors, 0)))
+        return np.vstack([through_z, through_x])
+
     def coefficients(self, left: Array, right: Array) -> Array:
         """The slopes left @ right, beneath the best coefficients of Z for them."""
         n_fixed = len(self.z_inverse)
@@ -104,9 +111,7 @@ class Reduction:
             return np.ones(len(exog), dtype=bool)
         on_z, on_x = self.locate(fixed, exog)
         given = np.hstack([fixed[:, int(self.intercept) :], exog])[:, self.aliased]
-        through_z = np.hstack([self.z_coordinates[:, int(self.intercept) :], self.x_on_z])
-        through_x = np.pad(self.x_coordinates, ((0, 0), (len(self.aliased) - self.n_predictors, 0)))
-        basis = np.vstack([through_z, through_x])[:, self.aliased]
+        basis = self.coordinates[:, self.aliased]
         location = np.hstack([on_z, on_x])
         spread = np.sqrt(column_squares(basis[int(self.intercept) :]))
         rounding = 1e-12 * np.abs(location) @ np.abs(basis)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import counted, listing
 from ..core.criteria import Selector
+from ..core.dependences import dependences
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
 from ..core.spectral.rank import all_ranks
@@ -14,6 +15,7 @@ from ..design.design import Labels
 
 _NEAR_TIE = 0.05
 _DOMINANCE = 10
+_MOST_SETS = 8
 # The eigenvalues of the error covariance have a squared coefficient of variation above this.
 _FAR_FROM_SPHERICAL = 0.4
 
@@ -34,9 +36,12 @@ def _on_data(fit: Fit, labels: Labels) -> Iterator[str]:
             f"({reduction.free_rows}), so they are aliased. Of all coefficients with this fit, "
             "those of minimum norm are given; they depend on the predictors' units."
         )
-    elif aliased := [regressors[at] for at in np.flatnonzero(reduction.aliased)]:
+    elif reduction.aliased.any():
+        sets = [listing((regressors[at] for at in one), 10) for one in dependences(reduction)]
+        more = [f"and {len(sets) - _MOST_SETS} more sets"] * (len(sets) > _MOST_SETS)
+        aliased = "; ".join([*sets[:_MOST_SETS], *more])
         yield (
-            f"Aliased (constant or collinear): {listing(aliased, 10)}. Their coefficients are not "
+            f"Aliased (constant or collinear): {aliased}. Their coefficients are not "
             "identified; those of minimum norm are given."
         )
     constant = [labels.responses[at] for at in np.flatnonzero(reduction.response_squares == 0)]

@@ -120,3 +120,13 @@ def test_control_characters_are_spelt_out():
     text = str(RRR(pd.Series(Y[:, 0], name="a\nb\x1b[31m"), X).fit().summary())
     assert "a\\nb\\x1b[31m" in text
     assert "\x1b" not in text
+
+
+@pytest.mark.parametrize("units", [np.ones(9), np.geomspace(1e-9, 1e9, 9)], ids=["alike", "unlike"])
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_each_dependence_is_listed_apart(units, offset):
+    Y, X = draw(60)
+    X = X.round(3) + offset
+    extra = [X[:, 0] + X[:, 1], 2 * X[:, 3], np.full(60, 0.1), X[:, 4] - 1]
+    results = RRR(Y, np.column_stack([X, *extra]) * units, controls=X[:, 2]).fit()
+    assert "collinear): z1, x3; x1, x2, x6; x4, x7; x5, x9; x8. Their" in summary_text(results)
