@@ -7,8 +7,8 @@ import numpy as np
 
 from ._errors import check_integer, check_number
 from .core.linalg import Array
+from .core.problem import thin_svd
 from .core.spectral import df
-from .core.spectrum import thin_svd
 
 
 class DfEstimate(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .estimator import Path
 from .linalg import Array
-from .spectrum import Spectrum
+from .problem import Spectrum
 
 CRITERIA = ("gcv", "cp", "aic", "bic", "bicp", "gic", "rsc")
 DF_METHODS = ("exact", "naive")

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .linalg import Array
-from .spectrum import Spectrum
+from .problem import Spectrum
 
 
 @dataclass(frozen=True)

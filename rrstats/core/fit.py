@@ -9,7 +9,7 @@ import numpy as np
 from .criteria import Selector
 from .estimator import Estimator, Layers, Path
 from .linalg import Array, share
-from .spectrum import Spectrum
+from .problem import Spectrum
 
 # Positions of the training rows, where None means all others, and of the test rows.
 Splits: TypeAlias = list[tuple[Array | None, Array]]

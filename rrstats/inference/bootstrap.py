@@ -10,8 +10,8 @@ from ..core.compression import Sample, compress
 from ..core.criteria import Selector
 from ..core.fit import Fit, Splits, select
 from ..core.linalg import Array
+from ..core.problem import decompose
 from ..core.reduction import Reduction, reduce
-from ..core.spectrum import decompose
 from ..design.design import Labels
 from ..selection.cross_validation import cross_validate
 from .uncertainty import by_response, tail_probability

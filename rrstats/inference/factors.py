@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, share
-from ..core.spectrum import Spectrum, thin_svd
+from ..core.problem import Spectrum, thin_svd
 from ..design.design import Labels, Rows
 
 

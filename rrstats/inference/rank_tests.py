@@ -9,8 +9,8 @@ from ..core.basis import find_basis
 from ..core.compression import Sample
 from ..core.linalg import Array, column_squares
 from ..core.metric import response_sizes
+from ..core.problem import tail_sums
 from ..core.reduction import Reduction
-from ..core.spectrum import tail_sums
 from ..design.design import Rows
 
 METHODS = ("asymptotic", "permutation")

@@ -11,12 +11,12 @@ from ..core.criteria import CRITERIA, DF_METHODS, Selector
 from ..core.estimator import Estimator
 from ..core.linalg import Array
 from ..core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
+from ..core.problem import Spectrum
 from ..core.reduction import Reduction
 from ..core.spectral.custom_rule import CustomRule
 from ..core.spectral.rank import all_ranks
 from ..core.spectral.ridge import Ridge, default_ridge_alphas
 from ..core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
-from ..core.spectrum import Spectrum
 from ..formula.pickling import Detachable
 
 PENALTIES = ("ann", "soft", "hard", "ridge")

@@ -6,11 +6,11 @@ from typing import Any, Self
 from .._errors import check_choice, check_flag, check_number, explains_keywords
 from ..core.compression import Compressed, compress
 from ..core.fit import select
+from ..core.problem import decompose
 from ..core.reduction import reduce
 from ..core.spectral.rank import all_ranks
 from ..core.spectral.ridge import Ridge
 from ..core.spectral.shrinkage import Shrinkage
-from ..core.spectrum import decompose
 from ..design.arrays import design_from_arrays
 from ..design.design import Design, HeldRows
 from ..design.missing import MISSING_ACTIONS

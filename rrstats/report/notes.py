@@ -9,8 +9,8 @@ from ..core.criteria import Selector
 from ..core.dependences import dependences
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
+from ..core.problem import Spectrum
 from ..core.spectral.rank import all_ranks
-from ..core.spectrum import Spectrum
 from ..design.design import Labels
 
 _NEAR_TIE = 0.05

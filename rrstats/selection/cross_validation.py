@@ -10,8 +10,8 @@ from ..core.criteria import Selector
 from ..core.estimator import Estimator
 from ..core.fit import Fit, Splits, Validation, make_fit
 from ..core.linalg import Array, column_squares, share
+from ..core.problem import Spectrum, decompose
 from ..core.reduction import ColumnError, reduce
-from ..core.spectrum import Spectrum, decompose
 
 RULES = ("min", "1se")
 

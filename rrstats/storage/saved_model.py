@@ -14,12 +14,12 @@ from ..core.criteria import Selector
 from ..core.estimator import Estimator, Layers, Path
 from ..core.fit import Fit, Validation
 from ..core.metric import Metric
+from ..core.problem import Spectrum
 from ..core.reduction import Reduction
 from ..core.spectral.custom_rule import CustomRule
 from ..core.spectral.rank import RankConstraint
 from ..core.spectral.ridge import Ridge
 from ..core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
-from ..core.spectrum import Spectrum
 from ..design.arrays import ArrayRecipe
 from ..design.design import Design, HeldRows, Labels, RemovedRows, Rows, RowSource
 from ..formula.recipe import FormulaRecipe

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimator import Layers, Path, rank_factors
 from ..linalg import Array
-from ..spectrum import Spectrum, tail_sums
+from ..problem import Spectrum, tail_sums
 from .df import naive_df, rank_df
 
 

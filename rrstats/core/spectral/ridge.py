@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimator import Layers, Path, rank_factors
 from ..linalg import Array, column_squares, triangular_root
-from ..spectrum import Spectrum, tail_sums, thin_svd
+from ..problem import Spectrum, tail_sums, thin_svd
 from .df import naive_df, ridge_df
 
 _GRID_SIZE = 30

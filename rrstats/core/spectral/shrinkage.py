@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimator import Layers, Path
 from ..linalg import Array
-from ..spectrum import Spectrum
+from ..problem import Spectrum
 from .df import naive_df, shrinkage_df
 
 GRID_SIZE = 100
