@@ -18,7 +18,11 @@ def test_brooms_tables(elnino, elnino_model):
     close(tidy[["conf.low", "conf.high"]], results.conf_int().loc[tidy.index])
 
     (glance,) = results.glance().to_dict("records")
-    assert (glance["rank"], glance["BIC"], glance["df"]) == (1, results.bic, results.df_exact)
+    assert (glance["rank"], glance["BIC"], glance["df"]) == (
+        1,
+        results.info_criteria("bic"),
+        results.df_exact,
+    )
 
     augmented = results.augment()
     pd.testing.assert_frame_equal(augmented[LATE + EARLY], elnino[LATE + EARLY])
