@@ -19,7 +19,7 @@ from .degrees_of_freedom import (
 )
 from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
-from .inference.uncertainty import PredictionResults
+from .inference.intervals import PredictionResults
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
 from .readers.tables import read_table

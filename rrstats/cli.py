@@ -14,11 +14,11 @@ from . import datasets
 from ._errors import check_choice
 from ._version import __version__
 from .core.criteria import CRITERIA, DF_METHODS
+from .core.estimators import penalty_names
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_ACTIONS
 from .models.dispatch import fit_by_options
-from .models.options import PENALTIES
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
 from .readers.tables import read_table
@@ -147,7 +147,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--missing", choices=MISSING_ACTIONS, help="default: drop")
     add("--metric", choices=METRIC_NAMES, help="default: identity")
     add("--max-memory", type=float, metavar="BYTES", help="the limit on the design's size")
-    add("--penalty", choices=PENALTIES, help="default: none")
+    add("--penalty", choices=penalty_names(), help="default: none")
     add("--alpha", type=float, nargs="+", help="the penalty's strengths; default: a grid")
     add("--gamma", type=float, help="the power of the penalty ann; default: 2")
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._errors import check_integer, check_number
-from .core.linalg import Array
-from .core.problem import thin_svd
+from .core.linalg import Array, thin_svd
 from .core.spectral import df
 
 

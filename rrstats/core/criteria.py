@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .estimator import Path
 from .linalg import Array
-from .problem import Spectrum
+from .path import Path
+from .problem import Problem
 
 CRITERIA = ("gcv", "cp", "aic", "bic", "bicp", "gic", "rsc")
 DF_METHODS = ("exact", "naive")
@@ -23,15 +23,15 @@ class Selector:
     scale: float | None = None
     max_df_fraction: float = 0.9
 
-    def error_variance(self, spectrum: Spectrum) -> float | None:
+    def error_variance(self, problem: Problem) -> float | None:
         if self.scale is not None:
             return self.scale
-        residual_df = spectrum.reduction.residual_rows * spectrum.reduction.n_responses
-        return spectrum.sse_ols / residual_df if residual_df else None
+        residual_df = problem.reduction.residual_rows * problem.reduction.n_responses
+        return problem.sse_ols / residual_df if residual_df else None
 
-    def score(self, spectrum: Spectrum, path: Path, criterion: str, df_method: str) -> Array | None:
+    def score(self, problem: Problem, path: Path, criterion: str, df_method: str) -> Array | None:
         """A criterion along the path, or None if it needs an error variance that is unknown."""
-        reduction = spectrum.reduction
+        reduction = problem.reduction
         size = reduction.free_observations
         tied = np.isinf(path.df(df_method))
         df = np.where(tied, 0.0, path.df(df_method))
@@ -39,15 +39,15 @@ class Selector:
             # Within rounding of saturation the ratio is 0 / 0.
             room = size - df > 1e-9 * size
             values = np.divide(
-                size * path.sse, (size - df) ** 2, out=np.full(len(df), np.inf), where=room
+                size * path.loss, (size - df) ** 2, out=np.full(len(df), np.inf), where=room
             )
         elif criterion in ("cp", "rsc"):
-            variance = self.error_variance(spectrum)
+            variance = self.error_variance(problem)
             if variance is None:
                 return None
             if criterion == "rsc":
-                return np.asarray(path.sse + 2 * variance * sum(spectrum.shape) * path.rank)
-            values = (path.sse + 2 * df * variance) / size
+                return np.asarray(path.loss + 2 * variance * sum(problem.shape) * path.rank)
+            values = (path.loss + 2 * df * variance) / size
         else:
             log_entries = np.log(max(reduction.n_predictors * reduction.n_responses, 1))
             price = {
@@ -57,36 +57,33 @@ class Selector:
                 "gic": np.log(max(np.log(size), 1.0)) * log_entries,
             }[criterion]
             with np.errstate(divide="ignore"):
-                values = size * np.log(path.sse / size) + price * df
+                values = size * np.log(path.loss / size) + price * df
         return np.where(tied, np.inf, values)
 
     def in_range(self, path: Path) -> Array:
         highest = np.inf if self.max_rank is None else self.max_rank
         return (path.rank >= self.min_rank) & (path.rank <= highest)
 
-    def eligible(self, spectrum: Spectrum, path: Path, df_method: str) -> Array:
-        limit = self.max_df_fraction * spectrum.reduction.free_observations
+    def eligible(self, problem: Problem, path: Path, df_method: str) -> Array:
+        limit = self.max_df_fraction * problem.reduction.free_observations
         eligible: Array = self.in_range(path) & (path.df(df_method) <= limit)
         return eligible
 
-    def best(self, spectrum: Spectrum, path: Path, criterion: str, df_method: str) -> int | None:
-        """The position that a criterion picks, or None if it can pick none."""
-        scores = self.score(spectrum, path, criterion, df_method)
-        eligible = self.eligible(spectrum, path, df_method)
-        if scores is None or not eligible.any():
-            return None
-        return path.simplest(eligible & (scores == scores[eligible].min()))
+    def best(self, problem: Problem, path: Path) -> int | None:
+        """The position that the criterion picks, or None if it can pick none."""
+        scores = self.score(problem, path, self.criterion, self.df_method)
+        return path.lowest(scores, self.eligible(problem, path, self.df_method))
 
-    def choose(self, spectrum: Spectrum, path: Path) -> int:
-        position = self.best(spectrum, path, self.criterion, self.df_method)
+    def choose(self, problem: Problem, path: Path) -> int:
+        position = self.best(problem, path)
         if position is not None:
             return position
-        if self.eligible(spectrum, path, self.df_method).any():
+        if self.eligible(problem, path, self.df_method).any():
             raise ValueError(no_variance_message(self.criterion))
         raise ValueError(
             "No candidate is eligible: each has a rank outside min_rank and max_rank, or df above "
             f"max_df_fraction={self.max_df_fraction:g} of the "
-            f"{spectrum.reduction.free_observations} free observations. Relax these, or give "
+            f"{problem.reduction.free_observations} free observations. Relax these, or give "
             "the rank or a single alpha."
         )
 

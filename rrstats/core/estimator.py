@@ -1,69 +1,93 @@
-"""What an estimator is: a list of candidates, each a rule on the spectrum."""
+"""What an estimator under squared error is: a list of candidates that it can solve for any rows."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .linalg import Array
-from .problem import Spectrum
+from .criteria import Selector
+from .linalg import Array, column_squares
+from .path import Path
+from .problem import Problem
+from .solution import Solution
 
 
 @dataclass(frozen=True)
-class Path:
-    """One entry for each candidate."""
+class Tuning:
+    """The user's options, checked. None leaves the choice to the estimator."""
 
-    rank: Array
-    alpha: Array | None
-    sse: Array
-    df_exact: Array
-    df_naive: Array
-
-    def df(self, method: str) -> Array:
-        return self.df_exact if method == "exact" else self.df_naive
-
-    def simplest(self, among: Array) -> int:
-        """The position of the marked candidate of lowest rank, and then of strongest penalty."""
-        positions = np.flatnonzero(among)
-        positions = positions[self.rank[positions] == self.rank[positions].min()]
-        return int(positions[0 if self.alpha is None else self.alpha[positions].argmax()])
+    alphas: Array | None = None
+    rank: int | None = None
+    gamma: float | None = None
+    rule: tuple[Callable[..., Any], Callable[..., Any]] | None = None
 
 
 @dataclass(frozen=True)
-class Layers:
-    """Candidates that share their rank-one layers.
-
-    In the basis P and the metric, candidate i fits
-    directions @ diag(factors[i] * values) @ right.T.
-    """
-
-    directions: Array
-    values: Array
-    right: Array
-    factors: Array  # s(d)
-    slopes: Array  # d s'(d)
-    # If set, the layers are those of smoother.T @ H, and directions = smoother @ left vectors.
-    smoother: Array | None = None
+class Candidates:
+    estimator: "Estimator"  # offers just these candidates, whatever rows it is given
+    path: Path
+    solution: Callable[[int], Solution]
 
 
-class Estimator(Protocol):
-    @property
-    def name(self) -> str: ...
+@dataclass(frozen=True)
+class HeldOut:
+    """Rows that were not fitted, less what the fitted intercept and controls predict of them."""
 
-    def path(self, spectrum: Spectrum) -> Path: ...
+    exog: Array
+    endog: Array  # in the metric
 
-    def layers(self, spectrum: Spectrum) -> Iterator[Layers]:
-        """All candidates, in the order of the path."""
 
-    def only(self, position: int) -> "Estimator":
+class Estimator(ABC):
+    """Subclasses are frozen dataclasses, listed in `estimators.ESTIMATORS`."""
+
+    name: ClassVar[str]
+    is_penalty: ClassVar[bool] = True  # users ask for it by name, as penalty=
+    options: ClassVar[tuple[str, ...]] = ()  # of `Tuning`, beyond alphas and rank
+
+    @classmethod
+    @abstractmethod
+    def build(cls, problem: Problem, tuning: Tuning) -> Self: ...
+
+    @abstractmethod
+    def solve(self, problem: Problem, selector: Selector) -> Candidates:
+        """A search may ask `selector` when to stop."""
+
+    @abstractmethod
+    def only(self, position: int) -> Self:
         """The estimator with that one candidate."""
 
-    def at_rank(self, position: int, rank: int) -> "Estimator":
-        """That one candidate, held to another rank."""
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """Plain values and arrays for a saved model. The keys are part of the format."""
 
+    @classmethod
+    @abstractmethod
+    def restore(cls, settings: Mapping[str, Any]) -> Self: ...
 
-def rank_factors(ranks: Array, size: int) -> tuple[Array, Array]:
-    """The factors and slopes that keep the first r of `size` layers, for each r."""
-    factors = (np.arange(size) < ranks[:, None]).astype(float)
-    return factors, np.zeros_like(factors)
+    @property
+    def title(self) -> str | None:
+        """What the summary calls the penalty."""
+        return self.name
+
+    def shrinks(self, alpha: float | None) -> bool:
+        """False only where the candidate is least squares of its rank."""
+        return True
+
+    def solution(self, problem: Problem, position: int) -> Solution:
+        return self.solve(problem, Selector()).solution(position)
+
+    def at_rank(self, position: int, rank: int) -> Self:
+        """That one candidate, held to a rank that the path lacks."""
+        raise ValueError(
+            f"The path of this {self.name} fit has no such candidate of rank {rank}. Fit the "
+            f"model again, with rank={rank}."
+        )
+
+    def test_errors(self, problem: Problem, rows: HeldOut) -> Array:
+        """Every candidate's sum of squared errors on rows that `problem` lacks."""
+        candidates = self.solve(problem, Selector())
+        solutions = map(candidates.solution, range(len(candidates.path.rank)))
+        predictions = (rows.exog @ one.left @ problem.metric.apply(one.right) for one in solutions)
+        return np.array([column_squares(rows.endog - one).sum() for one in predictions])

@@ -34,6 +34,17 @@ def share(part: Array | float, whole: Array | float) -> Array:
     return ratio
 
 
+def tail_sums(terms: Array) -> Array:
+    """For r = 0 to len(terms), the sum of terms[r:], without a subtraction that could cancel."""
+    return np.concatenate([terms[::-1].cumsum()[::-1], [0.0]])
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """U, d and V, with the singular vectors in columns."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return left, values, right.T
+
+
 def triangular_root(matrix: Array) -> Array:
     """An upper triangle with the cross-products of `matrix`, by Householder QR."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -1,36 +1,58 @@
-"""The singular value decomposition of the least-squares fit."""
+"""What every estimator under squared error is given: the reduced data, and a metric."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .linalg import EPSILON, Array, column_squares
+from .linalg import EPSILON, Array, column_squares, tail_sums, thin_svd
 from .metric import Metric
 from .reduction import Reduction
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """H G^(1/2) = left @ diag(values) @ right.T"""
+    """Of the least-squares fit: H G^(1/2) = left @ diag(values) @ right.T"""
 
-    reduction: Reduction
-    metric: Metric
     left: Array
     values: Array
     right: Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    reduction: Reduction
+    metric: Metric
+    spectrum: Spectrum
     sse_ols: float
+
+    @property
+    def target(self) -> Array:
+        """H in the metric."""
+        return self.metric.apply(self.reduction.h)
+
+    @property
+    def singular_values(self) -> Array:
+        return self.spectrum.values
 
     @property
     def sse_null(self) -> float:
         """The error of the fit on the intercept and controls alone."""
-        return self.sse_ols + float(tail_sums(self.values**2)[0])
+        return self.sse_ols + float(tail_sums(self.singular_values**2)[0])
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.reduction.design_rank, self.reduction.n_responses
 
+    @property
+    def max_rank(self) -> int:
+        return self.reduction.max_rank
 
-def decompose(reduction: Reduction, metric: Metric) -> Spectrum:
+    def for_rows(self, reduction: Reduction) -> "Problem":
+        """The same kind of problem on other data."""
+        return pose(reduction, self.metric.relearn(reduction))
+
+
+def pose(reduction: Reduction, metric: Metric) -> Problem:
     left, values, right = thin_svd(metric.apply(reduction.h))
     # Values that are only rounding error become zero, or a perfect fit would find rank in them.
     weights, _ = metric.pull_back(right)
@@ -38,15 +60,4 @@ def decompose(reduction: Reduction, metric: Metric) -> Spectrum:
     real = np.flatnonzero(values > np.maximum(rounding, 4 * EPSILON * values[:1]))
     values[real[-1] + 1 if len(real) else 0 :] = 0.0
     sse_ols = float(column_squares(metric.apply(reduction.residual_root)).sum())
-    return Spectrum(reduction, metric, left, values, right, sse_ols)
-
-
-def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """U, d and V, with the singular vectors in columns."""
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    return left, values, right.T
-
-
-def tail_sums(terms: Array) -> Array:
-    """For r = 0 to len(terms), the sum of terms[r:], without a subtraction that could cancel."""
-    return np.concatenate([terms[::-1].cumsum()[::-1], [0.0]])
+    return Problem(reduction, metric, Spectrum(left, values, right), sse_ols)

@@ -80,6 +80,11 @@ class Reduction:
         return self.free_rows - self.design_rank
 
     @property
+    def variance_divisor(self) -> float:
+        """Weights count relative to their mean, so that their units do not matter."""
+        return (self.nobs - self.intercept) * self.total_weight / self.nobs
+
+    @property
     def response_squares(self) -> Array:
         """Each adjusted response's sum of squares."""
         squares: Array = column_squares(self.h) + column_squares(self.residual_root)

@@ -1,22 +1,30 @@
 """Refit to resampled data."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..core.compression import Sample, compress
 from ..core.criteria import Selector
-from ..core.fit import Fit, Splits, select
+from ..core.fit import Splits
 from ..core.linalg import Array
-from ..core.problem import decompose
+from ..core.linear_fit import LinearFit, select
 from ..core.reduction import Reduction, reduce
 from ..design.design import Labels
 from ..selection.cross_validation import cross_validate
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
+
+
+@dataclass(frozen=True)
+class Plan:
+    n_boot: int
+    method: str
+    reselect: bool
+    rng: np.random.Generator
 
 
 class BootstrapResults:
@@ -66,11 +74,9 @@ class BootstrapResults:
         return ranks.value_counts(normalize=True).sort_index().rename("frequency")
 
 
-def bootstrap(
-    fit: Fit, sample: Sample, labels: Labels, n_boot: int, method: str, reselect: bool,
-    rng: np.random.Generator,
-) -> BootstrapResults:  # fmt: skip
-    if fit.spectrum.reduction.residual_rows == 0:
+def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> BootstrapResults:
+    n_boot, method, reselect, rng = plan.n_boot, plan.method, plan.reselect, plan.rng
+    if fit.reduction.residual_rows == 0:
         _check_saturated(method, by_criterion=reselect and fit.validation is None)
     resamples = _rows(sample, rng) if method == "rows" else _residuals(fit, sample, rng)
     draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
@@ -106,9 +112,9 @@ def _check_saturated(method: str, by_criterion: bool) -> None:
         )
 
 
-def _lost_columns(fit: Fit, resampled: Reduction) -> bool:
+def _lost_columns(fit: LinearFit, resampled: Reduction) -> bool:
     """A coefficient that the resample cannot estimate would be recorded as zero."""
-    original = fit.spectrum.reduction
+    original = fit.reduction
     if resampled.control_rank < original.control_rank:
         return True
     if original.residual_rows == 0:
@@ -116,12 +122,16 @@ def _lost_columns(fit: Fit, resampled: Reduction) -> bool:
     return resampled.design_rank < original.design_rank
 
 
-def _refit(fit: Fit, reduction: Reduction, sample: Sample, source: Array, reselect: bool) -> Fit:
-    spectrum = decompose(reduction, fit.spectrum.metric.relearn(reduction))
+def _refit(
+    fit: LinearFit, reduction: Reduction, sample: Sample, source: Array, reselect: bool
+) -> LinearFit:
+    problem = fit.problem.for_rows(reduction)
     if not reselect:
-        return select(spectrum, fit.estimator.only(fit.position), Selector(), position=0)
+        chosen = fit.estimator.only(fit.position).solve(problem, Selector())
+        return select(problem, chosen, Selector(), position=0)
+    candidates = fit.estimator.solve(problem, fit.selector)
     if fit.validation is None:
-        return select(spectrum, fit.estimator, fit.selector)
+        return select(problem, candidates, fit.selector)
     assert fit.validation.splits is not None
     # Copies of a row stay in its fold, or they would be predicted from themselves.
     splits: Splits = [
@@ -129,9 +139,7 @@ def _refit(fit: Fit, reduction: Reduction, sample: Sample, source: Array, resele
         for train, test in fit.validation.splits
         if len(tested := np.flatnonzero(np.isin(source, test)))
     ]
-    return cross_validate(
-        sample, spectrum, fit.estimator, fit.selector, splits, fit.validation.rule
-    )
+    return cross_validate(sample, problem, candidates, fit.selector, splits, fit.validation.rule)
 
 
 def _rows(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Sample, Array]]:
@@ -144,10 +152,10 @@ def _rows(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Sample, Ar
 
 
 def _residuals(
-    fit: Fit, sample: Sample, rng: np.random.Generator
+    fit: LinearFit, sample: Sample, rng: np.random.Generator
 ) -> Iterator[tuple[Sample, Array]]:
     """Add whole rows of residuals to the fit, which keeps the responses' correlation."""
-    reduction = fit.spectrum.reduction
+    reduction = fit.reduction
     ones = np.ones((len(sample.endog), int(sample.intercept)))
     regressors = np.hstack([ones, sample.controls, sample.exog])
     fitted = regressors @ fit.coefficients

@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..core.fit import Fit
 from ..core.linalg import Array, row_squares, share
+from ..core.linear_fit import LinearFit
 from ..core.spectral.df import factor_quotients, squared_gaps
+from ..core.spectral.layers import Layers, layers_of
 from ..design.design import Labels, Rows
-from .uncertainty import residuals
+from .prediction import residuals
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,12 @@ class _Derivative:
     beyond: Array  # `direct` against directions that have no singular value
 
     @classmethod
-    def of(cls, fit: Fit) -> "_Derivative":
-        layers = fit.layers
+    def of(cls, layers: Layers, rank: int) -> "_Derivative":
         factors = layers.factors[0]
         values = share(layers.values, layers.values.max(initial=0.0))
         gaps, sums = squared_gaps(values), values[:, None] ** 2 + values**2
         quotients = np.zeros_like(gaps)
-        for first in range(fit.rank):
+        for first in range(rank):
             others = np.arange(first + 1, len(values))
             quotients[first, others] = factor_quotients(
                 layers.factors, layers.slopes, first, others, gaps, sums
@@ -71,7 +71,13 @@ class Influence:
     The rank, the penalty and the metric are held fixed.
     """
 
-    def __init__(self, fit: Fit, rows: Rows, labels: Labels) -> None:
+    def __init__(self, fit: LinearFit, rows: Rows, labels: Labels) -> None:
+        layers = layers_of(fit.solution)
+        if layers is None:
+            raise ValueError(
+                f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
+                f"fit(rank={fit.rank}), or bootstrap()."
+            )
         if np.isinf(fit.df_exact):
             raise ValueError(
                 f"Rank {fit.rank} cuts between tied singular values, where the fit has no "
@@ -80,14 +86,14 @@ class Influence:
         self._fit, self._index, self._responses = fit, rows.index.copy(), labels.responses
         scales = 1.0 if rows.weights is None else np.sqrt(rows.weights)[:, None]
         self._residuals = residuals(fit, rows) * scales
-        location = fit.spectrum.reduction.locate(rows.fixed(labels.intercept), rows.exog)
+        location = fit.reduction.locate(rows.fixed(labels.intercept), rows.exog)
         on_z, on_x = (part * scales for part in location)
         self._control_leverage = row_squares(on_z)[:, None]
-        self._left = on_x @ fit.layers.directions
-        smoothed = on_x if fit.layers.smoother is None else on_x @ fit.layers.smoother
+        self._left = on_x @ layers.directions
+        smoothed = on_x if layers.smoother is None else on_x @ layers.smoother
         self._rest = row_squares(smoothed) - row_squares(self._left)
-        self._right = np.array(fit.spectrum.metric.pull_back(fit.layers.right))
-        self._derivative = _Derivative.of(fit)
+        self._right = np.array(fit.metric.pull_back(layers.right))
+        self._derivative = _Derivative.of(layers, fit.rank)
 
     @cached_property
     def _leverage(self) -> Array:
@@ -98,18 +104,18 @@ class Influence:
     @cached_property
     def _cooks_distance(self) -> Array:
         fit = self._fit
-        reduction = fit.spectrum.reduction
-        if fit.sse == 0 or reduction.nobs == 1:
+        reduction = fit.reduction
+        if fit.loss == 0 or reduction.nobs == 1:
             raise ValueError(
                 "Cook's distance is measured against the residual variance, which is zero in a "
                 "perfect fit. Use at_rank() with a lower rank."
             )
-        lengths = fit.spectrum.metric.diagonal
+        lengths = fit.metric.diagonal
         movement = self._derivative.squared().form(
             fit.rank, self._left, self._rest, self._right[[0, 0]], lengths
         )
         movement = np.maximum(movement, 0.0) + self._control_leverage * lengths
-        mse = fit.sse / ((reduction.nobs - 1) * reduction.n_responses)
+        mse = fit.loss / ((reduction.nobs - 1) * reduction.n_responses)
         columns = max(reduction.total_rank, 1)
         slack = (1 - self._leverage) ** 2
         distance = np.full(slack.shape, np.inf)

@@ -7,9 +7,8 @@ import pandas as pd
 
 from ..core.basis import find_basis
 from ..core.compression import Sample
-from ..core.linalg import Array, column_squares
+from ..core.linalg import Array, column_squares, tail_sums
 from ..core.metric import response_sizes
-from ..core.problem import tail_sums
 from ..core.reduction import Reduction
 from ..design.design import Rows
 

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_number, warn_user
-from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares, share, triangular_root
-from ..design.design import Labels, Rows
-from ..design.missing import as_weights, check_aligned
+from ..core.linear_fit import LinearFit
+from ..design.design import Labels
 
 
 def tail_probability(alpha: float) -> float:
@@ -21,13 +20,13 @@ def tail_probability(alpha: float) -> float:
     return alpha / 2
 
 
-def why_no_standard_errors(fit: Fit) -> str | None:
+def why_no_standard_errors(fit: LinearFit) -> str | None:
     if fit.is_shrunken:
         return (
             "Standard errors have no formula for a shrunken fit, which is biased. "
             "Use bootstrap() for the variability of its coefficients."
         )
-    if fit.spectrum.reduction.residual_rows == 0:
+    if fit.reduction.residual_rows == 0:
         return (
             "Standard errors need residual degrees of freedom, and least squares leaves none. "
             "Use bootstrap() instead."
@@ -37,23 +36,23 @@ def why_no_standard_errors(fit: Fit) -> str | None:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    fit: Fit
+    fit: LinearFit
     residual_variance: Array  # the diagonal of Sigma
     projected_variance: Array  # the diagonal of M' Sigma M
 
     @classmethod
-    def of(cls, fit: Fit) -> "Uncertainty":
+    def of(cls, fit: LinearFit) -> "Uncertainty":
         if reason := why_no_standard_errors(fit):
             raise ValueError(reason)
-        spectrum = fit.spectrum
-        root = spectrum.reduction.residual_root / np.sqrt(spectrum.reduction.residual_rows)
-        into, out_of = spectrum.metric.pull_back(spectrum.right[:, : fit.rank])
+        problem = fit.problem
+        root = problem.reduction.residual_root / np.sqrt(problem.reduction.residual_rows)
+        into, out_of = problem.metric.pull_back(problem.spectrum.right[:, : fit.rank])
         projected = triangular_root(root @ into) @ out_of.T
         return cls(fit, column_squares(root), column_squares(projected))
 
     @property
     def df(self) -> int:
-        return self.fit.spectrum.reduction.residual_rows
+        return self.fit.reduction.residual_rows
 
     def critical_value(self, alpha: float) -> float:
         from scipy.special import stdtrit
@@ -62,12 +61,12 @@ class Uncertainty:
 
     def _errors_at(self, on_z: Array, on_x: Array) -> Array:
         """Of linear functions of the coefficients, given in the orthonormal bases."""
-        spectrum = self.fit.spectrum
+        problem = self.fit.problem
         free, constrained = row_squares(on_z), np.zeros(len(on_x))
-        if self.fit.rank == len(spectrum.values):
+        if self.fit.rank == problem.max_rank:
             free = free + row_squares(on_x)
         else:
-            kept = spectrum.left[:, : self.fit.rank]
+            kept = problem.spectrum.left[:, : self.fit.rank]
             inside = on_x @ kept
             free, constrained = free + row_squares(inside), row_squares(on_x - inside @ kept.T)
         variances = np.outer(free, self.residual_variance)
@@ -75,14 +74,14 @@ class Uncertainty:
 
     def row_errors(self, fixed: Array, exog: Array) -> Array:
         """Of the fit at these rows; infinite where the design does not determine it."""
-        reduction = self.fit.spectrum.reduction
+        reduction = self.fit.reduction
         errors = self._errors_at(*reduction.locate(fixed, exog))
         errors[~reduction.is_estimable(fixed, exog)] = np.inf
         return errors
 
     @cached_property
     def bse(self) -> Array:
-        reduction = self.fit.spectrum.reduction
+        reduction = self.fit.reduction
         n_fixed, n_predictors = len(reduction.z_inverse), reduction.n_predictors
         slopes = self._errors_at(np.zeros((n_predictors, 0)), reduction.x_inverse)
         errors = np.vstack(
@@ -121,82 +120,3 @@ def by_response(
         names=["response", row_name],
     )
     return pd.DataFrame({name: matrix.T.ravel() for name, matrix in matrices.items()}, index=index)
-
-
-def predict(fit: Fit, rows: Rows) -> Array:
-    reduction = fit.spectrum.reduction
-    fixed = rows.fixed(reduction.intercept)
-    split = fixed.shape[1]
-    predicted: Array = rows.exog @ fit.coefficients[split:]
-    predicted += fixed @ fit.coefficients[:split]
-    if rows.offset is not None:
-        predicted += rows.offset
-    # BLAS may skip a coefficient of zero, and with it a NaN.
-    predicted[rows.incomplete] = np.nan
-    return predicted
-
-
-def residuals(fit: Fit, rows: Rows) -> Array:
-    assert rows.endog is not None
-    return np.asarray(rows.endog - predict(fit, rows))
-
-
-class PredictionResults:
-    """Predictions with their standard errors, from `RRRResults.get_prediction`."""
-
-    def __init__(self, fit: Fit, rows: Rows, labels: Labels, weights: Any = None) -> None:
-        self._uncertainty = uncertainty = Uncertainty.of(fit)
-        self._index, self._responses = rows.index.copy(), labels.responses
-        self._mean = predict(fit, rows)
-        self._se_mean = uncertainty.row_errors(rows.fixed(labels.intercept), rows.exog)
-        self._se_mean[rows.incomplete] = np.nan
-        with np.errstate(divide="ignore"):
-            spread = 1 / _row_weights(rows, weights)[:, None]
-        variance = uncertainty.residual_variance
-        noise = np.multiply(spread, variance, out=np.zeros_like(self._mean), where=variance > 0)
-        self._se_obs = np.sqrt(self._se_mean**2 + noise)
-
-    def _frame(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._index.copy(), self._responses, copy=True)
-
-    @property
-    def predicted_mean(self) -> pd.DataFrame:
-        """The predictions, rows by responses."""
-        return self._frame(self._mean)
-
-    @property
-    def se_mean(self) -> pd.DataFrame:
-        """Standard errors of the predicted means."""
-        return self._frame(self._se_mean)
-
-    @property
-    def se_obs(self) -> pd.DataFrame:
-        """Standard errors of the prediction of a new observation."""
-        return self._frame(self._se_obs)
-
-    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals, or with `obs` prediction intervals, by response and row."""
-        margin = self._uncertainty.critical_value(alpha) * (self._se_obs if obs else self._se_mean)
-        limits = {"lower": self._mean - margin, "upper": self._mean + margin}
-        return by_response(limits, self._index, self._responses, "row")
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Means, standard errors and both intervals, in statsmodels' columns."""
-        columns = {"mean": self._mean, "mean_se": self._se_mean}
-        table = by_response(columns, self._index, self._responses, "row")
-        for prefix in ("mean", "obs"):
-            limits = self.conf_int(prefix == "obs", alpha).to_numpy()
-            table[[f"{prefix}_ci_lower", f"{prefix}_ci_upper"]] = limits
-        return table
-
-
-def _row_weights(rows: Rows, weights: Any) -> Array:
-    if weights is None:
-        return np.ones(len(rows.index)) if rows.weights is None else rows.weights
-    if np.isscalar(weights):
-        weights = np.full(len(rows.index), weights)
-    check_aligned("weights", weights, rows.index, "the predicted rows")
-    values = as_weights(weights)
-    if not np.all(values > 0):
-        raise ValueError("The weights of predicted rows must be positive.")
-    return values

@@ -1,6 +1,7 @@
 """Check the options of the fit methods, and turn them into estimators and selectors."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,24 +9,20 @@ import pandas as pd
 
 from .._errors import check_choice, check_integer, check_number, quoted
 from ..core.criteria import CRITERIA, DF_METHODS, Selector
-from ..core.estimator import Estimator
+from ..core.estimator import Estimator, Tuning
+from ..core.estimators import ESTIMATORS, estimator_named, penalty_names
 from ..core.linalg import Array
 from ..core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
-from ..core.problem import Spectrum
+from ..core.problem import Problem
 from ..core.reduction import Reduction
 from ..core.spectral.custom_rule import CustomRule
-from ..core.spectral.rank import all_ranks
-from ..core.spectral.ridge import Ridge, default_ridge_alphas
-from ..core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage, default_alphas
 from ..formula.pickling import Detachable
 
-PENALTIES = ("ann", "soft", "hard", "ridge")
 
-
-def check_rank(argument: str, rank: Any, spectrum: Spectrum) -> int:
-    design_rank, n_responses = spectrum.shape
+def check_rank(argument: str, rank: Any, problem: Problem) -> int:
+    design_rank, n_responses = problem.shape
     why = f" (the design has rank {design_rank}, and the number of responses is {n_responses})"
-    return check_integer(argument, rank, 0, len(spectrum.values), why)
+    return check_integer(argument, rank, 0, problem.max_rank, why)
 
 
 def make_metric(metric: Any, reduction: Reduction, responses: Sequence[Hashable]) -> Metric:
@@ -47,7 +44,7 @@ def make_metric(metric: Any, reduction: Reduction, responses: Sequence[Hashable]
 
 
 def make_selector(
-    spectrum: Spectrum,
+    problem: Problem,
     criterion: Any = "gcv",
     df_method: Any = "exact",
     min_rank: Any = 0,
@@ -55,7 +52,7 @@ def make_selector(
     scale: Any = None,
     max_df_fraction: Any = 0.9,
 ) -> Selector:
-    min_rank = check_rank("min_rank", min_rank, spectrum)
+    min_rank = check_rank("min_rank", min_rank, problem)
     if check_number("max_df_fraction", max_df_fraction, 0) > 1:
         raise ValueError(f"max_df_fraction must be at most 1, not {max_df_fraction!r}.")
     return Selector(
@@ -68,30 +65,35 @@ def make_selector(
     )
 
 
-def make_penalised(
-    spectrum: Spectrum, penalty: Any, alpha: Any, gamma: Any, rank: Any
-) -> Estimator:
-    alphas = None if alpha is None else _check_alphas(alpha)
-    rank = None if rank is None else check_rank("rank", rank, spectrum)
-    gamma = check_number("gamma", gamma, 0, ends=True)
-    rule: Rule
+def make_penalised(problem: Problem, penalty: Any, options: Mapping[str, Any]) -> Estimator:
+    """`options` are the method's arguments that shape the candidates, by name."""
+    tuning = make_tuning(problem, options)
     if isinstance(penalty, tuple | list) and len(penalty) == 2 and all(map(callable, penalty)):
-        name, rule = "custom", CustomRule(*map(Detachable, penalty))
-    elif not isinstance(penalty, str):
-        raise ValueError(
-            f"penalty must be one of {quoted(PENALTIES)}, or a pair of functions of (d, alpha): "
-            "your rule s and its derivative in d."
-        )
-    elif (name := check_choice("penalty", penalty, PENALTIES)) == "hard":
-        rule = HardThreshold()
+        kind: type[Estimator] = CustomRule
+        tuning = replace(tuning, rule=(Detachable(penalty[0]), Detachable(penalty[1])))
+    elif isinstance(penalty, str):
+        kind = estimator_named(check_choice("penalty", penalty, penalty_names()))
     else:
-        rule = PowerThreshold(name, gamma if name == "ann" else 0.0)
-    if name != "ann" and gamma != 2:
-        raise ValueError('gamma applies only to penalty="ann".')
-    if name == "ridge":
-        ranks = all_ranks(spectrum).ranks if rank is None else np.array([rank])
-        return Ridge(default_ridge_alphas(spectrum) if alphas is None else alphas, ranks)
-    return Shrinkage(rule, default_alphas(rule, spectrum) if alphas is None else alphas, rank)
+        raise ValueError(
+            f"penalty must be one of {quoted(penalty_names(), 12)}, or a pair of functions of "
+            "(d, alpha): your rule s and its derivative in d."
+        )
+    for option, value in vars(tuning).items():
+        takers = [f'"{other.name}"' for other in ESTIMATORS if option in other.options]
+        if value is not None and takers and option not in kind.options:
+            raise ValueError(f"{option} applies only to penalty={' or '.join(takers)}.")
+    return kind.build(problem, tuning)
+
+
+def make_tuning(problem: Problem, options: Mapping[str, Any]) -> Tuning:
+    """An option that is left at its default becomes None."""
+    alpha, rank = options["alpha"], options["rank"]
+    gamma = check_number("gamma", options["gamma"], 0, ends=True)
+    return Tuning(
+        alphas=None if alpha is None else _check_alphas(alpha),
+        rank=None if rank is None else check_rank("rank", rank, problem),
+        gamma=None if gamma == 2 else gamma,
+    )
 
 
 def _check_alphas(alpha: Any) -> Array:

@@ -5,12 +5,10 @@ from typing import Any, Self
 
 from .._errors import check_choice, check_flag, check_number, explains_keywords
 from ..core.compression import Compressed, compress
-from ..core.fit import select
-from ..core.problem import decompose
+from ..core.linear_fit import LinearFit, select
+from ..core.problem import pose
 from ..core.reduction import reduce
 from ..core.spectral.rank import all_ranks
-from ..core.spectral.ridge import Ridge
-from ..core.spectral.shrinkage import Shrinkage
 from ..design.arrays import design_from_arrays
 from ..design.design import Design, HeldRows
 from ..design.missing import MISSING_ACTIONS
@@ -22,6 +20,7 @@ from ..selection.cross_validation import RULES, cross_validate
 from ..selection.splits import make_splits
 from .glue import is_dask, naming_columns, sample_of
 from .options import check_rank, make_metric, make_penalised, make_selector
+from .results import warn_unless_converged
 from .rrr_results import RRRResults
 
 
@@ -161,7 +160,7 @@ class RRR:
         with naming_columns(design.labels):
             reduction = reduce(compressed)
             chosen_metric = make_metric(metric, reduction, design.labels.responses)
-        self._spectrum = decompose(reduction, chosen_metric)
+        self._problem = pose(reduction, chosen_metric)
 
     def __repr__(self) -> str:
         labels = self._design.labels
@@ -173,7 +172,7 @@ class RRR:
     @property
     def nobs(self) -> int:
         """The number of rows that count: complete, in the subset and of non-zero weight."""
-        return self._spectrum.reduction.nobs
+        return self._problem.reduction.nobs
 
     @property
     def endog_names(self) -> list[Hashable]:
@@ -215,12 +214,13 @@ class RRR:
             A candidate is eligible only if its df are at most this share of the free
             observations, since the criteria break down near saturation.
         """
-        spectrum = self._spectrum
+        problem = self._problem
         selector = make_selector(
-            spectrum, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+            problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
-        position = None if rank is None else check_rank("rank", rank, spectrum)
-        return RRRResults(select(spectrum, all_ranks(spectrum), selector, position), self._design)
+        position = None if rank is None else check_rank("rank", rank, problem)
+        candidates = all_ranks(problem).solve(problem, selector)
+        return self._results(select(problem, candidates, selector, position))
 
     @explains_keywords
     def fit_regularized(
@@ -268,15 +268,14 @@ class RRR:
         >>> model.fit_regularized("ridge", alpha=5, rank=2).rank
         2
         """
-        spectrum = self._spectrum
+        problem = self._problem
         selector = make_selector(
-            spectrum, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+            problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
-        estimator = make_penalised(spectrum, penalty, alpha, gamma, rank)
-        assert isinstance(estimator, Ridge | Shrinkage)
-        chooses_rank = isinstance(estimator, Ridge) and rank is None
-        position = None if chooses_rank or len(estimator.alphas) > 1 else 0
-        return RRRResults(select(spectrum, estimator, selector, position), self._design)
+        options = {"alpha": alpha, "gamma": gamma, "rank": rank}
+        candidates = make_penalised(problem, penalty, options).solve(problem, selector)
+        is_named = len(candidates.path.rank) == 1 and not (alpha is None and rank is None)
+        return self._results(select(problem, candidates, selector, 0 if is_named else None))
 
     @explains_keywords
     def fit_cv(
@@ -314,19 +313,23 @@ class RRR:
         rng : int or numpy.random.Generator, optional
             The source of the random folds.
         """
-        spectrum, labels = self._spectrum, self._design.labels
+        problem, labels = self._problem, self._design.labels
         rule = check_choice("rule", rule, RULES)
-        selector = make_selector(spectrum, min_rank=min_rank, max_rank=max_rank)
+        selector = make_selector(problem, min_rank=min_rank, max_rank=max_rank)
         if penalty is None and (alpha is not None or rank is not None or gamma != 2):
             raise ValueError("alpha, gamma and rank need a penalty. To fix the rank, use fit().")
         estimator = (
-            all_ranks(spectrum)
+            all_ranks(problem)
             if penalty is None
-            else make_penalised(spectrum, penalty, alpha, gamma, rank)
+            else make_penalised(problem, penalty, {"alpha": alpha, "gamma": gamma, "rank": rank})
         )
         sample = sample_of(self._design.source.rows("fit_cv()"), labels)
         assert self._origin is not None
         splits = make_splits(folds, groups, self._origin, sample.counted_rows, rng)
         with naming_columns(labels):
-            fit = cross_validate(sample, spectrum, estimator, selector, splits, rule)
-        return RRRResults(fit, self._design)
+            candidates = estimator.solve(problem, selector)
+            fit = cross_validate(sample, problem, candidates, selector, splits, rule)
+        return self._results(fit)
+
+    def _results(self, fit: LinearFit) -> RRRResults:
+        return RRRResults(warn_unless_converged(fit), self._design)

@@ -9,9 +9,13 @@ from ..core.criteria import Selector
 from ..core.dependences import dependences
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
-from ..core.problem import Spectrum
+from ..core.linear_fit import LinearFit
+from ..core.problem import Problem
+from ..core.spectral.layers import layers_of
 from ..core.spectral.rank import all_ranks
 from ..design.design import Labels
+
+NOT_CONVERGED = "The chosen fit did not converge, so its coefficients and df are not reliable."
 
 _NEAR_TIE = 0.05
 _DOMINANCE = 10
@@ -20,12 +24,17 @@ _MOST_SETS = 8
 _FAR_FROM_SPHERICAL = 0.4
 
 
-def notes_on(fit: Fit, labels: Labels) -> list[str]:
-    return [*_on_data(fit, labels), *_on_choice(fit), *_on_errors(fit, labels)]
+def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
+    return [
+        *_on_data(fit, labels),
+        *on_choice(fit, labels),
+        *_on_tie(fit),
+        *_on_errors(fit, labels),
+    ]
 
 
-def _on_data(fit: Fit, labels: Labels) -> Iterator[str]:
-    reduction = fit.spectrum.reduction
+def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
+    reduction = fit.reduction
     if labels.n_dropped:
         rows = counted(labels.n_dropped, "row")
         yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
@@ -62,9 +71,14 @@ def _on_data(fit: Fit, labels: Labels) -> Iterator[str]:
         )
 
 
-def _on_choice(fit: Fit) -> Iterator[str]:
+def on_choice(fit: Fit, labels: Labels) -> Iterator[str]:
+    """What holds for any estimator."""
+    for note in fit.notes:
+        yield note.template.format(names=listing(labels.columns[at] for at in note.columns))
+    if not fit.converged:
+        yield NOT_CONVERGED
     path, eligible = fit.path, fit.eligible
-    if fit.searched:
+    if fit.choice.searched:
         saturated = fit.selector.in_range(path) & ~eligible
         saturated &= np.isfinite(path.df(fit.selector.df_method))
         if saturated.any():
@@ -84,7 +98,11 @@ def _on_choice(fit: Fit) -> Iterator[str]:
         elif _alpha_is_at_edge(fit):
             yield "The selected alpha lies at the edge of those tried."
 
-    values, factors = fit.layers.values, fit.layers.factors[0]
+
+def _on_tie(fit: LinearFit) -> Iterator[str]:
+    if (layers := layers_of(fit.solution)) is None:
+        return
+    values, factors = layers.values, layers.factors[0]
     cuts_sharply = 0 < fit.rank < len(values) and factors[fit.rank - 1] > 0.5
     if cuts_sharply and values[fit.rank] >= (1 - _NEAR_TIE) * values[fit.rank - 1]:
         kind = "a tie" if np.isinf(fit.df_exact) else "a near tie"
@@ -102,19 +120,19 @@ def _alpha_is_at_edge(fit: Fit) -> bool:
     return fit.alpha in (alphas.min(), alphas.max())
 
 
-def _on_errors(fit: Fit, labels: Labels) -> Iterator[str]:
-    spectrum = fit.spectrum
-    if fit.sse == 0:
+def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
+    problem = fit.problem
+    if fit.loss == 0:
         yield "The fit is perfect, so criteria on the log scale are minus infinity."
-    squares = spectrum.reduction.response_squares
-    if spectrum.metric.name == "identity" and len(squares) > 1:
+    squares = problem.reduction.response_squares
+    if problem.metric.name == "identity" and len(squares) > 1:
         runner_up, largest = np.sort(squares)[-2:]
         if runner_up > 0 and largest > max(_DOMINANCE * runner_up, squares.sum() / 2):
             yield (
                 f"The scale of {labels.responses[squares.argmax()]} dominates the fit, with "
                 f'{largest / squares.sum():.0%} of the variation. Consider metric="standardize".'
             )
-    if fit.selector.error_variance(spectrum) is None:
+    if fit.selector.error_variance(problem) is None:
         yield (
             "Cp and RSC are unavailable, since least squares leaves no residual df for the error "
             "variance. Passing scale= to the fit gives them."
@@ -124,33 +142,33 @@ def _on_errors(fit: Fit, labels: Labels) -> Iterator[str]:
             f"In {counted(fit.validation.n_deficient, 'fold')} the training rows lacked a column "
             "of the design, such as a level of a factor. The errors there depend on its coding."
         )
-    by_criterion = fit.searched and fit.validation is None
-    rows, columns = spectrum.reduction.residual_rows, spectrum.reduction.n_responses
-    if by_criterion and spectrum.metric.name == "residual" and columns > max(rows / 10, 1):
+    by_criterion = fit.choice.searched and fit.validation is None
+    rows, columns = problem.reduction.residual_rows, problem.reduction.n_responses
+    if by_criterion and problem.metric.name == "residual" and columns > max(rows / 10, 1):
         yield (
             f"The metric is estimated from only {rows} residual df for {columns} responses, which "
             "makes the criteria choose too high a rank. Check it with rank_test() or fit_cv()."
         )
-    if by_criterion and errors_are_far_from_spherical(spectrum):
+    if by_criterion and errors_are_far_from_spherical(problem):
         yield (
             "The criteria assume uncorrelated errors of equal variance, and the residuals are far "
             "from that. Check the rank by cross-validation, with fit_cv()."
         )
 
 
-def errors_are_far_from_spherical(spectrum: Spectrum) -> bool:
+def errors_are_far_from_spherical(problem: Problem) -> bool:
     """John's statistic must be both large and significant, so the note is rare when it is wrong."""
-    reduction = spectrum.reduction
-    errors = spectrum.metric.apply(reduction.residual_root)
+    reduction = problem.reduction
+    errors = problem.metric.apply(reduction.residual_root)
     rows, columns = reduction.residual_rows, reduction.n_responses
     if rows < 10:
         # Too few residuals: add the layers that are taken for noise. GCV can mistake most of
         # correlated noise for signal, so past a third of the layers BIC must agree with it.
-        path = all_ranks(spectrum).path(spectrum)
-        gcv, bic = (Selector().best(spectrum, path, name, "exact") or 0 for name in ("gcv", "bic"))
+        path = all_ranks(problem).path(problem)
+        gcv, bic = (Selector(name).best(problem, path) or 0 for name in ("gcv", "bic"))
         rank = max(bic, min(gcv, max(reduction.max_rank // 3, 3)))
-        signal = spectrum.right[:, :rank]
-        discarded = spectrum.values[rank:, None] * spectrum.right[:, rank:].T
+        signal = problem.spectrum.right[:, :rank]
+        discarded = problem.singular_values[rank:, None] * problem.spectrum.right[:, rank:].T
         errors = np.vstack([errors - errors @ signal @ signal.T, discarded])
         rows, columns = reduction.free_rows - rank, columns - rank
     if min(rows, columns) < 2 or not errors.any():

@@ -1,32 +1,39 @@
 """The path and the criteria's choices, as tables."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.criteria import CRITERIA, DF_METHODS
+from ..core.criteria import DF_METHODS
 from ..core.fit import Fit
+from ..core.linalg import Array
+from ..core.linear_fit import LinearFit
 
 
-def path_table(fit: Fit) -> pd.DataFrame:
+def path_table(fit: Fit, measures: Mapping[str, Array]) -> pd.DataFrame:
+    """`measures` are the columns that say how well each candidate fits."""
     path = fit.path
-    columns: dict[str, Any] = {"rank": path.rank}
-    if path.alpha is not None:
-        columns["alpha"] = path.alpha
-    columns.update(
-        sse=path.sse, rsquared=fit.rsquared_path, df_exact=path.df_exact, df_naive=path.df_naive
-    )
-    for criterion in CRITERIA:
-        scores = fit.selector.score(fit.spectrum, path, criterion, fit.selector.df_method)
+    columns: dict[str, Any] = {"rank": path.rank, "alpha": path.alpha}
+    columns |= {"n_selected": path.n_selected, **measures}
+    columns |= {"df_exact": path.df_exact, "df_naive": path.df_naive}
+    for criterion in fit.criteria:
+        scores = fit.score(criterion, fit.selector.df_method)
         columns[criterion] = np.nan if scores is None else scores
     if fit.validation is not None:
         columns.update(cv_error=fit.validation.error, cv_se=fit.validation.standard_error)
-    return pd.DataFrame({**columns, "eligible": fit.eligible}, copy=True)
+    columns |= {"converged": path.converged, "eligible": fit.eligible}
+    present = {name: column for name, column in columns.items() if column is not None}
+    return pd.DataFrame(present, copy=True)
+
+
+def linear_path_table(fit: LinearFit) -> pd.DataFrame:
+    return path_table(fit, {"sse": fit.path.loss, "rsquared": fit.rsquared_path})
 
 
 def best_positions(fit: Fit, df_method: str) -> dict[str, int | None]:
-    return {name: fit.selector.best(fit.spectrum, fit.path, name, df_method) for name in CRITERIA}
+    return {name: fit.best(name, df_method) for name in fit.criteria}
 
 
 def selection_table(fit: Fit) -> pd.DataFrame:
@@ -36,4 +43,4 @@ def selection_table(fit: Fit) -> pd.DataFrame:
         ]
         for method in DF_METHODS
     }
-    return pd.DataFrame(ranks, index=pd.Index(CRITERIA, name="criterion"), dtype="Int64")
+    return pd.DataFrame(ranks, index=pd.Index(fit.criteria, name="criterion"), dtype="Int64")

@@ -66,6 +66,7 @@ def _overview(report: Report) -> TextTable:
     ]
     if report.penalty is not None:
         left.append(("Penalty:", report.penalty))
+    if "alpha" in chosen:
         right.append(("Alpha:", f"{chosen['alpha']:.5g}"))
     unusual = {
         ("Metric:", report.metric): report.metric != "identity",

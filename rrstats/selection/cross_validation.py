@@ -1,16 +1,17 @@
 """Choose a candidate by its error on rows that were held out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ..core.compression import Compressed, Sample, compress, keeps_rows, merge
 from ..core.criteria import Selector
-from ..core.estimator import Estimator
-from ..core.fit import Fit, Splits, Validation, make_fit
-from ..core.linalg import Array, column_squares, share
-from ..core.problem import Spectrum, decompose
+from ..core.estimator import Candidates, Estimator, HeldOut
+from ..core.fit import Choice, Splits, Validation
+from ..core.linalg import Array, share
+from ..core.linear_fit import LinearFit, keep
+from ..core.path import Path
+from ..core.problem import Problem
 from ..core.reduction import ColumnError, reduce
 
 RULES = ("min", "1se")
@@ -18,12 +19,12 @@ RULES = ("min", "1se")
 
 def cross_validate(
     sample: Sample,
-    spectrum: Spectrum,
-    estimator: Estimator,
+    problem: Problem,
+    candidates: Candidates,
     selector: Selector,
     splits: Splits,
     rule: str,
-) -> Fit:
+) -> LinearFit:
     if rule == "1se" and len(splits) < 2:
         raise ValueError('rule="1se" needs at least two splits.')
     errors, counts, n_deficient = [], [], 0
@@ -32,29 +33,32 @@ def cross_validate(
             raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
         try:
             reduction = reduce(train)
-            trained = decompose(reduction, spectrum.metric.relearn(reduction))
+            trained = problem.for_rows(reduction)
         except ColumnError as error:
             raise ColumnError(f"In fold {number}: {error.template}", error.columns) from None
         except ValueError as error:
             raise ValueError(f"In fold {number}: {error}") from None
-        errors.append(_test_errors(trained, estimator, test) / (test.nobs * reduction.n_responses))
+        squares = _test_errors(trained, candidates.estimator, test)
+        errors.append(squares / (test.nobs * reduction.n_responses))
         counts.append(test.nobs)
-        n_deficient += reduction.total_rank < min(spectrum.reduction.total_rank, reduction.nobs)
+        n_deficient += reduction.total_rank < min(problem.reduction.total_rank, reduction.nobs)
 
     mean = np.average(errors, axis=0, weights=counts)
     spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
     standard_error = mean * np.sqrt(spread / (len(splits) - 1 or np.nan))
-    path = estimator.path(spectrum)
-    allowed = selector.in_range(path)
-    if not allowed.any():
-        raise ValueError("No candidate has a rank between min_rank and max_rank.")
-    position = path.simplest(allowed & (mean == mean[allowed].min()))
-    if rule == "1se":
-        position = path.simplest(allowed & (mean <= mean[position] + standard_error[position]))
     validation = Validation(mean, standard_error, rule, len(splits), n_deficient, splits)
-    return replace(
-        make_fit(spectrum, estimator, selector, path, position, validation), searched=True
-    )
+    return keep(problem, candidates, choose_by(validation, candidates.path, selector))
+
+
+def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:
+    allowed, error = selector.in_range(path), validation.error
+    position = path.lowest(error, allowed)
+    if position is None:
+        raise ValueError("No candidate has a rank between min_rank and max_rank.")
+    if validation.rule == "1se":
+        limit = error[position] + validation.standard_error[position]
+        position = path.simplest(allowed & (error <= limit))
+    return Choice(selector, position, True, validation)
 
 
 def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compressed, Compressed]]:
@@ -70,24 +74,12 @@ def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compresse
         yield compress(sample, rows), compress(sample, test)
 
 
-def _test_errors(trained: Spectrum, estimator: Estimator, test: Compressed) -> Array:
+def _test_errors(trained: Problem, estimator: Estimator, test: Compressed) -> Array:
     """Every candidate's sum of squared errors. The root of the test rows serves as those rows."""
     reduction = trained.reduction
     rows = test.shifted_to(np.zeros(len(test.shift)))
     n_fixed = test.intercept + test.n_controls
     fixed, exog, endog = np.split(rows, [n_fixed, n_fixed + test.n_predictors], axis=1)
-    on_z, on_x = reduction.locate(fixed, exog)
+    on_z = fixed @ reduction.z_inverse
     unexplained = trained.metric.apply(endog - on_z @ reduction.y_on_z)
-
-    errors = []
-    for layers in estimator.layers(trained):
-        observed = unexplained @ layers.right
-        outside = column_squares(unexplained - observed @ layers.right.T).sum()
-        predicted = on_x @ layers.directions * layers.values
-        miss, withheld = observed - predicted, 1 - layers.factors
-        # Expanded about the full layer, so that a near-perfect fit does not cancel.
-        by_layer = column_squares(miss) + withheld * (
-            2 * (miss * predicted).sum(axis=0) + withheld * column_squares(predicted)
-        )
-        errors.append(outside + np.where(withheld == 1, column_squares(observed), by_layer).sum(1))
-    return np.concatenate(errors)
+    return estimator.test_errors(trained, HeldOut(exog - on_z @ reduction.x_on_z, unexplained))

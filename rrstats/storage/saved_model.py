@@ -1,118 +1,77 @@
-"""Saved models: which parts of a fit go into the file, and how they come back.
+"""Saved models: the design, the rows and a fit of any kind, in one archive."""
 
-The names of the dataclasses' fields are part of the format. Renaming one needs a new format
-version, and a migration in `_MIGRATIONS`.
-"""
-
-import dataclasses
 import os
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 from .._version import __version__
-from ..core.criteria import Selector
-from ..core.estimator import Estimator, Layers, Path
-from ..core.fit import Fit, Validation
-from ..core.metric import Metric
-from ..core.problem import Spectrum
-from ..core.reduction import Reduction
-from ..core.spectral.custom_rule import CustomRule
-from ..core.spectral.rank import RankConstraint
-from ..core.spectral.ridge import Ridge
-from ..core.spectral.shrinkage import HardThreshold, PowerThreshold, Rule, Shrinkage
+from ..core.fit import Fit
 from ..design.arrays import ArrayRecipe
-from ..design.design import Design, HeldRows, Labels, RemovedRows, Rows, RowSource
-from ..formula.recipe import FormulaRecipe
+from ..design.design import Design, HeldRows, RemovedRows, Rows, RowSource
+from ..formula.recipe import FormulaRecipe, recover_terms
 from .archive import damaged, read_archive, write_archive
 from .index_state import index_from_state, index_to_state
+from .migrations import FORMAT_VERSION, migrate
+from .records import LABELS
 
-FORMAT_VERSION = 1
-# From a version to the function that rewrites its content for the next one.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_F = TypeVar("_F", bound=Fit)
+_MATRICES = ("controls", "exog", "offset", "endog", "weights")
 
 
-def save(path: str | os.PathLike[str], fit: Fit, design: Design, remove_data: bool) -> None:
-    rows, validation = None, fit.validation
-    if isinstance(design.source, HeldRows) and not remove_data:
-        held = design.source.rows("save()")
-        rows = {"index": index_to_state(held.index), **held.matrices()}
-    elif validation is not None:
-        validation = dataclasses.replace(validation, splits=None)
+@dataclass(frozen=True)
+class FitFormat(Generic[_F]):
+    """How one kind of fit goes into a file's content, and comes back."""
+
+    results: str  # the class that opens it
+    write: Callable[[_F], dict[str, Any]]
+    read: Callable[[Mapping[str, Any]], _F]
+
+
+def save(
+    path: str | os.PathLike[str], kind: FitFormat[_F], fit: _F, design: Design, remove_data: bool
+) -> None:
     content = {
         "written_by": __version__,
-        "labels": _fields(design.labels),
+        "results": kind.results,
+        "labels": LABELS.write(design.labels),
         "recipe": design.recipe.to_state(),
-        "rows": rows,
-        "reduction": _fields(fit.spectrum.reduction),
-        "metric": _fields(fit.spectrum.metric),
-        "spectrum": _fields(fit.spectrum, without=("reduction", "metric")),
-        "estimator": _estimator_state(fit.estimator),
-        "selector": _fields(fit.selector),
-        "path": _fields(fit.path),
-        "layers": _fields(fit.layers),
-        "validation": validation and _fields(validation),
-        "position": fit.position,
-        "searched": fit.searched,
-        "coefficients": fit.coefficients,
+        "rows": None,
+        **kind.write(fit),
     }
+    if isinstance(design.source, HeldRows) and not remove_data:
+        held = design.source.rows("save()")
+        matrices = {name: getattr(held, name) for name in _MATRICES}
+        content["rows"] = {"index": index_to_state(held.index), **matrices}
+    elif content["validation"] is not None:
+        content["validation"]["splits"] = None
     write_archive(path, FORMAT_VERSION, content)
 
 
-def load(path: str | os.PathLike[str], context: Mapping[str, Any]) -> tuple[Fit, Design]:
+def load(
+    path: str | os.PathLike[str], kind: FitFormat[_F], context: Mapping[str, Any]
+) -> tuple[_F, Design]:
     version, content = read_archive(path, FORMAT_VERSION)
     try:
-        for step in range(version, FORMAT_VERSION):
-            content = _MIGRATIONS[step](content)
-        fit, design = _fit_from(content), _design_from(content, context)
-        if fit.coefficients.shape != (len(design.labels.terms), len(design.labels.responses)):
-            raise ValueError("the coefficients do not match their labels")
+        content = migrate(content, version)
+        if content["results"] == kind.results:
+            fit, design = kind.read(content), _design_from(content, context)
+            if fit.coefficients.shape != (len(design.labels.terms), len(design.labels.responses)):
+                raise ValueError("the coefficients do not match their labels")
+            return fit, design
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
-    return fit, design
-
-
-def _fields(value: Any, without: tuple[str, ...] = ()) -> dict[str, Any]:
-    names = (field.name for field in dataclasses.fields(value))
-    return {name: getattr(value, name) for name in names if name not in without}
-
-
-def _estimator_state(estimator: Estimator) -> dict[str, Any]:
-    state = {"name": estimator.name, **_fields(estimator, without=("rule",))}
-    if isinstance(estimator, Shrinkage) and isinstance(estimator.rule, PowerThreshold):
-        state["gamma"] = estimator.rule.gamma
-    return state
-
-
-def _estimator_from(state: Mapping[str, Any]) -> Estimator:
-    name = state["name"]
-    if name == "rank":
-        return RankConstraint(state["ranks"])
-    if name == "ridge":
-        return Ridge(state["alphas"], state["ranks"])
-    plain: dict[str, Rule] = {"hard": HardThreshold(), "custom": CustomRule(None, None)}
-    rule = plain.get(name) or PowerThreshold(name, state["gamma"])
-    return Shrinkage(rule, state["alphas"], state["rank_cap"])
-
-
-def _fit_from(content: Mapping[str, Any]) -> Fit:
-    reduction, metric = Reduction(**content["reduction"]), Metric(**content["metric"])
-    return Fit(
-        spectrum=Spectrum(reduction, metric, **content["spectrum"]),
-        estimator=_estimator_from(content["estimator"]),
-        selector=Selector(**content["selector"]),
-        path=Path(**content["path"]),
-        position=content["position"],
-        layers=Layers(**content["layers"]),
-        coefficients=content["coefficients"],
-        searched=content["searched"],
-        validation=content["validation"] and Validation(**content["validation"]),
+    raise ValueError(
+        f"{os.fspath(path)} holds another kind of model: open it with {content['results']}.load()."
     )
 
 
 def _design_from(content: Mapping[str, Any], context: Mapping[str, Any]) -> Design:
-    labels, state, rows = Labels(**content["labels"]), content["recipe"], content["rows"]
+    labels, state, rows = LABELS.read(content["labels"]), content["recipe"], content["rows"]
     kind = FormulaRecipe if state["kind"] == "formula" else ArrayRecipe
     source: RowSource = RemovedRows()
     if rows is not None:
-        source = HeldRows(Rows(**{**rows, "index": index_from_state(rows["index"])}), labels)
-    return Design(labels, kind.from_state(state).with_context(context), source)
+        matrices = {name: rows.get(name) for name in _MATRICES}
+        source = HeldRows(Rows(index_from_state(rows["index"]), **matrices), labels)
+    recipe = kind.from_state(state).with_context(context)
+    return Design(recover_terms(labels, recipe), recipe, source)

@@ -6,7 +6,7 @@ Existing files are never replaced, since they stand for models that users hold.
 import json
 
 from rrstats import RRR
-from rrstats.storage.saved_model import FORMAT_VERSION
+from rrstats.storage.migrations import FORMAT_VERSION
 from tests.helpers import REFERENCE, formula_data
 
 FORMULA = (

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from rrstats import RRR, RRRResults
-from rrstats.storage import saved_model
+from rrstats.storage import migrations
 from tests.helpers import REFERENCE, close, draw, formula_data
 
 SAVED = REFERENCE / "saved"
@@ -47,7 +47,7 @@ def test_models_from_every_release_open_whole(path):
 
 
 def test_each_format_version_has_a_fixture():
-    for version in range(1, saved_model.FORMAT_VERSION + 1):
+    for version in range(1, migrations.FORMAT_VERSION + 1):
         assert list(SAVED.glob(f"format{version}_*.rrr"))
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..linalg import Array
-from .shrinkage import GRID_SIZE
+from .shrinkage import GRID_SIZE, Shrinkage
 
 RuleFunction: TypeAlias = Callable[[Any, float], Any]
 
@@ -15,18 +15,26 @@ _SLACK = 1e-12
 
 
 @dataclass(frozen=True)
-class CustomRule:
-    """The functions are None in a model read from a file, which holds no code."""
+class CustomRule(Shrinkage):
+    name = "custom"
+    is_penalty = False
+    options = ("rule",)
+    # s and its derivative. They are None in a model read from a file, which holds no code.
+    rule: tuple[RuleFunction | None, RuleFunction | None] = (None, None)
 
-    name: ClassVar[str] = "custom"
-    factor: RuleFunction | None
-    derivative: RuleFunction | None
+    @property
+    def factor(self) -> RuleFunction | None:
+        return self.rule[0]
 
-    def evaluate(self, values: Array, alphas: Array) -> tuple[Array, Array]:
-        factors, slopes = np.zeros((2, len(alphas), len(values)))
+    @property
+    def derivative(self) -> RuleFunction | None:
+        return self.rule[1]
+
+    def evaluate(self, values: Array) -> tuple[Array, Array]:
+        factors, slopes = np.zeros((2, len(self.alphas), len(values)))
         positive = values[values > 0]
         if len(positive):
-            for row, alpha in enumerate(alphas):
+            for row, alpha in enumerate(self.alphas):
                 factors[row, : len(positive)], slopes[row, : len(positive)] = self._checked(
                     positive, float(alpha)
                 )

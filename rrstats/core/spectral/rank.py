@@ -1,42 +1,59 @@
 """Least squares under a constraint on the rank."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, Self
 
 import numpy as np
 
-from ..estimator import Layers, Path, rank_factors
-from ..linalg import Array
-from ..problem import Spectrum, tail_sums
+from ..estimator import Tuning
+from ..linalg import Array, tail_sums
+from ..path import Path
+from ..problem import Problem
 from .df import naive_df, rank_df
+from .layers import Layers, SpectralEstimator, rank_factors
 
 
 @dataclass(frozen=True)
-class RankConstraint:
-    name: ClassVar[str] = "rank"
+class RankConstraint(SpectralEstimator):
+    name = "rank"
+    is_penalty = False
     ranks: Array
 
-    def path(self, spectrum: Spectrum) -> Path:
-        ranks = np.minimum(self.ranks, len(spectrum.values))
+    @classmethod
+    def build(cls, problem: Problem, tuning: Tuning) -> Self:
+        return cls(np.arange(problem.max_rank + 1))
+
+    @property
+    def title(self) -> None:
+        return None
+
+    def path(self, problem: Problem) -> Path:
+        ranks, values = np.minimum(self.ranks, problem.max_rank), problem.singular_values
         return Path(
             rank=ranks,
             alpha=None,
-            sse=spectrum.sse_ols + tail_sums(spectrum.values**2)[ranks],
-            df_exact=rank_df(spectrum.values, spectrum.shape)[ranks],
-            df_naive=naive_df(ranks, spectrum.shape),
+            loss=problem.sse_ols + tail_sums(values**2)[ranks],
+            df_exact=rank_df(values, problem.shape)[ranks],
+            df_naive=naive_df(ranks, problem.shape),
         )
 
-    def layers(self, spectrum: Spectrum) -> Iterator[Layers]:
-        factors, slopes = rank_factors(self.ranks, len(spectrum.values))
-        yield Layers(spectrum.left, spectrum.values, spectrum.right, factors, slopes)
+    def layers(self, problem: Problem) -> Iterator[Layers]:
+        yield Layers.of_least_squares(problem, *rank_factors(self.ranks, problem.max_rank))
 
-    def only(self, position: int) -> "RankConstraint":
-        return RankConstraint(self.ranks[[position]])
+    def only(self, position: int) -> Self:
+        return type(self)(self.ranks[[position]])
 
-    def at_rank(self, position: int, rank: int) -> "RankConstraint":
-        return RankConstraint(np.array([rank]))
+    def at_rank(self, position: int, rank: int) -> Self:
+        return type(self)(np.array([rank]))
+
+    def settings(self) -> dict[str, Any]:
+        return {"ranks": self.ranks}
+
+    @classmethod
+    def restore(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(settings["ranks"])
 
 
-def all_ranks(spectrum: Spectrum) -> RankConstraint:
-    return RankConstraint(np.arange(len(spectrum.values) + 1))
+def all_ranks(problem: Problem) -> RankConstraint:
+    return RankConstraint.build(problem, Tuning())

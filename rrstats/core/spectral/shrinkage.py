@@ -1,40 +1,83 @@
 """Estimators that multiply each singular value d by a factor s(d, alpha)."""
 
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Self
 
 import numpy as np
 
-from ..estimator import Layers, Path
+from ..estimator import Tuning
 from ..linalg import Array
-from ..problem import Spectrum
+from ..path import Path
+from ..problem import Problem
 from .df import naive_df, shrinkage_df
+from .layers import Layers, SpectralEstimator
 
 GRID_SIZE = 100
 
 
-class Rule(Protocol):
-    @property
-    def name(self) -> str: ...
+@dataclass(frozen=True)
+class Shrinkage(SpectralEstimator):
+    alphas: Array
+    rank_cap: int | None
 
-    def evaluate(self, values: Array, alphas: Array) -> tuple[Array, Array]:
+    @abstractmethod
+    def evaluate(self, values: Array) -> tuple[Array, Array]:
         """s(d) and d s'(d), with a row for each alpha."""
 
+    @abstractmethod
     def grid(self, positive_values: Array) -> Array:
         """Alphas that lead from the null model to least squares."""
 
+    @classmethod
+    def build(cls, problem: Problem, tuning: Tuning) -> Self:
+        given = {name: getattr(tuning, name) for name in cls.options}
+        rule = cls(np.zeros(0), tuning.rank, **{k: v for k, v in given.items() if v is not None})
+        if tuning.alphas is not None:
+            return replace(rule, alphas=tuning.alphas)
+        positive = problem.singular_values[problem.singular_values > 0]
+        return replace(rule, alphas=rule.grid(positive if len(positive) else np.ones(1)))
+
+    def path(self, problem: Problem) -> Path:
+        layers = next(self.layers(problem))
+        ranks = np.count_nonzero(layers.factors, axis=1)
+        return Path(
+            rank=ranks,
+            alpha=self.alphas,
+            loss=problem.sse_ols + (1 - layers.factors) ** 2 @ layers.values**2,
+            df_exact=shrinkage_df(layers.values, layers.factors, layers.slopes, problem.shape),
+            df_naive=naive_df(ranks, problem.shape),
+        )
+
+    def layers(self, problem: Problem) -> Iterator[Layers]:
+        factors, slopes = self.evaluate(problem.singular_values)
+        if self.rank_cap is not None:
+            factors[:, self.rank_cap :] = slopes[:, self.rank_cap :] = 0.0
+        yield Layers.of_least_squares(problem, factors, slopes)
+
+    def only(self, position: int) -> Self:
+        return replace(self, alphas=self.alphas[[position]])
+
+    def at_rank(self, position: int, rank: int) -> Self:
+        return replace(self.only(position), rank_cap=rank)
+
+    def settings(self) -> dict[str, Any]:
+        return {"alphas": self.alphas, "rank_cap": self.rank_cap}
+
+    @classmethod
+    def restore(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(settings["alphas"], settings["rank_cap"])
+
 
 @dataclass(frozen=True)
-class PowerThreshold:
-    """The adaptive nuclear norm, which is the soft threshold when gamma is 0."""
+class SoftThreshold(Shrinkage):
+    name = "soft"
+    gamma: float = 0.0
 
-    name: str
-    gamma: float
-
-    def evaluate(self, values: Array, alphas: Array) -> tuple[Array, Array]:
+    def evaluate(self, values: Array) -> tuple[Array, Array]:
         power = self.gamma + 1
-        thresholds = alphas[:, None] ** (1 / power)
+        thresholds = self.alphas[:, None] ** (1 / power)
         kept = values > thresholds
         removed = np.divide(thresholds, values, out=np.zeros(kept.shape), where=kept) ** power
         return np.where(kept | (thresholds == 0), 1 - removed, 0.0), power * removed
@@ -52,54 +95,36 @@ class PowerThreshold:
             )
         return np.append(alphas, 0.0)
 
+    def settings(self) -> dict[str, Any]:
+        return {**super().settings(), "gamma": self.gamma}
+
+    @classmethod
+    def restore(cls, settings: Mapping[str, Any]) -> Self:
+        return replace(super().restore(settings), gamma=settings["gamma"])
+
 
 @dataclass(frozen=True)
-class HardThreshold:
-    name: str = "hard"
+class AdaptiveNuclearNorm(SoftThreshold):
+    name = "ann"
+    options = ("gamma",)
+    gamma: float = 2.0
 
-    def evaluate(self, values: Array, alphas: Array) -> tuple[Array, Array]:
-        factors = (values > alphas[:, None]).astype(float)
+    @property
+    def title(self) -> str:
+        return f"ann, gamma={self.gamma:g}"
+
+
+@dataclass(frozen=True)
+class HardThreshold(Shrinkage):
+    name = "hard"
+
+    def evaluate(self, values: Array) -> tuple[Array, Array]:
+        factors = (values > self.alphas[:, None]).astype(float)
         return factors, np.zeros_like(factors)
 
     def grid(self, positive_values: Array) -> Array:
         between = (positive_values[:-1] + positive_values[1:]) / 2
         return np.concatenate([[2 * positive_values[0]], between, [0.0]])
 
-
-@dataclass(frozen=True)
-class Shrinkage:
-    rule: Rule
-    alphas: Array
-    rank_cap: int | None = None
-
-    @property
-    def name(self) -> str:
-        return self.rule.name
-
-    def path(self, spectrum: Spectrum) -> Path:
-        layers = next(self.layers(spectrum))
-        ranks = np.count_nonzero(layers.factors, axis=1)
-        return Path(
-            rank=ranks,
-            alpha=self.alphas,
-            sse=spectrum.sse_ols + (1 - layers.factors) ** 2 @ spectrum.values**2,
-            df_exact=shrinkage_df(spectrum.values, layers.factors, layers.slopes, spectrum.shape),
-            df_naive=naive_df(ranks, spectrum.shape),
-        )
-
-    def layers(self, spectrum: Spectrum) -> Iterator[Layers]:
-        factors, slopes = self.rule.evaluate(spectrum.values, self.alphas)
-        if self.rank_cap is not None:
-            factors[:, self.rank_cap :] = slopes[:, self.rank_cap :] = 0.0
-        yield Layers(spectrum.left, spectrum.values, spectrum.right, factors, slopes)
-
-    def only(self, position: int) -> "Shrinkage":
-        return replace(self, alphas=self.alphas[[position]])
-
-    def at_rank(self, position: int, rank: int) -> "Shrinkage":
-        return replace(self.only(position), rank_cap=rank)
-
-
-def default_alphas(rule: Rule, spectrum: Spectrum) -> Array:
-    positive = spectrum.values[spectrum.values > 0]
-    return rule.grid(positive if len(positive) else np.ones(1))
+    def shrinks(self, alpha: float | None) -> bool:
+        return False

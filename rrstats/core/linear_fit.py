@@ -1,0 +1,159 @@
+"""The fit of any estimator under squared error, and how its candidate is picked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .criteria import CRITERIA, Selector
+from .estimator import Candidates, Estimator
+from .fit import Choice, Factors, Fit, factor_signs
+from .linalg import Array, column_squares, row_squares, share
+from .metric import Metric
+from .path import Path
+from .problem import Problem
+from .reduction import Reduction
+from .solution import Solution
+
+
+@dataclass(frozen=True)
+class LinearFit(Fit):
+    problem: Problem
+    estimator: Estimator
+    solution: Solution  # of the chosen candidate
+
+    @classmethod
+    def of(
+        cls, problem: Problem, estimator: Estimator, path: Path, choice: Choice, solution: Solution
+    ) -> "LinearFit":
+        coefficients = problem.reduction.coefficients(solution.left, solution.right)
+        return cls(coefficients, path, choice, problem, estimator, solution, notes=solution.notes)
+
+    @property
+    def reduction(self) -> Reduction:
+        return self.problem.reduction
+
+    @property
+    def metric(self) -> Metric:
+        return self.problem.metric
+
+    @property
+    def nobs(self) -> int:
+        return self.reduction.nobs
+
+    @property
+    def df_model(self) -> float:
+        return self.df_exact + self.reduction.control_rank * self.reduction.n_responses
+
+    @property
+    def df_resid(self) -> float:
+        return self.reduction.free_observations - self.df_exact
+
+    @property
+    def is_shrunken(self) -> bool:
+        return self.estimator.shrinks(self.alpha)
+
+    @property
+    def rsquared_path(self) -> Array:
+        return share(self.problem.sse_null - self.path.loss, self.problem.sse_null)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Gaussian, with error covariance sigma^2 G^-1 / weight at the best sigma^2."""
+        reduction = self.reduction
+        size = reduction.nobs * reduction.n_responses
+        if self.loss == 0:
+            return np.inf
+        jacobian = (
+            reduction.n_responses * reduction.log_weight_sum
+            + reduction.nobs * self.metric.log_determinant
+        )
+        return float(jacobian - size * (np.log(2 * np.pi * self.loss / size) + 1)) / 2
+
+    @property
+    def n_variance_parameters(self) -> int:
+        return max(self.metric.n_estimated, 1)
+
+    @property
+    def criteria(self) -> tuple[str, ...]:
+        return CRITERIA
+
+    def score(self, criterion: str, df_method: str) -> Array | None:
+        return self.selector.score(self.problem, self.path, criterion, df_method)
+
+    def eligible_under(self, df_method: str) -> Array:
+        return self.selector.eligible(self.problem, self.path, df_method)
+
+    @property
+    def singular_values(self) -> Array:
+        """Of the chosen fit, in the metric."""
+        return self.solution.singular_values(self.problem, self.rank)
+
+    @cached_property
+    def fitted_coordinates(self) -> Array:
+        """The constrained part of the fit in the basis P, in the responses' own units."""
+        return np.asarray(self.solution.coordinates @ self.solution.right)
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array]:
+        directions, weights = self.solution.axes(self.problem, self.rank)
+        signs = factor_signs(self.fitted_coordinates.T @ directions)
+        return directions * signs, weights * signs
+
+    @property
+    def directions(self) -> Array:
+        """The factors' scores, orthonormal, in the basis P."""
+        return self._axes[0]
+
+    @cached_property
+    def factors(self) -> Factors:
+        reduction, (directions, weights) = self.reduction, self._axes
+        norm = np.sqrt(reduction.variance_divisor)
+        available, fitted = directions.T @ reduction.h, directions.T @ self.fitted_coordinates
+        before, after = (row_squares(self.metric.apply(a)) for a in (available, available - fitted))
+        x_norms = np.sqrt(column_squares(reduction.x_coordinates))
+        return Factors(
+            x_weights=weights * norm,
+            y_loadings=fitted.T / norm,
+            x_loadings=share(reduction.x_coordinates.T @ directions, x_norms[:, None]),
+            y_correlations=share(available, np.sqrt(reduction.response_squares)).T,
+            shares=share(before - after, self.problem.sse_null),
+            x_on_fixed=reduction.z_inverse @ reduction.x_on_z,
+        )
+
+    def at_rank(self, rank: int) -> "LinearFit":
+        problem, path = self.problem, self.path
+        same_alpha = True if path.alpha is None else path.alpha == self.alpha
+        on_path = np.flatnonzero((path.rank == rank) & same_alpha)
+        if len(on_path):
+            choice = Choice(self.selector, int(on_path[0]), validation=self.validation)
+            solution = self.estimator.solution(problem, choice.position)
+            return LinearFit.of(problem, self.estimator, path, choice, solution)
+        candidates = self.estimator.at_rank(self.position, rank).solve(problem, self.selector)
+        fit = keep(problem, candidates, Choice(self.selector, 0))
+        if fit.rank != rank:
+            raise ValueError(
+                f"At alpha={self.alpha:g} the penalty leaves only {fit.rank} singular values, so "
+                f"there is no fit of rank {rank}. Use a smaller alpha, or fit(rank={rank})."
+            )
+        return fit
+
+
+def select(
+    problem: Problem, candidates: Candidates, selector: Selector, position: int | None = None
+) -> LinearFit:
+    """Keep the candidate at `position`, or else the one that the criterion picks."""
+    path = candidates.path
+    if position is None:
+        return keep(problem, candidates, Choice(selector, selector.choose(problem, path), True))
+    if not selector.in_range(path)[position]:
+        raise ValueError(
+            f"The fit that was asked for has rank {path.rank[position]}, which lies outside "
+            "min_rank and max_rank. Those only narrow a search."
+        )
+    return keep(problem, candidates, Choice(selector, position))
+
+
+def keep(problem: Problem, candidates: Candidates, choice: Choice) -> LinearFit:
+    solution = candidates.solution(choice.position)
+    return LinearFit.of(problem, candidates.estimator, candidates.path, choice, solution)

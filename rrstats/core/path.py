@@ -1,0 +1,35 @@
+"""The candidates that an estimator offers, by their figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .linalg import Array
+
+
+@dataclass(frozen=True)
+class Path:
+    """One entry for each candidate."""
+
+    rank: Array
+    alpha: Array | None
+    loss: Array  # the sum of squared errors in the metric, or a deviance
+    df_exact: Array
+    df_naive: Array
+    converged: Array | None = None  # None for a closed form
+    n_selected: Array | None = None  # None unless the estimator leaves predictors out
+
+    def df(self, method: str) -> Array:
+        return self.df_exact if method == "exact" else self.df_naive
+
+    def simplest(self, among: Array) -> int:
+        """The position of the marked candidate of lowest rank, and then of strongest penalty."""
+        positions = np.flatnonzero(among)
+        positions = positions[self.rank[positions] == self.rank[positions].min()]
+        return int(positions[0 if self.alpha is None else self.alpha[positions].argmax()])
+
+    def lowest(self, scores: Array | None, eligible: Array) -> int | None:
+        """The position of the best eligible score, or None if there is none."""
+        if scores is None or not eligible.any():
+            return None
+        return self.simplest(eligible & (scores == scores[eligible].min()))

@@ -1,0 +1,37 @@
+"""One candidate's slopes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .fit import Note
+from .linalg import Array, share, thin_svd
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The slopes are left @ right, in the predictors' and the responses' own units."""
+
+    left: Array
+    right: Array
+    coordinates: Array  # of X @ left, in the basis P
+    notes: tuple[Note, ...] = field(default=(), kw_only=True)
+
+    @staticmethod
+    def of(problem: Problem, left: Array, right: Array, notes: tuple[Note, ...] = ()) -> "Solution":
+        return Solution(left, right, problem.reduction.x_coordinates @ left, notes=notes)
+
+    def axes(self, problem: Problem, rank: int) -> tuple[Array, Array]:
+        """The fit's principal directions in the basis P, and the weights that give them from X."""
+        right = problem.metric.apply(self.right)
+        directions, values, across = thin_svd(self.coordinates @ right)
+        weights = self.left @ share(right @ across[:, :rank], values[:rank])
+        return directions[:, :rank], weights
+
+    def singular_values(self, problem: Problem, rank: int) -> Array:
+        """Of the fitted values in the metric; zero beyond the rank."""
+        values = np.linalg.svd(
+            self.coordinates @ problem.metric.apply(self.right), compute_uv=False
+        )
+        return np.where(np.arange(len(values)) < rank, values, 0.0)

@@ -1,0 +1,109 @@
+"""Estimators whose candidates scale the rank-one layers of a singular value decomposition."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..criteria import Selector
+from ..estimator import Candidates, Estimator, HeldOut
+from ..linalg import Array, column_squares, thin_svd
+from ..path import Path
+from ..problem import Problem
+from ..solution import Solution
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Candidates that share their rank-one layers.
+
+    In the basis P and the metric, candidate i fits
+    directions @ diag(factors[i] * values) @ right.T.
+    """
+
+    directions: Array
+    values: Array
+    right: Array
+    factors: Array  # s(d)
+    slopes: Array  # d s'(d)
+    # If set, the layers are those of smoother.T @ H, and directions = smoother @ left vectors.
+    smoother: Array | None = None
+
+    @classmethod
+    def of_least_squares(cls, problem: Problem, factors: Array, slopes: Array) -> "Layers":
+        spectrum = problem.spectrum
+        return cls(spectrum.left, spectrum.values, spectrum.right, factors, slopes)
+
+
+@dataclass(frozen=True)
+class LayeredSolution(Solution):
+    layers: Layers  # of this candidate alone
+
+    @classmethod
+    def of_layers(cls, problem: Problem, layers: Layers) -> "LayeredSolution":
+        """H is shrunk from the left, which needs no metric and never mixes the responses' units."""
+        h, x_inverse = problem.reduction.h, problem.reduction.x_inverse
+        factors = layers.factors[0]
+        if layers.smoother is None and np.all(factors == 1):
+            return cls(x_inverse, h, np.eye(len(h)), layers)
+        kept = layers.directions[:, factors > 0]
+        coordinates = kept * factors[factors > 0]
+        return cls(x_inverse @ coordinates, kept.T @ h, coordinates, layers)
+
+    def axes(self, problem: Problem, rank: int) -> tuple[Array, Array]:
+        directions = self.layers.directions[:, :rank]
+        if self.layers.smoother is not None:  # ridge layers are not orthogonal over the rows
+            directions = thin_svd(directions * self.layers.values[:rank])[0]
+        return directions, problem.reduction.x_inverse @ directions
+
+    def singular_values(self, problem: Problem, rank: int) -> Array:
+        if self.layers.smoother is not None:
+            return super().singular_values(problem, rank)
+        return np.asarray(self.layers.values * self.layers.factors[0])
+
+
+def layers_of(solution: Solution) -> Layers | None:
+    """The one door to a fit's decomposition. Without one, callers name what to use instead."""
+    return solution.layers if isinstance(solution, LayeredSolution) else None
+
+
+class SpectralEstimator(Estimator):
+    @abstractmethod
+    def path(self, problem: Problem) -> Path: ...
+
+    @abstractmethod
+    def layers(self, problem: Problem) -> Iterator[Layers]:
+        """All candidates, in the order of the path."""
+
+    def solve(self, problem: Problem, selector: Selector) -> Candidates:
+        return Candidates(self, self.path(problem), partial(self.solution, problem))
+
+    def solution(self, problem: Problem, position: int) -> Solution:
+        return LayeredSolution.of_layers(problem, next(self.only(position).layers(problem)))
+
+    def shrinks(self, alpha: float | None) -> bool:
+        return bool(alpha)
+
+    def test_errors(self, problem: Problem, rows: HeldOut) -> Array:
+        on_x = rows.exog @ problem.reduction.x_inverse
+        errors = []
+        for layers in self.layers(problem):
+            observed = rows.endog @ layers.right
+            outside = column_squares(rows.endog - observed @ layers.right.T).sum()
+            predicted = on_x @ layers.directions * layers.values
+            miss, withheld = observed - predicted, 1 - layers.factors
+            # Expanded about the full layer, so that a near-perfect fit does not cancel.
+            by_layer = column_squares(miss) + withheld * (
+                2 * (miss * predicted).sum(axis=0) + withheld * column_squares(predicted)
+            )
+            by_layer = np.where(withheld == 1, column_squares(observed), by_layer)
+            errors.append(outside + by_layer.sum(axis=1))
+        return np.concatenate(errors)
+
+
+def rank_factors(ranks: Array, size: int) -> tuple[Array, Array]:
+    """The factors and slopes that keep the first r of `size` layers, for each r."""
+    factors = (np.arange(size) < ranks[:, None]).astype(float)
+    return factors, np.zeros_like(factors)

@@ -1,0 +1,75 @@
+"""Confidence and prediction intervals for rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array
+from ..design.design import Labels, Rows
+from ..design.missing import as_weights, check_aligned
+from .prediction import predict
+from .uncertainty import Uncertainty, by_response
+
+
+class PredictionResults:
+    """Predictions with their standard errors, from `RRRResults.get_prediction`."""
+
+    def __init__(
+        self, uncertainty: Uncertainty, rows: Rows, labels: Labels, weights: Any = None
+    ) -> None:
+        self._uncertainty = uncertainty
+        self._index, self._responses = rows.index.copy(), labels.responses
+        self._mean = predict(uncertainty.fit, rows)
+        self._se_mean = uncertainty.row_errors(rows.fixed(labels.intercept), rows.exog)
+        self._se_mean[rows.incomplete] = np.nan
+        with np.errstate(divide="ignore"):
+            spread = 1 / _row_weights(rows, weights)[:, None]
+        variance = uncertainty.residual_variance
+        noise = np.multiply(spread, variance, out=np.zeros_like(self._mean), where=variance > 0)
+        self._se_obs = np.sqrt(self._se_mean**2 + noise)
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, self._index.copy(), self._responses, copy=True)
+
+    @property
+    def predicted_mean(self) -> pd.DataFrame:
+        """The predictions, rows by responses."""
+        return self._frame(self._mean)
+
+    @property
+    def se_mean(self) -> pd.DataFrame:
+        """Standard errors of the predicted means."""
+        return self._frame(self._se_mean)
+
+    @property
+    def se_obs(self) -> pd.DataFrame:
+        """Standard errors of the prediction of a new observation."""
+        return self._frame(self._se_obs)
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals, or with `obs` prediction intervals, by response and row."""
+        margin = self._uncertainty.critical_value(alpha) * (self._se_obs if obs else self._se_mean)
+        limits = {"lower": self._mean - margin, "upper": self._mean + margin}
+        return by_response(limits, self._index, self._responses, "row")
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Means, standard errors and both intervals, in statsmodels' columns."""
+        columns = {"mean": self._mean, "mean_se": self._se_mean}
+        table = by_response(columns, self._index, self._responses, "row")
+        for prefix in ("mean", "obs"):
+            limits = self.conf_int(prefix == "obs", alpha).to_numpy()
+            table[[f"{prefix}_ci_lower", f"{prefix}_ci_upper"]] = limits
+        return table
+
+
+def _row_weights(rows: Rows, weights: Any) -> Array:
+    if weights is None:
+        return np.ones(len(rows.index)) if rows.weights is None else rows.weights
+    if np.isscalar(weights):
+        weights = np.full(len(rows.index), weights)
+    check_aligned("weights", weights, rows.index, "the predicted rows")
+    values = as_weights(weights)
+    if not np.all(values > 0):
+        raise ValueError("The weights of predicted rows must be positive.")
+    return values

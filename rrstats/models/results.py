@@ -1,0 +1,231 @@
+"""What the results of every model share: labelled views of any `Fit`."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+
+import pandas as pd
+
+from .._errors import (
+    check_choice,
+    check_flag,
+    explains_keywords,
+    warn_user,
+)
+from ..core.fit import LIKELIHOOD_CRITERIA, Fit
+from ..core.linalg import Array
+from ..design.design import Design, Rows, tabulate
+from ..inference import prediction
+from ..report import path_plots, row_plots
+from ..report.notes import NOT_CONVERGED
+from ..report.path_tables import selection_table
+from ..report.report import Report
+from ..storage import saved_model
+from .glue import is_dask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+FitT = TypeVar("FitT", bound=Fit)
+
+
+def warn_unless_converged(fit: FitT) -> FitT:
+    if not fit.converged:
+        warn_user(NOT_CONVERGED)
+    return fit
+
+
+class Results(ABC, Generic[FitT]):
+    _format: saved_model.FitFormat[FitT]
+
+    def __init__(self, fit: FitT, design: Design) -> None:
+        self._fit = fit
+        self._design = design
+        self._labels = design.labels
+
+    def _with(self, fit: FitT) -> Self:
+        return type(self)(fit, self._design)
+
+    @property
+    @abstractmethod
+    def _report(self) -> Report: ...
+
+    # The chosen fit and its path
+
+    @property
+    def rank(self) -> int:
+        """The rank of the predictors' coefficients."""
+        return self._fit.rank
+
+    @property
+    def alpha(self) -> float | None:
+        """The strength of the penalty, or None without one."""
+        return self._fit.alpha
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """The rank that each criterion picks, under exact and under naive df."""
+        return selection_table(self._fit)
+
+    @property
+    def df_exact(self) -> float:
+        """The exact degrees of freedom of the constrained part; infinite at a tie."""
+        return self._fit.df_exact
+
+    @property
+    def df_naive(self) -> int:
+        """The number of free parameters in the constrained part."""
+        return int(self._fit.path.df_naive[self._fit.position])
+
+    @property
+    def df_model(self) -> float:
+        """`df_exact` plus the parameters of the intercept and controls."""
+        return self._fit.df_model
+
+    @property
+    def df_resid(self) -> float:
+        """The number of entries of the responses, less `df_model`."""
+        return self._fit.df_resid
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that count: complete, in the subset and of non-zero weight."""
+        return self._fit.nobs
+
+    def info_criteria(self, crit: str = "aic") -> float:
+        """An information criterion on the scale of `llf`, for comparing models of the same rows.
+
+        It is -2 `llf` plus a price for each of `df_model` and the error covariance's parameters:
+        1 for a fixed metric, q for "standardize" and q (q + 1) / 2 for "residual". For one
+        response at full rank it equals R's ``AIC`` or ``BIC`` of ``lm``.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "hqic"}, default "aic"
+            The price is 2, log(`nobs`) or 2 log(log(`nobs`)).
+        """
+        return self._fit.information(check_choice("crit", crit, LIKELIHOOD_CRITERIA))
+
+    # Coefficients and factors
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients: the intercept, controls and predictors by the responses."""
+        return self._labels.like_params(self._fit.coefficients)
+
+    @property
+    def x_weights(self) -> pd.DataFrame:
+        """Predictors by factors. The adjusted predictors times these are the scores."""
+        return self._by_factor(self._fit.factors.x_weights, self._labels.predictors)
+
+    @property
+    def x_loadings(self) -> pd.DataFrame:
+        """The correlations of the adjusted predictors with the scores; 0 for a constant."""
+        return self._by_factor(self._fit.factors.x_loadings, self._labels.predictors)
+
+    @property
+    def y_loadings(self) -> pd.DataFrame:
+        """Responses by factors, so that ``x_weights @ y_loadings.T`` are the coefficients.
+
+        Each factor's sign makes its largest loading positive, the first one in a tie.
+        """
+        return self._by_factor(self._fit.factors.y_loadings, self._labels.responses)
+
+    def _by_factor(self, matrix: Array, index: Sequence[Hashable]) -> pd.DataFrame:
+        return pd.DataFrame(matrix, index, self._fit.factors.names, copy=True)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Rows by factors: uncorrelated, with unit sample variance."""
+        return self._tabulate(
+            None, None, partial(prediction.scores, self._fit), self._fit.factors.names, "scores"
+        )
+
+    @explains_keywords
+    def transform(self, new: Any, *, controls: Any = None) -> pd.DataFrame:
+        """The scores of new rows, given as for :meth:`predict`."""
+        return self._tabulate(
+            new,
+            controls,
+            partial(prediction.scores, self._fit),
+            self._fit.factors.names,
+            "transform()",
+        )
+
+    def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
+        if is_dask(new):
+            raise ValueError(f"{purpose} needs its rows in memory: call .compute() on them.")
+        if new is not None:
+            return self._design.recipe.encode(new, controls)
+        if controls is not None:
+            raise ValueError("controls were given without new predictors.")
+        return self._design.source.rows(purpose)
+
+    def _tabulate(
+        self, new: Any, controls: Any, function: Callable[[Rows], Array],
+        columns: Sequence[Hashable], purpose: str,
+    ) -> Any:  # fmt: skip
+        if new is None and controls is None:
+            return self._design.source.tabulate(function, columns, purpose)
+        if is_dask(new):
+            from .dask import encode_lazily
+
+            return encode_lazily(self._design.recipe, new, controls).tabulate(
+                function, columns, purpose
+            )
+        return tabulate(self._rows(new, controls, purpose), function, columns)
+
+    # Plots
+
+    def plot_path(self, ax: "Axes | None" = None, *, criterion: str | None = None) -> "Figure":
+        """Plot a criterion along the path; by default, the one that chose the fit."""
+        return path_plots.plot_path(self._report, criterion, ax)
+
+    def plot_df(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot the exact and the naive degrees of freedom along the path."""
+        return path_plots.plot_df(self._report, ax)
+
+    def plot_biplot(
+        self, ax: "Axes | None" = None, *, factors: Sequence[int] = (1, 2), n_labels: int = 10
+    ) -> "Figure":
+        """Plot the scores on two factors, and the variables' correlations with them.
+
+        Of the responses and of the predictors, the `n_labels` strongest are named where there is
+        room. A fit of rank 1 gets a bar chart of the correlations.
+        """
+        scores = tabulate(
+            self._rows(None, None, "plot_biplot()"),
+            partial(prediction.scores, self._fit),
+            self._fit.factors.names,
+        )
+        of_responses = pd.DataFrame(self._fit.factors.y_correlations, self._labels.responses)
+        correlations = {"responses": of_responses, "predictors": self.x_loadings}
+        shares = pd.Series(self._fit.factors.shares)
+        return row_plots.plot_biplot(scores, correlations, shares, factors, n_labels, ax)
+
+    # Files
+
+    @explains_keywords
+    def save(self, path: str | os.PathLike[str], *, remove_data: bool = False) -> None:
+        """Write the model to a file that every later release can open.
+
+        With `remove_data`, and for a Dask fit, the training rows are left out. The model then
+        still predicts and prints its summary.
+        """
+        remove_data = check_flag("remove_data", remove_data)
+        saved_model.save(path, self._format, self._fit, self._design, remove_data)
+
+    @classmethod
+    @explains_keywords
+    def load(
+        cls, path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Read a model written by :meth:`save`. No code in the file is run.
+
+        If the formula calls functions of your own, `context` supplies them by name.
+        """
+        return cls(*saved_model.load(path, cls._format, context or {}))

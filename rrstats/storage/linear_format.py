@@ -1,0 +1,46 @@
+"""How a fit under squared error is saved."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.estimators import estimator_named
+from ..core.linear_fit import LinearFit
+from ..core.problem import Problem
+from ..core.solution import Solution
+from ..core.spectral.layers import LayeredSolution, layers_of
+from .records import LAYERS, METRIC, REDUCTION, SPECTRUM, read_common, write_common
+from .saved_model import FitFormat
+
+
+def _write(fit: LinearFit) -> dict[str, Any]:
+    problem, solution, layers = fit.problem, fit.solution, layers_of(fit.solution)
+    return {
+        **write_common(fit),
+        "reduction": REDUCTION.write(problem.reduction),
+        "metric": METRIC.write(problem.metric),
+        "spectrum": {**SPECTRUM.write(problem.spectrum), "sse_ols": problem.sse_ols},
+        "estimator": {"name": fit.estimator.name, **fit.estimator.settings()},
+        "layers": layers and LAYERS.write(layers),
+        "slopes": None if layers else {"left": solution.left, "right": solution.right},
+    }
+
+
+def _read(content: Mapping[str, Any]) -> LinearFit:
+    problem = Problem(
+        reduction=REDUCTION.read(content["reduction"]),
+        metric=METRIC.read(content["metric"]),
+        spectrum=SPECTRUM.read(content["spectrum"]),
+        sse_ols=content["spectrum"]["sse_ols"],
+    )
+    slopes, settings = content["slopes"], content["estimator"]
+    return LinearFit(
+        **read_common(content),
+        problem=problem,
+        estimator=estimator_named(settings["name"]).restore(settings),
+        solution=LayeredSolution.of_layers(problem, LAYERS.read(content["layers"]))
+        if slopes is None
+        else Solution.of(problem, slopes["left"], slopes["right"]),
+    )
+
+
+LINEAR_FORMAT = FitFormat("RRRResults", _write, _read)

@@ -1,0 +1,28 @@
+"""Rewrite the content of an older file for the present format, one version at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+
+def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
+    path = dict(content["path"], converged=None, n_selected=None)
+    path["loss"] = path.pop("sse")
+    labels = dict(content["labels"], term_labels=None, term_variables=None, groups=None)
+    return {
+        **content,
+        "results": "RRRResults",
+        "labels": labels,
+        "path": path,
+        "slopes": None,
+        "notes": [],
+    }
+
+
+_STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_to_format_2]
+FORMAT_VERSION = len(_STEPS) + 1
+
+
+def migrate(content: dict[str, Any], version: int) -> dict[str, Any]:
+    for step in _STEPS[version - 1 :]:
+        content = step(content)
+    return content

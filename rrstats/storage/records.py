@@ -1,0 +1,76 @@
+"""The keys under which the core's values are saved. These lists are the format.
+
+If a field is renamed, its key stays: list it as key="new_name".
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+from ..core.criteria import Selector
+from ..core.fit import Choice, Fit, Note, Validation
+from ..core.metric import Metric
+from ..core.path import Path
+from ..core.problem import Spectrum
+from ..core.reduction import Reduction
+from ..core.spectral.layers import Layers
+from ..design.design import Labels
+
+_T = TypeVar("_T")
+
+
+class Record(Generic[_T]):
+    def __init__(self, build: Callable[..., _T], keys: str, **renamed: str) -> None:
+        self._build = build
+        self._fields = {key: key for key in keys.split()} | renamed
+
+    def write(self, value: _T) -> dict[str, Any]:
+        return {key: getattr(value, field) for key, field in self._fields.items()}
+
+    def read(self, state: Mapping[str, Any]) -> _T:
+        return self._build(**{field: state[key] for key, field in self._fields.items()})
+
+
+LABELS = Record(
+    Labels,
+    "responses controls predictors intercept formula weighted n_dropped dropped_for "
+    "term_labels term_variables groups",
+)
+REDUCTION = Record(
+    Reduction,
+    "nobs total_weight log_weight_sum intercept h x_coordinates x_inverse z_coordinates z_inverse "
+    "x_on_z y_on_z residual_root y_rounding aliased",
+)
+METRIC = Record(Metric, "name root inverse_root")
+SPECTRUM = Record(Spectrum, "left values right")
+LAYERS = Record(Layers, "directions values right factors slopes smoother")
+PATH = Record(Path, "rank alpha loss df_exact df_naive converged n_selected")
+SELECTOR = Record(Selector, "criterion df_method min_rank max_rank scale max_df_fraction")
+VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
+
+
+def write_common(fit: Fit) -> dict[str, Any]:
+    """What every kind of fit has."""
+    return {
+        "coefficients": fit.coefficients,
+        "path": PATH.write(fit.path),
+        "position": fit.position,
+        "searched": fit.choice.searched,
+        "selector": SELECTOR.write(fit.selector),
+        "validation": fit.validation and VALIDATION.write(fit.validation),
+        "notes": [{"template": note.template, "columns": note.columns} for note in fit.notes],
+    }
+
+
+def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Fit`."""
+    return {
+        "coefficients": content["coefficients"],
+        "path": PATH.read(content["path"]),
+        "choice": Choice(
+            selector=SELECTOR.read(content["selector"]),
+            position=content["position"],
+            searched=content["searched"],
+            validation=content["validation"] and VALIDATION.read(content["validation"]),
+        ),
+        "notes": tuple(Note(note["template"], tuple(note["columns"])) for note in content["notes"]),
+    }
