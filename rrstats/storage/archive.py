@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,9 @@ def read_archive(path: str | os.PathLike[str], newest: int) -> tuple[int, Any]:
     with Path(path).expanduser().open("rb") as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
+                # Checksums come first, so that numpy never parses a damaged header.
+                if (broken := archive.testzip()) is not None:
+                    raise ValueError(f"{broken} fails its checksum")
                 document = json.loads(archive.read(_DOCUMENT))
                 version = document["version"]
                 if document["format"] != _FORMAT or not isinstance(version, int) or version < 1:
@@ -42,7 +46,7 @@ def read_archive(path: str | os.PathLike[str], newest: int) -> tuple[int, Any]:
                     return version, _decode(document["content"], archive)
         except (
             zipfile.BadZipFile, zlib.error, AttributeError, EOFError, LookupError, MemoryError,
-            OSError, RuntimeError, TypeError, ValueError,
+            OSError, OverflowError, RuntimeError, SyntaxError, TokenError, TypeError, ValueError,
         ) as error:  # fmt: skip
             raise damaged(path, error) from error
     raise ValueError(
@@ -85,9 +89,7 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
     match value:
         case {"$array": int(number)}:
             with archive.open(f"arrays/{number}.npy") as member:
-                array = np.lib.format.read_array(member, allow_pickle=False)
-                member.read()  # reaching the end checks the checksum
-            return array
+                return np.lib.format.read_array(member, allow_pickle=False)
         case {"$float": str(text)}:
             return float(text)
         case {"$items": items}:

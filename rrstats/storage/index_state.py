@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .zone_state import zone_from_state, zone_to_state
+
 
 def index_to_state(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
@@ -34,8 +36,8 @@ def _values(index: pd.Index) -> dict[str, Any]:
         return {"kind": "interval", "ends": ends, "closed": index.closed}
     if isinstance(index, pd.DatetimeIndex):
         instants = (index if index.tz is None else index.tz_convert(None)).to_numpy()
-        zone = index.tz and str(index.tz)
-        return {"kind": "time", "values": instants, "zone": zone, "frequency": index.freqstr}
+        zone = zone_to_state(index)
+        return {"kind": "time", "values": instants, **zone, "frequency": index.freqstr}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
         return {"kind": "array", "values": index.to_numpy()}
     if len(index) and all(type(label) is datetime.date for label in index):
@@ -71,8 +73,9 @@ def index_from_state(state: Mapping[str, Any]) -> pd.Index:
             )
         case "time":
             index = pd.DatetimeIndex(state["values"])
-            if state["zone"]:
-                index = index.tz_localize("UTC").tz_convert(state["zone"])
+            if state["zone"] is not None:
+                index = index.tz_localize("UTC")
+                index = index.tz_convert(zone_from_state(state, index))
             with contextlib.suppress(ValueError):  # pandas renames its frequencies
                 index.freq = state["frequency"]
         case "date":
