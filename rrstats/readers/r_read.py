@@ -1,23 +1,26 @@
-"""R's data files as pandas objects.
+"""R's data files as pandas objects."""
 
-rdata parses the file. Its own conversion fails on matrix columns and on functions saved beside
-the data, and drops dates and repeated names, so the parsed objects are converted here.
-"""
-
-import warnings
+import datetime
+import re
+import zoneinfo
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.conversion import convert_char
-from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
 
 from .._errors import did_you_mean, quoted, warn_user
+from .coded import apply_labels, durations
+from .compressed import decompress
+from .r_compact import expand
+from .r_stream import NA_INTEGER, Kind, Node, parse
 
-_ATOMIC = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.CPLX, RObjectType.STR)
+_ATOMIC = (Kind.LOGICAL, Kind.INTEGER, Kind.REAL, Kind.COMPLEX, Kind.TEXT)
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+_POSIX_ZONE = re.compile(r"(?:[A-Za-z]{3,}|<[-+\w]+>)([-+]?)([01]?\d|2[0-3])(?::([0-5]\d))?")
 
 
 def read_r_table(path: Path, name: str | Sequence[str] | None) -> pd.DataFrame:
@@ -37,116 +40,121 @@ def read_r_table(path: Path, name: str | Sequence[str] | None) -> pd.DataFrame:
 class RValue:
     """One parsed R object."""
 
-    def __init__(self, parsed: RObject, encoding: str) -> None:
-        self._parsed = parsed.referenced_object or parsed
-        self._encoding = encoding
+    def __init__(self, node: Node) -> None:
+        self._stored = node
 
     @classmethod
     def parse(cls, path: Path) -> "RValue":
-        content = path.read_bytes()
-        expanders = {**DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_string}
+        content = decompress(path.read_bytes(), path.name)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about the file's extension
-                parsed = parse_data(content, altrep_constructor_dict=expanders)
-        except Exception as error:
+            return cls(parse(content))
+        except (EOFError, LookupError, OverflowError, TypeError, ValueError) as error:
             raise ValueError(
-                f"{path.name} is not an R data file that can be read, or is truncated "
-                f"({type(error).__name__}: {error}). In R, try saveRDS(as.data.frame(x), file)."
+                f"{path.name} is not an R data file that can be read, or is truncated ({error})."
             ) from error
-        return cls(parsed.object, parsed.extra.encoding or "utf-8")
+
+    @cached_property
+    def _node(self) -> Node:
+        return expand(self._stored)
 
     @property
     def is_pairlist(self) -> bool:
-        return self._parsed.info.type is RObjectType.LIST
+        return self._node.kind is Kind.PAIRLIST
 
     @property
     def is_list(self) -> bool:
-        return self._parsed.info.type is RObjectType.VEC
+        return self._node.kind is Kind.LIST
 
     @property
     def is_atomic(self) -> bool:
-        return self._parsed.info.type in _ATOMIC
+        return self._node.kind in _ATOMIC
 
     @property
     def classes(self) -> list[str]:
         return self.attribute("class") or []
 
-    def _wrap(self, parsed: RObject) -> "RValue":
-        return RValue(parsed, self._encoding)
-
-    def _text(self) -> str | None:
-        parsed = self._parsed
-        if parsed.info.type is RObjectType.SYM:
-            return self._wrap(parsed.value)._text()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # text that is not in the declared encoding
-            text = convert_char(parsed, default_encoding=self._encoding)
-        return text.decode("latin-1") if isinstance(text, bytes) else text
-
     def items(self) -> Iterator[tuple[str, "RValue"]]:
         """The elements of a list or pairlist. Unnamed ones are V1, V2, ..."""
+        entries = self._node.value if self.is_pairlist else []
         if self.is_list:
-            names = self.attribute("names") or [None] * len(self._parsed.value)
-            for number, (name, item) in enumerate(zip(names, self._parsed.value, strict=True), 1):
-                yield name or f"V{number}", self._wrap(item)
-        cell = self
-        while cell.is_pairlist and cell._parsed.tag is not None:
-            yield self._wrap(cell._parsed.tag)._text() or "", self._wrap(cell._parsed.value[0])
-            cell = self._wrap(cell._parsed.value[1])
+            names = self.attribute("names") or [None] * len(self._node.value)
+            entries = zip(names, self._node.value, strict=True)
+        for number, (name, item) in enumerate(entries, 1):
+            yield name or f"V{number}", RValue(item)
 
-    def _attribute(self, name: str) -> "RValue | None":
-        attributes = self._parsed.attributes
-        return None if attributes is None else dict(self._wrap(attributes).items()).get(name)
+    def _attribute(self, name: str) -> "RValue":
+        return RValue(self._stored.attributes.get(name, Node()))
 
     def attribute(self, name: str) -> list[Any] | None:
-        value = self._attribute(name)
-        return None if value is None else value.tolist()
+        return self._attribute(name).tolist()
 
     def tolist(self) -> list[Any] | None:
         """The entries of a vector, with None for NA."""
-        if self._parsed.info.type is RObjectType.STR:
-            return [self._wrap(item)._text() for item in self._parsed.value]
-        return self._parsed.value.tolist() if self.is_atomic else None
+        if self._node.kind is Kind.TEXT:
+            return list(self._node.value)
+        return np.ma.MaskedArray(*self._numbers()).tolist() if self.is_atomic else None
+
+    def _numbers(self) -> tuple[Any, Any]:
+        """The values, and which of those that cannot be NaN are missing."""
+        kind, values = self._node.kind, self._node.value
+        if kind in (Kind.LOGICAL, Kind.INTEGER):
+            return values.astype(bool if kind is Kind.LOGICAL else np.int64), values == NA_INTEGER
+        if "integer64" in self.classes:
+            return values.view(np.int64), values.view(np.int64) == np.iinfo(np.int64).min
+        # R's NA is a signalling NaN, which would set off numpy's warnings.
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isnan(values), np.nan, values), np.zeros(len(values), bool)
 
     def _column(self) -> Any:
-        values, classes = self._parsed.value, self.classes
-        if self._parsed.info.type is RObjectType.STR:
+        is_labelled = {"haven_labelled", "labelled"}.intersection(self.classes)
+        return self._labelled() if is_labelled and "factor" not in self.classes else self._plain()
+
+    def _plain(self) -> Any:
+        if self._node.kind is Kind.TEXT:
             return pd.Series(self.tolist()).array
-        missing, values = np.ma.getmaskarray(values), np.ma.getdata(values)
+        (values, missing), classes = self._numbers(), self.classes
         if "factor" in classes:
-            levels = ["NA" if level is None else level for level in self.attribute("levels") or []]
-            codes = np.where(missing, -1, values.astype(np.int64) - 1)
-            return pd.Categorical.from_codes(codes, levels, ordered="ordered" in classes)
-        if "integer64" in classes:
-            values = values.view(np.int64)
-            missing = values == np.iinfo(np.int64).min
-        if values.dtype.kind in "fc":
-            # R's NA is a signalling NaN, which would set off numpy's warnings.
-            with np.errstate(invalid="ignore"):
-                values = np.where(np.isnan(values), np.nan, values)
-        if {"Date", "POSIXct", "difftime"}.intersection(classes):
-            return self._times(np.where(missing | np.isinf(values), np.nan, values))
-        if values.dtype.kind == "i":
-            values = values.astype(np.int64)
+            return self._factor(np.where(missing, -1, values.astype(np.int64) - 1))
+        if {"Date", "POSIXct", "difftime", "ITime"}.intersection(classes):
+            return self._times(np.where(missing, np.nan, values))
         if not missing.any():
             return values
         masked = pd.arrays.BooleanArray if values.dtype.kind == "b" else pd.arrays.IntegerArray
-        return masked(values.copy(), missing.copy())
+        return masked(values.copy(), missing)
+
+    def _factor(self, codes: Any) -> pd.Categorical:
+        levels = self.attribute("levels") or []
+        na_level = "NA"  # addNA() makes NA a level
+        while na_level in levels:
+            na_level = f"<{na_level}>"
+        merged, levels = pd.factorize(pd.Index([na_level if x is None else x for x in levels]))
+        codes = np.append(merged, -1)[codes]
+        return pd.Categorical.from_codes(codes, levels, ordered="ordered" in self.classes)
+
+    def _labelled(self) -> Any:
+        """haven keeps the codes for missing values, and the labels, beside the data."""
+        column = pd.Series(self._plain())
+        missing = column.isin(self.attribute("na_values") or [])
+        if span := self.attribute("na_range"):
+            missing |= column.between(*span).fillna(False).astype(bool)
+        codes = self._attribute("labels")
+        named = zip(codes.tolist() or [], codes.attribute("names") or [], strict=False)
+        labels = {code: label for code, label in named if pd.notna(code)}
+        return apply_labels(column.mask(missing), labels).array
 
     def _times(self, counts: Any) -> Any:
         unit = "days" if "Date" in self.classes else (self.attribute("units") or ["secs"])[0]
-        microseconds = np.round(counts * _SECONDS_IN[unit] * 1e6)
-        known = np.nan_to_num(microseconds).astype(np.int64).astype("timedelta64[us]")
-        spans = np.where(np.isnan(microseconds), np.timedelta64("NaT", "us"), known)
-        if "difftime" in self.classes:
+        spans = durations(counts * _SECONDS_IN[unit])
+        if not {"Date", "POSIXct"}.intersection(self.classes):
             return spans
         times = pd.DatetimeIndex(np.datetime64(0, "us") + spans)
         if "Date" in self.classes:
             return times.array
-        return (
-            times.tz_localize("UTC").tz_convert((self.attribute("tzone") or [""])[0] or "UTC").array
-        )
+        zone = _zone((self.attribute("tzone") or [""])[0] or "UTC")
+        return times.tz_localize("UTC").tz_convert(zone).array
+
+    def _dimnames(self) -> list[list[Any] | None]:
+        return [part.tolist() for _, part in self._attribute("dimnames").items()] or [None, None]
 
     def to_pandas(self) -> pd.Series | pd.DataFrame | None:
         """A vector, matrix or data frame; None for anything else."""
@@ -158,10 +166,7 @@ class RValue:
         values = self._column()
         if len(shape) < 2:
             return pd.Series(values)
-        dimnames = self._attribute("dimnames")
-        rows, columns = (
-            [part.tolist() for _, part in dimnames.items()] if dimnames else (None, None)
-        )
+        rows, columns = self._dimnames()
         columns = [name or str(at) for at, name in enumerate(columns or [None] * shape[1], 1)]
         if isinstance(values, np.ndarray):
             return pd.DataFrame(values.reshape(shape, order="F"), index=rows, columns=columns)
@@ -174,28 +179,27 @@ class RValue:
             return pd.RangeIndex(abs(names[1]))
         return pd.Index(names)
 
-
-def _deferred_string(state: RObject) -> Any:
-    """as.character() of numbers, which rdata gets wrong for NA and for some doubles."""
-    info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](_with_zeros(state))
-    for text, number in zip(texts, state.value[0].value.tolist(), strict=True):
-        text.value = None if number is None or number != number else _r_text(number).encode()
-    return info, texts
-
-
-def _with_zeros(state: RObject) -> RObject:
-    numbers = state.value[0]
-    zeros = RObject(numbers.info, np.zeros(len(numbers.value), dtype=int), None)
-    return RObject(state.info, (zeros, state.value[1]), None)
+    def given_row_names(self) -> list[str] | None:
+        """Those of a vector, matrix or data frame, unless they are automatic."""
+        if "data.frame" in self.classes:
+            index = self._row_names()
+            names = None if isinstance(index, pd.RangeIndex) else index.tolist()
+        else:
+            names = self._dimnames()[0] or self.attribute("names")
+        return None if names is None else [str(name) for name in names]
 
 
-def _r_text(number: float) -> str:
-    if isinstance(number, int) or np.isinf(number):
-        return str(number).replace("inf", "Inf")
-    number = float(f"{number:.15g}")
-    fixed = np.format_float_positional(number, trim="-")
-    scientific = np.format_float_scientific(number, trim="-")
-    return fixed if len(fixed) <= len(scientific) else scientific
+def _zone(name: str) -> datetime.tzinfo | str:
+    """As R reads the name: POSIX counts hours to the west, so UTC-3 is ahead of UTC."""
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (LookupError, OSError, ValueError):
+        if posix := _POSIX_ZONE.fullmatch(name):
+            offset = datetime.timedelta(hours=int(posix[2]), minutes=int(posix[3] or 0))
+            return datetime.timezone(offset if posix[1] == "-" else -offset)
+        warn_user(f"The time zone {name!r} is not known. The times are as R holds them, in UTC.")
+        return "UTC"
+    return name
 
 
 def _find(root: RValue, name: str) -> RValue:
@@ -227,19 +231,43 @@ def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> 
     if index is None:
         if len(parts) < len(members) or len({len(part) for _, part in parts}) != 1:
             raise _choose_one("These objects do not form one table", members)
+        _refuse_other_rows(members)
         named = [part.index for _, part in parts if not isinstance(part.index, pd.RangeIndex)]
-        if any(not other.equals(named[0]) and set(other) == set(named[0]) for other in named[1:]):
-            raise _choose_one("These objects have the same row names in different orders", members)
         index = named[0] if named else parts[0][1].index
     elif skipped := [name for name, part in converted if part is None]:
-        warn_user(f"Left out the list or array columns {quoted(skipped)}.")
+        warn_user(f"Left out the list, raw or array columns {quoted(skipped)}.")
 
     frames = [pd.DataFrame(index=range(len(index)))]
     for name, part in parts:
+        if len(part) != len(index):
+            raise ValueError(
+                f"The data frame is damaged: it has {len(index)} rows, but its column {name!r} "
+                f"has {len(part)}."
+            )
         frame = pd.DataFrame(part).reset_index(drop=True)
         names = [name] if frame.shape[1] == 1 else [f"{name}[{field}]" for field in frame.columns]
         frames.append(frame.set_axis(names, axis=1))
     return pd.concat(frames[1:] or frames, axis=1).set_axis(index)
+
+
+def _refuse_other_rows(members: list[tuple[str, RValue]]) -> None:
+    """Objects are joined by position, so those that name their rows must agree."""
+    given = {name: rows for name, value in members if (rows := value.given_row_names())}
+    for (first, rows), (second, others) in pairwise(given.items()):
+        if rows != others:
+            at = next(at for at, row in enumerate(rows) if row != others[at])
+            how = "the same row names in different orders"
+            raise _choose_one(
+                f"Row {at + 1} is {rows[at]!r} in {first} but {others[at]!r} in {second}. These "
+                f"objects have {how if set(rows) == set(others) else 'different row names'}",
+                members,
+            )
+    # A data frame that was sorted keeps its old row numbers, and one that was not counts from 1.
+    if given and any("data.frame" in v.classes and name not in given for name, v in members):
+        rows = next(iter(given.values()))
+        counted = [str(number) for number in range(1, len(rows) + 1)]
+        if rows != counted and set(rows) == set(counted):
+            raise _choose_one("These objects have the same row names in different orders", members)
 
 
 def _choose_one(reason: str, members: list[tuple[str, RValue]]) -> ValueError:

@@ -1,0 +1,56 @@
+"""The vectors that R saves in a compact form: sequences, wrappers and as.character() of numbers."""
+
+import math
+
+import numpy as np
+
+from .r_stream import NA_INTEGER, NA_REAL_BITS, Kind, Node
+
+
+def expand(node: Node) -> Node:
+    if node.kind is not Kind.COMPACT:
+        return node
+    name, state = node.value
+    if name in ("compact_intseq", "compact_realseq"):
+        length, start, step = state.value
+        values = start + step * np.arange(int(length))
+        if name == "compact_intseq":
+            return Node(Kind.INTEGER, values.astype(np.int32), node.attributes)
+        return Node(Kind.REAL, values, node.attributes)
+    if name.startswith("wrap_"):
+        first = state.value[0]
+        wrapped = expand(first if state.kind is Kind.LIST else first[1])
+        return Node(wrapped.kind, wrapped.value, node.attributes)
+    if name == "deferred_string":
+        (_, numbers), (_, options) = state.value
+        return Node(Kind.TEXT, _as_character(expand(numbers), options), node.attributes)
+    raise ValueError(
+        f"A vector is stored as {name!r}, which only its R package can read. In R, save the data "
+        "again with version = 2."
+    )
+
+
+def _as_character(numbers: Node, options: Node) -> list[str | None]:
+    """`options` holds R's scipen and OutDec as they were at the call."""
+    values = numbers.value.tolist()
+    if numbers.kind is Kind.INTEGER:
+        return [None if value == NA_INTEGER else str(value) for value in values]
+    mark = options.attributes["OutDec"].value[0] if "OutDec" in options.attributes else "."
+    low_words = (numbers.value.view(np.uint64) & 0xFFFFFFFF).tolist()
+    return [
+        None
+        if math.isnan(value) and word == NA_REAL_BITS
+        else _real_as_text(value, int(options.value[0])).replace(".", mark)
+        for value, word in zip(values, low_words, strict=True)
+    ]
+
+
+def _real_as_text(number: float, scipen: int) -> str:
+    if not math.isfinite(number):
+        return str(number).replace("inf", "Inf").replace("nan", "NaN")
+    number += 0.0  # R prints no sign before zero
+    digits, exponent = f"{number:.14e}".split("e")
+    digits = digits.rstrip("0").rstrip(".")
+    decimals = max(0, len(digits.partition(".")[2]) - int(exponent))
+    fixed, scientific = f"{number:.{decimals}f}", f"{digits}e{exponent}"
+    return fixed if len(fixed) <= len(scientific) + scipen else scientific
