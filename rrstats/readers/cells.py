@@ -1,40 +1,41 @@
 """Turn columns of cells into numbers, logicals, dates or text."""
 
 import datetime
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..design.values import normalise, parse_numbers
+from .._errors import warn_user
+from ..design.values import normalise
+from .coded import since_midnight
+from .date_text import dates_as_told, evident_dates
+from .number_text import Marks, Written, as_written, find_marks, read_code, read_numbers
 
 MISSING_TEXT = ("", "NA")
 # In a column of text these could be levels, so they mean missing only among numbers.
-MISSING_NUMBER = ("", ".", "na", "n/a", "#n/a", "nan", "null")
-
-_PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
-_GROUPED = re.compile(
-    r"[-+]?[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d*)?"
-)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
-# Only forms in which day and month cannot be confused.
-_DATE_FORMATS = ("%Y/%m/%d", "%d %B %Y", "%d %b %Y", "%d-%b-%Y", "%B %d, %Y", "%b %d, %Y")
+_MISSING_NUMBER = frozenset(("", ".", "na", "n/a", "#n/a", "nan", "null"))
 _LOGICAL = {"true": True, "false": False}
-_OTHER_MARK = {".": ",", ",": "."}
 
 
 @dataclass(frozen=True)
 class Notation:
     """How values are written, as far as the caller has said."""
 
-    decimal: str | None
-    thousands: str | None
-    na_values: Sequence[str]
+    marks: Marks | None
+    na_values: Sequence[Any]
     date_format: str | None
+
+    @cached_property
+    def missing(self) -> frozenset[str]:
+        return frozenset((*MISSING_TEXT, *map(tidy_text, self.na_values)))
+
+    def is_missing_number(self, cell: str) -> bool:
+        return cell in self.missing or cell.lower() in _MISSING_NUMBER
 
 
 def tidy_text(cell: Any, form: Literal["NFC", "NFKC"] = "NFC") -> str:
@@ -43,98 +44,97 @@ def tidy_text(cell: Any, form: Literal["NFC", "NFKC"] = "NFC") -> str:
     return "" if cell is None else unicodedata.normalize(form, str(cell)).strip()
 
 
-def looks_numeric(cell: str) -> bool:
-    cell = _plain_digits(cell)
-    return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+def convert_columns(
+    body: pd.DataFrame, notation: Notation, sep: str | None, shown: str | None = None
+) -> pd.DataFrame:
+    """Convert the columns that are still cells. `body` is indexed by line number.
 
-
-def _plain_digits(cell: str) -> str:
-    return cell if cell.isascii() else tidy_text(cell, "NFKC").replace("\N{MINUS SIGN}", "-")
-
-
-def convert_columns(body: pd.DataFrame, notation: Notation, sep: str | None) -> pd.DataFrame:
-    """Convert the columns that are still cells. `body` is indexed by line number."""
-    missing = {*MISSING_TEXT, *notation.na_values}
+    `shown` is the decimal mark of the other columns, if they left no doubt of it.
+    """
     columns = dict(body.items())
-    written: dict[Any, dict[int, str]] = {}  # numbers that are still text, by line
+    written: dict[Any, tuple[Written, pd.Series]] = {}
+    has_told_dates = False
     for at, column in body.items():
         if column.dtype.kind != "O":
             continue
-        cells = {line: _tidy_cell(cell, missing) for line, cell in column.items()}
-        text = {line: cell for line, cell in cells.items() if isinstance(cell, str)}
-        stated = {line: cell for line, cell in text.items() if cell.lower() not in MISSING_NUMBER}
-        if all(map(looks_numeric, stated.values())):
-            columns[at] = {**cells, **dict.fromkeys(text)}
-            written[at] = {line: _plain_digits(cell) for line, cell in stated.items()}
+        text, typed = _split(column, notation)
+        stated = text[~np.fromiter(map(notation.is_missing_number, text.tolist()), bool)]
+        if (dates := _told_dates(stated, typed, notation)) is not None:
+            columns[at] = dates.reindex(body.index)
+            has_told_dates = True
+        elif (numbers := _written(stated, typed)) is not None:
+            written[at] = numbers, typed
         else:
-            columns[at] = _words(pd.Series(cells, dtype=object), set(text.values()), notation)
+            columns[at] = _words(text, stated, typed, body.index)
+    if notation.date_format and not has_told_dates:
+        warn_user(f"No column holds only dates of the form {notation.date_format}.")
 
-    decimal, thousands = _marks(list(written.values()), notation, sep)
-    codes = parse_numbers(pd.Series(notation.na_values, dtype=object))
-    for at, text in written.items():
-        numbers = {line: _number(line, cell, decimal, thousands) for line, cell in text.items()}
-        column = normalise(pd.Series({**columns[at], **numbers}, dtype=object))
-        column = column.mask(column.isin(codes))
-        columns[at] = column if column.notna().any() else pd.Series(np.nan, body.index)
+    marks = notation.marks or find_marks([numbers for numbers, _ in written.values()], sep, shown)
+    for at, (numbers, typed) in written.items():
+        values = np.full(len(body), np.nan)
+        values[body.index.get_indexer(numbers.lines)] = read_numbers(numbers, marks)
+        values[body.index.get_indexer(typed.index)] = numbers.typed
+        columns[at] = pd.Series(values, body.index)
+    codes = [read_code(x, marks) if isinstance(x, str) else x for x in notation.na_values]
+    if codes := [code for code in codes if code is not None]:
+        for at, column in columns.items():
+            if column.dtype.kind in "fiu":
+                columns[at] = column.mask(column.isin(codes))
     return pd.DataFrame(columns, index=body.index)
 
 
-def _tidy_cell(cell: Any, missing: set[str]) -> Any:
-    text = tidy_text(cell)
-    if text in missing:
+def _split(column: pd.Series, notation: Notation) -> tuple[pd.Series, pd.Series]:
+    """The cells that are not missing: those of text, and those that a workbook gave a type."""
+    column = column.dropna().astype(object)
+    cells = column.tolist()
+    tidy = [x.strip() if type(x) is str and x.isascii() else tidy_text(x) for x in cells]
+    kept = ~np.fromiter(map(notation.missing.__contains__, tidy), bool)
+    is_text = np.array([isinstance(cell, str) for cell in cells], bool)
+    return pd.Series(tidy, column.index, object)[kept & is_text], column[kept & ~is_text]
+
+
+def _all_are(cells: pd.Series, *types: type) -> bool:
+    return all(type(cell) in types for cell in cells.tolist())
+
+
+def _written(stated: pd.Series, typed: pd.Series) -> Written | None:
+    if not _all_are(typed, int, float):
         return None
-    return text if isinstance(cell, str | datetime.time) else cell
+    return as_written(stated.index, stated.tolist(), typed.tolist())
 
 
-def _words(cells: pd.Series, words: set[str], notation: Notation) -> pd.Series:
-    if not all(isinstance(cell, str) for cell in cells.dropna()):
-        return normalise(cells).infer_objects()
-    if all(word.lower() in _LOGICAL for word in words):
-        return cells.map({word: _LOGICAL[word.lower()] for word in words}).astype("boolean")
-    formats = ["ISO8601"] if all(map(_ISO_DATE.fullmatch, words)) else [*_DATE_FORMATS]
-    for date_format in filter(None, [notation.date_format, *formats]):
-        if pd.notna(pd.to_datetime(min(words), format=date_format, errors="coerce")):
-            dates = pd.to_datetime(cells, format=date_format, errors="coerce")
-            if dates.notna().sum() == cells.notna().sum():
-                return dates
-    return cells.infer_objects()
+def _told_dates(stated: pd.Series, typed: pd.Series, notation: Notation) -> pd.Series | None:
+    if not notation.date_format or not (len(stated) or len(typed)):
+        return None
+    if len(typed) and _all_are(typed, int, float):
+        stated, typed = _joined(stated, typed.map(tidy_text)), typed.iloc[:0]
+    if not _are_dates(typed):
+        return None
+    if stated.empty:
+        return normalise(typed)
+    return _with_typed(dates_as_told(stated, notation.date_format), typed)
 
 
-def _marks(
-    columns: list[dict[int, str]], notation: Notation, sep: str | None
-) -> tuple[str, str | None]:
-    """The decimal mark, and the mark of thousands if there is evidence of one."""
-    if notation.decimal or notation.thousands:
-        return notation.decimal or _OTHER_MARK[notation.thousands or ","], notation.thousands
-    for cell in (cell for column in columns for cell in column.values()):
-        grouped = None if _PLAIN.fullmatch(cell) else _GROUPED.fullmatch(cell)
-        if grouped and grouped["mark"] in _OTHER_MARK:  # 1,234.5 can be read only one way
-            return _OTHER_MARK[grouped["mark"]], grouped["mark"]
-    commas = [[entry for entry in column.items() if "," in entry[1]] for column in columns]
-    commas = [entries for entries in commas if entries]
-    if not commas:
-        return ".", None
-    unsure = [
-        entries
-        for entries in commas
-        if all(_GROUPED.fullmatch(cell) and _PLAIN.fullmatch(cell) for _, cell in entries)
-    ]
-    # Semicolons go with decimal commas. Between commas, one column is no evidence for another.
-    if sep == ";" or not unsure or (sep != "," and len(unsure) < len(commas)):
-        return ",", None
-    line, cell = unsure[0][0]
-    raise ValueError(
-        f'Line {line} has the number {cell}, which is ambiguous. Pass decimal="," or thousands=",".'
-    )
+def _are_dates(typed: pd.Series) -> bool:
+    return all(isinstance(cell, datetime.date) for cell in typed)
 
 
-def _number(line: int, written: str, decimal: str, thousands: str | None) -> float:
-    grouped = _GROUPED.fullmatch(written)
-    removable = grouped and grouped["mark"] in (thousands, " ", "'")
-    cell = written.replace(grouped["mark"], "") if grouped and removable else written
-    if _OTHER_MARK[decimal] in cell or cell.count(decimal) > 1:
-        raise ValueError(
-            f"Line {line} has the number {written}, but the decimal mark is {decimal!r}. "
-            "Correct it, or say how numbers are written with decimal= and thousands=."
-        )
-    return float(cell.replace(decimal, "."))
+def _with_typed(dates: pd.Series | None, typed: pd.Series) -> pd.Series | None:
+    return dates if dates is None or typed.empty else normalise(_joined(dates, typed))
+
+
+def _joined(*parts: pd.Series) -> pd.Series:
+    return pd.concat([part.astype(object) for part in parts]).sort_index()
+
+
+def _words(text: pd.Series, stated: pd.Series, typed: pd.Series, lines: pd.Index) -> pd.Series:
+    if stated.empty:
+        if _all_are(typed, datetime.time, datetime.timedelta, pd.Timedelta):
+            typed = typed.map(lambda x: since_midnight(x) if type(x) is datetime.time else x)
+        return normalise(typed.reindex(lines)).infer_objects()
+    if _all_are(typed, bool) and all(word.lower() in _LOGICAL for word in stated.unique()):
+        logicals = _joined(stated.str.lower().map(_LOGICAL), typed)
+        return logicals.astype("boolean").reindex(lines)
+    if _are_dates(typed) and (dates := _with_typed(evident_dates(stated), typed)) is not None:
+        return dates.reindex(lines)
+    return _joined(text, typed.map(tidy_text)).reindex(lines).infer_objects()

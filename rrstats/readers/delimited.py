@@ -1,128 +1,143 @@
 """Read delimited text. The csv module finds the lines, and pandas reads the values."""
 
-import codecs
 import csv
-import gzip
 import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._errors import warn_user
-from .cells import MISSING_TEXT, tidy_text
-from .sheet import SAMPLE_LINES, Line, find_header, is_footnote, warn_of_footnote
+from .cells import MISSING_TEXT, Notation, convert_columns, tidy_text
+from .header import SAMPLE_LINES, Line, find_header
+from .lines import read_lines
+from .number_text import shows_decimal
+from .sheet import is_footnote, warn_of_footnote
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 # From 3.1, pandas reads floats exactly by default and warns of the option.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
-def read_cells(
+class _Record(NamedTuple):
+    start: int  # the span of its lines, from 0
+    stop: int
+    n_cells: int
+    ends_empty: bool
+    is_footnote: bool
+
+
+def read_columns(
     path: Path, sep: str | None, encoding: str | None, header: int | bool | None,
-    skip: Collection[int], as_text: bool,
-) -> tuple[pd.DataFrame, list[str] | None, str]:  # fmt: skip
-    """The body by line number, the column names and the separator."""
-    lines = _lines(path, encoding, skip)
+    skip: Collection[int], notation: Notation, has_row_names: bool,
+) -> tuple[pd.DataFrame, list[str] | None]:  # fmt: skip
+    """The converted body by line number, and the column names."""
+    lines = read_lines(path, encoding, skip)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
         sep, lines[0] = sep or declared[1], "\n"
     if sep is not None and len(sep) != 1:
         raise ValueError(f'sep must be one character, such as "," or " ", not {sep!r}.')
     sep = sep or _find_separator(lines)
     lines, dialect = _dialect(lines, sep)
+    _refuse_open_quote(lines, dialect)
 
     sample_size = SAMPLE_LINES + (header or 0)
     sample = [
         Line(start + 1, [tidy_text(cell) for cell in cells])
         for start, _, cells in islice(_records(lines, dialect), sample_size)
     ]
-    heading = find_header(sample, header)
+    heading = find_header(sample, header, notation)
     first = 0 if heading is None else heading.number
     width = max((line.filled for line in sample), default=0)
     records = [
-        (
+        _Record(
             start,
             stop,
             len(cells),
-            is_footnote(cells, width) if len(cells) < 3 or not cells[1] else False,
+            not cells[-1].strip(),
+            (len(cells) < 3 or not cells[1]) and is_footnote(cells, width),
         )
         for start, stop, cells in _records(lines, dialect)
         if start >= first
     ]
-    while records and records[-1][3]:
-        warn_of_footnote(records.pop()[0] + 1)
+    while records and records[-1].is_footnote:
+        warn_of_footnote(records.pop().start + 1)
     if not records:
         raise ValueError(f"{path.name} has no rows of data.")
-    if spanning := next(((a + 1, b) for a, b, _, _ in records if b - a > 1), None):
-        warn_user("Lines {} to {} were read as one row, joined by a quote.".format(*spanning))
+    if joined := next((row for row in records if row.stop - row.start > 1), None):
+        warn_user(
+            f"Lines {joined.start + 1} to {joined.stop} were read as one row, joined by a quote."
+        )
     n_fields = _common_width(records)
-    names = None if heading is None else _align_names(heading, n_fields, sample)
-
-    text = "".join(line for start, stop, _, _ in records for line in lines[start:stop])
-    # With a point read as decimal here, a later decimal comma could not be checked against it.
-    as_text = as_text or (sep != "," and "," in text and "." in text)
-    body = pd.read_csv(
-        io.StringIO(text),
-        header=None,
-        names=range(max(count for _, _, count, _ in records)),
-        dtype=object if as_text else None,
-        keep_default_na=False,
-        na_values=MISSING_TEXT,
-        skip_blank_lines=False,
-        low_memory=False,
-        **dialect,
-        **_EXACT_FLOATS,
-    )
-    body.index = pd.Index([start + 1 for start, *_ in records])
+    rows = [line for line in sample if records[0].start < line.number <= records[-1].stop]
+    body, shown = _read_values(lines, records, dialect, rows, notation)
     _refuse_overflow(body, n_fields, sep)
-    return body, names, sep
+    body = convert_columns(body, notation, sep, shown)
+    if heading is None:
+        return body, None
+
+    names = heading.cells
+    if len(names) == n_fields - 1:
+        # Either the rows start with row names, or they end with a stray separator.
+        if has_row_names or not all(row.ends_empty for row in records):
+            if not has_row_names:
+                _question_row_names(body[0], records, lines, heading)
+            names = ["", *names]
+    elif len(names) < n_fields or any(names[n_fields:]):
+        raise ValueError(
+            f"Line {heading.number} has {len(names)} column names, but the rows have {n_fields} "
+            "cells. Name the line of names with header=, or the separator with sep=."
+        )
+    return body, names
 
 
-def _lines(path: Path, encoding: str | None, skip: Collection[int]) -> list[str]:
-    content = path.read_bytes()
-    if content.startswith(b"\x1f\x8b"):
-        content = gzip.decompress(content)
-    text = _decode(content, encoding, path.name).removeprefix("\ufeff").replace("\0", "")
-    lines = io.StringIO(text, newline=None).readlines()
-    # Skipped lines, and the code fence of a pasted table, turn blank so that numbers still hold.
-    return [
-        "\n" if number in skip or line.startswith("```") else line.removesuffix("\n") + "\n"
-        for number, line in enumerate(lines, 1)
-    ]
+def _read_values(
+    lines: list[str], records: list[_Record], dialect: dict[str, Any], sample: list[Line],
+    notation: Notation,
+) -> tuple[pd.DataFrame, str | None]:  # fmt: skip
+    """Columns as numbers where the decimal mark is not in doubt, and that mark if they show it."""
+    content = "".join(line for row in records for line in lines[row.start : row.stop]).encode()
+    n_columns = max(row.n_cells for row in records)
 
+    def read(**options: Any) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(content),
+            header=None,
+            names=range(n_columns),
+            keep_default_na=False,
+            na_values=MISSING_TEXT,
+            skip_blank_lines=False,
+            low_memory=False,
+            **dialect,
+            **options,
+        ).set_axis(pd.Index([row.start + 1 for row in records]))
 
-def _decode(content: bytes, encoding: str | None, name: str) -> str:
-    encoding = encoding or next((found for mark, found in _MARKS if content.startswith(mark)), None)
-    start = content[:400]
-    if encoding is None and 4 * start.count(0) > len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not a known encoding.") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        problem = f"Line {line} of {name} is not valid {encoding or 'UTF-8'}."
-    advice = 'Name the encoding, as in encoding="cp1251".'
-    is_mixed = re.search(r"[^\x00-\x7f]", content.decode("utf-8", "ignore")) is not None
-    if encoding or is_mixed or content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{problem} It may not be text, or may mix encodings. {advice}")
-    warn_user(f"{problem} It was read as Windows-1252. If text looks wrong: {advice}")
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    def showing(mark: str) -> Iterator[int]:
+        for at in range(n_columns):
+            cells = (line.cell(at) for line in sample if line.cell(at) not in notation.missing)
+            if shows_decimal(cells, mark):
+                yield at
+
+    between_commas = dialect["delimiter"] == ","
+    if notation.marks:
+        decimal = notation.marks.decimal
+    else:
+        decimal = "." if between_commas or next(showing(","), None) is None else ","
+    # Told of a decimal comma, some versions of pandas still take a point for one too.
+    if notation.date_format or (decimal == "," and (between_commas or b"." in content)):
+        return read(dtype=object), None
+    body = read(decimal=decimal, **_EXACT_FLOATS)
+    if notation.marks or any(body[at].dtype.kind == "f" for at in showing(decimal)):
+        return body, decimal
+    if decimal.encode() in content:
+        unsure = {at: object for at, dtype in body.dtypes.items() if dtype.kind == "f"}
+        body = read(dtype=unsure) if unsure else body
+    return body, None
 
 
 def _dialect(lines: list[str], sep: str) -> tuple[list[str], dict[str, Any]]:
@@ -175,29 +190,50 @@ def _find_separator(lines: list[str]) -> str:
     return best if 2 * scores[best] > len(head) or (best != " " and scores[best]) else ","
 
 
-def _common_width(records: list[tuple[int, int, int, bool]]) -> int:
-    width = Counter(count for _, _, count, _ in records).most_common(1)[0][0]
-    for start, _, count, _ in records:
-        if count < width:
+def _refuse_open_quote(lines: list[str], dialect: dict[str, Any]) -> None:
+    if any('"' in line for line in lines):
+        # An open quote swallows a line that is put after the last.
+        start = max(start for start, _, _ in _records([*lines, "end\n"], dialect))
+        if start < len(lines):
             raise ValueError(
-                f"Line {start + 1} has {count} cells, where most have {width}. Correct it, leave "
-                f"it out with skip=[{start + 1}], or name the separator with sep=."
+                f"Line {start + 1} opens a quote that is never closed. Correct it, or leave it "
+                f"out with skip=[{start + 1}]."
             )
+
+
+def _common_width(records: list[_Record]) -> int:
+    width = Counter(row.n_cells for row in records).most_common(1)[0][0]
+    if short := next((row for row in records if row.n_cells < width), None):
+        raise ValueError(
+            f"Line {short.start + 1} has {short.n_cells} cells, where most have {width}. Correct "
+            f"it, leave it out with skip=[{short.start + 1}], or name the separator with sep=."
+        )
     return width
 
 
-def _align_names(heading: Line, n_fields: int, sample: list[Line]) -> list[str]:
-    names = heading.cells
-    if len(names) == n_fields - 1:
-        # Either the rows start with row names, or they end with a stray separator.
-        has_last = any(line.cells[-1] for line in sample if line.number > heading.number)
-        return ["", *names] if has_last else names
-    if len(names) < n_fields or any(names[n_fields:]):
+def _question_row_names(
+    first: pd.Series, records: list[_Record], lines: list[str], heading: Line
+) -> None:
+    """write.table gives the row names no header. A note after a row looks much the same."""
+    n_empty = sum(row.ends_empty for row in records)
+    is_label = first.is_unique and first.notna().all()
+    is_label = is_label and (first.dtype.kind != "f" or (first % 1 == 0).all())
+    as_programs_write = all(lines[row.start].startswith('"') for row in records) or any(
+        first.tolist() == list(range(start, start + len(first))) for start in (0, 1)
+    )
+    if is_label and not n_empty and (as_programs_write or first.dtype.kind == "O"):
+        return
+    line = next(row.start + 1 for row in records if not row.ends_empty)
+    problem = f"Line {line} has more cells than the {len(heading.cells)} names of the header."
+    if not is_label or (n_empty and not as_programs_write) or 3 * n_empty >= len(records):
         raise ValueError(
-            f"Line {heading.number} has {len(names)} column names, but the rows have {n_fields} "
-            "cells. Name the line of names with header=, or the separator with sep=."
+            f"{problem} Give the last column a name, or pass row_names=True if the first holds "
+            "row names."
         )
-    return names
+    warn_user(
+        f"{problem} The first column was read as row names, which row_names=True confirms. If it "
+        "is the last column that lacks a name, give it one."
+    )
 
 
 def _refuse_overflow(body: pd.DataFrame, n_fields: int, sep: str) -> None:

@@ -2,18 +2,23 @@
 
 import importlib.util
 from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
-from .._errors import did_you_mean, import_extra, quoted
-from .cells import looks_numeric, tidy_text
-from .sheet import SAMPLE_LINES, Line, find_header, is_footnote, warn_of_footnote
+from .._errors import did_you_mean, import_extra, quoted, warn_user
+from .cells import Notation, tidy_text
+from .failure import naming_failure
+from .header import SAMPLE_LINES, Line, find_header
+from .number_text import looks_numeric
+from .sheet import is_footnote, warn_of_footnote
 
 
 def read_cells(
-    path: Path, name: str | None, header: int | bool | None, skip: Collection[int]
-) -> tuple[pd.DataFrame, list[str] | None]:
+    path: Path, name: str | None, header: int | bool | None, skip: Collection[int],
+    notation: Notation,
+) -> tuple[pd.DataFrame, list[str] | None]:  # fmt: skip
     """The body by row number, and the column names."""
     grid = _choose_sheet(_sheets(path), name, path)
     grid = grid.set_axis(grid.index + 1).drop(index=list(skip), errors="ignore")
@@ -22,7 +27,7 @@ def read_cells(
         Line(number, [tidy_text(cell) for cell in cells])
         for number, *cells in grid.head(SAMPLE_LINES + (header or 0)).itertuples()
     ]
-    heading = find_header(sample, header)
+    heading = find_header(sample, header, notation)
     body = grid if heading is None else grid[grid.index > heading.number]
     while len(body) and is_footnote(body.iloc[-1].tolist(), max(line.filled for line in sample)):
         warn_of_footnote(body.index[-1])
@@ -43,14 +48,12 @@ def _sheets(path: Path) -> dict[str, pd.DataFrame]:
         engine = "openpyxl"
     else:
         import_extra("python_calamine", "python-calamine", "Reading Excel files")
-    try:
+    with naming_failure(path):
         return dict(
             pd.read_excel(
                 path, None, header=None, dtype=object, keep_default_na=False, engine=engine
             )
         )
-    except Exception as error:
-        raise ValueError(f"{path.name} is empty, damaged or not a workbook ({error}).") from error
 
 
 def _choose_sheet(sheets: dict[str, pd.DataFrame], name: str | None, path: Path) -> pd.DataFrame:
@@ -61,13 +64,25 @@ def _choose_sheet(sheets: dict[str, pd.DataFrame], name: str | None, path: Path)
                 f"Its sheets are {quoted(sheets, 20)}."
             )
         return sheets[name]
-    tables = [title for title, grid in sheets.items() if _holds_numbers(grid)] or list(sheets)
+    filled = [title for title, grid in sheets.items() if not grid.empty] or list(sheets)[:1]
+    tables = [title for title in filled if _holds_numbers(sheets[title])] or filled
     if len(tables) > 1:
         raise ValueError(f"{path.name} has the sheets {quoted(tables, 20)}. Pick one with name=.")
+    passed_over = filled[: filled.index(tables[0])]
+    if earlier := [title for title in passed_over if _has_rows(sheets[title])]:
+        warn_user(
+            f"The sheet {tables[0]!r} was read, since {earlier[0]!r} has no column of numbers. "
+            "Pick a sheet with name=."
+        )
     return sheets[tables[0]]
 
 
 def _holds_numbers(grid: pd.DataFrame) -> bool:
-    """As against a cover or a sheet of notes."""
-    numeric = grid.head(SAMPLE_LINES).map(lambda cell: looks_numeric(tidy_text(cell)))
-    return int((numeric.sum() > 1).sum()) > 1
+    """Two in one column, as against a cover or a sheet of notes."""
+    numbers = (filter(looks_numeric, map(tidy_text, column)) for _, column in grid.items())
+    return any(len([*islice(found, 2)]) == 2 for found in numbers)
+
+
+def _has_rows(grid: pd.DataFrame) -> bool:
+    cells = grid.head(SAMPLE_LINES).map(tidy_text).astype(bool).sum(axis=1)
+    return int((cells > 1).sum()) > 1

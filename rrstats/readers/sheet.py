@@ -1,87 +1,17 @@
-"""Find the table in a sheet of cells, as people lay one out in a text file or in Excel."""
+"""Finish the table in a sheet of cells: its names, its row names, and what stands below it."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import quoted, warn_user
-from .cells import MISSING_NUMBER, looks_numeric, tidy_text
+from .cells import tidy_text
+from .number_text import looks_numeric
 
-SAMPLE_LINES = 60
 _ROW_NAME_HEADERS = ("", "unnamed: 0", "...1", "row.names", "rownames", "rowname")
 _FEWEST_ROWS_FOR_IDS = 10
-_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Line:
-    number: int  # from 1, as an editor or Excel shows it
-    cells: list[str]
-
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
-
-
-def find_header(sample: Sequence[Line], header: int | bool | None) -> Line | None:
-    """The line of column names among the first lines that are not blank."""
-    if header is False:
-        return None
-    if not sample:
-        raise ValueError("The file is empty.")
-    if header is not None:
-        found = [line for line in sample if header is True or line.number == header]
-        if not found:
-            raise ValueError(f"header={header} is not the number of a line with column names.")
-        return found[0]
-
-    body = sample[len(sample) // 2 :]
-    width = max(line.filled for line in body)
-    numeric = [
-        at
-        for at in range(max(len(line.cells) for line in body))
-        if 2 * sum(looks_numeric(cell) for cell in _column(body, at)) > len(_column(body, at))
-    ]
-    wide = [line for line in sample if line.filled >= max(0.6 * width, min(width, 2))]
-    for line, following in zip(wide, [*wide[1:], None], strict=True):
-        if following is None or not _has_words(following, numeric):
-            _refuse_data_as_header(line, numeric)
-            return line
-        if line.filled >= following.filled and following.number == line.number + 1:
-            raise ValueError(
-                f"Lines {line.number} and {following.number} both look like column names. Leave "
-                f"out the one that is not, such as a row of units, with skip=[{following.number}] "
-                f"or skip=[{line.number}]."
-            )
-    return sample[0]
-
-
-def _column(lines: Sequence[Line], at: int) -> list[str]:
-    cells = (line.cells[at] for line in lines if at < len(line.cells))
-    return [cell for cell in cells if cell.lower() not in MISSING_NUMBER]
-
-
-def _has_words(line: Line, numeric: list[int]) -> bool:
-    words = [cell for at in numeric for cell in _column([line], at) if not looks_numeric(cell)]
-    return 2 * len(words) > len(numeric)
-
-
-def _refuse_data_as_header(line: Line, numeric: list[int]) -> None:
-    cells = [cell for at in numeric for cell in _column([line], at)]
-    if not cells or not all(map(looks_numeric, cells)) or not line.cells[0]:
-        return
-    # Years and wavelengths make fair names.
-    values = pd.to_numeric(pd.Series(cells), errors="coerce").tolist()
-    if len(values) < 6 or not all(low < high for low, high in pairwise(values)):
-        raise ValueError(
-            f"Line {line.number} holds numbers where column names should be. If they are the "
-            f"names, pass header={line.number}; if the file has no names, pass header=False."
-        )
 
 
 def finish_table(body: pd.DataFrame, names: list[str] | None, row_names: Any) -> pd.DataFrame:
@@ -92,7 +22,6 @@ def finish_table(body: pd.DataFrame, names: list[str] | None, row_names: Any) ->
     used = [at for at, name in enumerate(names) if name or body.iloc[:, at].notna().any()]
     table = body.iloc[:, used]
     names = [names[at] for at in used]
-    _refuse_total(table)
 
     position = _row_name_position(table, names, row_names)
     labels = [name or f"V{at + 1}" for at, name in enumerate(names)]
@@ -132,28 +61,6 @@ def _row_name_position(table: pd.DataFrame, names: list[str], row_names: Any) ->
         return 0
     is_id = first.dtype.kind == "O" and 2 * first.map(str).map(looks_numeric).sum() < len(first)
     return 0 if is_id else None
-
-
-def _refuse_total(table: pd.DataFrame) -> None:
-    """Sums or means of the rows above them, among the last few rows."""
-    if len(table) < 3:
-        return
-    numbers = table.select_dtypes("number").astype(float)
-    for at in range(max(len(table) - 4, 2), len(table)):
-        line, above, row = table.index[at], numbers.iloc[:at], numbers.iloc[at]
-        if any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in table.iloc[at]):
-            sums_up = np.isclose(above.sum(), row, rtol=5e-3) | np.isclose(
-                above.mean(), row, rtol=5e-3
-            )
-            is_total = 2 * sums_up.sum() > row.notna().sum()
-        else:  # without a label it takes an exact match, which small counts can give by chance
-            exact = np.isclose(above.sum(), row, rtol=1e-9, atol=0) & (
-                row.abs() > above.abs().max()
-            )
-            is_total = at >= 5 and exact.sum() >= max(2, 0.75 * row.notna().sum())
-        if is_total:
-            lines = table.index[at:].tolist()
-            raise ValueError(f"Line {line} holds totals. Leave it out with skip={lines}.")
 
 
 def _warn_of_twin_levels(table: pd.DataFrame) -> None:

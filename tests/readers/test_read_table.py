@@ -67,12 +67,17 @@ def assert_clean(table, expected=CLEAN):
         CLEAN.to_csv(index=False, decimal=","),
         CLEAN.to_csv(index=False, sep=" ", na_rep="NA").replace("\n", "  \n"),
         CLEAN.to_csv(),
-        CLEAN.to_csv(index_label=False),
-        CLEAN.to_csv(index_label=False, sep="\t", decimal=","),
+        CLEAN.to_csv(index_label=False, na_rep="NA"),
+        CLEAN.to_csv(index_label=False, na_rep="NA", sep="\t", decimal=","),
     ],
 )
 def test_text_as_people_save_it(tmp_path, content):
     assert_clean(read(tmp_path, content))
+
+
+def test_row_numbers_without_a_header_cell_beside_an_empty_last_cell(tmp_path):
+    with pytest.warns(UserWarning, match="read as row names"):
+        assert_clean(read(tmp_path, CLEAN.to_csv(index_label=False)))
 
 
 def test_a_code_page_is_read_with_a_warning(tmp_path):

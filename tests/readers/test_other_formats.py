@@ -1,0 +1,150 @@
+"""Archives, Arrow, workbooks, and the files of SAS, SPSS and Stata."""
+
+import datetime
+import gzip
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pyreadstat
+import pytest
+
+from rrstats import read_table
+
+pytestmark = pytest.mark.filterwarnings(r"error::UserWarning:tests\.")
+TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=["a", "b", "c"])
+CSV = TABLE.to_csv(index=False).encode()
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip", "zst", "tar", "tar.gz", "tar.xz"])
+def test_compressed_text_whole_and_cut(tmp_path, read, suffix):
+    path = tmp_path / f"data.csv.{suffix}"
+    if suffix == "zst":
+        path.write_bytes(pa.compress(CSV, "zstd", asbytes=True))
+    else:
+        TABLE.to_csv(path, index=False)
+    content = path.read_bytes()
+    assert read_table(path).equals(TABLE)
+    assert read(content, "misnamed.csv").equals(TABLE)
+    with pytest.raises(ValueError, match=f"data.csv.{suffix}.*truncated"):
+        read(content[:1000], path.name)
+
+
+def test_the_name_within_says_the_kind(tmp_path, read):
+    assert read(gzip.compress(TABLE.to_parquet()), "data.parquet.GZ").equals(TABLE)
+    with zipfile.ZipFile(tmp_path / "study.zip", "w") as archive:
+        archive.writestr("study/data.parquet", TABLE.to_parquet())
+        archive.writestr("__MACOSX/study/._data.parquet", "")
+    assert read_table(tmp_path / "study.zip").equals(TABLE)
+    with zipfile.ZipFile(tmp_path / "study.zip", "a") as archive:
+        archive.writestr("other.csv", "a,b\n1,2\n")
+    with pytest.raises(ValueError, match="'study/data.parquet', 'other.csv'. Pick one with name="):
+        read_table(tmp_path / "study.zip")
+    assert read_table(tmp_path / "study.zip", name="other.csv").shape == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kind"), [("feather",) * 2, ("arrow", "feather"), ("pq", "parquet")]
+)
+def test_arrow_files(tmp_path, suffix, kind):
+    table = TABLE.head(2).assign(g=pd.Categorical(["z", "a"], ["z", "a"]))
+    getattr(table.assign(t=[None, datetime.time(1, 30)]), f"to_{kind}")(tmp_path / f"d.{suffix}")
+    found = read_table(tmp_path / f"d.{suffix}")
+    assert found.pop("t").tolist() == [pd.NaT, pd.Timedelta(minutes=90)]
+    assert found.equals(table)
+
+
+def workbook(folder, **sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(folder / "data.xlsx")
+    return folder / "data.xlsx"
+
+
+def test_a_codebook_is_not_taken_for_the_data(tmp_path):
+    codebook = [["name", "low", "high"], ["y", 0, 9], ["g", 1, 2]]
+    path = workbook(tmp_path, data=[["y", "g"], [1.5, "a"], [2, "b"]], codebook=codebook)
+    with pytest.raises(ValueError, match="'data', 'codebook'. Pick one with name="):
+        read_table(path)
+    path = workbook(tmp_path, data=[["y", "g"], ["u", "a"], ["v", "b"]], codebook=codebook)
+    with pytest.warns(UserWarning, match="'codebook' was read, since 'data'.*name="):
+        read_table(path)
+    path = workbook(tmp_path, data=[["y"], [1.5], [2]], notes=[["name", "is"], ["y", "yield"]])
+    assert read_table(path)["y"].tolist() == [1.5, 2]
+
+
+def test_cells_of_a_workbook(tmp_path):
+    day = datetime.datetime(2020, 1, 31)
+    rows = [
+        ["digits", "mixed", "span", "ok", "y"],
+        [20200131, day, datetime.time(1, 30), True, -99.9],
+        ["20200131", "2020-01-31", datetime.timedelta(hours=25), "false", "2,5"],
+    ]
+    table = read_table(workbook(tmp_path, data=rows), date_format="%Y%m%d", na_values=["-99,9"])
+    assert table["digits"].tolist() == table["mixed"].tolist() == [day, day]
+    assert table["span"].dt.total_seconds().tolist() == [5400, 90000]
+    assert table["ok"].tolist() == [True, False]
+    assert table["y"].fillna(0).tolist() == [0, 2.5]
+    with pytest.raises(ValueError, match="1.200, which is ambiguous"):
+        read_table(workbook(tmp_path, data=[["y", "x"], ["1.200", 1], [950, 2]]))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "display"),
+    [
+        *(("sav", display) for display in ("TIME8", "TIME11.2", "DTIME12", "MTIME8")),
+        *(("xpt", display) for display in ("TIME8.", "HHMM5.", "MMSS8.", "E8601TM8.")),
+        *(("dta", display) for display in ("%tcHH:MM:SS", "%tcHH:MM", "%tchh:MM_am")),
+    ],
+)
+def test_times_are_durations(tmp_path, suffix, display):
+    seconds = np.array([90000.5, -60, np.nan])
+    table = pd.DataFrame({"y": [1.0, 2, 3], "t": seconds * (1000 if suffix == "dta" else 1)})
+    write = getattr(pyreadstat, f"write_{suffix.replace('xpt', 'xport')}")
+    write(table, str(tmp_path / f"data.{suffix}"), variable_format={"t": display})
+    found = read_table(tmp_path / f"data.{suffix}")
+    np.testing.assert_array_equal(found["t"].dt.total_seconds(), seconds)
+    assert found["y"].tolist() == [1, 2, 3]
+
+
+def transport(folder, table, name, version):
+    path = folder / "member.xpt"
+    pyreadstat.write_xport(table, str(path), table_name=name, file_format_version=version)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("version", [5, 8])
+@pytest.mark.parametrize("library_header", [0, 240])
+def test_name_picks_a_member_of_a_transport_file(tmp_path, read, version, library_header):
+    other = pd.DataFrame({"z": [1.0, 2, 3]})
+    content = transport(tmp_path, TABLE, "ONE", version)
+    content += transport(tmp_path, other, "TWO", version)[library_header:]
+    with pytest.raises(ValueError, match="'ONE', 'TWO'. Pick one with name="):
+        read(content, "data.xpt")
+    with pytest.raises(ValueError, match="no single member 'TOW'"):
+        read(content, "data.xpt", name="TOW")
+    np.testing.assert_allclose(read(content, "data.xpt", name="ONE"), TABLE, rtol=1e-14)
+    assert read(content, "data.xpt", name="two").equals(other)
+
+
+@pytest.mark.parametrize("version", [5, 8])
+@pytest.mark.parametrize("lost", [1, 24, 80, 160, 500, 1280, 2000])
+def test_a_transport_file_cut_short(tmp_path, read, version, lost):
+    with pytest.raises(ValueError, match="data.xpt is truncated"):
+        read(transport(tmp_path, TABLE, "ONE", version)[:-lost], "data.xpt")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "options"),
+    [("dta", {}), ("sav", {}), ("sav", {"row_compress": True}), ("zsav", {"compress": True})],
+)
+@pytest.mark.parametrize("lost", [100, 240, 480])
+def test_other_files_cut_short(tmp_path, read, suffix, options, lost):
+    getattr(pyreadstat, f"write_{suffix[-3:]}")(TABLE, str(tmp_path / "whole"), **options)
+    with pytest.raises(ValueError, match="damaged"):
+        read((tmp_path / "whole").read_bytes()[:-lost], f"data.{suffix}")
