@@ -47,12 +47,18 @@ def find_header(
     body = sample[len(sample) // 2 :]
     width = max(line.filled for line in body)
     numeric = _numeric_columns(body, notation)
-    line, *below = [line for line in sample if line.filled >= max(0.6 * width, min(width, 2))]
+    fewest = max(0.6 * width, min(width, 2))
+    # One column beside its row names has a header of one name.
+    line, *below = [line for line in sample if line.filled >= fewest or _is_one_name(line)]
     while below and _holds_names(below[0], below[1:], numeric, notation):
         _question_title(line, below[0])
         line, *below = below
     _question_names(line, below, numeric, notation)
     return line
+
+
+def _is_one_name(line: Line) -> bool:
+    return len(line.cells) == 2 and not line.cells[0]
 
 
 def _numeric_columns(body: Sequence[Line], notation: Notation) -> list[int]:
