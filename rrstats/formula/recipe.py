@@ -26,10 +26,11 @@ from .grouping import widths_from_names, with_terms
 from .limits import SizeLimit
 from .memory import Memory
 from .model_frame import ModelFrame
+from .namespace import mentioned
 from .pickling import can_pickle
 from .plan import Plan
 from .rowwise import find_column_wide
-from .scope import Scope, mentioned
+from .scope import Scope
 from .syntax import Node, parse_expression, parse_formula
 from .terms import expand
 

@@ -3,7 +3,7 @@
 import copy
 import functools
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,26 +25,17 @@ from .functions.vocabulary import (
     ufunc_caller,
 )
 from .memory import Memory, Pending, not_by_partition
+from .namespace import Imported, mark_imports, plain_constant
 from .operators import apply_binary, apply_unary
 from .syntax import Call, Chain, Constant, Group, Node, Unary, deparse, walk
 
-# Importing `log` or `scale` from one of these is not a wish to redefine it in formulas.
-_LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn", "statistics")
 _RESERVED = ("TRUE", "FALSE", "NA", "NULL", "Inf", "NaN")
 
 
 def caller_namespace(depth: int) -> Mapping[str, Any]:
     """The variables of the frame `depth` calls above the one that asks."""
     frame = sys._getframe(depth + 1)
-    return {**frame.f_globals, **frame.f_locals}
-
-
-def mentioned(nodes: Iterable[Node], context: Mapping[str, Any]) -> dict[str, Any]:
-    """The part of `context` that these expressions could refer to, in order of appearance."""
-    parts = [part for root in nodes for part in walk(root)]
-    names = [part if type(part) is str else getattr(part, "function", "") for part in parts]
-    names += [name.partition(".")[0] for name in names if "." in name]
-    return {name: context[name] for name in names if name in context}
+    return mark_imports({**frame.f_globals, **frame.f_locals})
 
 
 class Scope:
@@ -117,7 +108,7 @@ class Scope:
             value = as_pandas(self.context[name])
             if self._has_rows(value):
                 return "data"
-            constant = _plain_constant(value)
+            constant = plain_constant(value)
             if constant is None:
                 return "object"
             self.memory.set("constant", name, constant)
@@ -133,8 +124,7 @@ class Scope:
 
     def _is_masked(self, name: str) -> bool:
         """C(g, sum) means R's contrasts even after `from numpy import sum`."""
-        value = self.context[name]
-        return name in CONSTANTS and callable(value) and _is_from_library(value)
+        return name in CONSTANTS and isinstance(self.context[name], Imported)
 
     def _has_rows(self, value: Any) -> bool:
         sized = isinstance(value, list | np.ndarray | pd.Categorical | pd.Index) or is_rows(value)
@@ -185,7 +175,7 @@ class Scope:
             )
         value = self.context[name]
         self.borrowed[name] = value.copy() if isinstance(value, dict | pd.Series) else value
-        return value
+        return value.function if isinstance(value, Imported) else value
 
     def _attribute(self, name: str) -> Any:
         """Python's reading of a dotted name."""
@@ -228,7 +218,7 @@ class Scope:
         result = self._as_result(function(*arguments, **keywords), reshape=own)
         if own and not is_rows(result) and self.columns_in(node):
             # x.mean() must keep its value from the training rows.
-            self.memory.set("aggregate", text, _plain_constant(result))
+            self.memory.set("aggregate", text, plain_constant(result))
         return result
 
     def _learner(self, text: str) -> Callable[..., Any]:
@@ -237,14 +227,15 @@ class Scope:
     def _is_callers(self, name: str) -> bool:
         if self.memory.mode == "recall":
             return bool(self.memory.get("callers", name))
-        known = _is_builtin(name)
-        offered = self.context.get(name)
-        root = name.partition(".")[0]
-        if callable(offered):
-            own = not (known and _is_from_library(offered))
+        root, _, attribute = name.partition(".")
+        if callable(self.context.get(name)):
+            own = True
+        elif _is_builtin(name):
+            stand_in = self.context.get(root, np) if root in ("np", "numpy") else np
+            own = stand_in is not np and hasattr(stand_in, attribute)
         else:
             owners = (self.table, self.context, ("np", "numpy"))
-            own = not known and root != name and any(root in owner for owner in owners)
+            own = root != name and any(root in owner for owner in owners)
         if own:
             self.memory.set("callers", name, True)
         return own
@@ -292,7 +283,13 @@ class Scope:
         return value
 
     def is_selector(self, node: Node) -> bool:
-        return isinstance(node, Call) and node.function in SELECTORS
+        return self.is_builtin_call(node, *SELECTORS)
+
+    def is_builtin_call(self, node: Node, *names: str) -> bool:
+        """Whether it calls one of these functions, and not the caller's of the same name."""
+        if not (isinstance(node, Call) and node.function in names):
+            return False
+        return not self._is_callers(node.function)
 
     def select(self, node: Call) -> list[str]:
         """The names of the columns that a selector picks."""
@@ -340,7 +337,7 @@ class Scope:
 
     def calls_callers_code(self, node: Node) -> bool:
         calls = (part for part in walk(node) if isinstance(part, Call))
-        return any(not self.is_selector(c) and self._is_callers(c.function) for c in calls)
+        return any(self._is_callers(call.function) for call in calls)
 
 
 def _is_builtin(name: str) -> bool:
@@ -355,23 +352,6 @@ def _builtin(name: str) -> Callable[..., Any]:
         raise FormulaError(f"{name}() must stand alone as a term on the right of the formula.")
     hint = did_you_mean(name, [*FUNCTIONS, *LEARNERS, *SELECTORS, "Condition", "offset"])
     raise FormulaError(f"The function {name!r} is neither built in nor one of yours.{hint}")
-
-
-def _is_from_library(function: Any) -> bool:
-    module = getattr(function, "__module__", None) or type(function).__module__
-    return str(module).partition(".")[0] in _LIBRARIES
-
-
-def _plain_constant(value: Any) -> Any:
-    """A copy that a file can hold, or None."""
-    if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "fiub":
-        return value.copy()
-    if isinstance(value, np.ndarray | np.generic | pd.Index | pd.Series):
-        value = value.tolist()
-    if isinstance(value, list | tuple | range):
-        items = [_plain_constant(item) for item in value]
-        return None if any(item is None for item in items) else items
-    return value if isinstance(value, str | int | float) else None
 
 
 def _reason(error: Exception) -> str:

@@ -17,6 +17,7 @@ from .syntax import Call, Chain, Constant, Dot, Group, Node, Unary, deparse, lab
 # A term is the positions of its variables in their order of first appearance.
 _Terms: TypeAlias = dict[tuple[int, ...], None]
 
+_SPECIAL = ("Condition", "offset")
 _OPERATORS = DefaultOperatorResolver().operator_table
 
 
@@ -64,9 +65,9 @@ class _LeftSide:
                 if any(isinstance(part, Dot) for part in walk(self.right)):
                     raise FormulaError("The . can stand on one side of a formula, not on both.")
                 return _other_columns(self.scope, self.scope.columns_in(self.right))
-            case Call("cbind", arguments):
+            case Call(_, arguments) if self.scope.is_builtin_call(node, "cbind"):
                 return [item for name, value in arguments for item in self._bound(name, value)]
-            case Call("Condition" | "offset" as name, _):
+            case Call(name) if self.scope.is_builtin_call(node, *_SPECIAL):
                 raise FormulaError(f"{name}() belongs on the right side of the formula.")
             case Call():
                 return [*self.scope.select(node)] if self.scope.is_selector(node) else [node]
@@ -83,7 +84,7 @@ class _LeftSide:
     def _bound(self, name: str | None, value: Node) -> list[Node]:
         """Within cbind(), operators are arithmetic, as in R."""
         expands = self.scope.is_selector(value) or isinstance(value, Dot)
-        if name is None and (expands or (isinstance(value, Call) and value.function == "cbind")):
+        if name is None and (expands or self.scope.is_builtin_call(value, "cbind")):
             return self.responses(value)
         if name is not None:
             self.names[value] = name
@@ -144,11 +145,13 @@ class _RightSide:
             case Unary("-", inner):
                 self.terms(inner, not adding)
                 return {}
-            case Call("Condition" | "offset") if top and adding:
+            case Call(name) if self.scope.is_builtin_call(node, *_SPECIAL):
+                if not (top and adding):
+                    raise FormulaError(
+                        f"{name}() must be added to the formula as a term of its own."
+                    )
                 self._special(node)
                 return {}
-            case Call("Condition" | "offset" as name):
-                raise FormulaError(f"{name}() must be added to the formula as a term of its own.")
             case Call() if self.scope.is_selector(node):
                 names = self.scope.select(node)
                 for selected in () if adding else names:
