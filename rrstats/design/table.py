@@ -12,7 +12,7 @@ import pandas as pd
 from .._errors import FormulaError, did_you_mean, quoted
 from .design import Array
 from .missing import common_index
-from .values import as_pandas, is_rows, normalise, numbers
+from .values import as_pandas, is_factor, is_rows, is_text, normalise, numbers
 
 _MANY_COLUMNS = 200
 
@@ -101,7 +101,12 @@ class Table:
             return self.matrices[name]
         if members := self.members(name):
             fields = [member[len(name) + 1 : -1] for member in members]
-            return pd.DataFrame(self.take(members), columns=fields, copy=False)
+            if self.numeric.issuperset(members):
+                return pd.DataFrame(self.take(members), columns=fields, copy=False)
+            columns = self.frame.iloc[:, self._locate(members)].set_axis(fields, axis=1)
+            if holds_factor(columns):
+                return columns.reset_index(drop=True)
+            return pd.DataFrame(numbers(columns), columns=fields, copy=False)
         if name not in self._positions and name in self.index.names:
             return normalise(pd.Series(self.index.get_level_values(name)))
         column = self.frame.iloc[:, self._locate([name])[0]]
@@ -132,6 +137,20 @@ class Table:
             return None
         return frame.to_numpy(dtype=float), np.where(marks, np.cumsum(marks) - 1, -1)
 
+    def holds(self, other: pd.DataFrame) -> dict[str, bool]:
+        """For each name that `other` shares with us, whether the values are the same too."""
+        theirs = Table(other)
+        shared = [name for name in theirs.names if name in self._positions]
+        same, repeated = dict.fromkeys(shared, False), self._repeated | theirs._repeated
+        shared = [name for name in shared if name not in repeated]
+        if plain := [name for name in shared if name in self.numeric and name in theirs.numeric]:
+            ours, values = self.take(plain), theirs.take(plain)
+            equal = ((ours == values) | (np.isnan(ours) & np.isnan(values))).all(axis=0)
+            same.update(zip(plain, equal.tolist(), strict=True))
+        for name in set(shared).difference(plain):
+            same[name] = _as_objects(self.get(name)) == _as_objects(theirs.get(name))
+        return same
+
     def _locate(self, names: Sequence[str]) -> list[int]:
         if repeated := self._repeated.intersection(names):
             raise FormulaError(f"The data have several columns named {quoted(repeated)}.")
@@ -147,6 +166,10 @@ class Table:
         if len(self.names) == 1 and not hint:
             hint = f" The only column is {self.names[0]!r}."
         return FormulaError(f"{name!r} is not a column of the data.{hint}")
+
+
+def _as_objects(column: pd.Series) -> list[Any]:
+    return list(column.astype(object).where(column.notna(), None))
 
 
 def _as_slice(positions: list[int]) -> slice | list[int]:
@@ -166,6 +189,13 @@ def as_rows(value: Any) -> pd.Series | pd.DataFrame:
         return as_rows(pd.DataFrame(value, copy=False))
     column = value.reset_index(drop=True) if isinstance(value, pd.Series) else pd.Series(value)
     return normalise(column)
+
+
+def holds_factor(frame: pd.DataFrame) -> bool:
+    """Whether any column is categorical or text."""
+    others = [at for at, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind not in "fiub"]
+    columns = (normalise(frame.iloc[:, at]) for at in others)
+    return any(is_factor(column) or is_text(column) for column in columns)
 
 
 def is_numbered(fields: Sequence[str]) -> bool:

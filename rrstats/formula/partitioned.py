@@ -10,7 +10,7 @@ from ..design.design import Labels, Rows
 from ..design.table import Table
 from .limits import SizeLimit
 from .memory import Combine, Memory, Pending
-from .plan import Columns, Plan
+from .plan import Plan
 from .recipe import FormulaRecipe, Prepared, Request, prepare
 from .scope import Scope
 from .syntax import Node
@@ -38,14 +38,8 @@ class PartitionedFormula:
 
     def needed_columns(self) -> list[Any]:
         scope = Scope(Table(self.empty), self.request.context, Memory("survey"))
-        names: set[str] = set()
-        nodes = [*self.plan.offsets, *self.request.conditions]
-        for piece in (*self.plan.responses, *self.plan.controls, *self.plan.predictors):
-            if isinstance(piece, Columns):
-                names.update(piece.names)
-            else:
-                nodes += piece.variables
-        names.update(*map(scope.columns_in, nodes))
+        names = self.plan.columns_read(scope.columns_in)
+        names.update(*map(scope.columns_in, self.request.conditions))
         return [label for label in self.empty.columns if str(label) in names]
 
     def settle(self) -> tuple[Labels, FormulaRecipe] | None:

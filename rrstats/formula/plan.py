@@ -46,6 +46,16 @@ class Plan:
             terms.intercept,
         )
 
+    def columns_read(self, columns_in: Callable[[Node], set[str]]) -> set[str]:
+        names: set[str] = set()
+        nodes = [*self.offsets]
+        for piece in (*self.responses, *self.controls, *self.predictors):
+            if isinstance(piece, Columns):
+                names.update(piece.names)
+            else:
+                nodes += piece.variables
+        return names.union(*map(columns_in, nodes))
+
     def with_codings(self, is_factor: Callable[[Node], bool]) -> "Plan":
         """R's rule: a factor takes contrasts if an earlier term covers the rest of its term.
 

@@ -81,6 +81,8 @@ class FormulaRecipe:
         table = Table(self._name_matrix(new))
         scope = Scope(table, self.context, Memory("recall", self.facts), self.trusted)
         frame = ModelFrame(self.plan, scope)
+        if scope.frames.stand_ins:
+            scope.frames.check_stand_ins(self.plan.columns_read(scope.columns_in))
         if column_wide := scope.memory.get("column_wide", ""):
             warn_user(
                 f"{listing(column_wide)} depends on the other rows, and is now computed from the "
@@ -177,7 +179,8 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     scope = Scope(table, request.context, Memory("learn"))
     limit = SizeLimit(request.max_memory, len(table))
     terms = expand(request.left, request.right, scope, limit)
-    prepared = prepare(request, Plan.of(terms, table.numeric), terms.response_names, scope, limit)
+    plan = Plan.of(terms, table.numeric - scope.frames.members)
+    prepared = prepare(request, plan, terms.response_names, scope, limit)
     scope.memory.set("column_wide", "", find_column_wide(prepared.frame.term_variables, scope))
     source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
     return Design(prepared.labels, prepared.recipe(), source), Origin(

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import FormulaError, did_you_mean, quoted
+from .._errors import FormulaError, did_you_mean
 from ..design.levels import combine_census, take_census, with_levels
-from ..design.missing import check_aligned
-from ..design.table import Table, as_rows, is_numbered
+from ..design.table import Table, as_rows
 from ..design.values import as_pandas, is_factor, is_rows
+from .frames import Frames
 from .functions.bases import stateful
 from .functions.factors import Contrasted
 from .functions.vocabulary import (
@@ -52,6 +52,7 @@ class Scope:
         self.context = context
         self.memory = memory
         self.trusted = trusted
+        self.frames = Frames(table, context, memory)
         self.borrowed: dict[str, Any] = {}  # the caller's objects that new data will need too
 
     def evaluate(self, node: Node) -> Any:
@@ -102,7 +103,7 @@ class Scope:
         return self._data(name)
 
     def _bind(self, name: str) -> str:
-        if name in self.table:
+        if name in self.table or self.memory.get("member", name):
             return "data"
         if name in self.context and name not in _RESERVED and not self._is_masked(name):
             value = as_pandas(self.context[name])
@@ -133,39 +134,14 @@ class Scope:
         return len(value) == len(self.table)
 
     def _data(self, name: str) -> pd.Series | pd.DataFrame:
-        fields = self.memory.get("fields", name)
-        if name in self.table:
-            value = self.table.get(name)
-        elif self.memory.mode != "recall":
-            outside = as_pandas(self.context[name])
-            check_aligned(repr(name), outside, self.table.index, "the data")
-            value = as_rows(outside)
-        elif fields and all(field in self.table.columns for field in fields):
-            value = pd.DataFrame(self.table.take(fields), columns=fields, copy=False)
-        else:
-            raise self.table.unknown(name)
-
-        if isinstance(value, pd.DataFrame) or fields:
-            return self._with_fields(name, pd.DataFrame(value), fields)
+        value = self.frames.get(name)
+        if isinstance(value, pd.DataFrame):
+            return value
         census = self.memory.get("column", name)
         if census is None and is_factor(value) and self.memory.mode != "recall":
             census = self.memory.learn("column", name, lambda: take_census(value), combine_census)
         value = value.rename(name)
         return value if census is None else with_levels(value, census["levels"], census["ordered"])
-
-    def _with_fields(self, name: str, matrix: pd.DataFrame, fields: Any) -> pd.DataFrame:
-        present = matrix.columns.tolist()
-        if fields is None:
-            self.memory.set("fields", name, present)
-        if fields is None or present == fields:
-            return matrix
-        if not (is_numbered(present) or is_numbered(fields)) or set(present) == set(fields):
-            if absent := [field for field in fields if field not in matrix.columns]:
-                raise FormulaError(f"The new {name!r} lacks the columns {quoted(absent)}.")
-            return matrix[fields]
-        if len(present) != len(fields):
-            raise FormulaError(f"The new {name!r} has {len(present)} columns, not {len(fields)}.")
-        return matrix.set_axis(fields, axis=1)
 
     def _borrow(self, name: str) -> Any:
         if name not in self.context:
@@ -327,11 +303,11 @@ class Scope:
     def _columns_named(self, name: str) -> list[str]:
         if name in self.table:
             return [name, *self.table.members(name)]
-        outside = self.context.get(name)
-        if self._has_rows(outside):
-            # A frame of responses cut from the data stands for those columns of the data.
-            labels = outside.columns if isinstance(outside, pd.DataFrame) else []
-            return [name, *(label for label in labels if isinstance(label, str))]
+        if member := self.memory.get("member", name):
+            frame, field = member
+            return [name, *[field] * (field in self.frames.columns_of_data(frame))]
+        if self._has_rows(as_pandas(self.context.get(name))):
+            return [name, *self.frames.columns_of_data(name)]
         root = name.partition(".")[0]
         return [root] if root in self.table.columns else []
 

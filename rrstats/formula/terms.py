@@ -64,7 +64,7 @@ class _LeftSide:
             case Dot():
                 if any(isinstance(part, Dot) for part in walk(self.right)):
                     raise FormulaError("The . can stand on one side of a formula, not on both.")
-                return _other_columns(self.scope, self.scope.columns_in(self.right))
+                return [*_other_columns(self.scope, self.scope.columns_in(self.right))]
             case Call(_, arguments) if self.scope.is_builtin_call(node, "cbind"):
                 return [item for name, value in arguments for item in self._bound(name, value)]
             case Call(name) if self.scope.is_builtin_call(node, *_SPECIAL):
@@ -132,11 +132,11 @@ class _RightSide:
         match node:
             case str():
                 if adding:
-                    return self._variables([node])
+                    return self._named([node])
                 self._check_known(node)
-                return self._variables([node, *self.scope.table.members(node)])
+                return self._named([node, *self.scope.table.members(node)])
             case Dot():
-                return self._variables(_other_columns(self.scope, self.response_columns))
+                return self._named(_other_columns(self.scope, self.response_columns))
             case Constant(0 | 1 as number):
                 self.intercept = bool(number) == adding
                 return {}
@@ -186,6 +186,11 @@ class _RightSide:
         positions = self.positions
         return {(positions.setdefault(node, len(positions)),): None for node in nodes}
 
+    def _named(self, names: Iterable[str]) -> _Terms:
+        columns, split = self.scope.table.columns, self.scope.frames.split
+        variables = ([name] if name in columns else split(name) for name in names)
+        return self._variables(itertools.chain.from_iterable(variables))
+
     def _check_known(self, name: str) -> None:
         """A misspelt name after a minus would leave the real column in the model."""
         if name not in self.scope.table and not self.scope.columns_in(name):
@@ -193,14 +198,16 @@ class _RightSide:
 
     def _sum(self, node: Chain, adding: bool, top: bool) -> _Terms:
         found = self.terms(node.first, adding, top)
-        positions = self.positions
+        positions, columns = self.positions, self.scope.table.columns
         for symbol, operand in node.rest:
             if symbol == "-":
                 for term in self.terms(operand, not adding):
                     found.pop(term, None)
                 if isinstance(operand, str) and not self.scope.columns_in(operand):
                     raise self.scope.table.unknown(operand)
-            elif adding and isinstance(operand, str):  # thousands of these are common
+            elif (
+                adding and isinstance(operand, str) and operand in columns
+            ):  # there may be thousands
                 found[(positions.setdefault(operand, len(positions)),)] = None
             else:
                 found.update(self.terms(operand, adding, top))
@@ -255,7 +262,7 @@ def _apply_operator(symbol: str, left: _Terms, right: _Terms) -> _Terms:
     return {tuple(sorted(int(factor.expr) for factor in term.factors)): None for term in terms}
 
 
-def _other_columns(scope: Scope, used: set[str]) -> list[Node]:
+def _other_columns(scope: Scope, used: set[str]) -> list[str]:
     return [name for name in (*scope.table.names, *scope.table.matrices) if name not in used]
 
 

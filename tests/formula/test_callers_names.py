@@ -4,9 +4,11 @@ import math
 import types
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
-from rrstats import RRR, RRRResults
+from rrstats import RRR, FormulaError, RRRResults
 from tests.helpers import close, formula_data
 
 
@@ -64,3 +66,83 @@ def test_an_import_under_its_own_name_wins_only_in_context(data, tmp_path):
     results = RRR.from_formula("y1 ~ sqrt(pos)", data, context={"sqrt": np.sqrt}).fit(1)
     results.save(tmp_path / "model")
     close(RRRResults.load(tmp_path / "model").predict(data), results.fittedvalues)
+
+
+def numbered(n_columns, seed):
+    """With the names that R gives to the columns of any matrix."""
+    values = np.random.default_rng(seed).uniform(1, 2, (30, n_columns))
+    return pd.DataFrame(values, columns=[f"V{at + 1}" for at in range(n_columns)])
+
+
+def test_a_shared_name_does_not_make_a_column_the_response():
+    data, Y, X = numbered(5, 0), numbered(3, 1), numbered(2, 2)
+    expected = RRR(Y, data).fit(1).params
+    for formula in ("Y ~ .", "I(Y) ~ .", "Y ~ V1 + V2 + V3 + V4 + V5", "Y ~ starts_with('V')"):
+        for given in (Y, pl.from_pandas(Y)):
+            close(params(formula, data, context={"Y": given}), expected)
+    close(params(". ~ X", data, context={"X": X}), RRR(data, X).fit(1).params)
+    close(params("Y ~ X", data, context={"X": X, "Y": Y}), RRR(Y, X).fit(1).params)
+    Y["V2"] = data["V2"]
+    assert params("Y ~ .", data, context={"Y": Y}).index[1:].tolist() == ["V1", "V3", "V4", "V5"]
+    with pytest.raises(FormulaError, match="'V2' cannot be both"):
+        params("Y ~ V1 + V2", data, context={"Y": Y})
+
+
+@pytest.mark.parametrize("labels", [[*"abcd"], [0, 1, 2, 3], [3, 2, 1, 0]])
+@pytest.mark.parametrize("cut", [slice(0, 2), 0])
+def test_responses_cut_from_the_data_are_no_predictors(labels, cut):
+    data = numbered(4, 0).set_axis(labels, axis=1)
+    data.iloc[:, 0] = np.arange(30.0)
+    data.iloc[3, 1] = np.nan
+    Y = data.iloc[:, cut].astype("Float64")
+    predictors = params("Y ~ .", data, context={"Y": Y}).index[1:].tolist()
+    assert predictors == [str(label) for label in labels[Y.ndim :]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_new_columns_stand_for_a_frame_only_if_they_can_be_no_other():
+    data, X, Z = numbered(3, 0), numbered(2, 1), numbered(2, 2)
+    results = RRR.from_formula("V3 ~ X + V1", data).fit(1)
+    close(results.predict({"X": X, "V1": data["V1"]}), results.fittedvalues)
+    with pytest.raises(FormulaError, match="could belong to 'X' or"):
+        results.predict(data)
+    both = RRR.from_formula("Y ~ X + Condition(Z)", {"Y": data, "X": X, "Z": Z}).fit(1)
+    with pytest.raises(FormulaError, match="could belong to 'Z' or"):
+        both.predict(X)
+    alone = RRR.from_formula("data ~ X").fit(1)
+    close(alone.predict(X), alone.fittedvalues)
+    other_values = RRR.from_formula("V3 ~ X", data).fit(1)
+    close(other_values.predict(X), other_values.fittedvalues)
+    with pytest.warns(UserWarning, match="'X' had other values"):
+        other_values.predict(data)
+
+
+@pytest.mark.parametrize(
+    ("right", "spelt_out"),
+    [
+        ("x + Condition(env)", "x + Condition(g + gap + o + b)"),
+        ("x + env - 1", "x + g + gap + o + b - 1"),
+        ("env * x", "(g + gap + o + b) * x"),
+        ("x + env - env", "x"),
+        ("x + env - `env[o]`", "x + g + gap + b"),
+    ],
+)
+def test_a_frame_that_holds_factors_is_its_columns(data, right, spelt_out, tmp_path):
+    env, rest = data[["g", "gap", "o", "b"]], data[["y1", "y2", "x"]]
+    expected = RRR.from_formula(f"y1 + y2 ~ {spelt_out}", data).fit(1)
+    nested = rest.join(env.rename(columns="env[{}]".format))
+    for source in (data, rest, {**rest, "env": env}, nested):
+        results = RRR.from_formula(f"y1 + y2 ~ {right}", source).fit(1)
+        close(results.params, expected.params)
+        results.save(tmp_path / "model")
+        for new in ({"x": data["x"].tail(2), "env": env.tail(2)}, nested.tail(2)):
+            close(RRRResults.load(tmp_path / "model").predict(new), expected.predict(data.tail(2)))
+    results = RRR.from_formula(f"y1 + y2 ~ {right}", rest).fit(1)
+    close(results.predict(data), expected.predict(data))
+
+
+def test_the_columns_of_a_frame_are_named_after_it(data):
+    source = {"Y": data[["y1", "y2"]], "env": data[["h", "z"]]}
+    assert params("Y ~ .", source).index.tolist() == ["Intercept", "env[h][T.v]", "env[z]"]
+    with pytest.raises(FormulaError, match="'y1' cannot be both"):
+        params("y1 ~ x + Condition(env)", data, context={"env": data[["y1", "g"]]})
