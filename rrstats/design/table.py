@@ -137,6 +137,14 @@ class Table:
             return None
         return frame.to_numpy(dtype=float), np.where(marks, np.cumsum(marks) - 1, -1)
 
+    def at(self, rows: Array) -> "Table":
+        """A copy of the rows at these positions."""
+        few = Table(self.frame.iloc[rows])
+        few.matrices = {
+            name: matrix.iloc[rows].reset_index(drop=True) for name, matrix in self.matrices.items()
+        }
+        return few
+
     def holds(self, other: pd.DataFrame) -> dict[str, bool]:
         """For each name that `other` shares with us, whether the values are the same too."""
         theirs = Table(other)

@@ -29,7 +29,7 @@ from .model_frame import ModelFrame
 from .namespace import mentioned
 from .pickling import can_pickle
 from .plan import Plan
-from .rowwise import find_column_wide
+from .rowwise import Probe, examine
 from .scope import Scope
 from .syntax import Node, parse_expression, parse_formula
 from .terms import expand
@@ -74,6 +74,7 @@ class FormulaRecipe:
     facts: dict[str, Any]
     context: Mapping[str, Any] = field(default_factory=dict)
     trusted: bool = True
+    probe: Probe | None = None  # not for files, which may have to be free of rows
 
     def encode(self, new: Any, controls: Any = None) -> Rows:
         if controls is not None:
@@ -87,6 +88,12 @@ class FormulaRecipe:
             warn_user(
                 f"{listing(column_wide)} depends on the other rows, and is now computed from the "
                 "new rows alone. scale(), cut() and mean() remember the training data."
+            )
+        if self.probe and (changed := self.probe.changed(self.context, self.facts)):
+            warn_user(
+                f"{listing(changed)} no longer gives the training rows the values that they had "
+                "in the fit, so the result may be wrong. Does it read a variable that has changed "
+                "since, such as that of a loop? Pass such a value as an argument in the formula."
             )
         rows = frame.rows()
         if not all(np.isfinite(part).all() for part in rows.matrices().values()):
@@ -181,11 +188,11 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     terms = expand(request.left, request.right, scope, limit)
     plan = Plan.of(terms, table.numeric - scope.frames.members)
     prepared = prepare(request, plan, terms.response_names, scope, limit)
-    scope.memory.set("column_wide", "", find_column_wide(prepared.frame.term_variables, scope))
+    column_wide, probe = examine(prepared.frame.term_variables, scope)
+    scope.memory.set("column_wide", "", column_wide)
     source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
-    return Design(prepared.labels, prepared.recipe(), source), Origin(
-        table.index, prepared.kept, table
-    )
+    design = Design(prepared.labels, replace(prepared.recipe(), probe=probe), source)
+    return design, Origin(table.index, prepared.kept, table)
 
 
 def prepare(

@@ -1,9 +1,12 @@
-"""Find the caller's functions whose value for a row depends on the other rows."""
+"""Check that the caller's functions give a training row its value, alone and at a later time."""
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..design.design import Array
 from ..design.table import Table
@@ -12,46 +15,124 @@ from .scope import Scope
 from .syntax import Node
 from .variables import Categories, Numbers, evaluate_variable
 
-_PROBE_ROWS = 20
+Variable: TypeAlias = Numbers | Categories
+
+_SPREAD_ROWS = 200
+_MOST_TELLING_ROWS = 12
 
 
-def find_column_wide(variables: Mapping[Node, Numbers | Categories], scope: Scope) -> list[str]:
-    """Evaluate them again on a few rows: a z-score or a rank then comes out differently."""
+@dataclass(frozen=True)
+class Probe:
+    """Some training rows, with the values that the caller's code gave for them in the fit."""
+
+    table: Table
+    expected: dict[Node, Variable]
+
+    def changed(self, context: Mapping[str, Any], facts: dict[str, Any]) -> list[str]:
+        """The variables that now come out differently, as when a function reads a loop variable."""
+        scope = Scope(self.table, context, Memory("recall", facts))
+        return [
+            variable.label
+            for node, variable in self.expected.items()
+            if not _agrees(_try(node, scope), variable)
+        ]
+
+
+def examine(variables: Mapping[Node, Variable], scope: Scope) -> tuple[list[str], Probe | None]:
+    """The variables whose value for a row depends on the other rows, and a probe of the rest."""
+    n_rows = len(scope.table)
+    suspects = {node: found for node, found in variables.items() if scope.relies_on_caller(node)}
+    if not suspects or n_rows < 2:
+        return [], None
+    spread = np.arange(0, n_rows, -(-n_rows // _SPREAD_ROWS))
+    picks, column_wide, rowwise = [spread], [], {}
+    for node, variable in suspects.items():
+        inputs = _inputs([node], scope)
+        telling = _telling_rows(variable, inputs)
+        if _is_rowwise(node, variable, scope, inputs, spread[1::2], telling):
+            rowwise[node] = variable
+            picks.append(telling)
+        else:
+            column_wide.append(variable.label)
+    if not rowwise:
+        return column_wide, None
+    rows = np.unique(np.concatenate(picks))
+    expected = {node: _at(variable, rows) for node, variable in rowwise.items()}
+    return column_wide, Probe(_inputs(list(rowwise), scope).at(rows), expected)
+
+
+def _is_rowwise(
+    node: Node, whole: Variable, scope: Scope, inputs: Table, several: Array, singles: Array
+) -> bool:
+    def again(rows: Array) -> Variable | None:
+        memory = Memory("recall", scope.memory.facts)
+        return _try(node, Scope(inputs.at(rows), scope.borrowed, memory))
+
+    if len(several) > 1 and not _agrees(again(several), _at(whole, several)):
+        return False
+    # Code that fails on a single row will say so itself.
+    alone = ((again(row), _at(whole, row)) for row in singles[:, None])
+    return all(found is None or _agrees(found, expected) for found, expected in alone)
+
+
+def _inputs(nodes: list[Node], scope: Scope) -> Table:
+    """What these variables read, be it in the data or among the caller's arrays."""
     table = scope.table
-    suspects = {
-        node: variable
-        for node, variable in variables.items()
-        if scope.calls_callers_code(node) and all(name in table for name in scope.columns_in(node))
+    names = set().union(*map(scope.columns_in, nodes))
+    wanted = [at for at, name in enumerate(table.names) if name in names]
+    frame = table.frame.iloc[:, wanted].set_axis([table.names[at] for at in wanted], axis=1)
+    others = {
+        name: scope.frames.get(name)
+        for name in sorted(names)
+        if name in table.matrices or name not in table
     }
-    if not suspects or len(table) < 4:
-        return []
-    picks = np.arange(1, len(table), max(len(table) // _PROBE_ROWS, 2))
-    few = Table(table.frame.iloc[picks])
-    few.matrices = {
-        name: matrix.iloc[picks].reset_index(drop=True) for name, matrix in table.matrices.items()
-    }
-    probe = Scope(few, scope.borrowed, Memory("recall", scope.memory.facts))
-    return [
-        found.label for node, found in suspects.items() if not _agrees(node, found, picks, probe)
-    ]
+    columns = {name: value.array for name, value in others.items() if value.ndim == 1}
+    inputs = Table(pd.concat([frame, pd.DataFrame(columns, index=frame.index)], axis=1))
+    inputs.matrices = {name: value for name, value in others.items() if value.ndim == 2}
+    return inputs
 
 
-def _agrees(node: Node, whole: Numbers | Categories, picks: Array, probe: Scope) -> bool:
+def _telling_rows(variable: Variable, inputs: Table) -> Array:
+    """Extremes and gaps, where clipping, filling and numbering of levels leave their mark."""
+    values = variable.codes[:, None] if isinstance(variable, Categories) else variable.matrix
+    columns = [pd.Series(values[:, 0]), pd.Series(values[:, -1])]
+    for frame in (inputs.frame, *inputs.matrices.values()):
+        columns += [column for _, column in frame.iloc[:, :_MOST_TELLING_ROWS].items()]
+    rows = [len(values) - 1]
+    for column in columns:
+        gaps = column.isna().to_numpy()
+        rows += np.flatnonzero(gaps)[:1].tolist()
+        if column.dtype.kind in "fiubmM" and not gaps.all():
+            rows += [column.argmax(), column.argmin()]
+    return np.array(list(dict.fromkeys(rows))[:_MOST_TELLING_ROWS])
+
+
+def _at(variable: Variable, rows: Array) -> Variable:
+    if isinstance(variable, Categories):
+        return replace(variable, codes=variable.codes[rows])
+    return replace(variable, matrix=variable.matrix[rows])
+
+
+def _try(node: Node, scope: Scope) -> Variable | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # whatever they have to say, they have said once
-            part = evaluate_variable(node, probe, "term")
+            return evaluate_variable(node, scope, "term")
     except ValueError:
+        return None
+
+
+def _agrees(found: Variable | None, expected: Variable) -> bool:
+    if isinstance(found, Categories) and isinstance(expected, Categories):
+        return _levels(found) == _levels(expected)
+    if not (isinstance(found, Numbers) and isinstance(expected, Numbers)):
         return False
-    if isinstance(whole, Categories) and isinstance(part, Categories):
-        return _levels(whole, picks) == _levels(part, slice(None))
-    assert isinstance(whole, Numbers)
-    assert isinstance(part, Numbers)
-    expected = whole.matrix[picks]
-    return expected.shape == part.matrix.shape and np.allclose(
-        part.matrix, expected, rtol=1e-6, atol=0, equal_nan=True
+    sizes = np.abs(expected.matrix)
+    rounding = 1e-12 * sizes.max(initial=0, where=np.isfinite(sizes))
+    return found.matrix.shape == expected.matrix.shape and np.allclose(
+        found.matrix, expected.matrix, rtol=1e-6, atol=rounding, equal_nan=True
     )
 
 
-def _levels(variable: Categories, rows: Array | slice) -> list[object]:
-    return [None if code < 0 else variable.values[code] for code in variable.codes[rows]]
+def _levels(variable: Categories) -> list[object]:
+    return [None if code < 0 else variable.values[code] for code in variable.codes]

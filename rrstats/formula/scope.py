@@ -315,6 +315,11 @@ class Scope:
         calls = (part for part in walk(node) if isinstance(part, Call))
         return any(self._is_callers(call.function) for call in calls)
 
+    def relies_on_caller(self, node: Node) -> bool:
+        """Whether an evaluated expression used code or objects that the model has no copy of."""
+        meanings = {self.memory.get("name", part) for part in walk(node) if isinstance(part, str)}
+        return bool(meanings & {"attribute", "object"}) or self.calls_callers_code(node)
+
 
 def _is_builtin(name: str) -> bool:
     return name in FUNCTIONS or name in LEARNERS or numpy_function(name) is not None

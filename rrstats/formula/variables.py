@@ -75,9 +75,10 @@ def evaluate_variable(node: Node, scope: Scope, role: str) -> Numbers | Categori
     if not is_rows(value):
         if isinstance(node, str) and not isinstance(value, list | np.ndarray):
             raise scope.table.unknown(node)
+        is_sized = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim)
         raise FormulaError(
             f"{label} must have one value for each of the {len(scope.table)} rows of the data, "
-            f"but it has {len(value) if isinstance(value, list | np.ndarray) else 'only one'}."
+            f"but it has {len(value) if is_sized else 'only one'}."
         )
     if role == "term" and isinstance(value, pd.Series):
         census = scope.memory.get("census", key)

@@ -146,3 +146,62 @@ def test_the_columns_of_a_frame_are_named_after_it(data):
     assert params("Y ~ .", source).index.tolist() == ["Intercept", "env[h][T.v]", "env[z]"]
     with pytest.raises(FormulaError, match="'y1' cannot be both"):
         params("y1 ~ x + Condition(env)", data, context={"env": data[["y1", "g"]]})
+
+
+@pytest.mark.parametrize(
+    ("term", "function"),
+    [
+        ("f(g)", lambda g: g.astype("category").cat.codes),
+        ("f(k)", lambda k: k.rank(method="dense")),
+        ("factor(f(h))", lambda h: pd.factorize(h)[0]),
+        ("f(g)", pd.get_dummies),
+        ("f(gap)", lambda x: x.fillna(x.median())),
+        ("f(k)", lambda k: k / k.max()),
+        ("f(x)", lambda x: x.clip(upper=x.quantile(0.99))),
+        ("f(outside)", lambda x: x - x.min()),
+        ("f(X)", lambda X: X / X.max()),
+    ],
+)
+def test_a_function_that_needs_the_other_rows_warns(data, term, function, tmp_path):
+    data = pd.concat([data] * 20, ignore_index=True).assign(x=np.arange(960.0))
+    extras = {"outside": data["k"].to_numpy(), "X": data[["k", "z"]]}
+    results = RRR.from_formula(f"y1 ~ {term}", data, context={"f": function, **extras}).fit(1)
+    results.save(tmp_path / "model")
+    for model in (results, RRRResults.load(tmp_path / "model", context={"f": function})):
+        with pytest.warns(UserWarning, match="depends on the other rows"):
+            close(model.predict({**data, **extras}), results.fittedvalues)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "term", ["power(pos)", "above(pos)", "power(outside)", "I(pos^settings.k)", "offset(power(z))"]
+)
+def test_a_function_that_has_changed_since_the_fit_warns(data, term):
+    settings = types.SimpleNamespace(k=1)
+    context = {"settings": settings, "outside": data["pos"].to_numpy()}
+    context |= {"power": lambda x: x**settings.k, "above": lambda x: x > settings.k}
+    results = RRR.from_formula(f"y1 ~ x + {term}", data, context=context).fit(1)
+    new = data.assign(outside=data["pos"]).head(1)
+    close(results.predict(new), results.fittedvalues.head(1))
+    settings.k = 2
+    with pytest.warns(UserWarning, match="no longer gives the training rows"):
+        results.predict(new)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("term", "function"),
+    [
+        ("f(gap)", lambda x: x.fillna(0)),
+        ("f(X)", lambda X: X.to_numpy() @ np.array([[1.0, 0.3], [0.7, -1]])),
+        ("f(x)", lambda x: np.squeeze(x.to_numpy()[:, None])),
+        ("f(g, x)", lambda g, x: np.where(x > 0, g, "other")),
+        ("f(id)", np.sqrt),
+        ("f(x - x.mean()) + day.dt.month + o.cat.codes", lambda x: x**3),
+    ],
+)
+def test_a_function_of_one_row_does_not_warn(data, term, function):
+    data = data.set_axis(pd.Index([0, 1, 2] * 16, name="id"))
+    context = {"f": function, "X": data[["x", "z"]]}
+    results = RRR.from_formula(f"y1 ~ {term}", data, context=context).fit(1)
+    close(results.predict(data.head(5)), results.fittedvalues.head(5))
