@@ -268,6 +268,24 @@ def test_similar_names_keep_their_own_means(data):
     close(results.predict(data.head(1)), results.fittedvalues.head(1))
 
 
+@pytest.mark.parametrize("value", [0, 0.1, -1e9 / 3])
+def test_a_constant_column_is_scaled_to_zeros(value):
+    values = np.random.default_rng(0).normal(size=(3000, 4))
+    values[:, [1, 3]] = value
+    Y, X = values[:, :2].copy(), values[:, 2:].copy()
+    results = fit("scale(Y) ~ scale(X)", {"Y": Y, "X": X})
+    slope = np.corrcoef(values[:, 0], values[:, 2])[0, 1]
+    close(results.params, [[0, 0], [slope, 0], [0, 0]])
+    assert not results.resid.iloc[:, 1].any()
+    close(results.predict({"X": X + np.array([0, 5])}), results.fittedvalues)
+
+
+def test_an_enum_of_polars_is_an_ordered_factor(data):
+    frame = pl.from_pandas(data[["y1", "g"]]).cast({"g": pl.Enum(["c", "a", "b"])})
+    expected = fit("y1 ~ ordered(g, c('c', 'a', 'b'))", data)
+    close(fit("y1 ~ g", frame).params, expected.params)
+
+
 def test_levels(data):
     assert terms(fit("y1 ~ o", data)) == ["Intercept", "o[.L]", "o[.Q]", "o[.C]"]
     data.loc[data["g"] == "a", "x"] = np.nan
@@ -365,7 +383,15 @@ def test_subsets_and_weights_in_every_form(data):
         ("y1 ~ mean(x)", "one value for each"),
         ("y1 ~ poly(k, 4)", "less than the number of different values"),
         ("y1 ~ poly(x, z)", "one variable"),
-        ("y1 ~ scale(0 * x)", "constant column"),
+        ("y1 ~ scale(x, scale=0)", "must not be zero"),
+        ("y1 ~ poly(x, 2, raw=1)", "raw must be TRUE or FALSE, not 1"),
+        ("y1 ~ poly(x, 2, 3)", "raw must be TRUE or FALSE, not 3"),
+        ("y1 ~ cut(x, 3, right=0)", "right must be TRUE or FALSE, not 0"),
+        ("y1 ~ cut(x, 3, right=b)", "right must be TRUE or FALSE, not a column"),
+        ("y1 ~ cut(x, 3, include.lowest='FALSE')", "include.lowest must be TRUE or FALSE"),
+        ("y1 ~ ns(x, 4, intercept=2)", "intercept must be TRUE or FALSE"),
+        ("y1 ~ bs(x, 5, intercept='no')", "intercept must be TRUE or FALSE"),
+        ("y1 ~ factor(g, ordered='FALSE')", "ordered must be TRUE or FALSE"),
         ("y1 ~ relevel(g, 'd')", "'d' is neither"),
         ("y1 ~ C(g, contr.sum(4))", "for 4 levels, not 3"),
         ("y1 ~ x.__class__()", "not a column"),

@@ -12,6 +12,7 @@ from ..._errors import check_integer
 from ...design.design import Array
 from ...design.values import numbers
 from ..memory import Learn
+from .flags import flag, logical_flag
 
 _MAX_DEGREE = 100
 
@@ -22,11 +23,16 @@ def scale(learn: Learn, x: Any, center: Any = True, scale: Any = True, ddof: flo
     count, mean, squares = np.array(learn(lambda: _moments(matrix), _combine_moments))
     origin = mean if center is True else numbers(center)
     if scale is True:
-        divisor = np.sqrt((squares + count * (mean - origin) ** 2) / (count - ddof))
+        spread = squares + count * (mean - origin) ** 2
+        varies = np.sqrt(spread) > 1e-15 * np.abs(mean) * np.sqrt(count)
+        if np.any(varies & (count <= ddof)):
+            raise ValueError(f"it needs more than {ddof} values.")
+        # A constant column becomes zeros, in new data too.
+        divisor = np.where(varies, np.sqrt(spread / (count - ddof)), np.inf)
     else:
         divisor = numbers(1 if scale is False else scale)
-    if not np.all(np.abs(divisor) > (1e-15 * np.abs(mean) if scale is True else 0)):
-        raise ValueError("a constant column cannot be scaled. Leave it out, or use center().")
+        if not np.all(np.abs(divisor) > 0):
+            raise ValueError("the scale must not be zero or missing.")
     scaled = (values - origin) / divisor
     return pd.Series(scaled) if values.ndim == 1 else pd.DataFrame(scaled, columns=x.columns)
 
@@ -44,23 +50,27 @@ def standardize(
 def _moments(matrix: Array) -> Array:
     count = (~np.isnan(matrix)).sum(axis=0)
     mean = np.nansum(matrix, axis=0) / np.maximum(count, 1)
+    # The second pass makes the mean of a constant exact, so that rounding is not taken for spread.
+    mean += np.nansum(matrix - mean, axis=0) / np.maximum(count, 1)
     return np.array([count, mean, np.nansum((matrix - mean) ** 2, axis=0)])
 
 
 def _combine_moments(parts: list[Array]) -> list[list[float]]:
     counts, means, squares = np.moveaxis(np.array(parts), 1, 0)
     count = counts.sum(axis=0)
-    mean = (counts / np.maximum(count, 1) * means).sum(axis=0)
+    shares = counts / np.maximum(count, 1)
+    mean = (shares * means).sum(axis=0)
+    mean += (shares * (means - mean)).sum(axis=0)
     total = (squares + counts * (means - mean) ** 2).sum(axis=0)
     return [count.tolist(), mean.tolist(), total.tolist()]
 
 
 def poly(learn: Learn, x: Any, degree: Any = 1, raw: bool = False) -> pd.DataFrame:
-    if isinstance(degree, pd.Series) or not isinstance(raw, bool):
+    if isinstance(degree, pd.Series) or isinstance(raw, pd.Series):
         raise ValueError("poly() takes one variable. Combine several with *.")
     values = _vector(x)
     degree = check_integer("degree", degree, 1, _MAX_DEGREE)
-    if raw:
+    if logical_flag("raw", raw):
         return _on_present(values, lambda present: present[:, None] ** np.arange(1, degree + 1))
 
     def recurrence() -> dict[str, list[float]]:
@@ -91,7 +101,7 @@ def bs(
     """The keywords after * are formulaic's."""
     values = _vector(x)
     degree = check_integer("degree", degree, 1, _MAX_DEGREE)
-    intercept = intercept or include_intercept
+    intercept = flag("intercept", intercept) or flag("include_intercept", include_intercept)
     bounds = (lower_bound, upper_bound) if Boundary_knots is None else Boundary_knots
     low, *inner, high = _knots(learn, values, df, degree + intercept, knots, bounds)
 
@@ -122,7 +132,7 @@ def ns(
     """Cubic B-splines, rotated to have no curvature at the boundary and linear beyond it."""
     from scipy.interpolate import BSpline
 
-    values = _vector(x)
+    values, intercept = _vector(x), flag("intercept", intercept)
     low, *inner, high = _knots(learn, values, df, 1 + intercept, knots, Boundary_knots)
     members = np.eye(len(inner) + 4)[:, 0 if intercept else 1 :]
     splines = BSpline(np.array([*[low] * 4, *inner, *[high] * 4]), members, 3)

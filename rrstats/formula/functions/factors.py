@@ -21,6 +21,7 @@ from ...design.levels import (
 from ...design.values import as_list, is_factor, numbers, plain_level
 from ..memory import Learn
 from .contrasts import as_contrast
+from .flags import flag, logical_flag
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ def factor(
     x = _one_column(x)
     if ordered is None:
         ordered = is_factor(x) and bool(x.cat.ordered)
+    ordered = flag("ordered", ordered)
     if levels is None:
         levels = learn(lambda: _census_in_use(x), _combine_in_use)
         result = with_levels(x, levels, ordered)
@@ -103,7 +105,9 @@ def cut(
     dig_lab: int = 3,
     ordered_result: bool = False,
 ) -> pd.Series:
-    values = numbers(_one_column(x))
+    values, right = numbers(_one_column(x)), logical_flag("right", right)
+    include_lowest = flag("include.lowest", include_lowest)
+    ordered_result = flag("ordered_result", ordered_result)
     edges = np.sort(np.atleast_1d(numbers(breaks)))
     if len(edges) == 1:
         if not 2 <= edges[0] <= 1e6:

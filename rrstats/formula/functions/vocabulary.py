@@ -27,6 +27,7 @@ from ..memory import Learn
 from ..operators import logical
 from . import bases, factors
 from .contrasts import CONTRAST_SHORTHANDS, CONTRASTS
+from .flags import flag
 
 
 def _unary(function: Callable[[Array], Array]) -> Callable[..., Any]:
@@ -45,7 +46,7 @@ def _round(x: Any, digits: int = 0) -> Any:
 
 def _parallel(strict: np.ufunc, lenient: np.ufunc) -> Callable[..., Any]:
     def extreme(*values: Any, na_rm: bool = False) -> Any:
-        pick = lenient if na_rm else strict
+        pick = lenient if flag("na.rm", na_rm) else strict
         return elementwise(lambda *arrays: functools.reduce(pick, arrays), *values)
 
     return extreme
@@ -132,7 +133,7 @@ def _summarise(summary: Callable[[Array], Any], x: Any) -> Any:
 
 def _selector(matcher: Callable[[str], str]) -> Callable[..., list[str]]:
     def select(names: Sequence[str], match: Any, ignore_case: bool = True) -> list[str]:
-        flags = re.DOTALL | (re.IGNORECASE if ignore_case else 0)
+        flags = re.DOTALL | (re.IGNORECASE if flag("ignore.case", ignore_case) else 0)
         wanted = [match] if isinstance(match, str) else match
         searches = [re.compile(matcher(text), flags).search for text in wanted]
         return list(dict.fromkeys(name for search in searches for name in filter(search, names)))
