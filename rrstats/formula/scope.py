@@ -27,7 +27,7 @@ from .functions.vocabulary import (
 from .memory import Memory, Pending, not_by_partition
 from .namespace import Imported, mark_imports, plain_constant
 from .operators import apply_binary, apply_unary
-from .syntax import Call, Chain, Constant, Group, Node, Unary, deparse, walk
+from .syntax import Call, Chain, Constant, Group, Node, Unary, deparse, label_of, walk
 
 _RESERVED = ("TRUE", "FALSE", "NA", "NULL", "Inf", "NaN")
 
@@ -186,6 +186,11 @@ class Scope:
             return copy.deepcopy(aggregate)
         name, own = node.function, self._is_callers(node.function)
         function = self._callers_function(name, text) if own else _builtin(name)
+        if name == "cbind" and not own:
+            named = (
+                (key or label_of(value), self._operand(value)) for key, value in node.arguments
+            )
+            return function(*named)
         arguments, keywords = self._arguments(node, r_names=not own)
         if hasattr(function, "__is_stateful_transform__"):
             function = functools.partial(stateful(function), self._learner(text))

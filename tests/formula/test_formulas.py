@@ -49,6 +49,25 @@ def test_left_sides(data, left, names):
 
 
 @pytest.mark.parametrize(
+    ("columns", "fields"),
+    [
+        ("log(pos), z", ["log(pos)", "z"]),
+        ("a = log(pos), z, I(-w), w", ["a", "z", "I(-w)", "w"]),
+        ("poly(z, 2), starts_with('po')", ["poly(z, 2)[1]", "poly(z, 2)[2]", "pos"]),
+        ("X, log(X)", ["X[z]", "X[w]", "log(X)[z]", "log(X)[w]"]),
+        ("z, z", ["1", "2"]),
+    ],
+)
+def test_cbind_within_a_call_keeps_its_names(data, columns, fields):
+    label, context = f"scale(cbind({columns}))".replace(" = ", "="), {"X": data[["z", "w"]]}
+    names = [f"{label}[{field}]" for field in fields]
+    assert fit(f"{label} ~ x", data, context).params.columns.tolist() == names
+    results = fit(f"y1 ~ {label}", data, context)
+    assert terms(results)[1:] == names
+    close(results.predict(data.head(2)), results.fittedvalues.head(2))
+
+
+@pytest.mark.parametrize(
     ("formula", "expected"),
     [
         ("scale(y1) + y2 ~ .", ["x", "z", "Sepal.Length"]),

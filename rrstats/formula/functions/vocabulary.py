@@ -11,6 +11,7 @@ from formulaic import transforms
 
 from ...design.design import Array
 from ...design.levels import as_text
+from ...design.table import is_numbered
 from ...design.values import (
     as_list,
     elementwise,
@@ -74,13 +75,19 @@ def _combine(*values: Any) -> list[Any]:
     return [item for value in values for item in (value if np.ndim(value) else [value])]
 
 
-def _cbind(*columns: Any, **named: Any) -> pd.DataFrame:
-    if named or not columns or not all(is_rows(column) for column in columns):
-        raise ValueError("here cbind() takes columns, without new names.")
-    frame = pd.concat(columns, axis=1)
-    if not (frame.columns.is_unique and all(isinstance(name, str) for name in frame.columns)):
-        frame.columns = [str(number + 1) for number in range(frame.shape[1])]
-    return frame
+def _cbind(*columns: tuple[str, Any]) -> pd.DataFrame:
+    """Each argument comes with its keyword, or else with its own text."""
+    if not columns or not all(is_rows(value) for _, value in columns):
+        raise ValueError("here cbind() takes columns.")
+    plain, qualified = [], []
+    for label, value in columns:
+        fields = [] if value.ndim == 1 else [str(field) for field in value.columns]
+        full = [f"{label}[{field}]" for field in fields] if value.ndim == 2 else [label]
+        plain += full if is_numbered(fields) and (value.ndim == 1 or len(columns) > 1) else fields
+        qualified += full
+    numbered = [str(number + 1) for number in range(len(plain))]
+    names = next(names for names in (plain, qualified, numbered) if len(set(names)) == len(names))
+    return pd.concat([value for _, value in columns], axis=1).set_axis(names, axis=1)
 
 
 def _as_numeric(x: Any) -> Any:
