@@ -15,7 +15,7 @@ from .limits import SizeLimit
 from .memory import Pending
 from .plan import Columns, Piece, Plan, Product
 from .scope import Scope
-from .syntax import Node, label_of
+from .syntax import Call, Node, label_of
 from .variables import (
     Categories,
     Numbers,
@@ -128,9 +128,13 @@ class ModelFrame:
         assert isinstance(variable, Numbers)
         if node in given:
             return replace(variable, label=given[node]).names
-        if isinstance(node, str) and variable.fields and not is_numbered(variable.fields):
+        keeps_names = isinstance(node, str)
+        while isinstance(node, Call) and self.scope.is_builtin_call(node, "decostand"):
+            tables = (value for keyword, value in node.arguments if keyword in (None, "x"))
+            node, keeps_names = next(tables), True
+        if keeps_names and variable.fields and not is_numbered(variable.fields):
             return variable.fields
-        return variable.names
+        return replace(variable, label=label_of(node)).names
 
     def _names(self, pieces: Sequence[Piece]) -> list[str]:
         names: list[str] = []

@@ -26,7 +26,7 @@ from ...design.values import (
 )
 from ..memory import Learn
 from ..operators import logical
-from . import bases, factors
+from . import bases, community, factors
 from .contrasts import CONTRAST_SHORTHANDS, CONTRASTS
 from .flags import flag
 
@@ -216,6 +216,7 @@ LEARNERS: dict[str, Callable[..., Any]] = {
     "center": bases.center,
     "cr": bases.stateful(transforms.natural_cubic_spline),
     "cut": factors.cut,
+    "decostand": community.decostand,
     "factor": factors.factor,
     "max": _aggregate(np.max),
     "mean": _aggregate(np.mean),
