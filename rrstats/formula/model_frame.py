@@ -1,5 +1,6 @@
 """A formula's variables on some rows, and the matrices made from them."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -27,6 +28,8 @@ from .variables import (
     product_names,
     product_width,
 )
+
+_SLOW_TO_CODE = 1000  # terms, from which a lower bound on the size is checked first
 
 
 class ModelFrame:
@@ -80,23 +83,35 @@ class ModelFrame:
             else:
                 gaps.add_matrix([variable.label] * variable.matrix.shape[1], variable.matrix)
 
-    def restrict(self, keep: Array) -> None:
+    def restrict(self, keep: Array, limit: SizeLimit) -> None:
         """Keep these rows, and settle the levels and codings from them."""
         factors = [v for v in self._variables.values() if isinstance(v, Categories)]
         _attempt_all(partial(learn_levels, variable, keep, self.scope) for variable in factors)
         self._keep = slice(None) if keep.all() else keep
+        if len(self._term_pieces) > _SLOW_TO_CODE:
+            self._check_size(limit, self._narrowest)
         self.plan = self.plan.with_codings(
             lambda node: isinstance(self._variables.get((node, "term")), Categories)
         )
+        self._check_size(limit, lambda product: product_width(self._parts_of(product, "term")))
 
-    def check_size(self, limit: SizeLimit) -> None:
+    def _narrowest(self, product: Product) -> int:
+        variables = (self._variables[node, "term"] for node in product.variables)
+        return math.prod(
+            found.matrix.shape[1]
+            if isinstance(found, Numbers)
+            else len(self.scope.memory.get("levels", found.key)) - 1
+            for found in variables
+        )
+
+    def _check_size(self, limit: SizeLimit, width_of: Callable[[Product], int]) -> None:
         """Plain columns are in memory already, so only the other terms count."""
         products = [piece for piece in self._term_pieces if isinstance(piece, Product)]
         widths = {
-            product: product_width(parts)
+            product: width_of(product)
             for product in products
-            if len(parts := self._parts_of(product, "term")) > 1
-            or not isinstance(parts[0], Numbers)
+            if len(product.variables) > 1
+            or isinstance(self._variables[product.variables[0], "term"], Categories)
         }
         if widths:
             widest = max(widths, key=widths.__getitem__)

@@ -68,17 +68,21 @@ class Plan:
         if not any(with_factors):
             return self
         earlier: dict[Node, list[frozenset[Node]]] = defaultdict(list)
+        seen: set[frozenset[Node]] = {frozenset()}
         spare_level = not self.intercept
         for at, piece in enumerate(pieces):
             if isinstance(piece, Product) and with_factors[at]:
                 reduced = []
                 for variable in piece.variables:
                     rest = [other for other in piece.variables if other != variable]
-                    covered = not rest or any(term.issuperset(rest) for term in earlier[rest[0]])
+                    covered = frozenset(rest) in seen or any(
+                        term.issuperset(rest) for term in earlier[rest[0]]
+                    )
                     reduced.append(covered and is_factor(variable) and not spare_level)
                     spare_level = spare_level and not is_factor(variable)
                 pieces[at] = Product(piece.variables, tuple(reduced))
             for term in _terms_of(piece):
+                seen.add(term)
                 for variable in term:
                     earlier[variable].append(term)
         split = len(self.controls)

@@ -210,8 +210,7 @@ def prepare(
     gaps.enforce(request.missing)
     if whole:
         refuse_empty(int(gaps.complete.sum()), gaps.names)
-    frame.restrict(gaps.complete)
-    frame.check_size(limit)
+    frame.restrict(gaps.complete, limit)
     labels = replace(
         frame.labels(response_names),
         formula=request.formula,

@@ -4,21 +4,14 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
-
-from formulaic.parser import DefaultOperatorResolver
-from formulaic.parser.types import Factor, OrderedSet, Term
 
 from .._errors import FormulaError, quoted
+from .algebra import PRODUCT_OPERATORS, TermSet, Unexpanded, fewest_terms, interact, variables_in
 from .limits import SizeLimit
 from .scope import Scope
 from .syntax import Call, Chain, Constant, Dot, Group, Node, Unary, deparse, label_of, walk
 
-# A term is the positions of its variables in their order of first appearance.
-_Terms: TypeAlias = dict[tuple[int, ...], None]
-
 _SPECIAL = ("Condition", "offset")
-_OPERATORS = DefaultOperatorResolver().operator_table
 
 
 @dataclass(frozen=True)
@@ -115,7 +108,7 @@ class _RightSide:
         self.response_columns = response_columns
         self.limit = limit
         self.positions: dict[Node, int] = {}
-        self.controls: _Terms = {}
+        self.controls: TermSet = {}
         self.offsets: dict[Node, None] = {}
         self.intercept = True
 
@@ -127,7 +120,7 @@ class _RightSide:
             for term in sorted(terms, key=len)
         ]
 
-    def terms(self, node: Node, adding: bool, top: bool = False) -> _Terms:
+    def terms(self, node: Node, adding: bool, top: bool = False) -> TermSet:
         """`top` holds while the node is one of the formula's own summands."""
         match node:
             case str():
@@ -166,11 +159,10 @@ class _RightSide:
                 return self._sum(node, adding, top)
             case Chain(first, (("^" | "**", exponent),)):
                 return self._power(self.terms(first, adding), exponent, node)
-            case Chain(first, rest) if all(s in ("*", ":", "/", "%in%") for s, _ in rest):
-                found = self.terms(first, adding)
-                for symbol, operand in rest:
-                    found = self._interact(symbol, found, self.terms(operand, adding), node)
-                return found
+            case Chain() if _is_product(node):
+                product, text = self._operands(node, adding), deparse(node)
+                self.limit.check(text, fewest_terms(product)[0])
+                return self._multiply(product, text)
         text = deparse(node)
         if isinstance(node, Constant):
             raise FormulaError(
@@ -182,11 +174,11 @@ class _RightSide:
             "formulas in several parts are not supported; controls go in Condition()."
         )
 
-    def _variables(self, nodes: Iterable[Node]) -> _Terms:
+    def _variables(self, nodes: Iterable[Node]) -> TermSet:
         positions = self.positions
         return {(positions.setdefault(node, len(positions)),): None for node in nodes}
 
-    def _named(self, names: Iterable[str]) -> _Terms:
+    def _named(self, names: Iterable[str]) -> TermSet:
         columns, split = self.scope.table.columns, self.scope.frames.split
         variables = ([name] if name in columns else split(name) for name in names)
         return self._variables(itertools.chain.from_iterable(variables))
@@ -196,7 +188,7 @@ class _RightSide:
         if name not in self.scope.table and not self.scope.columns_in(name):
             self.scope.evaluate(name)
 
-    def _sum(self, node: Chain, adding: bool, top: bool) -> _Terms:
+    def _sum(self, node: Chain, adding: bool, top: bool) -> TermSet:
         found = self.terms(node.first, adding, top)
         positions, columns = self.positions, self.scope.table.columns
         for symbol, operand in node.rest:
@@ -228,38 +220,46 @@ class _RightSide:
             raise FormulaError("Remove the intercept outside Condition(), not inside it.")
         self.intercept = intercept
 
-    def _interact(self, symbol: str, left: _Terms, right: _Terms, node: Node) -> _Terms:
-        if not (left and right):
-            raise FormulaError(f"{deparse(node)} has no variable on one side of {symbol}.")
-        if symbol == "%in%":  # formulaic's own version adds the right side's main effects
-            symbol, right = ":", {tuple(sorted({at for term in right for at in term})): None}
-        if symbol != "/":
-            self.limit.check(deparse(node), len(left) * len(right))
-        return _apply_operator(symbol, left, right)
+    def _operands(self, node: Node, adding: bool) -> Unexpanded | TermSet:
+        while isinstance(node, Group):
+            node = node.inner
+        if not (isinstance(node, Chain) and _is_product(node)):
+            return self.terms(node, adding)
+        first = self._operands(node.first, adding)
+        return Unexpanded(first, [(s, self._operands(operand, adding)) for s, operand in node.rest])
 
-    def _power(self, base: _Terms, exponent: Node, node: Node) -> _Terms:
+    def _multiply(self, product: Unexpanded | TermSet, text: str) -> TermSet:
+        if not isinstance(product, Unexpanded):
+            return product
+        left = self._multiply(product.first, text)
+        for symbol, operand in product.rest:
+            right = self._multiply(operand, text)
+            if not (left and right):
+                raise FormulaError(f"{text} has no variable on one side of {symbol}.")
+            if symbol in ("*", ":"):
+                self.limit.check(text, len(left) * len(right))
+            left = interact(symbol, left, right)
+        return left
+
+    def _power(self, base: TermSet, exponent: Node, node: Node) -> TermSet:
         order = exponent.value if isinstance(exponent, Constant) else None
         if isinstance(order, str) or order is None or order < 1 or not float(order).is_integer():
             raise FormulaError(
                 f"In {deparse(node)} the power must be a whole number: it gives the order of "
                 f"interactions. For arithmetic, write I({deparse(node)})."
             )
-        n_variables = len({at for term in base for at in term})
+        n_variables = len(variables_in(base))
         order = min(int(order), n_variables, len(base))
         count = sum(math.comb(len(base), size) for size in range(1, min(order, 64) + 1))
         self.limit.check(deparse(node), min(count, 2**n_variables))
         found = base
         for _ in range(order - 1):
-            found = _apply_operator(":", base, found)
+            found = interact(":", base, found)
         return found
 
 
-def _apply_operator(symbol: str, left: _Terms, right: _Terms) -> _Terms:
-    operands = (
-        OrderedSet(Term(Factor(str(at)) for at in term) for term in side) for side in (left, right)
-    )
-    terms = _OPERATORS[symbol][0].to_terms(*operands)
-    return {tuple(sorted(int(factor.expr) for factor in term.factors)): None for term in terms}
+def _is_product(node: Chain) -> bool:
+    return all(symbol in PRODUCT_OPERATORS for symbol, _ in node.rest)
 
 
 def _other_columns(scope: Scope, used: set[str]) -> list[str]:

@@ -2,25 +2,9 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from formulaic import Formula, transforms
 from formulaic.materializers import FactorValues
-from formulaic.parser import DefaultOperatorResolver
-from formulaic.parser.types import Factor, OrderedSet, Term
-
-
-@pytest.mark.parametrize(
-    ("symbol", "expected"),
-    [
-        (":", ["a:c", "a:d", "b:c", "b:d"]),
-        ("*", ["a", "b", "c", "d", "a:c", "a:d", "b:c", "b:d"]),
-        ("/", ["a", "b", "a:b:c", "a:b:d"]),
-    ],
-)
-def test_operators_expand_in_rs_order(symbol, expected):
-    sides = [OrderedSet(Term([Factor(name)]) for name in names) for names in ("ab", "cd")]
-    operator = DefaultOperatorResolver().operator_table[symbol][0]
-    assert [str(term) for term in operator.to_terms(*sides)] == expected
+from formulaic.parser.types import Factor, Term
 
 
 def test_encoders_are_obeyed_and_the_first_factor_varies_fastest():
