@@ -1,7 +1,5 @@
 """A design from a formula, and the recipe that applies it to new data."""
 
-import importlib
-import types
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -27,7 +25,7 @@ from .limits import SizeLimit
 from .memory import Memory
 from .model_frame import ModelFrame
 from .namespace import mentioned
-from .pickling import can_pickle
+from .pickling import Parcel
 from .plan import Plan
 from .rowwise import Probe, examine
 from .scope import Scope
@@ -135,16 +133,15 @@ class FormulaRecipe:
         return replace(self, context=dict(context))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Modules go by name. A lambda is left behind, and only predicting will miss it."""
-        modules = {
-            k: v.__name__ for k, v in self.context.items() if isinstance(v, types.ModuleType)
-        }
-        context = {name: value for name, value in self.context.items() if can_pickle(value)}
-        return {**self.__dict__, "context": context, "modules": modules}
+        """What cannot travel is left behind, and only predicting will miss it."""
+        return {**self.__dict__, "context": {k: Parcel(v) for k, v in self.context.items()}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        modules = {key: importlib.import_module(name) for key, name in state.pop("modules").items()}
-        self.__dict__.update(state, context={**state["context"], **modules})
+        context = {name: value for name, value in state["context"].items() if value is not None}
+        self.__dict__.update(state, context=context)
+
+    def __copy__(self) -> "FormulaRecipe":
+        return self
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "FormulaRecipe":
         return self

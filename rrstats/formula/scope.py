@@ -144,6 +144,12 @@ class Scope:
         return value if census is None else with_levels(value, census["levels"], census["ordered"])
 
     def _borrow(self, name: str) -> Any:
+        if name not in self.context and self.trusted:
+            raise FormulaError(
+                f"The formula uses your own {name!r}, which was lost when the result was pickled. "
+                "It holds something that cannot be pickled, such as an open file or a lock, or it "
+                "came from another version of Python. Define it in a module, or fit again here."
+            )
         if name not in self.context:
             raise FormulaError(
                 f"The formula uses your own {name!r}, which is not stored with a model. "

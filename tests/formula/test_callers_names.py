@@ -1,6 +1,10 @@
 """The caller's own functions and frames: what a name means, at the fit and afterwards."""
 
 import math
+import pickle
+import subprocess
+import sys
+import threading
 import types
 
 import numpy as np
@@ -205,3 +209,49 @@ def test_a_function_of_one_row_does_not_warn(data, term, function):
     context = {"f": function, "X": data[["x", "z"]]}
     results = RRR.from_formula(f"y1 ~ {term}", data, context=context).fit(1)
     close(results.predict(data.head(5)), results.fittedvalues.head(5))
+
+
+PARALLEL_SCRIPT = """
+import joblib, numpy as np, rrstats
+
+data = rrstats.simulate(30, 3, 2, 1, rng=0).data
+cube = lambda x: x**3
+
+def bend(x):
+    return np.tanh(x)
+
+def fit(alpha):
+    def nested(x):
+        return x * alpha
+
+    formula = "y1 + y2 ~ bend(x1) + cube(x2) + nested(x3)"
+    context = {"bend": bend, "cube": cube, "nested": nested}
+    rule = (lambda d, a: d / (d + a), lambda d, a: a / (d + a) ** 2)
+    model = rrstats.RRR.from_formula(formula, data, context=context)
+    return model.fit_regularized(rule, alpha=[alpha, 2 * alpha])
+
+for alpha, results in enumerate(joblib.Parallel(2)(map(joblib.delayed(fit), [1, 2])), 1):
+    here = fit(alpha)
+    np.testing.assert_allclose(results.predict(data), here.fittedvalues)
+    np.testing.assert_allclose(results.bootstrap(3, rng=0).bse, here.bootstrap(3, rng=0).bse)
+"""
+
+
+def test_a_scripts_functions_come_back_from_joblib():
+    command = [sys.executable, "-W", "error::UserWarning", "-c", PARALLEL_SCRIPT]
+    finished = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0, finished.stderr
+
+
+def test_a_function_that_cannot_travel_is_missed_only_at_predict(data, monkeypatch):
+    lock = threading.Lock()
+
+    def pickled(function):
+        return pickle.dumps(RRR.from_formula("y1 ~ f(x)", data, context={"f": function}).fit(1))
+
+    holds_a_lock, by_value = pickled(lambda x: x + lock.locked()), pickled(lambda x: x)
+    monkeypatch.setattr("rrstats.formula.pickling._PYTHON", "another version")
+    for results in map(pickle.loads, (holds_a_lock, by_value)):
+        close(results.params, params("y1 ~ x", data))
+        with pytest.raises(FormulaError, match="'f', which was lost when the result was pickled"):
+            results.predict(data)

@@ -130,8 +130,7 @@ def test_results_pickle_and_copy(elnino):
     )
     clone = pickle.loads(pickle.dumps(results))
     assert clone.fittedvalues.equals(results.fittedvalues)
-    with pytest.raises(ValueError, match="your own 'twice'"):
-        clone.predict(elnino)
+    assert clone.predict(elnino).equals(results.predict(elnino))
 
 
 def replaced(matrix, value):
