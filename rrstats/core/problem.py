@@ -40,6 +40,16 @@ class Problem:
         return self.sse_ols + float(tail_sums(self.singular_values**2)[0])
 
     @property
+    def control_squares(self) -> float:
+        """What the controls explain beyond the intercept."""
+        explained = self.reduction.y_on_z[int(self.reduction.intercept) :]
+        return float(column_squares(self.metric.apply(explained)).sum())
+
+    @property
+    def sse_total(self) -> float:
+        return self.sse_null + self.control_squares
+
+    @property
     def shape(self) -> tuple[int, int]:
         return self.reduction.design_rank, self.reduction.n_responses
 

@@ -33,13 +33,6 @@ def explained_variation(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     return pd.DataFrame(table, index=index, columns=fit.factors.names)
 
 
-def control_squares(problem: Problem) -> float:
-    """What the controls explain beyond the intercept."""
-    reduction = problem.reduction
-    explained = reduction.y_on_z[int(reduction.intercept) :]
-    return float(column_squares(problem.metric.apply(explained)).sum())
-
-
 def variance_in_metric(problem: Problem, squares: Any) -> Any:
     """An estimated metric has already divided by the weights' units."""
     reduction = problem.reduction
@@ -50,7 +43,7 @@ def variance_in_metric(problem: Problem, squares: Any) -> Any:
 
 def variance_partition(problem: Problem) -> pd.DataFrame:
     parts = {
-        "conditioned": control_squares(problem),
+        "conditioned": problem.control_squares,
         "constrained": float(problem.singular_values @ problem.singular_values),
         "unconstrained": problem.sse_ols,
     }

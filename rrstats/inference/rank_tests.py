@@ -1,6 +1,7 @@
 """Sequential tests of rank, from the canonical correlations."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,11 +61,7 @@ def asymptotic_test(reduction: Reduction) -> pd.DataFrame:
     multiplier = reduction.free_rows - (n_x + n_y + 1) / 2
     chi2 = -multiplier * canonical.log_lambda
 
-    squares = (n_x - ranks) ** 2 + (n_y - ranks) ** 2 - 5
-    exponent = np.sqrt(np.divide(df**2.0 - 4, squares, out=np.ones(len(df)), where=squares > 0))
-    df_denom = multiplier * exponent - df / 2 + 1
-    with np.errstate(over="ignore"):
-        f_value = np.expm1(-canonical.log_lambda / exponent) * df_denom / df
+    f_value, df_denom = rao_f(canonical.log_lambda, n_x - ranks, n_y - ranks, multiplier)
     return canonical.table().assign(
         chi2=chi2,
         df=df,
@@ -73,6 +70,15 @@ def asymptotic_test(reduction: Reduction) -> pd.DataFrame:
         df_denom=df_denom,
         pvalue=fdtrc(df, df_denom, f_value),
     )
+
+
+def rao_f(log_lambda: Any, n_x: Any, n_y: Any, multiplier: float) -> tuple[Any, Any]:
+    """The F for Wilks' lambda, and its denominator's df. `multiplier` is Bartlett's."""
+    df, squares = n_x * n_y, n_x**2 + n_y**2 - 5
+    exponent = np.sqrt(np.where(squares > 0, (df**2.0 - 4) / np.maximum(squares, 1), 1.0))
+    df_denom = multiplier * exponent - df / 2 + 1
+    with np.errstate(over="ignore"):
+        return np.expm1(-log_lambda / exponent) * df_denom / df, df_denom
 
 
 def permutation_test(

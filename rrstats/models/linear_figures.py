@@ -65,7 +65,7 @@ class LinearFigures(Results[LinearFit]):
     @property
     def rsquared_total(self) -> float:
         """The share of all variation that controls and predictors explain together."""
-        total = self._fit.problem.sse_null + factors.control_squares(self._fit.problem)
+        total = self._fit.problem.sse_total
         return float(share(total - self.ssr, total))
 
     @property
