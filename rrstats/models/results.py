@@ -17,6 +17,7 @@ from .._errors import (
 from ..core.fit import LIKELIHOOD_CRITERIA, Fit
 from ..core.linalg import Array
 from ..design.design import Design, Rows, tabulate
+from ..design.origin import Origin
 from ..inference import prediction
 from ..report import path_plots, row_plots
 from ..report.notes import NOT_CONVERGED
@@ -42,13 +43,18 @@ def warn_unless_converged(fit: FitT) -> FitT:
 class Results(ABC, Generic[FitT]):
     _format: saved_model.FitFormat[FitT]
 
-    def __init__(self, fit: FitT, design: Design) -> None:
+    def __init__(self, fit: FitT, design: Design, origin: Origin | None = None) -> None:
         self._fit = fit
         self._design = design
+        self._origin = origin
         self._labels = design.labels
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model's own columns, and not the rest of the caller's table."""
+        return {**self.__dict__, "_origin": None}
+
     def _with(self, fit: FitT) -> Self:
-        return type(self)(fit, self._design)
+        return type(self)(fit, self._design, self._origin)
 
     @property
     @abstractmethod

@@ -332,4 +332,4 @@ class RRR:
         return self._results(fit)
 
     def _results(self, fit: LinearFit) -> RRRResults:
-        return RRRResults(warn_unless_converged(fit), self._design)
+        return RRRResults(warn_unless_converged(fit), self._design, self._origin)

@@ -28,10 +28,11 @@ if TYPE_CHECKING:
 
 from .linear_figures import LinearFigures
 from .linear_inference import LinearInference
+from .redundancy import Redundancy
 from .results import warn_unless_converged
 
 
-class RRRResults(LinearFigures, LinearInference):
+class RRRResults(LinearFigures, LinearInference, Redundancy):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.

@@ -78,16 +78,41 @@ MODELS = {
     "dask": case(convert=lambda data: dd.from_pandas(data, 3)),
 }
 
+
+def without_predictors(fit):
+    rows, metric = fit._design.source.rows("compare()"), fit._fit.metric.name
+    return RRR(
+        pd.DataFrame(rows.target, rows.index),
+        None,
+        controls=rows.controls,
+        weights=rows.weights,
+        intercept="Intercept" in fit.params.index,
+        metric=np.eye(3) + 1 if metric == "matrix" else metric,
+    ).fit()
+
+
+def with_a_test(table):
+    """Without the residuals' line, and the terms that aliasing leaves no df."""
+    return table[table["df"] > 0].drop("Residual", errors="ignore")
+
+
 USES = {
+    "anova": lambda fit, data, path: [
+        with_a_test(fit.anova(by, n_permutations=9)) for by in (None, "terms", "margin", "axis")
+    ],
     "at_rank": lambda fit, data, path: fit.at_rank(0).params,
     "augment": lambda fit, data, path: fit.augment(),
     "bootstrap": lambda fit, data, path: [
         fit.bootstrap(3, method=method, reselect=again, rng=0).conf_int()
         for method, again in (("residuals", False), ("rows", True))
     ],
+    "compare": lambda fit, data, path: with_a_test(
+        fit.compare(without_predictors(fit), n_permutations=9)
+    ),
     "get_influence": lambda fit, data, path: fit.get_influence().summary_frame(),
     "get_prediction": lambda fit, data, path: fit.get_prediction(data).summary_frame(),
     "load": lambda fit, data, path: fit.save(path) or fit.load(path).predict(data),
+    "mv_test": lambda fit, data, path: fit.mv_test().query("df > 0"),
     "predict": lambda fit, data, path: fit.predict(data),
     "rank_test": lambda fit, data, path: [
         fit.rank_test(),
@@ -106,9 +131,12 @@ USES = {
 
 # The cells that have no answer, and what their errors must say.
 ERRORS = ["bse", "tvalues", "pvalues", "conf_int", "get_prediction"]
+TESTS = ["anova", "compare", "mv_test"]
 NEED_MEMORY = [
+    "anova",
     "augment",
     "bootstrap",
+    "compare",
     "get_influence",
     "plot_biplot",
     "plot_diagnostics",
@@ -119,6 +147,7 @@ NO_RESIDUAL_DF = {
     "bootstrap": 'method="rows"',
     "cp": "scale=",
     "rank_test": "fit_cv",
+    **dict.fromkeys(TESTS, "residual degrees of freedom"),
 }
 NO_RESIDUALS = dict.fromkeys(["get_influence", "plot_diagnostics"], "perfect fit")
 REFUSALS = {
@@ -128,19 +157,23 @@ REFUSALS = {
         if name.startswith(("rank 0", "no pre", "no terms"))
     },
     **{name: dict.fromkeys(ERRORS, "bootstrap") for name in ("ann", "soft", "ridge", "custom")},
-    "q > n": {"rank_test": "fit_cv"},
+    "q > n": {"rank_test": "fit_cv", "mv_test": "anova"},
+    "constant response": {"mv_test": "'y4' are zero"},
     "p > n": NO_RESIDUAL_DF,
     "saturated": {
         **NO_RESIDUAL_DF,
         **NO_RESIDUALS,
-        "scale": "no residual df",
+        **dict.fromkeys(["scale", "rsquared_adj"], "no residual df"),
     },
-    "perfect": NO_RESIDUALS,
+    "perfect": {**NO_RESIDUALS, **dict.fromkeys(TESTS, "perfect fit"), "mv_test": "are zero"},
     "dask": dict.fromkeys(NEED_MEMORY, "fitted on Dask"),
     "loaded without rows": dict.fromkeys(
         [*NEED_MEMORY, "fittedvalues", "resid", "scores"], "remove_data"
     ),
 }
+for name in MODELS:
+    if name.startswith(("no pre", "no terms")):
+        REFUSALS[name] |= dict.fromkeys(TESTS, "nothing to test")
 REFUSALS["no predictors, ann"] |= dict.fromkeys(ERRORS, "bootstrap")
 
 

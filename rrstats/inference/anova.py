@@ -1,0 +1,163 @@
+"""Tables of pseudo-F tests: of the model, its terms, its axes, and against a smaller model."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._errors import quoted, warn_user
+from ..core.compression import Sample
+from ..core.linalg import Array, column_squares
+from ..core.metric import Metric
+from ..core.problem import Problem
+from ..design.design import Labels
+from ..selection.subspaces import complement, containing_terms, squares_along, term_directions
+from .factors import variance_in_metric
+from .permutation import Permuter, Regression, permutation_pvalue, regressor_basis
+
+KINDS = ("terms", "margin", "axis")
+
+
+@dataclass(frozen=True)
+class _Line:
+    name: Hashable
+    df: int
+    squares: float
+    pvalue: float | None  # None if the blocks leave nothing to permute
+
+
+def anova(
+    problem: Problem, sample: Sample, labels: Labels, by: str | None, permuter: Permuter
+) -> pd.DataFrame:
+    reduction = problem.reduction
+    _need_residuals(problem)
+    if reduction.design_rank == 0:
+        raise ValueError("There is nothing to test: the model has no predictors that vary.")
+    regression = Regression.of(reduction, problem.metric, sample)
+    if by == "axis":
+        return _table(_axes(problem, regression, permuter), problem, "axis")
+    tested: dict[Hashable, Array] = {"Model": np.eye(reduction.design_rank)}
+    if by is not None:
+        tested = term_directions(reduction, labels, by)
+    if by == "margin":
+        containing = containing_terms(labels)
+        tested = {term: found for term, found in tested.items() if not containing[term]}
+    lines = []
+    for name, directions in tested.items():
+        pvalue: float | None = np.nan
+        if directions.shape[1]:
+            pvalue = term_pvalue(regression, directions, complement(directions), permuter)
+        lines.append(_Line(name, directions.shape[1], squares_along(problem, directions), pvalue))
+    return _table(lines, problem, "term")
+
+
+def term_pvalue(
+    regression: Regression, directions: Array, given: Array, permuter: Permuter
+) -> float | None:
+    """Of `directions` beside the controls and `given`, both in the basis P."""
+    others = np.hstack([regression.controls, regression.along(given)])
+    return permutation_pvalue(regression, regression.along(directions), others, permuter)
+
+
+def _axes(problem: Problem, regression: Regression, permuter: Permuter) -> list[_Line]:
+    """Each axis is tested as the first, once the earlier ones have joined the controls.
+
+    The responses lose the earlier axes' directions too. The fit has used up the noise along them,
+    and permutations that still had it would be too hard to beat.
+    """
+    spectrum = problem.spectrum
+    count = int(np.count_nonzero(spectrum.values))
+    leading = spectrum.left[:, :count]
+    sites = regression.along(np.hstack([leading, complement(leading)]))
+    loadings = regression.responses.T @ sites[:, :count]
+    responses = regression.responses @ np.linalg.qr(loadings, mode="complete")[0]
+    lines, least = [], 0.0
+    for axis in range(count):
+        remaining = replace(regression, responses=responses[:, axis:])
+        others = np.hstack([regression.controls, sites[:, :axis]])
+        pvalue = permutation_pvalue(remaining, sites[:, axis:], others, permuter, first_axis=True)
+        # An axis is real only if all before it are.
+        least = max(least, pvalue or 1.0)
+        lines.append(_Line(f"RDA{axis + 1}", 1, spectrum.values[axis] ** 2, pvalue and least))
+    return lines
+
+
+def compare(
+    problem: Problem, sample: Sample, smaller: Regression, permuter: Permuter
+) -> pd.DataFrame:
+    """`smaller` has the same rows and responses, in this model's metric."""
+    basis = regressor_basis(problem.reduction, sample)
+    shared = basis.T @ smaller.basis
+    if column_squares(smaller.basis - basis @ shared).max(initial=0) > 1e-12:
+        is_larger = shared.shape[1] > len(shared)
+        raise ValueError(
+            "The models are not nested: the one passed as smaller has a term that this one cannot "
+            "express." + " Call compare() on the larger model." * is_larger
+        )
+    added = basis @ complement(shared)
+    if added.shape[1] == 0:
+        raise ValueError(
+            "There is nothing to test: the two models' terms span the same space. To compare "
+            'ranks, use rank_test() or anova(by="axis").'
+        )
+    _need_residuals(problem)
+    squares = float(column_squares(added.T @ smaller.responses).sum())
+    pvalue = permutation_pvalue(smaller, added, smaller.basis, permuter)
+    line = _Line("Difference", added.shape[1], squares, pvalue)
+    return _table([line], problem, "term")
+
+
+def check_same_data(index: pd.Index, sample: Sample, other_index: pd.Index, other: Sample) -> None:
+    rows, other_rows = sample.counted_rows, other.counted_rows
+    if not index[rows].equals(other_index[other_rows]):
+        raise ValueError(
+            f"The models were fitted to different rows ({len(rows)} and {len(other_rows)}), or to "
+            "the same in another order. Missing values or outliers may have cost one of them some: "
+            "fit both to the same rows, with subset=."
+        )
+    if not np.allclose(sample.root_weights[rows], other.root_weights[other_rows], 1e-12, 0):
+        raise ValueError("The models have different weights, so neither is nested in the other.")
+    ours, theirs = sample.endog[rows], other.endog[other_rows]
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-12, 0):
+        raise ValueError(
+            "The models have different responses or offsets, or were fitted to different rows "
+            "with the same labels."
+        )
+
+
+def check_same_metric(metric: Metric, other: Metric) -> None:
+    if metric.name != other.name:
+        raise ValueError(f"The models have different metrics: {metric.name} and {other.name}.")
+    if metric.name == "matrix" and not np.array_equal(metric.root, other.root):
+        raise ValueError("The models have different matrices for their metrics.")
+
+
+def _need_residuals(problem: Problem) -> None:
+    reduction = problem.reduction
+    if reduction.residual_rows == 0:
+        raise ValueError(
+            "A pseudo-F needs residual degrees of freedom, but the terms use up all "
+            f"{reduction.nobs} rows. Use fewer terms, or fit_cv() to judge the fit."
+        )
+    if problem.sse_ols == 0:
+        raise ValueError("A pseudo-F needs residuals, but least squares gives a perfect fit.")
+
+
+def _table(lines: list[_Line], problem: Problem, kind: str) -> pd.DataFrame:
+    if stuck := [line.name for line in lines if line.pvalue is None]:
+        warn_user(
+            f"Nothing is left of {quoted(stuck)} to permute within the blocks, so the p-value is "
+            "1. To test what varies only between blocks, fit the blocks' means."
+        )
+    df = np.array([*(line.df for line in lines), problem.reduction.residual_rows])
+    squares = np.array([*(line.squares for line in lines), problem.sse_ols])
+    mean_squares = squares / np.where(df > 0, df, np.nan)
+    columns = {
+        "df": df,
+        "variance": variance_in_metric(problem, squares),
+        "statistic": [*mean_squares[:-1] / mean_squares[-1], np.nan],
+        "pvalue": [*(line.pvalue or 1.0 for line in lines), np.nan],
+    }
+    names = ["`Residual`" if line.name == "Residual" else line.name for line in lines]
+    return pd.DataFrame(columns, pd.Index([*names, "Residual"], name=kind))

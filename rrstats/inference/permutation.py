@@ -1,0 +1,186 @@
+"""Permutation tests of a subspace of the regressors, given the rest of them.
+
+The tested predictors are adjusted for the others, permuted, and adjusted again. Permuting the
+responses' residuals instead hardly ever rejects once there are many responses and controls.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.compression import Sample
+from ..core.linalg import Array, column_squares, triangular_root
+from ..core.metric import Metric
+from ..core.reduction import Reduction
+
+_BATCH_ENTRIES = 2**19
+_TIE = 1e-8
+# A permuted direction with less than this share outside the other regressors has fallen among them.
+_ALIASED = 1e-9
+
+
+@dataclass(frozen=True)
+class Permuter:
+    """The source of the orders. `blocks` has a number for each row that counts."""
+
+    count: int
+    blocks: Array
+    rng: np.random.Generator
+
+    def batches(self, size: int) -> Iterator[Array]:
+        by_block = np.argsort(self.blocks, kind="stable")
+        _, starts, lengths = np.unique(self.blocks[by_block], return_index=True, return_counts=True)
+        # Blocks of one length are shuffled in one call, since there may be thousands of pairs.
+        members = [
+            by_block[starts[lengths == length, None] + np.arange(length)]
+            for length in np.unique(lengths)
+        ]
+        for start in range(0, self.count, size):
+            orders = np.empty((min(size, self.count - start), len(self.blocks)), dtype=np.intp)
+            for rows in members:
+                stacked = np.broadcast_to(rows, (len(orders), *rows.shape))
+                orders[:, rows] = self.rng.permuted(stacked, axis=2)
+            yield orders
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The weighted rows that count, with the responses in the metric."""
+
+    basis: Array  # orthonormal: the intercept and controls, then P
+    responses: Array  # adjusted for the intercept and controls
+    scales: Array | None  # roots of the weights, unless they are all alike
+    control_rank: int
+    relearns_metric: bool  # the metric is the residuals' own, so each permutation has another
+
+    @classmethod
+    def of(cls, reduction: Reduction, metric: Metric, sample: Sample) -> "Regression":
+        counted = sample.counted_rows
+        scales, basis = sample.root_weights[counted], regressor_basis(reduction, sample)
+        on_controls = basis[:, : reduction.control_rank] @ reduction.y_on_z
+        responses = metric.apply(sample.endog[counted] * scales - on_controls)
+        if responses.shape[1] > len(responses):  # only the products between rows matter
+            responses = triangular_root(responses.T).T
+        unequal = scales if np.ptp(scales) else None
+        return cls(basis, responses, unequal, reduction.control_rank, metric.name == "residual")
+
+    @property
+    def controls(self) -> Array:
+        return self.basis[:, : self.control_rank]
+
+    def along(self, directions: Array) -> Array:
+        """Directions in the basis P, as columns over the rows."""
+        columns: Array = self.basis[:, self.control_rank :] @ directions
+        return columns
+
+
+def regressor_basis(reduction: Reduction, sample: Sample) -> Array:
+    """Orthonormal over the weighted rows that count: the intercept and controls, then P."""
+    fixed = np.hstack([np.ones((len(sample.exog), int(sample.intercept))), sample.controls])
+    basis: Array = np.hstack(reduction.locate(fixed, sample.exog)) * sample.root_weights
+    return basis[sample.counted_rows]
+
+
+def permutation_pvalue(
+    regression: Regression,
+    tested: Array,
+    others: Array,
+    permuter: Permuter,
+    first_axis: bool = False,
+) -> float | None:
+    """`tested` and `others` are orthonormal together. The test is of all that `tested` explains,
+    or of its first axis, against what both leave.
+
+    It is None if permuting within the blocks cannot change the tested predictors.
+    """
+    responses = regression.responses - others @ (others.T @ regression.responses)
+    if regression.relearns_metric:
+        responses = np.linalg.qr(responses)[0]
+    scales = regression.scales
+    movable = _exchangeable_part(tested, others, scales, permuter.blocks)
+    if movable is None:
+        return None
+    fixed = np.hstack([others, responses])
+    total = float(column_squares(responses).sum())
+
+    def statistics(orders: Array) -> Array:
+        products = _products(movable, fixed, scales, orders)
+        on_others, on_responses = np.split(products, [others.shape[1]], axis=2)
+        explained, whole = _adjusted(on_others, on_responses)
+        return _statistic(explained, total, first_axis, regression.relearns_metric)[whole]
+
+    observed = statistics(np.arange(len(tested))[None, :])[0]
+    narrower = min(movable.shape[1], fixed.shape[1]) if scales is None else movable.shape[1]
+    entries = len(tested) * narrower + movable.shape[1] * fixed.shape[1]
+    batches = permuter.batches(max(1, _BATCH_ENTRIES // entries))
+    permuted = np.concatenate([statistics(orders) for orders in batches])
+    return float(1 + np.sum(permuted >= observed * (1 - _TIE) - 1e-20)) / (1 + len(permuted))
+
+
+def _exchangeable_part(
+    tested: Array, others: Array, scales: Array | None, blocks: Array
+) -> Array | None:
+    """The tested predictors less what the others predict of them within blocks, unweighted.
+
+    Slopes between blocks would carry the others' variation into a predictor that has none.
+    """
+    roots = np.ones((len(tested), 1)) if scales is None else scales
+    both = np.hstack([tested, others])
+    totals = np.zeros((blocks.max() + 1, both.shape[1]))
+    np.add.at(totals, blocks, both * roots)
+    within = both - roots * totals[blocks] / np.bincount(blocks, roots[:, 0] ** 2)[blocks, None]
+    of_tested, of_others = np.split(within, [tested.shape[1]], axis=1)
+    values, vectors = np.linalg.eigh(of_others.T @ of_others)
+    varies = values > _ALIASED
+    slopes = (
+        (vectors[:, varies] / values[varies]) @ vectors[:, varies].T @ (of_others.T @ of_tested)
+    )
+    if column_squares(of_tested - of_others @ slopes).sum() < _ALIASED:
+        return None
+    return np.asarray(np.linalg.qr((tested - others @ slopes) / roots)[0])
+
+
+def _products(movable: Array, fixed: Array, scales: Array | None, orders: Array) -> Array:
+    """For each order, the coordinates of `fixed` in an orthonormal basis of the permuted rows."""
+    if scales is None and fixed.shape[1] < movable.shape[1]:
+        inverses = np.empty_like(orders)
+        np.put_along_axis(inverses, orders, np.arange(orders.shape[1]), axis=1)
+        return _products(fixed, movable, None, inverses).swapaxes(1, 2)
+    permuted = np.take(movable, orders.T, axis=0)  # rows, orders, columns
+    if scales is not None:
+        permuted *= scales[:, :, None]
+    products: Array = permuted.reshape(len(movable), -1).T @ fixed
+    products = products.reshape(len(orders), movable.shape[1], fixed.shape[1])
+    if scales is None:
+        return products
+    grams = permuted.transpose(1, 2, 0) @ permuted.transpose(1, 0, 2)
+    return np.asarray(np.linalg.solve(np.linalg.cholesky(grams), products))
+
+
+def _adjusted(on_others: Array, on_responses: Array) -> tuple[Array, Array]:
+    """The responses' coordinates once the permuted basis is made orthogonal to the others, and
+    whether it keeps its rank.
+    """
+    if on_others.shape[1] <= on_others.shape[2]:
+        squares, vectors = np.linalg.eigh(on_others @ on_others.swapaxes(1, 2))
+    else:
+        vectors, cosines, _ = np.linalg.svd(on_others, full_matrices=False)
+        squares = cosines**2
+    stretch = 1 / np.sqrt(np.maximum(1 - squares, _ALIASED)) - 1
+    change = (vectors * stretch[:, None, :]) @ (vectors.swapaxes(1, 2) @ on_responses)
+    return on_responses + change, np.all(1 - squares > _ALIASED, axis=1)
+
+
+def _statistic(explained: Array, total: float, first_axis: bool, whitened: bool) -> Array:
+    """The pseudo-F, but for its degrees of freedom."""
+    squares = np.einsum("bij,bij->b", explained, explained)
+    tested: Array = squares
+    if first_axis or whitened:
+        wide = explained if explained.shape[1] <= explained.shape[2] else explained.swapaxes(1, 2)
+        roots = np.linalg.eigvalsh(wide @ wide.swapaxes(1, 2))
+        if whitened:  # squared canonical correlations
+            roots = roots / np.maximum(1 - roots, 1e-12)
+            return np.asarray(roots[:, -1] if first_axis else roots.sum(axis=1))
+        tested = roots[:, -1]
+    return np.asarray(tested / np.maximum(total - squares, 1e-12 * total or 1.0))

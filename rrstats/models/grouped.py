@@ -1,0 +1,36 @@
+"""Options that give each row a label: blocks for permutations, and groups for colours."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_integer
+from ..core.compression import Sample
+from ..design.design import Rows
+from ..design.origin import Origin
+from ..inference.permutation import Permuter
+
+
+def origin_for(argument: str, labels: Any, origin: Origin | None, rows: Rows) -> Origin:
+    """A model from a file knows its fitted rows, but not the data that they came from."""
+    if origin is None and isinstance(labels, str):
+        raise ValueError(
+            f"{argument} cannot name a column, since a saved model does not keep the data's other "
+            "columns. Pass a label for each fitted row."
+        )
+    return origin or Origin(rows.index, np.ones(len(rows.index), dtype=bool))
+
+
+def make_permuter(
+    n_permutations: Any, blocks: Any, rng: Any, origin: Origin | None, rows: Rows, sample: Sample
+) -> Permuter:
+    counted = sample.counted_rows
+    codes = np.zeros(len(counted), dtype=int)
+    if blocks is not None:
+        of_all = origin_for("blocks", blocks, origin, rows).group_codes("blocks", blocks)
+        codes = pd.factorize(of_all[counted])[0]
+        if codes.max() + 1 == len(codes):
+            raise ValueError("Every row is a block of its own, so there is nothing to permute.")
+    count = check_integer("n_permutations", n_permutations, 1)
+    return Permuter(count, codes, np.random.default_rng(rng))
