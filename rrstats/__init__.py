@@ -22,6 +22,8 @@ from .inference.influence import Influence
 from .inference.intervals import PredictionResults
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
+from .models.term_selection import TermSelection
+from .models.varpart import varpart
 from .readers.tables import read_table
 from .simulate import Simulation, simulate
 
@@ -35,6 +37,7 @@ __all__ = [
     "RRRResults",
     "Simulation",
     "SvdDerivatives",
+    "TermSelection",
     "__version__",
     "bootstrap_df",
     "datasets",
@@ -46,4 +49,5 @@ __all__ = [
     "shrinkage_df",
     "simulate",
     "svd_derivatives",
+    "varpart",
 ]

@@ -19,9 +19,11 @@ from ..formula.scope import caller_namespace
 from ..selection.cross_validation import RULES, cross_validate
 from ..selection.splits import make_splits
 from .glue import is_dask, naming_columns, sample_of
+from .grouped import make_permuter
 from .options import check_rank, make_metric, make_penalised, make_selector
 from .results import warn_unless_converged
 from .rrr_results import RRRResults
+from .term_selection import TermSelection, narrow_design, select_terms
 
 
 class RRR:
@@ -330,6 +332,38 @@ class RRR:
             candidates = estimator.solve(problem, selector)
             fit = cross_validate(sample, problem, candidates, selector, splits, rule)
         return self._results(fit)
+
+    @explains_keywords
+    def select_terms(
+        self, *, alpha: float = 0.05, r2_scope: bool = True, n_permutations: int = 999,
+        blocks: Any = None, rng: Any = None,
+    ) -> TermSelection:  # fmt: skip
+        """Select among the model's terms, forwards, as vegan's ``ordiR2step`` does.
+
+        Each step adds the term that gives the highest adjusted R-squared at full rank, if that
+        is a rise. An interaction waits for its main effects, and the controls always stay.
+        Test the whole model first, with :meth:`RRRResults.anova`: among many useless terms
+        the best will often pass.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            Stop at a term whose permutation p-value is higher.
+        r2_scope : bool, default True
+            Stop at a term that takes the adjusted R-squared past that of all terms together.
+        n_permutations, blocks, rng
+            As for :meth:`RRRResults.anova`.
+        """
+        design = self._design
+        rows = design.source.rows("select_terms()")
+        sample = sample_of(rows, design.labels)
+        permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)
+        steps, reason = select_terms(self._problem, design, sample, permuter, alpha, r2_scope)
+        model = type(self).__new__(type(self))
+        model._design, model._origin = narrow_design(design, rows, set(steps.index)), self._origin
+        narrowed = sample_of(model._design.source.rows("select_terms()"), model._design.labels)
+        model._problem = self._problem.for_rows(reduce(compress(narrowed)))
+        return TermSelection(steps, reason, model)
 
     def _results(self, fit: LinearFit) -> RRRResults:
         return RRRResults(warn_unless_converged(fit), self._design, self._origin)
