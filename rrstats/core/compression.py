@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Sample:
             return np.ones((len(self.endog), 1))
         roots: Array = np.sqrt(self.weights)[:, None]
         return roots
+
+
+# Sums a function's values over samples that together hold all rows, in memory or not.
+Total: TypeAlias = Callable[[Callable[[Sample], Array]], Array]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from .path import Path
 from .problem import Problem
 
 CRITERIA = ("gcv", "cp", "aic", "bic", "bicp", "gic", "rsc")
+# Leave-one-out needs the rows again, so it is not scored along with the others.
+ALL_CRITERIA = (*CRITERIA, "loo")
 DF_METHODS = ("exact", "naive")
 
 

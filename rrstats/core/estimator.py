@@ -7,7 +7,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .compression import Total
 from .criteria import Selector
+from .fit import LeaveOneOut
 from .linalg import Array, column_squares
 from .path import Path
 from .problem import Problem
@@ -84,6 +86,16 @@ class Estimator(ABC):
             f"The path of this {self.name} fit has no such candidate of rank {rank}. Fit the "
             f"model again, with rank={rank}."
         )
+
+    def leave_one_out(self, problem: Problem, total: Total) -> LeaveOneOut:
+        raise ValueError(
+            f"The leave-one-out error has no formula for a {self.name} fit. Use "
+            f'fit_cv(penalty="{self.name}").'
+        )
+
+    def leaves_out_quickly(self, problem: Problem) -> bool:
+        """Whether `leave_one_out` answers, or refuses, soon enough to be called unasked."""
+        return True
 
     def test_errors(self, problem: Problem, rows: HeldOut) -> Array:
         """Every candidate's sum of squared errors on rows that `problem` lacks."""

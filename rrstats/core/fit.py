@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .criteria import Selector
-from .linalg import Array
+from .linalg import Array, share
 from .path import Path
 
 # Positions of the training rows, where None means all others, and of the test rows.
@@ -37,6 +37,25 @@ class Validation:
 
 
 @dataclass(frozen=True)
+class LeaveOneOut:
+    """Mean squared errors per entry; infinite for a cut between tied values."""
+
+    error: Array  # of each candidate
+    null_error: float  # of the intercept and controls alone
+    n_determined: int  # rows that the controls alone fit, and that therefore have no such error
+
+    def eligible(self, path: Path, selector: Selector) -> Array:
+        eligible: Array = selector.in_range(path) & np.isfinite(self.error + path.df_exact)
+        return eligible
+
+    def best(self, path: Path, selector: Selector) -> int | None:
+        return path.lowest(self.error, self.eligible(path, selector))
+
+    def rsquared(self, position: int) -> float:
+        return float(share(self.null_error - self.error[position], self.null_error))
+
+
+@dataclass(frozen=True)
 class Choice:
     """Which candidate was kept, and how."""
 
@@ -44,6 +63,7 @@ class Choice:
     position: int
     searched: bool = False  # False if the user named the candidate
     validation: Validation | None = None
+    loo: LeaveOneOut | None = None  # held if it was the criterion, and in a saved model
 
 
 @dataclass(frozen=True)
@@ -133,6 +153,11 @@ class Fit(ABC):
         return self.choice.validation
 
     @property
+    def loo_criterion(self) -> LeaveOneOut | None:
+        """The leave-one-out errors, if they are the fit's criterion."""
+        return self.choice.loo if self.selector.criterion == "loo" else None
+
+    @property
     def rank(self) -> int:
         return int(self.path.rank[self.position])
 
@@ -156,6 +181,8 @@ class Fit(ABC):
     def eligible(self) -> Array:
         if self.validation is not None:
             return self.selector.in_range(self.path)
+        if self.loo_criterion is not None:
+            return self.loo_criterion.eligible(self.path, self.selector)
         return self.eligible_under(self.selector.df_method)
 
     def best(self, criterion: str, df_method: str) -> int | None:

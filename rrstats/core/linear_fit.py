@@ -1,6 +1,6 @@
 """The fit of any estimator under squared error, and how its candidate is picked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -126,11 +126,13 @@ class LinearFit(Fit):
         same_alpha = True if path.alpha is None else path.alpha == self.alpha
         on_path = np.flatnonzero((path.rank == rank) & same_alpha)
         if len(on_path):
-            choice = Choice(self.selector, int(on_path[0]), validation=self.validation)
+            choice = replace(self.choice, position=int(on_path[0]), searched=False)
             solution = self.estimator.solution(problem, choice.position)
             return LinearFit.of(problem, self.estimator, path, choice, solution)
         candidates = self.estimator.at_rank(self.position, rank).solve(problem, self.selector)
-        fit = keep(problem, candidates, Choice(self.selector, 0))
+        # The leave-one-out errors belong to the old path.
+        selector = replace(self.selector, criterion="gcv") if self.loo_criterion else self.selector
+        fit = keep(problem, candidates, Choice(selector, 0))
         if fit.rank != rank:
             raise ValueError(
                 f"At alpha={self.alpha:g} the penalty leaves only {fit.rank} singular values, so "

@@ -49,6 +49,10 @@ class Metric:
         size = len(self.root)
         return {"standardize": size, "residual": size * (size + 1) // 2}.get(self.name, 0)
 
+    @property
+    def fits_residuals(self) -> bool:
+        return self.name == "residual"
+
     def relearn(self, reduction: Reduction) -> "Metric":
         """The same kind of metric for other data."""
         if self.name == "standardize":

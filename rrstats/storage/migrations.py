@@ -15,6 +15,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
         "path": path,
         "slopes": None,
         "notes": [],
+        "loo": None,
     }
 
 

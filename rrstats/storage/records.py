@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 from ..core.criteria import Selector
-from ..core.fit import Choice, Fit, Note, Validation
+from ..core.fit import Choice, Fit, LeaveOneOut, Note, Validation
 from ..core.metric import Metric
 from ..core.path import Path
 from ..core.problem import Spectrum
@@ -45,6 +45,7 @@ SPECTRUM = Record(Spectrum, "left values right")
 LAYERS = Record(Layers, "directions values right factors slopes smoother")
 PATH = Record(Path, "rank alpha loss df_exact df_naive converged n_selected")
 SELECTOR = Record(Selector, "criterion df_method min_rank max_rank scale max_df_fraction")
+LOO = Record(LeaveOneOut, "error null_error n_determined")
 VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
 
 
@@ -57,6 +58,7 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "searched": fit.choice.searched,
         "selector": SELECTOR.write(fit.selector),
         "validation": fit.validation and VALIDATION.write(fit.validation),
+        "loo": fit.choice.loo and LOO.write(fit.choice.loo),
         "notes": [{"template": note.template, "columns": note.columns} for note in fit.notes],
     }
 
@@ -71,6 +73,7 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             position=content["position"],
             searched=content["searched"],
             validation=content["validation"] and VALIDATION.read(content["validation"]),
+            loo=content["loo"] and LOO.read(content["loo"]),
         ),
         "notes": tuple(Note(note["template"], tuple(note["columns"])) for note in content["notes"]),
     }

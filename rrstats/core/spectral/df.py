@@ -5,7 +5,7 @@ import numpy as np
 from ..linalg import EPSILON, Array
 
 # Closer than this, a divided difference of a smooth rule is less accurate than its limit.
-_NEAR = 1e-6
+NEAR = 1e-6
 
 
 def naive_df(ranks: Array, shape: tuple[int, int]) -> Array:
@@ -58,7 +58,7 @@ def shrinkage_df(values: Array, factors: Array, slopes: Array, shape: tuple[int,
     """The divergence for each row of `factors`, s(d), and `slopes`, d s'(d)."""
     unit = _unit_scale(values)
     gaps, sums = squared_gaps(unit), unit[:, None] ** 2 + unit**2
-    near = np.abs(gaps) <= _NEAR * sums
+    near = np.abs(gaps) <= NEAR * sums
     ratios = np.divide(sums, gaps, out=np.zeros_like(sums), where=~near)
     df: Array = factors @ (max(shape) + ratios.sum(axis=1)) + slopes.sum(axis=1)
     for first in np.flatnonzero(np.triu(near, 1).any(axis=1)).tolist():
@@ -78,8 +78,8 @@ def factor_quotients(
     direct = np.divide(steps * total, gap, out=np.full(steps.shape, np.inf), where=gap != 0)
     limit = (slopes[:, [first]] + slopes[:, others]) / 2
     # The rule has a jump or a kink between the two values.
-    broken = (steps > 1e3 * _NEAR) | ((lower == 0) & (upper > 0) & (gap != 0))
-    return np.asarray(np.where((gap > _NEAR * total) | broken, direct, limit))
+    broken = (steps > 1e3 * NEAR) | ((lower == 0) & (upper > 0) & (gap != 0))
+    return np.asarray(np.where((gap > NEAR * total) | broken, direct, limit))
 
 
 def _unit_scale(values: Array) -> Array:

@@ -1,16 +1,10 @@
-"""Estimators whose candidates scale the rank-one layers of a singular value decomposition."""
+"""The rank-one layers of a singular value decomposition, and a fit that scales them."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from ..criteria import Selector
-from ..estimator import Candidates, Estimator, HeldOut
-from ..linalg import Array, column_squares, thin_svd
-from ..path import Path
+from ..linalg import Array, thin_svd
 from ..problem import Problem
 from ..solution import Solution
 
@@ -67,40 +61,6 @@ class LayeredSolution(Solution):
 def layers_of(solution: Solution) -> Layers | None:
     """The one door to a fit's decomposition. Without one, callers name what to use instead."""
     return solution.layers if isinstance(solution, LayeredSolution) else None
-
-
-class SpectralEstimator(Estimator):
-    @abstractmethod
-    def path(self, problem: Problem) -> Path: ...
-
-    @abstractmethod
-    def layers(self, problem: Problem) -> Iterator[Layers]:
-        """All candidates, in the order of the path."""
-
-    def solve(self, problem: Problem, selector: Selector) -> Candidates:
-        return Candidates(self, self.path(problem), partial(self.solution, problem))
-
-    def solution(self, problem: Problem, position: int) -> Solution:
-        return LayeredSolution.of_layers(problem, next(self.only(position).layers(problem)))
-
-    def shrinks(self, alpha: float | None) -> bool:
-        return bool(alpha)
-
-    def test_errors(self, problem: Problem, rows: HeldOut) -> Array:
-        on_x = rows.exog @ problem.reduction.x_inverse
-        errors = []
-        for layers in self.layers(problem):
-            observed = rows.endog @ layers.right
-            outside = column_squares(rows.endog - observed @ layers.right.T).sum()
-            predicted = on_x @ layers.directions * layers.values
-            miss, withheld = observed - predicted, 1 - layers.factors
-            # Expanded about the full layer, so that a near-perfect fit does not cancel.
-            by_layer = column_squares(miss) + withheld * (
-                2 * (miss * predicted).sum(axis=0) + withheld * column_squares(predicted)
-            )
-            by_layer = np.where(withheld == 1, column_squares(observed), by_layer)
-            errors.append(outside + by_layer.sum(axis=1))
-        return np.concatenate(errors)
 
 
 def rank_factors(ranks: Array, size: int) -> tuple[Array, Array]:

@@ -11,7 +11,8 @@ from ..linalg import Array, tail_sums
 from ..path import Path
 from ..problem import Problem
 from .df import naive_df, rank_df
-from .layers import Layers, SpectralEstimator, rank_factors
+from .estimator import SpectralEstimator
+from .layers import Layers, rank_factors
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from ..linalg import Array, column_squares, tail_sums, thin_svd, triangular_root
 from ..path import Path
 from ..problem import Problem
 from .df import naive_df, ridge_df
-from .layers import Layers, SpectralEstimator, rank_factors
+from .estimator import SpectralEstimator
+from .layers import Layers, rank_factors
 
 _GRID_SIZE = 30
 

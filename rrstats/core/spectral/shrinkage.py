@@ -12,7 +12,9 @@ from ..linalg import Array
 from ..path import Path
 from ..problem import Problem
 from .df import naive_df, shrinkage_df
-from .layers import Layers, SpectralEstimator
+from .estimator import SpectralEstimator
+from .layers import Layers
+from .refits import Rule
 
 GRID_SIZE = 100
 
@@ -51,10 +53,17 @@ class Shrinkage(SpectralEstimator):
         )
 
     def layers(self, problem: Problem) -> Iterator[Layers]:
-        factors, slopes = self.evaluate(problem.singular_values)
+        yield Layers.of_least_squares(problem, *self._capped(problem.singular_values))
+
+    @property
+    def rule_on_values(self) -> Rule:
+        return self._capped
+
+    def _capped(self, values: Array) -> tuple[Array, Array]:
+        factors, slopes = self.evaluate(values)
         if self.rank_cap is not None:
             factors[:, self.rank_cap :] = slopes[:, self.rank_cap :] = 0.0
-        yield Layers.of_least_squares(problem, factors, slopes)
+        return factors, slopes
 
     def only(self, position: int) -> Self:
         return replace(self, alphas=self.alphas[[position]])
