@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from . import datasets
 from ._errors import check_choice
 from ._version import __version__
-from .core.criteria import CRITERIA, DF_METHODS
+from .core.criteria import ALL_CRITERIA, DF_METHODS
 from .core.estimators import penalty_names
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
@@ -153,7 +153,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("choosing the rank").add_argument
     add("--rank", type=int, help="default: chosen by the criterion")
-    add("--criterion", type=str.lower, choices=CRITERIA, help="default: gcv")
+    add("--criterion", type=str.lower, choices=ALL_CRITERIA, help="default: gcv")
     add("--df-method", choices=DF_METHODS, help="default: exact")
     add("--min-rank", type=int)
     add("--max-rank", type=int)
@@ -217,7 +217,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     # Whatever can fail is drawn before the first file is written.
     contents = {path: _draw(results, kind, path) for kind, path in plots}
     texts = {
-        "json": lambda: report_as_json(results._report, results.glance()),
+        "json": lambda: report_as_json(results._full_report, results.glance()),
         "html": lambda: f'<!DOCTYPE html>\n<meta charset="utf-8">\n{summary.as_html()}\n',
         "latex": lambda: summary.as_latex() + "\n",
         "csv": summary.as_csv,

@@ -14,6 +14,7 @@ from ..core.linear_fit import LinearFit, select
 from ..core.reduction import Reduction, reduce
 from ..design.design import Labels
 from ..selection.cross_validation import cross_validate
+from ..selection.leave_one_out import copies_as_weights, select_with_rows
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
@@ -77,7 +78,9 @@ class BootstrapResults:
 def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> BootstrapResults:
     n_boot, method, reselect, rng = plan.n_boot, plan.method, plan.reselect, plan.rng
     if fit.reduction.residual_rows == 0:
-        _check_saturated(method, by_criterion=reselect and fit.validation is None)
+        _check_saturated(
+            method, by_criterion=reselect and not (fit.validation or fit.loo_criterion)
+        )
     resamples = _rows(sample, rng) if method == "rows" else _residuals(fit, sample, rng)
     draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
     done = redrawn = 0
@@ -108,7 +111,7 @@ def _check_saturated(method: str, by_criterion: bool) -> None:
     if by_criterion:
         raise ValueError(
             f"{problem}, so repeated rows would pass for error-free data and mislead the "
-            "criterion. To choose the rank anew, bootstrap the result of fit_cv()."
+            'criterion. To choose the rank anew, bootstrap a fit by criterion="loo" or fit_cv().'
         )
 
 
@@ -131,7 +134,9 @@ def _refit(
         return select(problem, chosen, Selector(), position=0)
     candidates = fit.estimator.solve(problem, fit.selector)
     if fit.validation is None:
-        return select(problem, candidates, fit.selector)
+        return select_with_rows(
+            problem, candidates, fit.selector, lambda sums: sums(copies_as_weights(sample, source))
+        )
     assert fit.validation.splits is not None
     # Copies of a row stay in its fold, or they would be predicted from themselves.
     splits: Splits = [

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_choice, check_integer, check_number, quoted
-from ..core.criteria import CRITERIA, DF_METHODS, Selector
+from ..core.criteria import ALL_CRITERIA, DF_METHODS, Selector
 from ..core.estimator import Estimator, Tuning
 from ..core.estimators import ESTIMATORS, estimator_named, penalty_names
 from ..core.linalg import Array
@@ -56,7 +56,7 @@ def make_selector(
     if check_number("max_df_fraction", max_df_fraction, 0) > 1:
         raise ValueError(f"max_df_fraction must be at most 1, not {max_df_fraction!r}.")
     return Selector(
-        criterion=check_choice("criterion", criterion, CRITERIA),
+        criterion=check_choice("criterion", criterion, ALL_CRITERIA),
         df_method=check_choice("df_method", df_method, DF_METHODS),
         min_rank=min_rank,
         max_rank=None if max_rank is None else check_integer("max_rank", max_rank, min_rank),

@@ -60,6 +60,15 @@ class Results(ABC, Generic[FitT]):
     @abstractmethod
     def _report(self) -> Report: ...
 
+    def _report_with(self, criterion: str | None) -> Report:
+        """A report whose path has this criterion, if it is one that is computed on demand."""
+        return self._report
+
+    @property
+    def _saved_fit(self) -> FitT:
+        """With the figures that could not be worked out once the rows are gone."""
+        return self._fit
+
     # The chosen fit and its path
 
     @property
@@ -189,7 +198,7 @@ class Results(ABC, Generic[FitT]):
 
     def plot_path(self, ax: "Axes | None" = None, *, criterion: str | None = None) -> "Figure":
         """Plot a criterion along the path; by default, the one that chose the fit."""
-        return path_plots.plot_path(self._report, criterion, ax)
+        return path_plots.plot_path(self._report_with(criterion), criterion, ax)
 
     def plot_df(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the exact and the naive degrees of freedom along the path."""
@@ -223,7 +232,7 @@ class Results(ABC, Generic[FitT]):
         still predicts and prints its summary.
         """
         remove_data = check_flag("remove_data", remove_data)
-        saved_model.save(path, self._format, self._fit, self._design, remove_data)
+        saved_model.save(path, self._format, self._saved_fit, self._design, remove_data)
 
     @classmethod
     @explains_keywords

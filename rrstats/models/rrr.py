@@ -5,7 +5,9 @@ from typing import Any, Self
 
 from .._errors import check_choice, check_flag, check_number, explains_keywords
 from ..core.compression import Compressed, compress
-from ..core.linear_fit import LinearFit, select
+from ..core.criteria import Selector
+from ..core.estimator import Candidates
+from ..core.linear_fit import LinearFit
 from ..core.problem import pose
 from ..core.reduction import reduce
 from ..core.spectral.rank import all_ranks
@@ -17,8 +19,9 @@ from ..formula.limits import default_max_memory
 from ..formula.recipe import Request, design_from_formula
 from ..formula.scope import caller_namespace
 from ..selection.cross_validation import RULES, cross_validate
+from ..selection.leave_one_out import select_with_rows
 from ..selection.splits import make_splits
-from .glue import is_dask, naming_columns, sample_of
+from .glue import is_dask, naming_columns, sample_of, total_over
 from .grouped import make_permuter
 from .options import check_rank, make_metric, make_penalised, make_selector
 from .results import warn_unless_converged
@@ -204,8 +207,10 @@ class RRR:
         ----------
         rank : int, optional
             The rank to keep. Rank 0 is the fit on the intercept and controls alone.
-        criterion : {"gcv", "cp", "aic", "bic", "bicp", "gic", "rsc"}, default "gcv"
-            What chooses the rank, if none is given. Ties go to the smaller rank.
+        criterion : {"gcv", "cp", "aic", "bic", "bicp", "gic", "rsc", "loo"}, default "gcv"
+            What chooses the rank, if none is given. Ties go to the smaller rank. "loo" is the
+            leave-one-out error, which allows correlated errors of unequal variance. It takes one
+            more pass over the rows, and needs no df, `scale` or `max_df_fraction`.
         df_method : {"exact", "naive"}, default "exact"
             The degrees of freedom that the criteria use.
         min_rank, max_rank : int, optional
@@ -222,7 +227,7 @@ class RRR:
         )
         position = None if rank is None else check_rank("rank", rank, problem)
         candidates = all_ranks(problem).solve(problem, selector)
-        return self._results(select(problem, candidates, selector, position))
+        return self._select(candidates, selector, position)
 
     @explains_keywords
     def fit_regularized(
@@ -277,7 +282,7 @@ class RRR:
         options = {"alpha": alpha, "gamma": gamma, "rank": rank}
         candidates = make_penalised(problem, penalty, options).solve(problem, selector)
         is_named = len(candidates.path.rank) == 1 and not (alpha is None and rank is None)
-        return self._results(select(problem, candidates, selector, 0 if is_named else None))
+        return self._select(candidates, selector, 0 if is_named else None)
 
     @explains_keywords
     def fit_cv(
@@ -364,6 +369,12 @@ class RRR:
         narrowed = sample_of(model._design.source.rows("select_terms()"), model._design.labels)
         model._problem = self._problem.for_rows(reduce(compress(narrowed)))
         return TermSelection(steps, reason, model)
+
+    def _select(
+        self, candidates: Candidates, selector: Selector, position: int | None
+    ) -> RRRResults:
+        total = total_over(self._design, 'criterion="loo"')
+        return self._results(select_with_rows(self._problem, candidates, selector, total, position))
 
     def _results(self, fit: LinearFit) -> RRRResults:
         return RRRResults(warn_unless_converged(fit), self._design, self._origin)

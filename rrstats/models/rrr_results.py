@@ -1,6 +1,7 @@
 """The results of `RRR`. Each base class adds the views of one topic."""
 
 import os
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -28,11 +29,12 @@ if TYPE_CHECKING:
 
 from .linear_figures import LinearFigures
 from .linear_inference import LinearInference
+from .linear_loo import LinearLeaveOneOut
 from .redundancy import Redundancy
 from .results import warn_unless_converged
 
 
-class RRRResults(LinearFigures, LinearInference, Redundancy):
+class RRRResults(LinearFigures, LinearLeaveOneOut, LinearInference, Redundancy):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -87,6 +89,16 @@ class RRRResults(LinearFigures, LinearInference, Redundancy):
     def _report(self) -> Report:
         return describe(self._fit, self._labels)
 
+    @cached_property
+    def _full_report(self) -> Report:
+        """With what leave-one-out says, which may take a pass over the rows."""
+        return describe(self._saved_fit, self._labels)
+
+    def _report_with(self, criterion: str | None) -> Report:
+        if str(criterion).lower() != "loo":
+            return self._report
+        return replace(self._report, path=self.path.assign(loo=self._loo.error))
+
     @explains_keywords
     def summary(self, *, coefficients: bool = False, alpha: float = 0.05) -> "Summary":
         """The summary, for printing or for ``as_html()``, ``as_latex()`` and ``as_csv()``.
@@ -99,7 +111,7 @@ class RRRResults(LinearFigures, LinearInference, Redundancy):
         level = 1 - check_number("alpha", alpha, 0, 1)
         wanted = check_flag("coefficients", coefficients)
         return summarise(
-            self._report, self.tidy(conf_int=True, conf_level=level) if wanted else None, alpha
+            self._full_report, self.tidy(conf_int=True, conf_level=level) if wanted else None, alpha
         )
 
     @explains_keywords

@@ -6,7 +6,7 @@ from ..core.linear_fit import LinearFit
 from ..design.design import Labels
 from .notes import notes_on
 from .path_tables import best_positions, linear_path_table, selection_table
-from .report import CRITERION_TITLES, Report
+from .report import CRITERION_TITLES, OutOfSample, Report
 
 
 def describe(fit: LinearFit, labels: Labels) -> Report:
@@ -17,6 +17,12 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         criterion = "cv_error"
         selected_by = f"{fit.validation.n_splits}-fold CV, {fit.validation.rule}"
         best[criterion] = int(np.where(fit.eligible, fit.validation.error, np.inf).argmin())
+    loo, out_of_sample = fit.choice.loo, None
+    if loo is not None and (least := loo.best(fit.path, fit.selector)) is not None:
+        best["loo"] = least
+        out_of_sample = OutOfSample(int(fit.path.rank[least]), loo.rsquared(fit.position))
+    if fit.loo_criterion is not None:
+        selected_by = "leave-one-out"
     penalty = fit.estimator.title
     return Report(
         labels=labels,
@@ -35,4 +41,5 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         shrunken_values=None if penalty is None else fit.singular_values,
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
+        out_of_sample=out_of_sample,
     )

@@ -5,14 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._errors import counted, listing
-from ..core.criteria import Selector
 from ..core.dependences import dependences
 from ..core.fit import Fit
 from ..core.linalg import Array, column_squares, row_squares
 from ..core.linear_fit import LinearFit
-from ..core.problem import Problem
 from ..core.spectral.layers import layers_of
-from ..core.spectral.rank import all_ranks
 from ..design.design import Labels
 
 NOT_CONVERGED = "The chosen fit did not converge, so its coefficients and df are not reliable."
@@ -20,8 +17,10 @@ NOT_CONVERGED = "The chosen fit did not converge, so its coefficients and df are
 _NEAR_TIE = 0.05
 _DOMINANCE = 10
 _MOST_SETS = 8
-# The eigenvalues of the error covariance have a squared coefficient of variation above this.
-_FAR_FROM_SPHERICAL = 0.4
+_EXCESS = 0.05  # of prediction error; less is within the noise of leave-one-out
+_INDEPENDENT_ROWS = (
+    "Leave-one-out takes the rows as independent: time series and groups need fit_cv()."
+)
 
 
 def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
@@ -30,6 +29,7 @@ def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
         *on_choice(fit, labels),
         *_on_tie(fit),
         *_on_errors(fit, labels),
+        *_on_prediction(fit),
     ]
 
 
@@ -80,7 +80,7 @@ def on_choice(fit: Fit, labels: Labels) -> Iterator[str]:
     path, eligible = fit.path, fit.eligible
     if fit.choice.searched:
         saturated = fit.selector.in_range(path) & ~eligible
-        saturated &= np.isfinite(path.df(fit.selector.df_method))
+        saturated &= np.isfinite(path.df(fit.selector.df_method)) & (fit.loo_criterion is None)
         if saturated.any():
             which = f"Ranks {_spans(path.rank[saturated])}"
             if path.alpha is not None or saturated.sum() == 1:
@@ -142,42 +142,47 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
             f"In {counted(fit.validation.n_deficient, 'fold')} the training rows lacked a column "
             "of the design, such as a level of a factor. The errors there depend on its coding."
         )
-    by_criterion = fit.choice.searched and fit.validation is None
+    by_criterion = fit.choice.searched and not (fit.validation or fit.loo_criterion)
     rows, columns = problem.reduction.residual_rows, problem.reduction.n_responses
-    if by_criterion and problem.metric.name == "residual" and columns > max(rows / 10, 1):
+    if by_criterion and problem.metric.fits_residuals and columns > max(rows / 10, 1):
         yield (
             f"The metric is estimated from only {rows} residual df for {columns} responses, which "
             "makes the criteria choose too high a rank. Check it with rank_test() or fit_cv()."
         )
-    if by_criterion and errors_are_far_from_spherical(problem):
+
+
+def _on_prediction(fit: LinearFit) -> Iterator[str]:
+    loo = fit.choice.loo
+    if loo is None and not fit.estimator.leaves_out_quickly(fit.problem):
         yield (
-            "The criteria assume uncorrelated errors of equal variance, and the residuals are far "
-            "from that. Check the rank by cross-validation, with fit_cv()."
+            "Under this metric, leave-one-out takes a refit for each row, so it was not computed. "
+            'Ask for it with criterion="loo".'
         )
-
-
-def errors_are_far_from_spherical(problem: Problem) -> bool:
-    """John's statistic must be both large and significant, so the note is rare when it is wrong."""
-    reduction = problem.reduction
-    errors = problem.metric.apply(reduction.residual_root)
-    rows, columns = reduction.residual_rows, reduction.n_responses
-    if rows < 10:
-        # Too few residuals: add the layers that are taken for noise. GCV can mistake most of
-        # correlated noise for signal, so past a third of the layers BIC must agree with it.
-        path = all_ranks(problem).path(problem)
-        gcv, bic = (Selector(name).best(problem, path) or 0 for name in ("gcv", "bic"))
-        rank = max(bic, min(gcv, max(reduction.max_rank // 3, 3)))
-        signal = problem.spectrum.right[:, :rank]
-        discarded = problem.singular_values[rank:, None] * problem.spectrum.right[:, rank:].T
-        errors = np.vstack([errors - errors @ signal @ signal.T, discarded])
-        rows, columns = reduction.free_rows - rank, columns - rank
-    if min(rows, columns) < 2 or not errors.any():
-        return False
-    errors = errors / np.linalg.norm(errors)
-    gram = errors @ errors.T if len(errors) < errors.shape[1] else errors.T @ errors
-    expected = columns * (rows + columns + 1) / (rows * columns + 2)
-    excess = columns * column_squares(gram).sum() - expected
-    return bool(excess > _FAR_FROM_SPHERICAL and rows * excess / 2 > 5)
+    if loo is None or (best := loo.best(fit.path, fit.selector)) is None:
+        return
+    if loo.n_determined:
+        yield (
+            f"Leave-one-out skips {counted(loo.n_determined, 'row')} that the controls alone "
+            "determine, such as the only row of a level."
+        )
+    chosen, least = loo.error[[fit.position, best]]
+    if fit.loo_criterion is not None:
+        yield _INDEPENDENT_ROWS
+    elif fit.choice.searched and fit.validation is None and chosen > (1 + _EXCESS) * least > 0:
+        path, estimator = fit.path, fit.estimator
+        this, other = (
+            f"rank {path.rank[at]}"
+            + ("" if path.alpha is None else f" at alpha {path.alpha[at]:.3g}")
+            for at in (fit.position, best)
+        )
+        call = "fit(" if estimator.title is None else "fit_regularized(..., "
+        if estimator.is_penalty:
+            call = f'fit_regularized("{estimator.name}", '
+        yield (
+            f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than {other}. "
+            "The criteria assume uncorrelated errors of equal variance; to do without that, use "
+            f'{call}criterion="loo"). {_INDEPENDENT_ROWS}'
+        )
 
 
 def _spans(ranks: Array) -> str:

@@ -21,6 +21,8 @@ def path_table(fit: Fit, measures: Mapping[str, Array]) -> pd.DataFrame:
     for criterion in fit.criteria:
         scores = fit.score(criterion, fit.selector.df_method)
         columns[criterion] = np.nan if scores is None else scores
+    if fit.loo_criterion is not None:
+        columns["loo"] = fit.loo_criterion.error
     if fit.validation is not None:
         columns.update(cv_error=fit.validation.error, cv_se=fit.validation.standard_error)
     columns |= {"converged": path.converged, "eligible": fit.eligible}

@@ -15,8 +15,17 @@ CRITERION_TITLES = {
     "bicp": "BICP",
     "gic": "GIC",
     "rsc": "RSC",
+    "loo": "LOO",
     "cv_error": "CV error",
 }
+
+
+@dataclass(frozen=True)
+class OutOfSample:
+    """What leave-one-out says."""
+
+    best_rank: int
+    rsquared: float  # of the chosen fit
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ class Report:
     shrunken_values: Array | None
     params: pd.DataFrame
     notes: list[str]
+    out_of_sample: OutOfSample | None = None
 
     @property
     def chosen(self) -> pd.Series:

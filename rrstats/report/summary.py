@@ -64,6 +64,9 @@ def _overview(report: Report) -> TextTable:
         ("Df (naive):", str(chosen["df_naive"])),
         ("Df Residuals:", number(report.df_resid, 2)),
     ]
+    if report.out_of_sample is not None:
+        left.append(("R-squared (LOO):", number(report.out_of_sample.rsquared, 3)))
+        right.append(("Rank by LOO:", str(report.out_of_sample.best_rank)))
     if report.penalty is not None:
         left.append(("Penalty:", report.penalty))
     if "alpha" in chosen:

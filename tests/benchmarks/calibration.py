@@ -61,17 +61,6 @@ def size(n, true_rank, draw_errors, rng, runs=2000):
     return dict(zip(("Bartlett", "Rao", "permutation"), np.mean(rejected, axis=0), strict=True))
 
 
-def note_rate(shape, correlation, rng, runs=500):
-    lags = np.abs(np.subtract.outer(range(shape[2]), range(shape[2])))
-    mixing = np.linalg.cholesky(correlation**lags).T
-    count = 0
-    for _ in range(runs):
-        truth = rrstats.simulate(*shape, rng=rng)
-        Y = truth.mean + (truth.endog - truth.mean).to_numpy() @ mixing
-        count += "fit_cv" in str(RRR(Y, truth.exog).fit().summary())
-    return count / runs
-
-
 if __name__ == "__main__":
     generator = np.random.default_rng(0)
     signals = {"strong": [2, 1], "weak": [0.3, 0.15]}
@@ -88,7 +77,3 @@ if __name__ == "__main__":
         for rank in (0, 2)
     }
     print((100 * pd.DataFrame(sizes).T).round(1), flush=True)
-
-    print("How often the summary points to cross-validation, %")
-    for design in [(25, 6, 3, 2), (50, 12, 10, 3), (40, 80, 50, 5), (20, 40, 20, 2)]:
-        print(design, {rho: 100 * note_rate(design, rho, generator) for rho in (0.0, 0.8)})

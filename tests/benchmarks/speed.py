@@ -60,6 +60,7 @@ def compare_shape(shape, with_r):
         "floor": lambda: floor(Y, X),
         "rrstats": lambda: RRR(Y, X).fit().params,
         "formula": lambda: RRR.from_formula(formula, data).fit().params,
+        "loo": lambda: RRR(Y, X).fit(criterion="loo").params,
         "ann": lambda: RRR(Y, X).fit_regularized("ann").params,
     }
     times = race(contestants, 101 if shape == SMALL else 21)
@@ -80,6 +81,7 @@ def compare_shape(shape, with_r):
     ratio = slow_times["apart"] / slow_times["rrstats"]
     report("formula on columns stored apart / arrays", ratio, 1.5 if large else None)
     report("100 values of ann / one fit", times["ann"] / times["rrstats"], 1.3)
+    report("leave-one-out / one fit", times["loo"] / times["rrstats"], 5 if large else None)
     tall = shape == LARGE[1]
     report("10-fold CV / one fit", slow_times["cv"] / slow_times["rrstats"], 3 if tall else None)
     report("ill-conditioned / well-conditioned", slow_times["ill"] / slow_times["rrstats"])

@@ -109,25 +109,6 @@ def test_bad_folds(options, message):
         RRR(*draw()).fit_cv(**options)
 
 
-@pytest.mark.parametrize(
-    "shape", [(25, 6, 3), (50, 12, 10), (40, 80, 50), (20, 40, 20), (30, 5, 100)]
-)
-def test_the_note_on_errors_is_rare_when_they_are_spherical_and_usual_when_not(shape):
-    rng = np.random.default_rng(0)
-    spread = np.geomspace(1, 0.03, shape[2])
-    notes = []
-    for _ in range(60):
-        truth = rrstats.simulate(*shape, 2, rng=rng)
-        unequal = truth.mean + (truth.endog - truth.mean) * spread
-        notes.append(
-            ["fit_cv" in summary_text(RRR(Y, truth.exog).fit()) for Y in (truth.endog, unequal)]
-        )
-    false_alarms, detections = np.mean(notes, axis=0)
-    assert false_alarms <= 0.02
-    # A small saturated design has too little left to tell unequal noise from signal.
-    assert detections > 0.5 or shape == (20, 40, 20)
-
-
 @pytest.mark.parametrize("right", [".", ". + Condition(site)"])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_level_that_only_the_test_rows_have(right, seed):
