@@ -97,7 +97,7 @@ def design_from_arrays(
 ) -> tuple[Design, Origin]:
     """`given` holds endog and any of exog, controls and weights."""
     given = {name: as_pandas(value) for name, value in given.items()}
-    all_rows, labels, recipe = read_arrays(given, intercept, find_constant=intercept)
+    all_rows, labels, recipe = read_arrays(given, intercept)
     rows, labels, kept = complete_rows(all_rows, labels, missing)
     refuse_empty(len(rows.index), labels.dropped_for)
     owners = [value.copy(deep=False) for value in given.values() if is_rows(value)]
@@ -105,14 +105,16 @@ def design_from_arrays(
 
 
 def read_arrays(
-    given: Mapping[str, Any], intercept: bool, find_constant: bool
+    given: Mapping[str, Any], intercept: bool, ones: Mapping[str, list[int]] | None = None
 ) -> tuple[Rows, Labels, ArrayRecipe]:
-    responses, endog = _read(given["endog"], "endog", "y")
+    """`ones` is for a block of larger data: what `columns_of_ones` found in all of the blocks."""
+    known = {} if not intercept else ones
+    responses, endog = _read(given["endog"], "endog", "y", {})
     if not responses.names:
         raise ValueError("endog has no columns: at least one response is needed.")
     nothing = np.zeros((len(endog), 0))
-    predictors, exog = _read(given.get("exog", nothing), "exog", "x", find_constant)
-    fixed, controls = _read(given.get("controls", nothing), "controls", "z", find_constant)
+    predictors, exog = _read(given.get("exog", nothing), "exog", "x", known)
+    fixed, controls = _read(given.get("controls", nothing), "controls", "z", known)
     weights = as_weights(given["weights"]) if "weights" in given else None
     rows = Rows(common_index(given), controls, exog, None, endog, weights)
 
@@ -159,20 +161,34 @@ def complete_rows(rows: Rows, labels: Labels, missing: str) -> tuple[Rows, Label
     return rows, replace(labels, n_dropped=gaps.count, dropped_for=gaps.names), gaps.complete
 
 
-def _read(
-    value: Any, argument: str, prefix: str, find_constant: bool = False
-) -> tuple[Block, Array]:
+def columns_of_ones(given: Mapping[str, Any]) -> dict[str, list[int]]:
+    """For each argument, the columns that these rows allow to be taken for the intercept."""
+    return {
+        argument: _ones_in(*_matrix_and_names(given[argument], argument))
+        for argument in ("exog", "controls")
+        if argument in given
+    }
+
+
+def _matrix_and_names(value: Any, argument: str) -> tuple[Array, list[Hashable] | None]:
     try:
         matrix = matrix_of(value, argument)
     except ValueError as error:
         if argument == "endog":
             raise
         raise ValueError(f"{error} RRR.from_formula() codes text as factors.") from None
-    names = _own_names(value)
     # Two frames with default labels would otherwise collide.
     if argument == "controls" and isinstance(getattr(value, "columns", None), pd.RangeIndex):
-        names = None
-    constant_at = _constant_column(matrix, names) if find_constant else None
+        return matrix, None
+    return matrix, _own_names(value)
+
+
+def _read(
+    value: Any, argument: str, prefix: str, ones: Mapping[str, list[int]] | None
+) -> tuple[Block, Array]:
+    matrix, names = _matrix_and_names(value, argument)
+    found = _ones_in(matrix, names) if ones is None else ones.get(argument)
+    constant_at = found[0] if found else None
     if constant_at is not None:
         if constant_at in (0, matrix.shape[1] - 1):
             matrix = matrix[:, 1:] if constant_at == 0 else matrix[:, :-1]
@@ -196,17 +212,16 @@ def _own_names(value: Any) -> list[Hashable] | None:
     return [label if type(label) in (str, int) else str(label) for label in labels]
 
 
-def _constant_column(matrix: Array, names: list[Hashable] | None) -> int | None:
-    """A column of ones, where or as `add_constant` would put it."""
-    if not len(matrix):
-        return None
+def _ones_in(matrix: Array, names: list[Hashable] | None) -> list[int]:
+    """The columns of ones that stand where, or are named as, `add_constant` would have it."""
+    found = []
     for position in np.flatnonzero((matrix[:20] == 1).all(axis=0)).tolist():
         name = None if names is None else names[position]
         at_end = position in (0, matrix.shape[1] - 1)
         expected = name.lower() in _CONSTANT_NAMES if isinstance(name, str) else at_end
         if expected and (matrix[:, position] == 1).all():
-            return int(position)
-    return None
+            found.append(position)
+    return found
 
 
 def _positions(frame: pd.DataFrame) -> dict[str, int]:

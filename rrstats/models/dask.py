@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.compression import Compressed, compress, merge
-from ..design.arrays import complete_rows, read_arrays
+from ..design.arrays import columns_of_ones, complete_rows, read_arrays
 from ..design.design import Array, Design, Labels, Recipe, Rows, refuse_infinite, tabulate
 from ..design.missing import refuse_empty
 from ..formula.partitioned import PartitionedFormula
@@ -69,8 +69,9 @@ def compress_arrays(
     given: Mapping[str, Any], intercept: bool, missing: str
 ) -> tuple[Design, Compressed]:
     blocks, empty = align(given)
-    rows, labels, recipe = read_arrays(empty, intercept, find_constant=False)
-    read = partial(_read_arrays, intercept, missing)
+    ones = _columns_of_ones(blocks, empty) if intercept else {}
+    rows, labels, recipe = read_arrays(empty, intercept, ones)
+    read = partial(_read_arrays, intercept, ones, missing)
     source = LazyRows(blocks, partial(_rows_only, read), rows.index)
     return _compress(source, read, labels, recipe)
 
@@ -152,8 +153,30 @@ def _tabulate_partition(
     return tabulate(to_rows(partition), function, columns)
 
 
-def _read_arrays(intercept: bool, missing: str, block: Arguments) -> tuple[Rows, Labels]:
-    rows, labels, _ = read_arrays(block.given, intercept, find_constant=False)
+def _columns_of_ones(blocks: Blocks, empty: Mapping[str, Any]) -> dict[str, list[int]]:
+    """The names, or else the first block, usually rule them out without a pass over the data."""
+    ones = columns_of_ones(empty)
+    for some in (blocks.delayed[:1], blocks.delayed):
+        if any(ones.values()):
+            ones = _in_a_tree(_common_ones, list(map(as_task(_ones_in_block), some)))
+    return ones
+
+
+def _ones_in_block(block: Arguments) -> dict[str, list[int]]:
+    return columns_of_ones(block.given)
+
+
+def _common_ones(*parts: dict[str, list[int]]) -> dict[str, list[int]]:
+    return {
+        argument: [at for at in found if all(at in part[argument] for part in parts)]
+        for argument, found in parts[0].items()
+    }
+
+
+def _read_arrays(
+    intercept: bool, ones: Mapping[str, list[int]], missing: str, block: Arguments
+) -> tuple[Rows, Labels]:
+    rows, labels, _ = read_arrays(block.given, intercept, ones)
     return complete_rows(_numbered_from(block.first_row, rows), labels, missing)[:2]
 
 

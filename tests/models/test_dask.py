@@ -153,6 +153,30 @@ def test_columns_of_one_frame(data):
     assert_same_fit(results, RRR(data[["y1", "y2"]], data[["z", "pos"]], weights=data["w"]).fit())
 
 
+@pytest.mark.parametrize(
+    ("columns", "argument", "intercept"),
+    [
+        (["const", "z"], "exog", True),
+        (["const", "z"], "exog", False),
+        (["early", "const", "z"], "exog", True),
+        (["early", "z", "const"], "controls", True),
+    ],
+)
+def test_a_column_of_ones_is_the_intercept_as_in_memory(data, columns, argument, intercept):
+    data = data.assign(const=1.0, early=(data.index < 30) * 1.0)
+    names = {"endog": ["y1", "y2"], "exog": ["pos"], argument: columns}
+    lazy = partitioned(data)
+    arrays = {name: data[chosen].to_numpy() for name, chosen in names.items()}
+    for whole, parts in (
+        [{name: frame[chosen] for name, chosen in names.items()} for frame in (data, lazy)],
+        (arrays, {name: da.from_array(array, chunks=(16, 2)) for name, array in arrays.items()}),
+    ):
+        results, expected = (RRR(**given, intercept=intercept).fit(1) for given in (parts, whole))
+        assert_same_fit(results, expected)
+        predicted = results.predict(parts["exog"], controls=parts.get("controls"))
+        close(predicted.compute(), expected.fittedvalues)
+
+
 def test_a_cluster_survives_the_death_of_a_worker(data, tmp_path):
     data = pd.concat([data] * 20, ignore_index=True)
     data["y1"] += np.random.default_rng(0).normal(size=len(data))
