@@ -1,10 +1,11 @@
 """What all plots share. matplotlib is imported on use."""
 
 import itertools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from .._errors import import_extra
-from .text import printable, shorten
+from .text import printable, shorten_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +33,17 @@ def whole_number_ticks(ax: "Axes") -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
+def plot_labels(names: Iterable[object]) -> list[str]:
+    """Short, and different for different names."""
+    texts = [printable(name) for name in names]
+    short = shorten_all(texts, 24)
+    # matplotlib would read text between dollar signs as mathematics.
+    return [short[text].replace("$", r"\$") for text in texts]
+
+
 def plot_label(name: object) -> str:
-    """matplotlib would read text between dollar signs as mathematics."""
-    return shorten(printable(name), 24).replace("$", r"\$")
+    """For a name that stands alone."""
+    return plot_labels([name])[0]
 
 
 def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
@@ -42,12 +51,12 @@ def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
     figure_of(ax).draw_without_rendering()
     taken = [text.get_window_extent() for text in ax.texts]
     frame = ax.get_window_extent()
-    for (x, y), name in zip(points, names, strict=True):
+    for (x, y), label in zip(points, plot_labels(names), strict=True):
         across, up = (1 if x >= 0 else -1), (1 if y >= 0 else -1)
         sides = ((across, up), (across, -up), (-across, up), (-across, -up))
         for lift, (right, above) in itertools.product((2, 11), sides):
             text = ax.annotate(
-                plot_label(name),
+                label,
                 (x, y),
                 xytext=(2 * right, lift * above),
                 textcoords="offset points",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import check_integer
 from ..design.design import Array
-from .canvas import ACCENT, GREY, figure_of, label_points, new_axes, plot_label
+from .canvas import ACCENT, GREY, figure_of, label_points, new_axes, plot_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +76,7 @@ def _plot_one_factor(
         strongest = column.sort_values(key=np.abs, ascending=False).head(max(n_labels, 1))
         places = len(names) + np.arange(len(strongest))
         ax.barh(places, strongest, color=colour, hatch=hatch, edgecolor="black", label=role)
-        names += map(plot_label, strongest.index)
+        names += plot_labels(strongest.index)
     ax.set_yticks(range(len(names)), names, fontsize=8)
     ax.invert_yaxis()
     ax.set(xlim=(-1, 1), xlabel=f"Correlation with {_factor_title(shares, 0)}")
@@ -140,7 +140,7 @@ def _by_response(ax: "Axes", spread: pd.Series) -> None:
     ax.bar(places, spread, color=GREY)
     ax.set(xlabel="Response", ylabel="Residual s.d.", title="Spread by response")
     if len(spread) <= _MOST_NAMED_RESPONSES:
-        names = [plot_label(name) for name in spread.index]
+        names = plot_labels(spread.index)
         ax.set_xticks(places, names, rotation=30, ha="right", fontsize=8)
     else:
         ax.margins(y=0.1)

@@ -1,19 +1,26 @@
 """statsmodels' tables and Summary, with rendering that keeps names as text."""
 
 import csv
+import functools
 import html
 import io
 import textwrap
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from .text import defuse, escape_latex, printable, shorten, width_of
+from .text import defuse, escape_latex, printable, shorten, shorten_all, width_of
 
 WIDTH = 78
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset names that hold $
+_ShortForms: TypeAlias = Callable[[int], dict[str, str]]
+
+
+def _short_forms(names: Sequence[str]) -> _ShortForms:
+    """For any width."""
+    return functools.cache(functools.partial(shorten_all, names))
 
 
 class TextTable(SimpleTable):  # type: ignore[misc]
@@ -42,7 +49,8 @@ class TextTable(SimpleTable):  # type: ignore[misc]
     def _widths(self) -> list[int]:
         return [max(width_of(str(row[at])) for row in self.data) for at in range(self.n_columns)]
 
-    def as_text(self, **_: Any) -> str:
+    def as_text(self, headings: _ShortForms | None = None, **_: Any) -> str:
+        """`headings` shortens this table's headings along with those of other tables."""
         widths = self._widths()
         while sum(widths) + 2 * (self.n_columns - 1) > WIDTH and max(widths) > 21:
             widths[widths.index(max(widths))] -= 1
@@ -58,14 +66,17 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         def line(row: Sequence[str]) -> str:
             parts = []
             for cell, width, gap, side in zip(row, widths, gaps, self.alignment, strict=False):
-                cell = shorten(cell, width)
                 fill = " " * (width - width_of(cell))
                 parts.append(" " * gap + (cell + fill if side == "l" else fill + cell))
             return "".join(parts).rstrip()
 
+        headings, body = headings or _short_forms(self.header), self.body
+        header = [headings(width)[cell] for cell, width in zip(self.header, widths, strict=False)]
+        short = [shorten_all((row[at] for row in body), width) for at, width in enumerate(widths)]
+        rows = ([forms[cell] for forms, cell in zip(short, row, strict=False)] for row in body)
         lines = [shorten(self.title, WIDTH).center(WIDTH).rstrip()] if self.title else []
-        lines += ["=" * WIDTH, *([line(self.header), "-" * WIDTH] if self.header else [])]
-        return "\n".join([*lines, *map(line, self.body), "=" * WIDTH])
+        lines += ["=" * WIDTH, *([line(header), "-" * WIDTH] if header else [])]
+        return "\n".join([*lines, *map(line, rows), "=" * WIDTH])
 
     def as_html(self, **_: Any) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -114,7 +125,11 @@ class TextSummary(Summary):  # type: ignore[misc]
 
     def as_text(self) -> str:
         rule = "=" * WIDTH
-        text = "\n".join(table.as_text() for table in self.tables)
+        # Users may add a table of statsmodels' own to the list.
+        headings = _short_forms(
+            [cell for table in self.tables if isinstance(table, TextTable) for cell in table.header]
+        )
+        text = "\n".join(table.as_text(headings=headings) for table in self.tables)
         lines = [text.replace(f"{rule}\n{rule}", rule), *[""] * bool(self._notes)]
         for note in self._notes:
             width = WIDTH if width_of(note) == len(note) else WIDTH // 2

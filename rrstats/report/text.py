@@ -1,9 +1,10 @@
 """Numbers as text, and users' text made safe for each format."""
 
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
@@ -19,6 +20,7 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
 }
+_WORD = re.compile(r"[^\W_]+|.", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -49,14 +51,87 @@ def width_of(text: str) -> int:
 
 
 def shorten(text: str, width: int) -> str:
-    """Cut out the middle, since long names often differ only at the end."""
+    """Of scale(X)[column] it keeps the column, and of other long text the two ends."""
+    if width_of(text) <= width:
+        return text
+    start = text.find(")[") + 1 or max(text.find("["), 0)
+    head, field = text[:start], text[start:]
+    if not (head and text.endswith("]")) or 2 * width_of(field) < width - 3:
+        return _cut_middle(text, width)
+    if width_of(field) <= width - 3:
+        return _leading(head, width - 3 - width_of(field)) + "..." + field
+    return _cut_middle(field if head.endswith(")") else text, width)
+
+
+def _cut_middle(text: str, width: int) -> str:
     if width_of(text) <= width:
         return text
     for kept in range(min(width - 3, len(text)), 1, -1):
         short = text[: kept - kept // 2] + "..." + text[len(text) - kept // 2 :]
         if width_of(short) <= width:
             return short
-    return "..."
+    return "..."[: max(width, 0)]
+
+
+def _leading(text: str, width: int) -> str:
+    text = text[: max(width, 0)]
+    while width_of(text) > max(width, 0):
+        text = text[:-1]
+    return text
+
+
+def shorten_all(names: Iterable[str], width: int) -> dict[str, str]:
+    """A short form of each name, such that different names stay different."""
+    short = {name: shorten(name, width) for name in names}
+    groups = [[name for name in group if width_of(name) > width] for group in _clashes(short)]
+    for group in groups:
+        short.update(_by_differences(group, width))
+    # Groups may differ within themselves in the same way, as the terms of an interaction do.
+    if still := set(itertools.chain.from_iterable(_clashes(short))):
+        mixed = [name for group in groups if not still.isdisjoint(group) for name in group]
+        short.update(_by_differences(mixed, width))
+    if clashes := _clashes(short):  # no room for what differs, so they get numbers
+        taken, numbers = set(short.values()), itertools.count(1)
+        for name in itertools.chain.from_iterable(clashes):
+            while short[name] in taken and width_of(name) > width:
+                mark = f"#{next(numbers)}"
+                short[name] = shorten(name, width - len(mark)) + mark
+    return short
+
+
+def _clashes(short: Mapping[str, str]) -> list[list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name, form in short.items():
+        groups.setdefault(form, []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _by_differences(names: list[str], width: int) -> dict[str, str]:
+    """Keep the words in which these names differ, and as much of their start as then fits."""
+    if len(names) < 2:
+        return {}
+    head, tail = _common_ends([_WORD.findall(name) for name in names])
+    if width_of(head + tail) < width:  # the words that differ may be long, so letters must do
+        head, tail = _common_ends([list(name) for name in names])
+    cores = {name: name[len(head) : len(name) - len(tail)] for name in names}
+    tail = tail if width_of(tail) <= 3 else "..."
+    room = width - min(width_of(head), 3) - width_of(tail)
+    if room < 3 or all(core == name for name, core in cores.items()):
+        return {}
+    short = shorten_all(cores.values(), room)
+    spare = width - width_of(tail) - max(map(width_of, short.values()))
+    head = head if width_of(head) <= spare else _leading(head, spare - 3) + "..."
+    return {name: head + short[core] + tail for name, core in cores.items()}
+
+
+def _common_ends(names: list[list[str]]) -> tuple[str, str]:
+    def shared(sequences: Iterable[list[str]]) -> list[str]:
+        columns = zip(*sequences, strict=False)
+        return [same[0] for same in itertools.takewhile(lambda c: len(set(c)) == 1, columns)]
+
+    head = shared(names)
+    tail = shared(pieces[len(head) :][::-1] for pieces in names)
+    return "".join(head), "".join(reversed(tail))
 
 
 def name_list(names: Sequence[object], width: int) -> str:
