@@ -82,7 +82,8 @@ class Frames:
             check_aligned(repr(name), outside, self._table.index, "the data")
             value = as_rows(outside)
         if isinstance(value, pd.DataFrame) and self._memory.mode == "learn":
-            shared = {} if self._table.columns.isdisjoint(value.columns) else self._compared(name)
+            apart = self._table.columns.isdisjoint(value.columns.tolist())
+            shared = {} if apart else self._compared(name)
             if shared:
                 self._memory.set("cut_from_data", name, all(shared.values()))
         return value

@@ -124,7 +124,7 @@ class RRR:
             Functions and values for names that are not columns. By default, the caller's own.
         max_memory : float, optional
             The largest design, in bytes, that factors and interactions may expand into.
-            By default, a quarter of the machine's memory.
+            By default, a quarter of the memory that this process may use.
 
         Examples
         --------

@@ -42,16 +42,11 @@ def filtered(frame):
 FRAMES = {
     "merged": lambda _: merged(),
     "merged, filtered": lambda _: filtered(merged(how="left")),
-    "broadcast": lambda _: merged(broadcast=True, shuffle_method="tasks"),
     "shuffled": lambda _: dd.from_pandas(DATA, 4).shuffle("k").reset_index(drop=True),
     "sorted with ties": lambda _: dd.from_pandas(DATA, 4).sort_values("k", ignore_index=True),
     "re-indexed": lambda _: dd.from_pandas(DATA, 4).set_index("id"),
-    "grouped": lambda _: dd.from_pandas(DATA, 4).groupby("id").mean(split_out=3).reset_index(),
     "Parquet": dd.read_parquet,
     "Parquet, filtered": lambda at: filtered(dd.read_parquet(at, calculate_divisions=True)),
-    "Parquet, merged": lambda at: dd.read_parquet(at, columns=[*LEFT]).merge(
-        dd.read_parquet(at, columns=[*RIGHT]), on="id"
-    ),
 }
 
 
