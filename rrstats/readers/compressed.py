@@ -31,6 +31,7 @@ _STREAMS: dict[bytes, Callable[[bytes], bytes]] = {
 _ZIP, _TAR = rb"PK(\x03\x04|\x05\x06)", rb"(?s:.{257})ustar(\0| +\0)"
 _PACKED = re.compile(b"|".join([*_STREAMS, _ZIP, _TAR]))
 _SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bz2|xz|lzma|zst|zstd)$", re.IGNORECASE)
+R_EXTENSIONS = (".rds", ".rdata", ".rda")
 # A workbook is a zip file too.
 _WORKBOOKS = {"xl/workbook.xml": ".xlsx", "xl/workbook.bin": ".xlsb", "content.xml": ".ods"}
 _DAMAGE = (
@@ -58,7 +59,7 @@ def unpacked(file: Path, name: Any) -> Iterator[tuple[Path, Any]]:
             is_plain = not _PACKED.match(stream.read(512))
     else:
         is_plain = file.is_dir()
-    if is_plain:
+    if is_plain or file.suffix.lower() in R_EXTENSIONS:  # R's reader needs no copy on disk
         yield file, name
         return
 

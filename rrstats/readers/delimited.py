@@ -123,20 +123,21 @@ def _read_values(
             if shows_decimal(cells, mark):
                 yield at
 
-    between_commas = dialect["delimiter"] == ","
-    if notation.marks:
-        decimal = notation.marks.decimal
-    else:
-        decimal = "." if between_commas or next(showing(","), None) is None else ","
-    # Told of a decimal comma, some versions of pandas still take a point for one too.
-    if notation.date_format or (decimal == "," and (between_commas or b"." in content)):
+    if notation.date_format:
         return read(dtype=object), None
+    if notation.marks:
+        return read(decimal=notation.marks.decimal, **_EXACT_FLOATS), None
+    between_commas = dialect["delimiter"] == ","
+    may_be_comma = not between_commas or b"." not in content
+    decimal = "," if may_be_comma and next(showing(","), None) is not None else "."
     body = read(decimal=decimal, **_EXACT_FLOATS)
-    if notation.marks or any(body[at].dtype.kind == "f" for at in showing(decimal)):
+    floats = {at for at, dtype in body.dtypes.items() if dtype.kind == "f"}
+    if between_commas and decimal == ",":  # here one column is no evidence for another
+        floats.difference_update(showing(decimal))
+    elif not floats.isdisjoint(showing(decimal)):
         return body, decimal
-    if decimal.encode() in content:
-        unsure = {at: object for at, dtype in body.dtypes.items() if dtype.kind == "f"}
-        body = read(dtype=unsure) if unsure else body
+    if floats and decimal.encode() in content:
+        body = read(decimal=decimal, dtype=dict.fromkeys(floats, object), **_EXACT_FLOATS)
     return body, None
 
 

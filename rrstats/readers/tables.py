@@ -13,7 +13,7 @@ from .._errors import check_integer, explains_keywords, import_extra, quoted
 from . import delimited, excel, readstat
 from .cells import Notation, convert_columns
 from .coded import since_midnight
-from .compressed import unpacked
+from .compressed import R_EXTENSIONS, unpacked
 from .failure import naming_failure
 from .number_text import given_marks
 from .r_read import read_r_table
@@ -21,12 +21,11 @@ from .sheet import finish_table
 from .totals import question_totals
 
 _LAYOUT = ("header", "skip", "row_names", "decimal", "thousands", "na_values", "date_format")
-_R = (".rds", ".rdata", ".rda")
 _EXCEL = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PARQUET, _FEATHER = (".parquet", ".pq"), (".feather", ".ftr", ".arrow", ".ipc")
 # Any other extension is taken for text.
 _OPTIONS_BY_EXTENSION = {
-    **dict.fromkeys(_R, ("name",)),
+    **dict.fromkeys(R_EXTENSIONS, ("name",)),
     **dict.fromkeys(_EXCEL, ("name", *_LAYOUT)),
     **dict.fromkeys(_PARQUET + _FEATHER, ()),
     **dict.fromkeys(readstat.KINDS, ("encoding",)),
@@ -101,7 +100,7 @@ def read_table(
         given = [key for key, value in {"name": name, **options}.items() if value is not None]
         if unused := [key for key in given if key not in allowed]:
             raise ValueError(f"The option {quoted(unused)} does not apply to {file.name}.")
-        if extension in _R:
+        if extension in R_EXTENSIONS:
             return read_r_table(file, name)
         if not (name is None or isinstance(name, str)):
             raise ValueError(f"name must be the name of one sheet or member, not {name!r}.")
