@@ -18,7 +18,8 @@ from .number_text import Marks, Written, as_written, find_marks, read_code, read
 
 MISSING_TEXT = ("", "NA")
 # In a column of text these could be levels, so they mean missing only among numbers.
-_MISSING_NUMBER = frozenset(("", ".", "na", "n/a", "#n/a", "nan", "null"))
+_EXCEL_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!")
+_MISSING_NUMBER = frozenset(("", ".", "na", "n/a", "nan", "null", *_EXCEL_ERRORS))
 _LOGICAL = {"true": True, "false": False}
 
 

@@ -53,6 +53,12 @@ def find_header(
     while below and _holds_names(below[0], below[1:], numeric, notation):
         _question_title(line, below[0])
         line, *below = below
+    # A row of units can be narrow, since it is empty above text.
+    for following in sample:
+        if following.number == line.number + 1 and _holds_names(
+            following, below, numeric, notation
+        ):
+            _question_title(line, following)
     _question_names(line, below, numeric, notation)
     return line
 
@@ -86,7 +92,8 @@ def _recurs(line: Line, at: int, below: Sequence[Line]) -> bool:
 def _holds_names(line: Line, below: Sequence[Line], numeric: list[int], notation: Notation) -> bool:
     """Words where the rows below have numbers, unless those rows have the same words at times."""
     words = [at for at in _words(line, numeric, notation) if not _recurs(line, at, below)]
-    return 2 * len(words) > len(numeric)
+    is_units = set(line.cells) <= {"", "-"}  # of columns that have none
+    return is_units or 2 * len(words) > len(numeric)
 
 
 def _question_title(line: Line, following: Line) -> None:

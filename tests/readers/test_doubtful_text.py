@@ -135,6 +135,9 @@ def test_censored_values_in_the_first_row_are_no_header(read, header, row):
 def test_a_line_that_may_be_the_header_is_never_dropped_in_silence(read):
     with pytest.raises(ValueError, match="Lines 1 and 2 both.*na_values=.*header=1"):
         read(f",a,b\ns1,lost,trace\n{ROWS}")
+    for units in ("-,-", "kg,cm"):
+        with pytest.raises(ValueError, match=r"row of units, with skip=\[2\]"):
+            read(f"g,h,id,a,b\n,,,{units}\n" + ROWS.replace("s", "u,v,s"))
     with pytest.warns(UserWarning, match="Line 1 was taken for a title"):
         read(f"id,a,b\n\ns1,lost,trace\n{ROWS}")
 

@@ -49,6 +49,7 @@ def assert_clean(table, expected=CLEAN):
         TEXT.replace("\n", "\n\n  \n,,,,\n"),
         TEXT.replace("é", "e\u0301"),
         TEXT.replace("-2.25", "\u22122.25").replace("NA,None", "n/a,None"),
+        TEXT.replace("NA,None", "#DIV/0!,None"),
         TEXT.rstrip(),
         HEADER + "".join(ROWS).replace("\n", ",\n"),
         f"```csv\n{TEXT}```\n",
