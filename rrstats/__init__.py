@@ -20,6 +20,7 @@ from .degrees_of_freedom import (
 from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
 from .inference.intervals import PredictionResults
+from .inference.ordination import Ordination
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
 from .models.term_selection import TermSelection
@@ -33,6 +34,7 @@ __all__ = [
     "DfEstimate",
     "FormulaError",
     "Influence",
+    "Ordination",
     "PredictionResults",
     "RRRResults",
     "Simulation",

@@ -19,7 +19,12 @@ class Origin:
     table: Table | None = None
 
     def group_codes(self, argument: str, labels: Any) -> Array:
-        """A number for each fitted row's label, from a column's name or one label per row."""
+        """A number for each fitted row's label."""
+        codes: Array = pd.factorize(self.group_labels(argument, labels))[0]
+        return codes
+
+    def group_labels(self, argument: str, labels: Any) -> pd.Series:
+        """Each fitted row's label, from a column's name or one label per row."""
         if isinstance(labels, str):
             if self.table is None:
                 raise ValueError(f"{argument} can name a column only in a model from a formula.")
@@ -34,10 +39,9 @@ class Origin:
         else:
             check_aligned(argument, labels, self.index, "the data")
             fitted = pd.Series(labels)[self.kept]
-        codes: Array = pd.factorize(fitted)[0]
-        if np.any(codes < 0):
+        if fitted.isna().any():
             raise ValueError(f"{argument} has missing values.")
-        return codes
+        return fitted
 
     def fitted_positions(self, argument: str, rows: Any) -> Array:
         """Rows of the data, by position or by mask, as positions among the fitted rows."""

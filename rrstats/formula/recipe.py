@@ -21,6 +21,7 @@ from ..design.origin import Origin
 from ..design.table import Table
 from ..design.values import as_pandas, is_logical, is_rows
 from .grouping import widths_from_names, with_terms
+from .level_rows import remember_level_rows
 from .limits import SizeLimit
 from .memory import Memory
 from .model_frame import ModelFrame
@@ -187,6 +188,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     prepared = prepare(request, plan, terms.response_names, scope, limit)
     column_wide, probe = examine(prepared.frame.term_variables, scope)
     scope.memory.set("column_wide", "", column_wide)
+    remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)
     source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
     design = Design(prepared.labels, replace(prepared.recipe(), probe=probe), source)
     return design, Origin(table.index, prepared.kept, table)

@@ -30,11 +30,12 @@ if TYPE_CHECKING:
 from .linear_figures import LinearFigures
 from .linear_inference import LinearInference
 from .linear_loo import LinearLeaveOneOut
+from .ordination_views import OrdinationViews
 from .redundancy import Redundancy
 from .results import warn_unless_converged
 
 
-class RRRResults(LinearFigures, LinearLeaveOneOut, LinearInference, Redundancy):
+class RRRResults(LinearFigures, LinearLeaveOneOut, LinearInference, Redundancy, OrdinationViews):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.

@@ -113,6 +113,8 @@ USES = {
     "get_prediction": lambda fit, data, path: fit.get_prediction(data).summary_frame(),
     "load": lambda fit, data, path: fit.save(path) or fit.load(path).predict(data),
     "mv_test": lambda fit, data, path: fit.mv_test().query("df > 0"),
+    "ordination": lambda fit, data, path: list(vars(fit.ordination()).values()),
+    "plot_triplot": lambda fit, data, path: fit.plot_triplot(n_labels=1, n_site_labels=1),
     "predict": lambda fit, data, path: fit.predict(data),
     "rank_test": lambda fit, data, path: [
         fit.rank_test(),
@@ -132,14 +134,18 @@ USES = {
 # The cells that have no answer, and what their errors must say.
 ERRORS = ["bse", "tvalues", "pvalues", "conf_int", "get_prediction"]
 TESTS = ["anova", "compare", "mv_test"]
+ORDINATION = ["ordination", "plot_triplot"]
+SHRUNKEN = dict.fromkeys(ERRORS, "bootstrap") | dict.fromkeys(ORDINATION, "penalised fit")
 NEED_MEMORY = [
     "anova",
     "augment",
     "bootstrap",
     "compare",
     "get_influence",
+    "ordination",
     "plot_biplot",
     "plot_diagnostics",
+    "plot_triplot",
     "rank_test",
 ]
 NO_RESIDUAL_DF = {
@@ -156,7 +162,7 @@ REFUSALS = {
         for name in MODELS
         if name.startswith(("rank 0", "no pre", "no terms"))
     },
-    **{name: dict.fromkeys(ERRORS, "bootstrap") for name in ("ann", "soft", "ridge", "custom")},
+    **dict.fromkeys(("ann", "soft", "ridge", "custom"), SHRUNKEN),
     "q > n": {"rank_test": "fit_cv", "mv_test": "anova"},
     "constant response": {"mv_test": "'y4' are zero"},
     "p > n": NO_RESIDUAL_DF,
@@ -174,7 +180,8 @@ REFUSALS = {
 for name in MODELS:
     if name.startswith(("no pre", "no terms")):
         REFUSALS[name] |= dict.fromkeys(TESTS, "nothing to test")
-REFUSALS["no predictors, ann"] |= dict.fromkeys(ERRORS, "bootstrap")
+        REFUSALS[name] |= dict.fromkeys(ORDINATION, "no constrained axis")
+REFUSALS["no predictors, ann"] |= SHRUNKEN
 
 
 @functools.cache
