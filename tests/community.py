@@ -9,7 +9,7 @@ from tests.helpers import REFERENCE
 
 def survey():
     """The sites' variables, and the square roots of the counts."""
-    data = pd.read_csv(REFERENCE / "community.csv", index_col="site")
+    data = pd.read_csv(REFERENCE.parents[1] / "vignettes" / "community.csv", index_col="site")
     species = data.filter(regex="^sp")
     shade = pd.Categorical(data["shade"], ["open", "half", "full"], ordered=True)
     return data.drop(columns=species.columns).assign(shade=shade), np.sqrt(species)

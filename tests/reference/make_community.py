@@ -1,4 +1,4 @@
-"""Write the simulated survey that rda.R reads. Run it from this folder."""
+"""Write the simulated survey that rda.R and a vignette read. Run it from this folder."""
 
 import numpy as np
 import pandas as pd
@@ -30,4 +30,4 @@ gradients = np.column_stack(
 means = np.exp(rng.normal(0.7, 0.7, q) + gradients @ rng.normal(0, 0.55, (5, q)))
 counts = rng.negative_binomial(4, 4 / (4 + means))
 species = pd.DataFrame(counts, sites.index, [f"sp{number:02}" for number in range(1, q + 1)])
-sites.join(species).to_csv("community.csv", float_format="%.2f")
+sites.join(species).to_csv("../../vignettes/community.csv", float_format="%.2f")

@@ -1,6 +1,6 @@
 # Freezes the output of vegan, car and base R on community.csv. Run it from this folder: Rscript rda.R
 suppressMessages(library(vegan))
-data <- read.csv("community.csv", row.names = 1, stringsAsFactors = TRUE)
+data <- read.csv("../../vignettes/community.csv", row.names = 1, stringsAsFactors = TRUE)
 data$shade <- factor(data$shade, c("open", "half", "full"), ordered = TRUE)
 Y <- sqrt(as.matrix(data[startsWith(names(data), "sp")]))
 set.seed(1)
