@@ -1,0 +1,99 @@
+"""How well leave-one-out chooses: python -m tests.benchmarks.leave_one_out
+
+Beside statsmodels' data, it uses the public data in the folder that RRSTATS_DATA names.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from statsmodels import datasets
+
+import rrstats
+from rrstats import RRR
+
+# The columns of the responses and of the predictors.
+PUBLIC = {
+    "tobacco": (np.s_[:3], np.s_[3:]),
+    "yeast": (np.s_[106:], np.s_[:106]),
+    "arabidopsis_36": (np.s_[40:], np.s_[1:40]),
+    "mice": (np.s_[145:], np.s_[:145]),
+    "cookie": (np.s_[700:], np.s_[:700]),
+    "nutrimouse": (np.s_[122:], np.s_[2:122]),
+    "pulpfiber": (np.s_[4:], np.s_[:4]),
+    "mite": (np.s_[5:], np.s_[:5]),
+    "cellcycle": (np.s_[113:], np.s_[:113]),
+}
+CHOOSERS = {
+    "GCV": lambda model, rng: model.fit(),
+    "LOO": lambda model, rng: model.fit(criterion="loo"),
+    "10-fold CV": lambda model, rng: model.fit_cv(rng=rng),
+    "ridge, GCV": lambda model, rng: model.fit_regularized("ridge"),
+    "ridge, LOO": lambda model, rng: model.fit_regularized("ridge", criterion="loo"),
+}
+
+
+def standardised(table):
+    return (table - table.mean()) / table.std()
+
+
+def problems():
+    elnino = rrstats.datasets.load_elnino()
+    yield "elnino", elnino.loc[:, "JUL":], elnino.loc[:, :"JUN"]
+    macro = datasets.macrodata.load_pandas().data.loc[:, "realgdp":"m1"]
+    growth = standardised(np.log(macro).diff().dropna())
+    yield "macrodata", growth[2:], np.hstack([growth[1:-1], growth[:-2]])
+    crime = standardised(datasets.statecrime.load_pandas().data)
+    yield "statecrime", crime.iloc[:, :2], crime.iloc[:, 2:]
+    fertility = datasets.fertility.load_pandas().data.loc[:, "1960":"2011"].dropna()
+    yield "fertility", fertility.loc[:, "1991":], fertility.loc[:, :"1990"]
+    votes = standardised(datasets.anes96.load_pandas().data)
+    views = ["selfLR", "ClinLR", "DoleLR", "PID"]
+    yield "anes96", votes[views], votes[["logpopul", "TVnews", "age", "educ", "income"]]
+    for name, (responses, predictors) in PUBLIC.items() if "RRSTATS_DATA" in os.environ else ():
+        data = pd.read_csv(Path(os.environ["RRSTATS_DATA"], "data", f"{name}.csv")).dropna()
+        Y, X = data.iloc[:, responses], pd.get_dummies(data.iloc[:, predictors], drop_first=True)
+        if name == "arabidopsis_36":
+            Y, X = standardised(np.log(Y)), np.log(X)
+        yield name, np.log1p(Y) if name == "mite" else Y, X
+
+
+def relative_errors(Y, X, rng, splits=30):
+    """Each chooser's test error over that of the best fixed rank."""
+    Y, X = np.asarray(Y, dtype=float), np.asarray(X, dtype=float)
+    by_rank, chosen = [], []
+    for _ in range(splits):
+        train, test = np.split(rng.permutation(len(Y)), [round(0.75 * len(Y))])
+        by_rank.append(RRR(Y, X).fit_cv(folds=[(train, test)]).path["cv_error"])
+        model = RRR(Y[train], X[train])
+        fits = [choose(model, rng) for choose in CHOOSERS.values()]
+        chosen.append([np.mean((Y[test] - fit.predict(X[test]).to_numpy()) ** 2) for fit in fits])
+    return pd.Series(np.mean(chosen, axis=0) / np.mean(by_rank, axis=0).min(), list(CHOOSERS))
+
+
+def simulated(shape, correlation, rng, runs=200):
+    lags = np.abs(np.subtract.outer(range(shape[2]), range(shape[2])))
+    mixing, rows = np.linalg.cholesky(correlation**lags).T, []
+    for _ in range(runs):
+        truth = rrstats.simulate(*shape, rng=rng)
+        model = RRR(truth.mean + (truth.endog - truth.mean).to_numpy() @ mixing, truth.exog)
+        gcv, loo = model.fit(), model.fit(criterion="loo")
+        # The expected error on new responses at these rows, whose noise has variance 1.
+        errors = [
+            1 + np.mean((fit.fittedvalues - truth.mean).to_numpy() ** 2) for fit in (gcv, loo)
+        ]
+        rows.append([gcv.rank == shape[3], loo.rank == shape[3], *errors])
+    found = np.mean(rows, axis=0)
+    return {"GCV finds": found[0], "LOO finds": found[1], "LOO / GCV error": found[3] / found[2]}
+
+
+if __name__ == "__main__":
+    generator = np.random.default_rng(0)
+    print("Test error over that of the best fixed rank")
+    table = pd.DataFrame({name: relative_errors(Y, X, generator) for name, Y, X in problems()}).T
+    table.loc["geometric mean"] = np.exp(np.log(table).mean())
+    print(table.round(3), flush=True)
+    designs = [(200, 20, 30, 3), (50, 12, 10, 3), (40, 80, 50, 5), (20, 40, 20, 2)]
+    runs = {(str(d), rho): simulated(d, rho, generator) for d in designs for rho in (0.0, 0.8)}
+    print(pd.DataFrame(runs).T.round(3))
