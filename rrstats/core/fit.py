@@ -79,11 +79,15 @@ class Factors:
 
     @property
     def names(self) -> list[str]:
-        return [f"Factor{number}" for number in range(1, self.x_weights.shape[1] + 1)]
+        return factor_names(self.x_weights.shape[1])
 
     def scores(self, fixed: Array, exog: Array) -> Array:
         scores: Array = (exog - fixed @ self.x_on_fixed) @ self.x_weights
         return scores
+
+
+def factor_names(rank: int) -> list[str]:
+    return [f"Factor{number}" for number in range(1, rank + 1)]
 
 
 def factor_signs(loadings: Array) -> Array:

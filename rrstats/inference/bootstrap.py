@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from .._errors import check_choice
 from ..core.compression import Sample, compress
 from ..core.criteria import Selector
-from ..core.fit import Splits
+from ..core.fit import Splits, factor_names
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, select
 from ..core.reduction import Reduction, reduce
 from ..design.design import Labels
 from ..selection.cross_validation import cross_validate
 from ..selection.leave_one_out import copies_as_weights, select_with_rows
+from .alignment import LOADINGS, aligned_loadings
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
@@ -25,6 +27,7 @@ class Plan:
     n_boot: int
     method: str
     reselect: bool
+    groups: Array | None  # a number for each row
     rng: np.random.Generator
 
 
@@ -38,8 +41,10 @@ class BootstrapResults:
         rare level of a factor.
     """
 
-    def __init__(self, draws: Array, ranks: Array, n_redrawn: int, labels: Labels) -> None:
-        self._draws, self._ranks, self._labels = draws, ranks, labels
+    def __init__(
+        self, draws: Array, ranks: Array, loadings: dict[str, Array], n_redrawn: int, labels: Labels
+    ) -> None:
+        self._draws, self._ranks, self._loadings, self._labels = draws, ranks, loadings, labels
         self.n_redrawn = n_redrawn
 
     def __repr__(self) -> str:
@@ -63,10 +68,22 @@ class BootstrapResults:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals of level 1 - `alpha`, by response and term."""
-        tail = tail_probability(alpha)
-        lower, upper = np.quantile(self._draws, [tail, 1 - tail], axis=0, method="weibull")
-        limits = {"lower": lower, "upper": upper}
+        limits = _percentiles(self._draws, alpha)
         return by_response(limits, self._labels.terms, self._labels.responses, "term")
+
+    def loadings_conf_int(self, which: str = "y_loadings", alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals for "y_loadings", "x_loadings" or "x_weights", by factor.
+
+        Each resample's factors are first matched to the fit's, in order and in sign. A resample
+        that lacks a factor counts as zero.
+        """
+        which = check_choice("which", which, LOADINGS)
+        draws = self._loadings[which]
+        names = self._labels.responses if which == "y_loadings" else self._labels.predictors
+        table = by_response(
+            _percentiles(draws, alpha), names, factor_names(draws.shape[2]), "variable"
+        )
+        return table.rename_axis(["factor", "variable"])
 
     @property
     def rank_frequencies(self) -> pd.Series:
@@ -75,13 +92,24 @@ class BootstrapResults:
         return ranks.value_counts(normalize=True).sort_index().rename("frequency")
 
 
+def _percentiles(draws: Array, alpha: float) -> dict[str, Array]:
+    tail = tail_probability(alpha)
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+    return {"lower": lower, "upper": upper}
+
+
 def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> BootstrapResults:
     n_boot, method, reselect, rng = plan.n_boot, plan.method, plan.reselect, plan.rng
     if fit.reduction.residual_rows == 0:
         _check_saturated(
             method, by_criterion=reselect and not (fit.validation or fit.loo_criterion)
         )
-    resamples = _rows(sample, rng) if method == "rows" else _residuals(fit, sample, rng)
+    if method == "residuals" and plan.groups is not None:
+        raise ValueError('groups= resamples whole groups of rows, so it needs method="rows".')
+    resamples = (
+        _rows(sample, plan.groups, rng) if method == "rows" else _residuals(fit, sample, rng)
+    )
+    loadings = {name: np.empty((n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS}
     draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
     done = redrawn = 0
     while done < n_boot:
@@ -97,8 +125,10 @@ def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> Boo
             continue
         refit = _refit(fit, reduction, resample, source_rows, reselect)
         draws[done], ranks[done] = refit.coefficients, refit.rank
+        for name, aligned in aligned_loadings(refit, fit).items():
+            loadings[name][done] = aligned
         done += 1
-    return BootstrapResults(draws, ranks, redrawn, labels)
+    return BootstrapResults(draws, ranks, loadings, redrawn, labels)
 
 
 def _check_saturated(method: str, by_criterion: bool) -> None:
@@ -147,10 +177,19 @@ def _refit(
     return cross_validate(sample, problem, candidates, fit.selector, splits, fit.validation.rule)
 
 
-def _rows(sample: Sample, rng: np.random.Generator) -> Iterator[tuple[Sample, Array]]:
+def _rows(
+    sample: Sample, groups: Array | None, rng: np.random.Generator
+) -> Iterator[tuple[Sample, Array]]:
     counted = sample.counted_rows
+    members = None if groups is None else np.unique(groups[counted], return_inverse=True)[1]
+    if members is not None and not members.any():
+        raise ValueError("groups must divide the rows into at least two groups.")
     while True:
-        rows = rng.choice(counted, len(counted))
+        if members is None:
+            rows = rng.choice(counted, len(counted))
+        else:
+            count = members.max() + 1
+            rows = counted.repeat(np.bincount(rng.choice(count, count), minlength=count)[members])
         weights = None if sample.weights is None else sample.weights[rows]
         parts = sample.controls[rows], sample.exog[rows], sample.endog[rows]
         yield Sample(*parts, weights, sample.intercept), rows

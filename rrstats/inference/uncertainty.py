@@ -34,6 +34,18 @@ def why_no_standard_errors(fit: LinearFit) -> str | None:
     return None
 
 
+def projections(fit: LinearFit) -> tuple[Array, Array, Array]:
+    """U, and the two matrices whose product A B' projects the responses on the factors."""
+    spectrum = fit.problem.spectrum
+    return spectrum.left[:, : fit.rank], *fit.metric.pull_back(spectrum.right[:, : fit.rank])
+
+
+def t_ratios(estimates: Array, errors: Array) -> Array:
+    """A value that the model fixes at zero gets 0, and any other exact one infinity."""
+    exact = (errors == 0) & (estimates != 0)
+    return np.where(exact, np.copysign(np.inf, estimates), share(estimates, errors))
+
+
 @dataclass(frozen=True)
 class Uncertainty:
     fit: LinearFit
@@ -44,15 +56,21 @@ class Uncertainty:
     def of(cls, fit: LinearFit) -> "Uncertainty":
         if reason := why_no_standard_errors(fit):
             raise ValueError(reason)
-        problem = fit.problem
-        root = problem.reduction.residual_root / np.sqrt(problem.reduction.residual_rows)
-        into, out_of = problem.metric.pull_back(problem.spectrum.right[:, : fit.rank])
+        reduction = fit.reduction
+        root = reduction.residual_root / np.sqrt(reduction.residual_rows)
+        _, into, out_of = projections(fit)
         projected = triangular_root(root @ into) @ out_of.T
         return cls(fit, column_squares(root), column_squares(projected))
 
     @property
     def df(self) -> int:
-        return self.fit.reduction.residual_rows
+        sandwich = self.fit.sandwich
+        return self.fit.reduction.residual_rows if sandwich is None else sandwich.df
+
+    def split(self, matrix: Array) -> tuple[Array, Array]:
+        """Linear functions of the coefficients, as rows of Z and of X."""
+        n_fixed = len(self.fit.reduction.z_inverse)
+        return matrix[:, :n_fixed], matrix[:, n_fixed:]
 
     def critical_value(self, alpha: float) -> float:
         from scipy.special import stdtrit
@@ -61,16 +79,33 @@ class Uncertainty:
 
     def _errors_at(self, on_z: Array, on_x: Array) -> Array:
         """Of linear functions of the coefficients, given in the orthonormal bases."""
-        problem = self.fit.problem
-        free, constrained = row_squares(on_z), np.zeros(len(on_x))
-        if self.fit.rank == problem.max_rank:
-            free = free + row_squares(on_x)
-        else:
-            kept = problem.spectrum.left[:, : self.fit.rank]
-            inside = on_x @ kept
-            free, constrained = free + row_squares(inside), row_squares(on_x - inside @ kept.T)
-        variances = np.outer(free, self.residual_variance)
-        return np.asarray(np.sqrt(variances + np.outer(constrained, self.projected_variance)))
+        if self.fit.sandwich is not None:
+            location = np.hstack([on_z, on_x])
+            by_response = [
+                (location @ one * location).sum(1) for one in self.fit.sandwich.covariances
+            ]
+            return np.asarray(np.sqrt(np.maximum(np.column_stack(by_response), 0.0)))
+        inside, outside = self._about_factors(on_x)
+        variances = np.outer(row_squares(on_z) + row_squares(inside), self.residual_variance)
+        variances += np.outer(row_squares(outside), self.projected_variance)
+        return np.asarray(np.sqrt(variances))
+
+    def _about_factors(self, on_x: Array) -> tuple[Array, Array]:
+        """The parts along the factors, and across them."""
+        if self.fit.rank == self.fit.problem.max_rank:
+            return on_x, on_x[:, :0]
+        kept = projections(self.fit)[0]
+        inside = on_x @ kept
+        return inside, on_x - inside @ kept.T
+
+    def covariance(self, location: Array, response: int) -> Array:
+        """Of linear functions of one response's coefficients, given in the orthonormal bases."""
+        if self.fit.sandwich is not None:
+            return np.asarray(location @ self.fit.sandwich.covariances[response] @ location.T)
+        on_z, on_x = np.hsplit(location, [self.fit.reduction.control_rank])
+        inside, outside = self._about_factors(on_x)
+        free = (on_z @ on_z.T + inside @ inside.T) * self.residual_variance[response]
+        return np.asarray(free + outside @ outside.T * self.projected_variance[response])
 
     def row_errors(self, fixed: Array, exog: Array) -> Array:
         """Of the fit at these rows; infinite where the design does not determine it."""
@@ -83,7 +118,9 @@ class Uncertainty:
     def bse(self) -> Array:
         reduction = self.fit.reduction
         n_fixed, n_predictors = len(reduction.z_inverse), reduction.n_predictors
-        slopes = self._errors_at(np.zeros((n_predictors, 0)), reduction.x_inverse)
+        slopes = self._errors_at(
+            np.zeros((n_predictors, reduction.control_rank)), reduction.x_inverse
+        )
         errors = np.vstack(
             [self.row_errors(np.eye(n_fixed), np.zeros((n_fixed, n_predictors))), slopes]
         )
@@ -92,16 +129,16 @@ class Uncertainty:
 
     @property
     def tvalues(self) -> Array:
-        """A coefficient that the model fixes at zero gets 0, and any other exact one infinity."""
-        estimates, errors = self.fit.coefficients, self.bse
-        exact = (errors == 0) & (estimates != 0)
-        return np.where(exact, np.copysign(np.inf, estimates), share(estimates, errors))
+        return t_ratios(self.fit.coefficients, self.bse)
 
     @property
     def pvalues(self) -> Array:
+        return self.tail_areas(self.tvalues)
+
+    def tail_areas(self, ratios: Array) -> Array:
         from scipy.special import stdtr
 
-        return np.asarray(2 * stdtr(self.df, -np.abs(self.tvalues)))
+        return np.asarray(2 * stdtr(self.df, -np.abs(ratios)))
 
     def conf_int(self, alpha: float, labels: Labels) -> pd.DataFrame:
         estimates, margin = self.fit.coefficients, self.critical_value(alpha) * self.bse

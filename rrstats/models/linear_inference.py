@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     pass
 
 
+from ..core.linalg import Array
+from .grouped import origin_for
 from .results import Results
 
 
@@ -26,6 +28,12 @@ class LinearInference(Results[LinearFit]):
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty.of(self._fit)
+
+    def _group_codes(self, groups: Any, purpose: str) -> Array | None:
+        if groups is None:
+            return None
+        origin = origin_for("groups", groups, self._origin, self._design.source.rows(purpose))
+        return origin.group_codes("groups", groups)
 
     @property
     def bse(self) -> pd.DataFrame:
@@ -42,7 +50,7 @@ class LinearInference(Results[LinearFit]):
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """Two-sided, from the t distribution on the residual df of least squares."""
+        """Two-sided, from the t distribution on the df of least squares' residuals or clusters."""
         return self._labels.like_params(self._uncertainty.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -63,7 +71,13 @@ class LinearInference(Results[LinearFit]):
 
     @explains_keywords
     def bootstrap(
-        self, n_boot: int = 999, *, method: str = "rows", reselect: bool = False, rng: Any = None
+        self,
+        n_boot: int = 999,
+        *,
+        method: str = "rows",
+        reselect: bool = False,
+        groups: Any = None,
+        rng: Any = None,
     ) -> BootstrapResults:
         """Refit to resampled data.
 
@@ -75,6 +89,8 @@ class LinearInference(Results[LinearFit]):
             Resample whole rows, or add resampled rows of residuals to the fitted values.
         reselect : bool, default False
             Choose the rank, or alpha, anew each time, by the fit's criterion or folds.
+        groups : str or array_like, optional
+            A label for each row, or the name of a column. Whole groups are then resampled.
         rng : int or numpy.random.Generator, optional
             The source of the resamples.
         """
@@ -82,6 +98,7 @@ class LinearInference(Results[LinearFit]):
             n_boot=check_integer("n_boot", n_boot, 2),
             method=check_choice("method", method, bootstrap.METHODS),
             reselect=check_flag("reselect", reselect),
+            groups=self._group_codes(groups, "bootstrap()"),
             rng=np.random.default_rng(rng),
         )
         sample = sample_of(self._design.source.rows("bootstrap()"), self._labels)

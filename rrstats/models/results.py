@@ -43,18 +43,21 @@ def warn_unless_converged(fit: FitT) -> FitT:
 class Results(ABC, Generic[FitT]):
     _format: saved_model.FitFormat[FitT]
 
-    def __init__(self, fit: FitT, design: Design, origin: Origin | None = None) -> None:
+    def __init__(
+        self, fit: FitT, design: Design, origin: Origin | None = None, model: Any = None
+    ) -> None:
         self._fit = fit
         self._design = design
         self._origin = origin
+        self._model = model
         self._labels = design.labels
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the model's own columns, and not the rest of the caller's table."""
-        return {**self.__dict__, "_origin": None}
+        return {**self.__dict__, "_origin": None, "_model": None}
 
     def _with(self, fit: FitT) -> Self:
-        return type(self)(fit, self._design, self._origin)
+        return type(self)(fit, self._design, self._origin, self._model)
 
     @property
     @abstractmethod
@@ -150,6 +153,11 @@ class Results(ABC, Generic[FitT]):
         """
         return self._by_factor(self._fit.factors.y_loadings, self._labels.responses)
 
+    @property
+    def y_correlations(self) -> pd.DataFrame:
+        """The correlations of the adjusted responses with the scores; 0 for a constant."""
+        return self._by_factor(self._fit.factors.y_correlations, self._labels.responses)
+
     def _by_factor(self, matrix: Array, index: Sequence[Hashable]) -> pd.DataFrame:
         return pd.DataFrame(matrix, index, self._fit.factors.names, copy=True)
 
@@ -217,8 +225,7 @@ class Results(ABC, Generic[FitT]):
             partial(prediction.scores, self._fit),
             self._fit.factors.names,
         )
-        of_responses = pd.DataFrame(self._fit.factors.y_correlations, self._labels.responses)
-        correlations = {"responses": of_responses, "predictors": self.x_loadings}
+        correlations = {"responses": self.y_correlations, "predictors": self.x_loadings}
         shares = pd.Series(self._fit.factors.shares)
         return row_plots.plot_biplot(scores, correlations, shares, factors, n_labels, ax)
 

@@ -8,7 +8,7 @@ from ..core.compression import Compressed, compress
 from ..core.criteria import Selector
 from ..core.estimator import Candidates
 from ..core.linear_fit import LinearFit
-from ..core.problem import pose
+from ..core.problem import Problem, pose
 from ..core.reduction import reduce
 from ..core.spectral.rank import all_ranks
 from ..design.arrays import design_from_arrays
@@ -22,7 +22,7 @@ from ..selection.cross_validation import RULES, cross_validate
 from ..selection.leave_one_out import select_with_rows
 from ..selection.splits import make_splits
 from .glue import is_dask, naming_columns, sample_of, total_over
-from .grouped import make_permuter
+from .grouped import make_permuter, origin_for
 from .options import check_rank, make_metric, make_penalised, make_selector
 from .results import warn_unless_converged
 from .rrr_results import RRRResults
@@ -153,6 +153,12 @@ class RRR:
             model._reduce_in_memory(*design_from_formula(request, data), metric)
         return model
 
+    @classmethod
+    def _of(cls, design: Design, problem: Problem, origin: Origin | None) -> Self:
+        model = cls.__new__(cls)
+        model._design, model._problem, model._origin = design, problem, origin
+        return model
+
     def _reduce_in_memory(self, design: Design, origin: Origin, metric: Any) -> None:
         assert isinstance(design.source, HeldRows)
         compressed = compress(sample_of(design.source.unchecked, design.labels))
@@ -173,6 +179,11 @@ class RRR:
             f"<RRR: {self.nobs} rows, {len(labels.responses)} responses, "
             f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
         )
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, or None for a model built from arrays."""
+        return self._design.labels.formula
 
     @property
     def nobs(self) -> int:
@@ -330,9 +341,9 @@ class RRR:
             if penalty is None
             else make_penalised(problem, penalty, {"alpha": alpha, "gamma": gamma, "rank": rank})
         )
-        sample = sample_of(self._design.source.rows("fit_cv()"), labels)
-        assert self._origin is not None
-        splits = make_splits(folds, groups, self._origin, sample.counted_rows, rng)
+        rows = self._design.source.rows("fit_cv()")
+        sample, origin = sample_of(rows, labels), origin_for("groups", groups, self._origin, rows)
+        splits = make_splits(folds, groups, origin, sample.counted_rows, rng)
         with naming_columns(labels):
             candidates = estimator.solve(problem, selector)
             fit = cross_validate(sample, problem, candidates, selector, splits, rule)
@@ -364,11 +375,10 @@ class RRR:
         sample = sample_of(rows, design.labels)
         permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)
         steps, reason = select_terms(self._problem, design, sample, permuter, alpha, r2_scope)
-        model = type(self).__new__(type(self))
-        model._design, model._origin = narrow_design(design, rows, set(steps.index)), self._origin
-        narrowed = sample_of(model._design.source.rows("select_terms()"), model._design.labels)
-        model._problem = self._problem.for_rows(reduce(compress(narrowed)))
-        return TermSelection(steps, reason, model)
+        design = narrow_design(design, rows, set(steps.index))
+        narrowed = sample_of(design.source.rows("select_terms()"), design.labels)
+        problem = self._problem.for_rows(reduce(compress(narrowed)))
+        return TermSelection(steps, reason, self._of(design, problem, self._origin))
 
     def _select(
         self, candidates: Candidates, selector: Selector, position: int | None
@@ -377,4 +387,4 @@ class RRR:
         return self._results(select_with_rows(self._problem, candidates, selector, total, position))
 
     def _results(self, fit: LinearFit) -> RRRResults:
-        return RRRResults(warn_unless_converged(fit), self._design, self._origin)
+        return RRRResults(warn_unless_converged(fit), self._design, self._origin, self)

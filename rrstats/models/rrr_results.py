@@ -26,16 +26,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
+    from .rrr import RRR
+
 
 from .linear_figures import LinearFigures
-from .linear_inference import LinearInference
+from .linear_hypotheses import LinearHypotheses
 from .linear_loo import LinearLeaveOneOut
 from .ordination_views import OrdinationViews
 from .redundancy import Redundancy
 from .results import warn_unless_converged
 
 
-class RRRResults(LinearFigures, LinearLeaveOneOut, LinearInference, Redundancy, OrdinationViews):
+class RRRResults(LinearFigures, LinearLeaveOneOut, LinearHypotheses, Redundancy, OrdinationViews):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -49,9 +51,19 @@ class RRRResults(LinearFigures, LinearLeaveOneOut, LinearInference, Redundancy, 
         return f"<RRRResults: rank {self.rank}{penalty}, R-squared {self.rsquared:.3f}>"
 
     def at_rank(self, rank: int) -> "RRRResults":
-        """The result at another rank and the same alpha, without touching the data."""
+        """The result at another rank and the same alpha. Only robust errors touch the data."""
         rank = check_rank("rank", rank, self._fit.problem)
-        return self._with(warn_unless_converged(self._fit.at_rank(rank)))
+        fit, robust = warn_unless_converged(self._fit.at_rank(rank)), self._fit.sandwich
+        if robust is None:
+            return self._with(fit)
+        return self._with_sandwich(fit, robust.kind, robust.groups, "at_rank() with robust errors")
+
+    @property
+    def model(self) -> "RRR":
+        """The model that was fitted. That of a saved result can fit again, too."""
+        from .rrr import RRR
+
+        return self._model or RRR._of(self._design, self._fit.problem, None)
 
     # Predictions
 
@@ -139,13 +151,16 @@ class RRRResults(LinearFigures, LinearLeaveOneOut, LinearInference, Redundancy, 
 
     @explains_keywords
     def augment(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
-        """The model's columns, or those of `new`, with ``.fitted_y``, ``.resid_y`` and so on."""
+        """The model's columns, or those of `new`, and ``.fitted_y``, ``.resid_y``, ``.Factor1``."""
         rows = self._rows(new, controls, "augment()")
         added = {"fitted": prediction.predict(self._fit, rows)}
         if rows.endog is not None:
             added["resid"] = rows.endog - added["fitted"]
         table = new if isinstance(new, pd.DataFrame) else tidy.model_columns(rows, self._labels)
-        return tidy.augmented(table, self._labels, added)
+        scores = zip(self._fit.factors.names, prediction.scores(self._fit, rows).T, strict=True)
+        augmented = tidy.augmented(table, self._labels, added)
+        columns = pd.DataFrame({f".{name}": values for name, values in scores}, augmented.index)
+        return pd.concat([augmented, columns], axis=1)
 
     def plot_singular_values(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the singular values, with the cut at the chosen rank."""

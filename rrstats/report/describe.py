@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.linear_fit import LinearFit
+from ..core.linear_fit import LinearFit, Sandwich
 from ..design.design import Labels
 from .notes import notes_on
 from .path_tables import best_positions, linear_path_table, selection_table
@@ -41,5 +41,12 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         shrunken_values=None if penalty is None else fit.singular_values,
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
+        cov_type=_cov_type(fit.sandwich),
         out_of_sample=out_of_sample,
     )
+
+
+def _cov_type(sandwich: Sandwich | None) -> str | None:
+    if sandwich is None:
+        return None
+    return f"{sandwich.df + 1} clusters" if sandwich.kind == "cluster" else sandwich.title

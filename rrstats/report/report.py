@@ -46,6 +46,7 @@ class Report:
     shrunken_values: Array | None
     params: pd.DataFrame
     notes: list[str]
+    cov_type: str | None = None  # of robust errors
     out_of_sample: OutOfSample | None = None
 
     @property

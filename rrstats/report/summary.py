@@ -73,6 +73,7 @@ def _overview(report: Report) -> TextTable:
         right.append(("Alpha:", f"{chosen['alpha']:.5g}"))
     unusual = {
         ("Metric:", report.metric): report.metric != "identity",
+        ("Covariance Type:", str(report.cov_type)): report.cov_type is not None,
         ("Weighted:", "yes"): labels.weighted,
         ("Intercept:", "no"): not labels.intercept,
     }

@@ -8,7 +8,7 @@ from ..core.linear_fit import LinearFit
 from ..core.problem import Problem
 from ..core.solution import Solution
 from ..core.spectral.layers import LayeredSolution, layers_of
-from .records import LAYERS, METRIC, REDUCTION, SPECTRUM, read_common, write_common
+from .records import LAYERS, METRIC, REDUCTION, SANDWICH, SPECTRUM, read_common, write_common
 from .saved_model import FitFormat
 
 
@@ -20,6 +20,7 @@ def _write(fit: LinearFit) -> dict[str, Any]:
         "metric": METRIC.write(problem.metric),
         "spectrum": {**SPECTRUM.write(problem.spectrum), "sse_ols": problem.sse_ols},
         "estimator": {"name": fit.estimator.name, **fit.estimator.settings()},
+        "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
         "layers": layers and LAYERS.write(layers),
         "slopes": None if layers else {"left": solution.left, "right": solution.right},
     }
@@ -36,6 +37,7 @@ def _read(content: Mapping[str, Any]) -> LinearFit:
     return LinearFit(
         **read_common(content),
         problem=problem,
+        sandwich=content["sandwich"] and SANDWICH.read(content["sandwich"]),
         estimator=estimator_named(settings["name"]).restore(settings),
         solution=LayeredSolution.of_layers(problem, LAYERS.read(content["layers"]))
         if slopes is None

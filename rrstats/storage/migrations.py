@@ -16,6 +16,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
         "slopes": None,
         "notes": [],
         "loo": None,
+        "sandwich": None,
     }
 
 

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from ..core.criteria import Selector
 from ..core.fit import Choice, Fit, LeaveOneOut, Note, Validation
+from ..core.linear_fit import Sandwich
 from ..core.metric import Metric
 from ..core.path import Path
 from ..core.problem import Spectrum
@@ -42,6 +43,7 @@ REDUCTION = Record(
 )
 METRIC = Record(Metric, "name root inverse_root")
 SPECTRUM = Record(Spectrum, "left values right")
+SANDWICH = Record(Sandwich, "kind df covariances groups")
 LAYERS = Record(Layers, "directions values right factors slopes smoother")
 PATH = Record(Path, "rank alpha loss df_exact df_naive converged n_selected")
 SELECTOR = Record(Selector, "criterion df_method min_rank max_rank scale max_df_fraction")

@@ -17,6 +17,8 @@ from .records import LABELS
 
 _F = TypeVar("_F", bound=Fit)
 _MATRICES = ("controls", "exog", "offset", "endog", "weights")
+# What a fit holds about single rows goes when they go.
+_BY_ROW = {"validation": "splits", "sandwich": "groups"}
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,10 @@ def save(
         held = design.source.rows("save()")
         matrices = {name: getattr(held, name) for name in _MATRICES}
         content["rows"] = {"index": index_to_state(held.index), **matrices}
-    elif content["validation"] is not None:
-        content["validation"]["splits"] = None
+    else:
+        for part, key in _BY_ROW.items():
+            if content.get(part) is not None:
+                content[part][key] = None
     write_archive(path, FORMAT_VERSION, content)
 
 

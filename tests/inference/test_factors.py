@@ -62,3 +62,14 @@ def test_weighted_variances_are_those_of_numpy():
     assert total == pytest.approx(np.cov(Y.T, aweights=WEIGHTS, ddof=0).trace() * 40 / 39)
     standardised = RRR(Y, X, weights=WEIGHTS, metric="standardize").fit().variance_partition()
     assert standardised.loc["total", "variance"] == pytest.approx(4)
+
+
+def test_correlations_of_the_responses_and_scores_in_augment():
+    results = RRR(Y, X, metric="standardize").fit(2)
+    table = results.augment()
+    close(table[[".Factor1", ".Factor2"]], results.scores)
+    close(
+        results.y_correlations, table.corr().loc[results.params.columns, [".Factor1", ".Factor2"]]
+    )
+    repeated = pd.DataFrame(X[:3], [7, 7, 1]).rename(columns=lambda at: f"x{at + 1}")
+    close(results.augment(repeated)[".Factor2"], results.scores["Factor2"][:3])

@@ -72,6 +72,8 @@ MODELS = {
     "ridge": case(lambda model: model.fit_regularized("ridge", alpha=[1, 2])),
     "custom": case(lambda model: model.fit_regularized(RULE)),
     "cv": case(lambda model: model.fit_cv(rng=0)),
+    "loo": case(lambda model: model.fit_regularized("hard", criterion="loo")),
+    "clustered": case(lambda model: model.fit(2).get_robustcov_results("cluster", groups="w")),
     "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
     "loaded": case(reloaded),
     "loaded without rows": case(functools.partial(reloaded, remove_data=True)),
@@ -109,6 +111,10 @@ USES = {
     "compare": lambda fit, data, path: with_a_test(
         fit.compare(without_predictors(fit), n_permutations=9)
     ),
+    "cov_params": lambda fit, data, path: fit.cov_params("y1"),
+    "get_robustcov_results": lambda fit, data, path: fit.get_robustcov_results().bse,
+    "t_test": lambda fit, data, path: fit.t_test(np.eye(len(fit.params))),
+    "wald_test": lambda fit, data, path: fit.wald_test(np.eye(len(fit.params))[:1]),
     "get_influence": lambda fit, data, path: fit.get_influence().summary_frame(),
     "get_prediction": lambda fit, data, path: fit.get_prediction(data).summary_frame(),
     "load": lambda fit, data, path: fit.save(path) or fit.load(path).predict(data),
@@ -133,6 +139,7 @@ USES = {
 
 # The cells that have no answer, and what their errors must say.
 ERRORS = ["bse", "tvalues", "pvalues", "conf_int", "get_prediction"]
+ERRORS += ["cov_params", "get_robustcov_results", "t_test", "wald_test"]
 TESTS = ["anova", "compare", "mv_test"]
 ORDINATION = ["ordination", "plot_triplot"]
 SHRUNKEN = dict.fromkeys(ERRORS, "bootstrap") | dict.fromkeys(ORDINATION, "penalised fit")
@@ -142,6 +149,7 @@ NEED_MEMORY = [
     "bootstrap",
     "compare",
     "get_influence",
+    "get_robustcov_results",
     "ordination",
     "plot_biplot",
     "plot_diagnostics",
@@ -181,6 +189,15 @@ for name in MODELS:
     if name.startswith(("no pre", "no terms")):
         REFUSALS[name] |= dict.fromkeys(TESTS, "nothing to test")
         REFUSALS[name] |= dict.fromkeys(ORDINATION, "no constrained axis")
+for name, reason in {
+    "no terms": "a column for each",
+    "perfect": "too little variation",
+    "constant response": "too little variation",
+    "aliased": "aliased coefficients",
+    "aliased controls": "aliased coefficients",
+}.items():
+    REFUSALS[name] = {**REFUSALS.get(name, {}), "wald_test": reason}
+REFUSALS["no terms"]["t_test"] = "a column for each"
 REFUSALS["no predictors, ann"] |= SHRUNKEN
 
 

@@ -1,0 +1,70 @@
+"""Covariances of the coefficients under unequal variances or clustering, to first order."""
+
+import numpy as np
+
+from ..core.compression import Sample
+from ..core.linalg import Array, row_squares
+from ..core.linear_fit import LinearFit, Sandwich
+from .uncertainty import projections, why_no_standard_errors
+
+COV_TYPES = ("hc0", "hc1", "hc2", "hc3", "cluster")
+_MOST_ENTRIES = 2**28
+
+
+def sandwich(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Sandwich:
+    """`groups` has a number for each row of the sample."""
+    if reason := why_no_standard_errors(fit):
+        raise ValueError(reason)
+    kept, into, out_of = projections(fit)
+    reduction = fit.reduction
+    size = reduction.total_rank
+    if reduction.n_responses * size**2 > _MOST_ENTRIES:
+        raise ValueError(
+            f"Robust errors need a {size} by {size} matrix for each of {reduction.n_responses} "
+            "responses, which is over 2 GB. Use bootstrap() instead."
+        )
+    counted = sample.counted_rows
+    scales = sample.root_weights[counted]
+    fixed = np.hstack([np.ones((len(counted), int(sample.intercept))), sample.controls[counted]])
+    on_z, on_x = (part * scales for part in reduction.locate(fixed, sample.exog[counted]))
+    residuals = sample.endog[counted] * scales - on_z @ reduction.y_on_z - on_x @ reduction.h
+    residuals[:, ~reduction.residual_root.any(axis=0)] = 0.0  # fitted exactly
+
+    df, totals = reduction.residual_rows, None
+    if groups is None:
+        residuals *= _inflation(kind, row_squares(on_z) + row_squares(on_x), df)
+    else:
+        import scipy.sparse
+
+        members = np.unique(groups[counted], return_inverse=True)[1]
+        count = int(members.max()) + 1
+        if count < 2:
+            raise ValueError("groups must divide the rows into at least two clusters.")
+        residuals *= np.sqrt(count / (count - 1) * (len(counted) - 1) / df)
+        df = count - 1
+        totals = scipy.sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
+
+    # A row moves the fit by its residual along the kept directions, and by the residual's
+    # projection on the factors along the others.
+    inside = on_x @ kept @ kept.T
+    free, constrained = np.hstack([on_z, inside]), np.hstack([0 * on_z, on_x - inside])
+    covariances = np.empty((reduction.n_responses, size, size))
+    for at, (own, projected) in enumerate(
+        zip(residuals.T, out_of @ (residuals @ into).T, strict=True)
+    ):
+        moves = free * own[:, None] + constrained * projected[:, None]
+        moves = moves if totals is None else totals @ moves
+        covariances[at] = moves.T @ moves
+    return Sandwich(kind, df, covariances, groups)
+
+
+def _inflation(kind: str, leverage: Array, residual_rows: int) -> Array | float:
+    if kind in ("hc0", "hc1"):
+        return 1.0 if kind == "hc0" else float(np.sqrt(len(leverage) / residual_rows))
+    slack = 1 - leverage[:, None]
+    if np.any(slack < 1e-9):
+        raise ValueError(
+            f"{kind.upper()} divides by one minus the leverage, and a row has leverage 1, as the "
+            'only row of a level has. Leave that row out, or use "HC1".'
+        )
+    return np.asarray(slack ** (-0.5 if kind == "hc2" else -1.0))

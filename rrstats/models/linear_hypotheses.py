@@ -1,0 +1,107 @@
+"""Robust errors and tests on the coefficients, under statsmodels' names."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_choice, did_you_mean, explains_keywords
+from ..core.linalg import Array
+from ..core.linear_fit import LinearFit
+from ..inference import contrasts
+from ..inference.sandwich import COV_TYPES, sandwich
+from .glue import sample_of
+from .linear_inference import LinearInference
+
+
+class LinearHypotheses(LinearInference):
+    @explains_keywords
+    def get_robustcov_results(self, cov_type: str = "HC1", *, groups: Any = None) -> Self:
+        """The same fit, with standard errors that allow unequal variances or clusters.
+
+        They flow into the summary, intervals, predictions, `tidy`, `t_test`, `wald_test` and saved
+        models. Like the plain ones they take the rank as known, and at full rank they are
+        statsmodels'.
+
+        Parameters
+        ----------
+        cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
+            "HC3" is the safest with few rows. "cluster" tests on one df less than there are groups.
+        groups : str or array_like, optional
+            For "cluster": a label for each row, or the name of a column.
+        """
+        kind = check_choice("cov_type", cov_type, COV_TYPES)
+        if (kind == "cluster") != (groups is not None):
+            raise ValueError('cov_type="cluster" needs groups=, and no other type takes it.')
+        codes = self._group_codes(groups, "get_robustcov_results()")
+        return self._with_sandwich(self._fit, kind, codes, "get_robustcov_results()")
+
+    def _with_sandwich(self, fit: LinearFit, kind: str, groups: Array | None, purpose: str) -> Self:
+        sample = sample_of(self._design.source.rows(purpose), self._labels)
+        return self._with(replace(fit, sandwich=sandwich(fit, sample, kind, groups)))
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "nonrobust", or as given to `get_robustcov_results`."""
+        return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
+
+    def cov_params(self, response: Hashable = None) -> pd.DataFrame:
+        """The covariance of one response's coefficients; infinite for those not identified.
+
+        `response` may be left out if there is only one.
+        """
+        at, *others = self._response_positions(response)
+        if others:
+            raise ValueError(f"Name a response, as in cov_params({self._labels.responses[0]!r}).")
+        known, terms = self._uncertainty, self._labels.terms
+        location = np.hstack(self._fit.reduction.locate(*known.split(np.eye(len(terms)))))
+        covariance, unknown = known.covariance(location, at), np.isinf(known.bse[:, at])
+        covariance[unknown] = covariance[:, unknown] = np.inf
+        return pd.DataFrame(covariance, terms, terms)
+
+    @explains_keywords
+    def t_test(
+        self, r_matrix: Any, *, response: Hashable = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Test each linear hypothesis apart, for each response.
+
+        Parameters
+        ----------
+        r_matrix : str, list of str, array_like or tuple
+            Text such as ``"x1 = x2, x3 = 1"`` in the names of the rows of `params`; a matrix R with
+            a column for each of those rows, to test R b = 0; or ``(R, q)``, to test R b = q.
+        response : hashable, optional
+            The response to test. By default, each in turn.
+        alpha : float, default 0.05
+            The intervals have level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            `effect`, its standard error `sd`, `statistic`, `pvalue`, `lower` and `upper`.
+        """
+        hypothesis = contrasts.Hypothesis.of(r_matrix, self._labels)
+        responses = self._response_positions(response)
+        return contrasts.t_test(self._uncertainty, hypothesis, self._labels, responses, alpha)
+
+    @explains_keywords
+    def wald_test(self, r_matrix: Any, *, response: Hashable = None) -> pd.DataFrame:
+        """Test the hypotheses jointly, by an F test for each response.
+
+        The arguments are as for :meth:`t_test`. To test a term on all responses at once, see
+        :meth:`mv_test` and :meth:`anova`.
+        """
+        hypothesis = contrasts.Hypothesis.of(r_matrix, self._labels)
+        responses = self._response_positions(response)
+        return contrasts.wald_test(self._uncertainty, hypothesis, self._labels, responses)
+
+    def _response_positions(self, response: Hashable) -> list[int]:
+        names = self._labels.responses
+        if response is None:
+            return list(range(len(names)))
+        if response not in names:
+            hint = did_you_mean(str(response), map(str, names))
+            raise ValueError(f"{response!r} is not one of the responses.{hint}")
+        return [names.index(response)]

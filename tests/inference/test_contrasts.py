@@ -1,0 +1,97 @@
+"""Linear hypotheses, against statsmodels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+from rrstats import RRR, RRRResults
+from tests.helpers import close, draw, formula_data
+
+Y, X = draw()
+FULL = RRR(Y, X).fit(4)
+PEER = sm.OLS(Y[:, 2], sm.add_constant(X)).fit()
+
+
+@pytest.mark.parametrize(
+    ("text", "matrix", "targets"),
+    [
+        ("x1", [[0, 1, 0, 0, 0, 0]], [0]),
+        (
+            "x1 = x2, -2 * x3 + 1 = x4 / 2 - 1e-1",
+            [[0, 1, -1, 0, 0, 0], [0, 0, 0, -2, -0.5, 0]],
+            [0, -1.1],
+        ),
+        (
+            ["x1 = -1", "Intercept == 2 * (x5 - 1)"],
+            [[0, 1, 0, 0, 0, 0], [1, 0, 0, 0, 0, -2]],
+            [-1, -2],
+        ),
+    ],
+)
+def test_full_rank_is_statsmodels(text, matrix, targets):
+    pair = np.array(matrix), np.array(targets)
+    apart, joint = PEER.t_test(pair), PEER.f_test(pair)
+    for hypothesis in (text, (matrix, targets)):
+        close(FULL.t_test(hypothesis).loc["y3"], apart.summary_frame())
+        expected = [[joint.fvalue, joint.df_num, joint.df_denom, joint.pvalue]]
+        close(FULL.wald_test(hypothesis, response="y3"), expected)
+    close(FULL.cov_params("y3"), PEER.cov_params())
+
+
+def test_other_ways_to_write_it():
+    expected = FULL.wald_test(np.eye(6)[1:3])
+    for same in ("x1 = x2 = 0", "x1, x2, x1 + x2", pd.DataFrame({"x2": [0, 1], "x1": [1, 0]})):
+        close(FULL.wald_test(same), expected)
+
+
+def test_names_of_any_shape():
+    results = RRR.from_formula("y1 + y2 ~ g * x + poly(z, 2) + `a b`", formula_data()).fit(1)
+    names = results.params.index.tolist()
+    table = results.t_test(names, response="y2")
+    close(table["statistic"], results.tvalues["y2"])
+    assert table.loc["y2"].index.tolist() == [f"{name} = 0" for name in names]
+    close(np.diag(results.cov_params("y2")), results.bse["y2"] ** 2)
+
+
+def test_covariances_at_reduced_rank_are_those_of_a_simulation():
+    (signal, exog), rng = draw(50, 4, 3, rank=1, noise=0), np.random.default_rng(5)
+    fits = [RRR(signal + rng.normal(size=(50, 3)) / 20, exog).fit(1) for _ in range(600)]
+    observed = np.cov([fit.params["y1"] for fit in fits], rowvar=False)
+    close(np.mean([fit.cov_params("y1") for fit in fits[:100]], axis=0), observed, 0.2)
+
+
+def test_only_what_the_design_determines_is_tested():
+    results = RRR(Y, np.column_stack([X, X[:, 0]])).fit(4)
+    close(results.t_test("x1 + x6"), FULL.t_test("x1"))
+    assert np.isinf(results.t_test("x1")["sd"]).all()
+    with pytest.raises(ValueError, match="aliased"):
+        results.wald_test("x1, x2")
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "message"),
+    [
+        ("x1 = x9", "'x9' is not a row of params"),
+        ("x1 * x2", "not a linear equation"),
+        ("log(x1) = 0", "Use the names in params"),
+        ("x1 = 0, x1 = 1", "contradicts itself"),
+        (np.eye(5), "a column for each of the 6 rows"),
+        (pd.Series({"x0": 1}), "names 'x0'"),
+    ],
+)
+def test_refusals(hypothesis, message):
+    with pytest.raises(ValueError, match=message):
+        FULL.wald_test(hypothesis)
+
+
+def test_a_result_knows_its_model(elnino_model, tmp_path):
+    results = elnino_model.fit()
+    assert results.at_rank(2).model is elnino_model
+    assert results.model.formula.startswith("JUL + AUG")
+    assert FULL.model.formula is None
+    results.save(tmp_path / "model")
+    loaded = RRRResults.load(tmp_path / "model").model
+    close(loaded.fit_cv(rng=0).path, elnino_model.fit_cv(rng=0).path)
+    with pytest.raises(ValueError, match="Name a response"):
+        results.cov_params()
