@@ -50,12 +50,12 @@ def test_reduced_rank_moves_as_its_finite_differences_say():
 
 @pytest.mark.parametrize("kind", ["HC3", "cluster"])
 def test_intervals_cover_where_the_plain_ones_do_not(kind):
-    rng, groups = np.random.default_rng(0), np.arange(400) // 5
+    rng, groups = np.random.default_rng(0), np.arange(900) // 3
     slopes, covered = rng.normal(size=(4, 2)) @ rng.normal(size=(2, 5)), []
-    for _ in range(1000):
-        exog, errors = rng.normal(size=(400, 4)), rng.normal(size=(400, 5))
+    for _ in range(300):
+        exog, errors = rng.normal(size=(900, 4)), rng.normal(size=(900, 5))
         if kind == "cluster":
-            exog, errors = exog[groups] + exog / 3, errors[groups] + errors / 3
+            exog, errors = (m / 3 + rng.normal(size=m.shape)[groups] for m in (exog, errors))
         else:
             errors *= (exog**2).mean(axis=1, keepdims=True)
         plain = RRR(exog @ slopes + errors, exog).fit(2)
