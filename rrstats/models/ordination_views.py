@@ -51,7 +51,7 @@ class OrdinationViews(Results[LinearFit]):
     @explains_keywords
     def plot_triplot(
         self, ax: "Axes | None" = None, *, scaling: int | str = 2, axes: Sequence[int] = (1, 2),
-        groups: Any = None, site_scores: str = "sites", n_labels: int = 15, n_site_labels: int = 30,
+        groups: Any = None, site_scores: str = "sites", n_labels: int = 10, n_site_labels: int = 30,
     ) -> "Figure":  # fmt: skip
         """Plot the sites, species, arrows and centroids of :meth:`ordination`.
 
@@ -67,7 +67,7 @@ class OrdinationViews(Results[LinearFit]):
             A label for each row, or the name of a column, by which to colour the sites.
         site_scores : {"sites", "constraints"}, default "sites"
             Place the sites by their responses, or by their predictors.
-        n_labels, n_site_labels : int, default 15 and 30
+        n_labels, n_site_labels : int, default 10 and 30
             How many species and sites are named where there is room, the outermost first.
         """
         if np.shape(axes) != (2,) or axes[0] == axes[1]:

@@ -1,5 +1,6 @@
 """Variation partitioning: what several sets of predictors explain alone, and what they share."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import FormulaError, check_choice
+from .._errors import FormulaError, check_choice, explains_keywords
 from ..core.linalg import Array
 from ..design.design import Labels, Rows
 from ..design.missing import MISSING_ACTIONS, common_index
@@ -25,6 +26,7 @@ from .rrr import RRR
 _NO_RESPONSE = "varpart_response"
 
 
+@explains_keywords
 def varpart(
     endog: Any,
     *sets: Any,
@@ -75,7 +77,7 @@ def varpart(
     if any(map(is_dask, (endog, *sets, data, weights))):
         raise ValueError("varpart() needs its rows in memory: call .compute() on them.")
     missing = check_choice("missing", missing, MISSING_ACTIONS)
-    reader = _Reader(missing, caller_namespace(1) if context is None else context)
+    reader = _Reader(missing, caller_namespace(2) if context is None else context)
 
     left = endog if isinstance(endog, str) and endog.strip() != "." else _NO_RESPONSE
     if isinstance(endog, str):
@@ -97,7 +99,12 @@ def varpart(
 
 
 def _right_side(text: str) -> str:
-    return text.strip().removeprefix("~")
+    right = text.strip().removeprefix("~")
+    if "~" in re.sub(r"`[^`]*`", "", right):
+        raise FormulaError(
+            f'A set is the right side of a formula, such as "~ a + b", not {text!r}.'
+        )
+    return right
 
 
 @dataclass(frozen=True)

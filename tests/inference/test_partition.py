@@ -104,6 +104,7 @@ def test_a_gap_in_one_set_costs_all_of_them_the_row():
         (["ph", "use"], {"names": ["a", "a"]}, "2 different names"),
         (["ph", "use"], {"data": None}, "needs data="),
         (["ph", "use + Condition(w)"], {}, "only list predictors"),
+        (["ph", "Y ~ use"], {}, "right side of a formula"),
         (["ph", np.ones((7, 1))], {}, "set X2 has 7 rows"),
         (["ph", pd.Series(np.arange(30.0))], {}, "index of set X2 differs"),
         (["ph", np.eye(30)], {}, "use up all 30 rows"),
