@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import quoted
 from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from .levels import code_responses
 from .missing import Gaps, as_weights, check_aligned, check_weights, common_index, refuse_empty
 from .origin import Origin
 from .table import Table
@@ -93,15 +94,29 @@ class ArrayRecipe:
 
 
 def design_from_arrays(
-    given: Mapping[str, Any], intercept: bool, missing: str
+    given: Mapping[str, Any], intercept: bool, missing: str, factor_responses: bool = False
 ) -> tuple[Design, Origin]:
     """`given` holds endog and any of exog, controls and weights."""
     given = {name: as_pandas(value) for name, value in given.items()}
+    levels = None
+    if factor_responses:
+        given["endog"], levels = _code_endog(given["endog"])
     all_rows, labels, recipe = read_arrays(given, intercept)
-    rows, labels, kept = complete_rows(all_rows, labels, missing)
+    rows, labels, kept = complete_rows(all_rows, replace(labels, response_levels=levels), missing)
     refuse_empty(len(rows.index), labels.dropped_for)
     owners = [value.copy(deep=False) for value in given.values() if is_rows(value)]
     return Design(labels, recipe, HeldRows(rows, labels, owners)), Origin(all_rows.index, kept)
+
+
+def _code_endog(endog: Any) -> tuple[Any, list[list[Any] | None] | None]:
+    if is_rows(endog):
+        return code_responses(endog)
+    if not isinstance(endog, pd.Categorical) and np.asarray(endog).dtype.kind not in "OUS":
+        return endog, None
+    if np.ndim(endog) not in (1, 2):
+        return endog, None
+    coded, levels = code_responses(pd.DataFrame(endog))
+    return matrix_of(coded, "endog"), levels
 
 
 def read_arrays(
@@ -148,7 +163,9 @@ def complete_rows(rows: Rows, labels: Labels, missing: str) -> tuple[Rows, Label
     assert rows.endog is not None
     gaps = Gaps(np.ones(len(rows.index), dtype=bool))
     if not np.isfinite(rows.signature).all():
-        gaps.add_matrix(labels.responses, rows.endog)
+        if missing != "cell":
+            gaps.add_matrix(labels.responses, rows.endog)
+        labels = replace(labels, dropped_for_responses=gaps.count > 0)
         gaps.add_matrix(labels.controls, rows.controls)
         gaps.add_matrix(labels.predictors, rows.exog)
     if rows.weights is not None:

@@ -28,6 +28,9 @@ class Labels:
     weighted: bool = False
     n_dropped: int = 0
     dropped_for: list[str] = field(default_factory=list)
+    dropped_for_responses: bool = False  # whether gaps in responses cost any row
+    # For each response that is a factor, the levels that its numbers are positions in.
+    response_levels: list[list[Any] | None] | None = None
     # Models saved in format 1 lack these three, so read them through the methods below.
     term_labels: list[Hashable] | None = None  # R's, for each predictor column
     term_variables: dict[str, list[str]] | None = None  # of each term that is a product
@@ -83,6 +86,7 @@ class Rows:
     offset: Array | None = None
     endog: Array | None = None
     weights: Array | None = None
+    trials: Array | None = None  # of binomial responses
 
     def fixed(self, intercept: bool) -> Array:
         """The columns outside the rank constraint."""
@@ -106,7 +110,7 @@ class Rows:
         return _signature(self)
 
     def matrices(self) -> dict[str, Array]:
-        names = ("controls", "exog", "offset", "endog", "weights")
+        names = ("controls", "exog", "offset", "endog", "weights", "trials")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def map(self, function: Callable[[Array], Array]) -> "Rows":
@@ -169,7 +173,8 @@ class HeldRows:
         if not np.array_equal(now, self._signature, equal_nan=True):
             # Another machine, or thread count, may round the same sums differently.
             rounding = 1e-14 * _signature(self._rows.map(np.abs))
-            if not np.all(np.isfinite(now) & (np.abs(now - self._signature) <= rounding)):
+            alike = np.isfinite(now) & (np.abs(now - self._signature) <= rounding)
+            if not np.all(alike | (np.isnan(now) & np.isnan(self._signature))):
                 raise ValueError(
                     f"{purpose} needs the training data, which were changed in place after the "
                     "model was built. Large inputs are not copied: pass a copy, or build the "

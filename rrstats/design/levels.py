@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import FormulaError, quoted
 from .design import Array
-from .values import is_factor, is_logical, is_text, parse_numbers, plain_level
+from .values import is_factor, is_logical, is_text, normalise, parse_numbers, plain_level
 
 _MISSING_WORDS = frozenset(
     ("", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "null", "missing")
@@ -143,3 +143,21 @@ def as_text(value: Any) -> str:
     """The text by which R matches a value against levels."""
     level = plain_level(value)
     return str(level).upper() if isinstance(level, bool) else str(level)
+
+
+def code_responses(value: pd.Series | pd.DataFrame) -> tuple[Any, list[list[Any] | None]]:
+    """Replace each factor, or text that is no number, by positions among its levels."""
+    if isinstance(value, pd.DataFrame):
+        if all(dtype.kind in "fiub" for dtype in value.dtypes):
+            return value, [None] * value.shape[1]
+        coded = [code_responses(column) for _, column in value.items()]
+        frame = pd.concat([column for column, _ in coded], axis=1).set_axis(value.columns, axis=1)
+        return frame, [levels for _, (levels,) in coded]
+    column = normalise(value)
+    if not (is_factor(column) or is_text(column)):
+        return value, [None]
+    if is_text(column) and not np.isnan(parse_numbers(column.dropna())).any():
+        return value, [None]
+    levels = combine_census([take_census(column)])["levels"]
+    codes = recode(*codes_and_values(column), levels)
+    return pd.Series(np.where(codes < 0, np.nan, codes), value.index, name=value.name), [levels]

@@ -11,6 +11,8 @@ from .design import Array, nonfinite_columns
 from .values import is_rows, matrix_of
 
 MISSING_ACTIONS = ("drop", "raise")
+# "cell" is "drop", except that a gap in a response stays in its row.
+MISSING_CELL_ACTIONS = ("cell", *MISSING_ACTIONS)
 
 
 class Gaps:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +36,9 @@ _SLOW_TO_CODE = 1000  # terms, from which a lower bound on the size is checked f
 class ModelFrame:
     """As in R, variables are evaluated on all rows, and levels are counted on the kept rows."""
 
-    def __init__(self, plan: Plan, scope: Scope) -> None:
+    def __init__(self, plan: Plan, scope: Scope, factor_responses: bool = False) -> None:
         self.plan = plan
+        self._factor_responses = factor_responses
         self.scope = scope
         self._variables: dict[tuple[Node, str], Numbers | Categories] = {}
         self._plain: dict[int, Array] = {}
@@ -65,7 +67,8 @@ class ModelFrame:
             raise FormulaError(f"A column was numeric in the fit, but now {error}") from None
 
     def _evaluate(self, node: Node, role: str) -> None:
-        self._variables[node, role] = evaluate_variable(node, self.scope, role)
+        code_factors = self._factor_responses and role == "response"
+        self._variables[node, role] = evaluate_variable(node, self.scope, role, code_factors)
 
     @property
     def term_variables(self) -> dict[Node, Numbers | Categories]:
@@ -73,11 +76,14 @@ class ModelFrame:
             node: found for (node, role), found in self._variables.items() if role != "response"
         }
 
-    def find_gaps(self, gaps: Gaps) -> None:
-        for piece in (*self.plan.responses, *self._term_pieces):
+    def find_gaps(self, gaps: Gaps, in_responses: bool) -> None:
+        """Those in the responses, or else those in the other variables."""
+        for piece in self.plan.responses if in_responses else self._term_pieces:
             if isinstance(piece, Columns):
                 gaps.add_matrix(piece.names, self._plain[id(piece)])
-        for variable in self._variables.values():
+        for (_, role), variable in self._variables.items():
+            if (role == "response") != in_responses:
+                continue
             if isinstance(variable, Categories):
                 gaps.add_rows(variable.label, variable.codes < 0)
             else:
@@ -137,6 +143,18 @@ class ModelFrame:
             for piece in self.plan.predictors
         ]
         return with_terms(labels, self.plan.predictors, widths, self.scope.memory.facts)
+
+    @property
+    def response_levels(self) -> list[list[Any] | None] | None:
+        if not self._factor_responses:
+            return None
+        levels: list[list[Any] | None] = []
+        for piece in self.plan.responses:
+            if isinstance(piece, Columns):
+                levels += [None] * len(piece.names)
+            elif isinstance(found := self._variables[piece.variables[0], "response"], Numbers):
+                levels += found.levels or []
+        return levels
 
     def _response_names(self, node: Node, given: dict[Node, str]) -> list[str]:
         variable = self._variables[node, "response"]

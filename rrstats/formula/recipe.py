@@ -47,6 +47,7 @@ class Request:
     max_memory: float
     context: Mapping[str, Any]
     conditions: list[Node]  # subset and weights, where they are text
+    factor_responses: bool = False  # whether responses may be factors, which are then numbered
 
     @classmethod
     def parse(
@@ -200,9 +201,12 @@ def prepare(
     whole = scope.memory.mode == "learn"
     if whole:
         refuse_empty(len(scope.table), [])
-    frame = ModelFrame(plan, scope)
+    frame = ModelFrame(plan, scope, request.factor_responses)
     gaps = Gaps(_subset(request.subset, scope))
-    frame.find_gaps(gaps)
+    if request.missing != "cell":
+        frame.find_gaps(gaps, in_responses=True)
+    dropped_for_responses = gaps.count > 0
+    frame.find_gaps(gaps, in_responses=False)
     weights = _weights(request.weights, scope)
     if weights is not None:
         gaps.add_rows("weights", np.isnan(weights))
@@ -216,6 +220,8 @@ def prepare(
         weighted=weights is not None,
         n_dropped=gaps.count,
         dropped_for=gaps.names,
+        dropped_for_responses=dropped_for_responses,
+        response_levels=frame.response_levels,
     )
     return Prepared(frame, weights, labels, gaps.complete)
 
@@ -237,6 +243,12 @@ def _weights(weights: Any, scope: Scope) -> Array | None:
     values = as_weights(weights)
     check_aligned("weights", weights, scope.table.index, "the data")
     return values
+
+
+def evaluate_option(argument: str, text: str, table: Table, context: Mapping[str, Any]) -> Any:
+    """A column, or an expression, on all rows of the data."""
+    scope = Scope(table, mentioned([text, _try_parse(text)], context), Memory("learn"))
+    return _evaluate_text(argument, text, scope).set_axis(table.index)
 
 
 def _evaluate_text(argument: str, text: str, scope: Scope) -> Any:

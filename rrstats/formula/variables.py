@@ -17,7 +17,7 @@ from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
 
 from .._errors import FormulaError
 from ..design.design import Array
-from ..design.levels import classify, codes_and_values, recode_known, take_census
+from ..design.levels import classify, code_responses, codes_and_values, recode_known, take_census
 from ..design.values import is_factor, is_logical, is_rows, is_text, numbers
 from .functions.contrasts import resolve_contrast
 from .functions.factors import Contrasted
@@ -30,6 +30,7 @@ class Numbers:
     label: str
     matrix: Array
     fields: list[str] | None  # None for a single column
+    levels: list[list[Any] | None] | None = None  # of the columns that are coded factors
 
     @property
     def names(self) -> list[str]:
@@ -66,8 +67,10 @@ class Coding:
 Part: TypeAlias = Numbers | Coding
 
 
-def evaluate_variable(node: Node, scope: Scope, role: str) -> Numbers | Categories:
-    """Only the role "term" may be a factor."""
+def evaluate_variable(
+    node: Node, scope: Scope, role: str, code_factors: bool = False
+) -> Numbers | Categories:
+    """Only the role "term" may be a factor, unless factors are to be coded as numbers."""
     label, key = label_of(node), deparse(node)
     value, contrast = scope.evaluate(node), None
     if isinstance(value, Contrasted):
@@ -88,15 +91,16 @@ def evaluate_variable(node: Node, scope: Scope, role: str) -> Numbers | Categori
             census = scope.memory.learn("census", key, *steps)
         if census is not None and census["kind"] != "number":
             return Categories(label, key, *codes_and_values(value), census, contrast)
+    value, levels = code_responses(value) if code_factors else (value, None)
     try:
         matrix = numbers(value)
     except ValueError as error:
         raise FormulaError(f"The {role} {label!r} must be numeric: {error}") from None
     if isinstance(value, pd.Series):
-        return Numbers(label, matrix[:, None], None)
+        return Numbers(label, matrix[:, None], None, levels)
     if matrix.shape[1] == 0:
         raise FormulaError(f"The matrix {label!r} has no columns.")
-    return Numbers(label, matrix, [str(field) for field in value.columns.tolist()])
+    return Numbers(label, matrix, [str(field) for field in value.columns.tolist()], levels)
 
 
 def _is_column(node: Node) -> bool:
