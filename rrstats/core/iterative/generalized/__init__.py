@@ -1,0 +1,1 @@
+"""Reduced-rank fits by maximum likelihood, for counts, presences, classes and gaps."""

@@ -1,0 +1,58 @@
+"""Simulated responses of every family, and a check for separation that shares nothing with ours."""
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.special import expit, softmax
+
+MIXTURE = ("gaussian", "binomial", "poisson", "negativebinomial")
+
+
+def draw_responses(family, eta, rng):
+    """`family` is a name, or one for each column. Classes come as one column of numbers."""
+    if family == "multinomial":
+        passed = softmax(eta, axis=1).cumsum(axis=1)[:, :-1] < rng.random((len(eta), 1))
+        return passed.sum(axis=1).astype(float)
+    draws = {
+        "gaussian": lambda eta, column: rng.normal(eta, 0.5 + column % 3 / 2),
+        "binomial": lambda eta, _: rng.random(len(eta)) < expit(eta),
+        "poisson": lambda eta, _: rng.poisson(np.exp(eta)),
+        "negativebinomial": lambda eta, _: rng.poisson(np.exp(eta) * rng.gamma(2, 0.5, len(eta))),
+    }
+    names = [family] * eta.shape[1] if isinstance(family, str) else family
+    return np.column_stack([draws[name](eta[:, j], j) for j, name in enumerate(names)]).astype(
+        float
+    )
+
+
+def draw_truth(n, p, q, rank, rng, signal=0.8):
+    """Predictors, and coefficients whose factors have equal strength."""
+    left, right = (np.linalg.qr(rng.normal(size=(size, rank)))[0] for size in (p, q))
+    slopes = left @ right.T * signal * np.sqrt(q / max(rank, 1))
+    return rng.normal(size=(n, p)), np.vstack([rng.uniform(0, 1, q), slopes])
+
+
+def draw_table(family, n=80, p=4, q=4, rank=2, seed=0, signal=0.8, gaps=0.0):
+    rng = np.random.default_rng(seed)
+    X, truth = draw_truth(n, p, q, rank, rng, signal)
+    Y = draw_responses(family, truth[0] + X @ truth[1:], rng)
+    return np.where(rng.random(Y.shape) < gaps, np.nan, Y), X
+
+
+def by_name(family):
+    """As the option `family` of a model from arrays."""
+    if isinstance(family, str):
+        return family
+    return {f"y{number}": name for number, name in enumerate(family, 1)}
+
+
+def is_separated(y, X, family):
+    """For one GLM, by linear programming: can the likelihood rise for ever in some direction?"""
+    design = np.column_stack([np.ones(len(X)), X])
+    if family == "binomial":
+        rising, level = design * (2 * y - 1)[:, None], design[:0]
+    else:
+        rising, level = -design[y == 0], design[y > 0]
+    best = linprog(
+        -rising.sum(axis=0), -rising, np.zeros(len(rising)), level, np.zeros(len(level)), (-1, 1)
+    )
+    return -best.fun > 1e-6
