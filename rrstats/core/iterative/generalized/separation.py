@@ -1,0 +1,57 @@
+"""Find where the likelihood has no maximum, but rises for ever as coefficients grow."""
+
+import numpy as np
+
+from ...linalg import Array
+from .elimination import Elimination
+from .families import MIN_VARIANCE
+from .hessian import Chart, hessian
+from .newton import Solution
+from .problem import Point
+
+# A cell is at the edge when its fitted variance is below this.
+_EDGE = 1e-6
+
+
+def separated_cells(solution: Solution) -> Array:
+    """The cells whose linear predictor is on its way to infinity.
+
+    A fitted probability of 1e-20 is no proof: other rows may pin it down. A cell is separated if
+    it is at the edge and the data leave its linear predictor undetermined. All cells of a Gaussian
+    response that is fitted exactly count too, since its density then has no bound.
+    """
+    point = solution.point
+    likelihood = point.problem.likelihood
+    families, observed = likelihood.families, likelihood.cells.weights > 0
+    gaussian = families.are("gaussian")
+    exact = observed & gaussian & (point.dispersion <= MIN_VARIANCE)
+    variances = families.variance(families.mean(point.eta), point.dispersion)
+    at_edge = observed & ~gaussian & (variances < _EDGE)
+    if not at_edge.any():
+        return np.asarray(exact)
+
+    chart = Chart.at(point)
+    system = Elimination.of(hessian(chart, expected=True))
+    design = np.hstack([point.problem.z, point.problem.x])
+    limits = undetermined_variance(point) / (1 if solution.converged else 1e3)
+
+    def undetermined(reference: int | None) -> Array:
+        marks = np.zeros_like(at_edge)
+        suspects = at_edge if reference is None else at_edge | at_edge[:, [reference]]
+        for response in np.flatnonzero(suspects.any(axis=0)).tolist():
+            rows = design[suspects[:, response]]
+            spread = np.sum(rows @ system.covariance(chart, response, reference) * rows, axis=1)
+            marks[suspects[:, response], response] = spread > limits[response]
+        return marks
+
+    if not families.joint:
+        return np.asarray(exact | undetermined(None))
+    # Every class is far from a separated reference, so take the one that blames fewer.
+    commonest = np.argsort(-likelihood.cells.means, kind="stable")[:2]
+    return min(map(undetermined, commonest), key=lambda marks: int(marks.any(axis=0).sum()))
+
+
+def undetermined_variance(point: Point) -> Array:
+    """For each response, the variance of a linear predictor that only the Hessian's ridge holds."""
+    precision = point.derivatives.expected.sum(axis=0)
+    return np.asarray(1e6 / np.maximum(point.problem.unit, 1e-4 * precision))
