@@ -16,6 +16,12 @@ Splits: TypeAlias = list[tuple[Array | None, Array]]
 LIKELIHOOD_CRITERIA = ("aic", "bic", "hqic")
 
 
+def information_price(criterion: str, nobs: int) -> float:
+    """What one of `LIKELIHOOD_CRITERIA` adds to -2 log-likelihood for each parameter."""
+    log_rows = float(np.log(nobs))
+    return {"aic": 2.0, "bic": log_rows, "hqic": 2 * float(np.log(max(log_rows, 1.0)))}[criterion]
+
+
 @dataclass(frozen=True)
 class Note:
     """A remark for the summary. {names} stands for columns of (controls, exog, endog)."""
@@ -195,8 +201,7 @@ class Fit(ABC):
 
     def information(self, criterion: str) -> float:
         """One of `LIKELIHOOD_CRITERIA`."""
-        log_rows = np.log(self.nobs)
-        price = {"aic": 2.0, "bic": log_rows, "hqic": 2 * np.log(max(log_rows, 1.0))}[criterion]
+        price = information_price(criterion, self.nobs)
         if np.isinf(self.df_exact):
             return np.inf
         return float(price * (self.df_model + self.n_variance_parameters) - 2 * self.log_likelihood)

@@ -19,6 +19,11 @@ class Path:
     converged: Array | None = None  # None for a closed form
     n_selected: Array | None = None  # None unless the estimator leaves predictors out
 
+    @property
+    def sound(self) -> Array:
+        """The candidates that converged, or needed no iteration."""
+        return np.ones(len(self.rank), dtype=bool) if self.converged is None else self.converged
+
     def df(self, method: str) -> Array:
         return self.df_exact if method == "exact" else self.df_naive
 

@@ -1,0 +1,149 @@
+"""Follow a path of fits for as long as it helps, and keep the figures of each."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...criteria import Selector
+from ...fit import information_price
+from ...linalg import Array, share
+from ...path import Path
+from .curvature import degrees_of_freedom
+from .nuclear import default_alphas, nuclear_path
+from .observations import Translation
+from .problem import Point, point_at
+from .ranks import Null, Optimum, full_rank, rank_path
+
+# A search ends after this many candidates in a row that are no better.
+_RANK_PATIENCE, _ALPHA_PATIENCE = 2, 5
+# Past this many ranks, a fit of full rank does not visit those below it.
+_LONG_PATH = 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which candidates to fit."""
+
+    penalised: bool = False
+    rank: int | None = None  # the rank to keep; with the penalty, the most that it may leave
+    alphas: Array | None = None  # descending; None for a grid that is followed while it helps
+    standardize: bool = True
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the search decides where the path ends."""
+        return self.alphas is None if self.penalised else self.rank is None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The figures of an optimum, without its matrices of rows by responses."""
+
+    point: Callable[[], Point]
+    rank: int
+    alpha: float
+    log_likelihood: float
+    deviance: float
+    null_deviance: float  # of rank 0, at this candidate's dispersions
+    explained: float
+    df_exact: float
+    df_naive: int
+    converged: bool
+    separated: Array
+    shortfall: float
+    escaping: Array | None
+
+
+@dataclass(frozen=True)
+class Search:
+    translation: Translation
+    null: Null
+    plan: Plan
+
+    @classmethod
+    def of(cls, translation: Translation, plan: Plan) -> "Search":
+        if plan.penalised:
+            translation = translation.for_penalty(plan.standardize)
+        return cls(translation, Null.of(translation.problem), plan)
+
+    @property
+    def alphas(self) -> Array:
+        given = self.plan.alphas
+        return default_alphas(self.null.solution.point) if given is None else given
+
+    def optima(self) -> Iterator[Optimum]:
+        plan = self.plan
+        if plan.penalised:
+            return nuclear_path(self.null, self.alphas, plan.rank)
+        if plan.rank is None:
+            return rank_path(self.null)
+        if plan.rank == self.translation.problem.max_rank > _LONG_PATH:
+            return iter([self.null.optimum, full_rank(self.null)])
+        return itertools.islice(rank_path(self.null), plan.rank + 1)
+
+    def follow(
+        self, selector: Selector, score: Callable[[Candidate], float] | None = None
+    ) -> list[Candidate]:
+        """`score` is called once for each candidate, in order. By default it is the criterion."""
+        problem, plan = self.translation.problem, self.plan
+        patience = _ALPHA_PATIENCE if plan.penalised else _RANK_PATIENCE
+        price = information_price(selector.criterion, len(problem.x))
+        highest = np.inf if selector.max_rank is None else selector.max_rank
+        candidates, best, waited = [], np.inf, 0
+        for optimum in self.optima():
+            candidate = self._measure(optimum)
+            candidates.append(candidate)
+            df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
+            value = score(candidate) if score else price * df - 2 * candidate.log_likelihood
+            if candidate.converged and candidate.rank >= selector.min_rank and value < best:
+                best, waited = value, 0
+            elif candidate.rank >= selector.min_rank:
+                waited += 1
+            at_top = candidate.rank >= highest + plan.penalised
+            if plan.is_open and (at_top or waited == patience):
+                break
+        return candidates
+
+    def _measure(self, optimum: Optimum) -> Candidate:
+        point, translation = optimum.point, self.translation
+        problem = translation.problem
+        rank = min(point.rank, problem.max_rank)
+        df = degrees_of_freedom(point) - problem.df_fixed if rank and optimum.converged else np.nan
+        deviances, null_deviances = (
+            problem.likelihood.deviances(eta, point.dispersion).sum(axis=0)
+            for eta in (point.eta, self.null.solution.point.eta)
+        )
+        parts = (point.problem, point.fixed, point.left, point.right, point.dispersion)
+        return Candidate(
+            point=partial(point_at, *parts),
+            rank=rank,
+            alpha=point.problem.alpha,
+            log_likelihood=translation.log_likelihood(point),
+            deviance=float(deviances @ translation.variance_units),
+            null_deviance=float(null_deviances @ translation.variance_units),
+            explained=float(share(np.sum(null_deviances - deviances), null_deviances.sum())),
+            # Away from a maximum the fit has no derivative, and only the count is left.
+            df_exact=float(problem.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
+            df_naive=problem.df_naive(rank),
+            converged=optimum.converged,
+            separated=optimum.separated,
+            shortfall=optimum.shortfall,
+            escaping=optimum.escaping,
+        )
+
+    def path(self, candidates: Sequence[Candidate]) -> Path:
+        return Path(
+            rank=column(candidates, "rank"),
+            alpha=column(candidates, "alpha") if self.plan.penalised else None,
+            loss=column(candidates, "deviance"),
+            df_exact=column(candidates, "df_exact"),
+            df_naive=column(candidates, "df_naive"),
+            converged=column(candidates, "converged"),
+        )
+
+
+def column(candidates: Sequence[Candidate], figure: str) -> Array:
+    return np.array([getattr(candidate, figure) for candidate in candidates])
