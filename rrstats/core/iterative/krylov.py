@@ -1,0 +1,70 @@
+"""Solves and traces with symmetric operators that are too large to store."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ..linalg import Array, invert_upper, share
+
+Operator: TypeAlias = Callable[[Array], Array]
+
+# Up to this many unknowns a Hessian is stored and factorised.
+MAX_DENSE = 2000
+N_PROBES = 16
+_MAX_STEPS = 500
+# Collinear columns leave a Hessian singular, in directions that do not move the fit.
+_JITTER = 1e-10
+
+
+def conjugate_gradients(apply: Operator, target: Array, diagonal: Array, tolerance: float) -> Array:
+    """Solve apply(x) = target where `diagonal` is not zero. Stops at negative curvature."""
+    inverse = share(1.0, diagonal)
+    solution, residual = np.zeros_like(target), target.copy()
+    direction = inverse * residual
+    size = first_size = np.vdot(residual, direction)
+    for step in range(_MAX_STEPS):
+        if size <= tolerance**2 * first_size:
+            break
+        image = apply(direction)
+        curvature = np.vdot(direction, image)
+        if curvature <= 0:
+            return solution if step else direction
+        solution += size / curvature * direction
+        residual -= size / curvature * image
+        scaled = inverse * residual
+        size, previous = np.vdot(residual, scaled), size
+        direction = scaled + size / previous * direction
+    return solution
+
+
+def trace_ratio(hessian: Array, gram: Array) -> float:
+    """tr(hessian^-1 gram), which is infinite where the point is no strict minimum."""
+    diagonal = np.diagonal(hessian)
+    if not (diagonal > 0).all():
+        return np.inf
+    try:
+        lower = np.linalg.cholesky(hessian + np.diag(_JITTER * diagonal))
+    except np.linalg.LinAlgError:
+        return np.inf
+    root = invert_upper(lower.T)
+    return float(np.vdot(root @ root.T, gram))
+
+
+def probed_trace_ratio(
+    hessian: Operator,
+    gram: Operator,
+    diagonal: Array,
+    arrange: Operator = lambda signs: signs,
+) -> float:
+    """Hutchinson's estimate of the same, from signs that are the same in every run.
+
+    Only the entries off the diagonal add variance, and scaling by `diagonal` keeps them small.
+    """
+    generator, roots = np.random.default_rng(0), np.sqrt(diagonal)
+    total = 0.0
+    for _ in range(N_PROBES):
+        signs = arrange(generator.choice([-1.0, 1.0], diagonal.shape))
+        solved = conjugate_gradients(hessian, gram(share(signs, roots)), diagonal, 1e-6)
+        total += float(np.vdot(signs * roots, solved))
+    return total / N_PROBES

@@ -1,0 +1,1 @@
+"""Reduced-rank regression with a group lasso on the rows of B."""
