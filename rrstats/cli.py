@@ -30,7 +30,7 @@ from .storage.outputs import numbers_as_csv, report_as_json
 __all__ = ["main"]
 
 _DEMO = "JUL + AUG + SEP + OCT + NOV + DEC ~ JAN + FEB + MAR + APR + MAY + JUN"
-_PLOTS = ("path", "df", "singular-values", "biplot", "diagnostics")
+_PLOTS = ("path", "df", "singular-values", "coefficient-path", "biplot", "diagnostics")
 _OUTPUTS = {
     "json": "the figures, coefficients and path",
     "html": "the summary as HTML",
@@ -53,7 +53,8 @@ _READING = (
 _MODEL = ("subset", "weights", "missing", "metric", "max_memory")
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
-    "penalty", "alpha", "gamma", "folds", "groups", "rule", "rng",
+    "penalty", "alpha", "gamma", "standardize", "adaptive", "l1_ratio",
+    "folds", "groups", "rule", "rng",
 )  # fmt: skip
 
 
@@ -150,6 +151,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--penalty", choices=penalty_names(), help="default: none")
     add("--alpha", type=float, nargs="+", help="the penalty's strengths; default: a grid")
     add("--gamma", type=float, help="the power of the penalty ann; default: 2")
+    add(
+        "--standardize", action=argparse.BooleanOptionalAction,
+        help="penalise predictors of unit variance; default: for sparse and nuclear, not ridge",
+    )  # fmt: skip
+    add("--adaptive", action="store_true", default=None, help="weight sparse by a first fit")
+    add("--l1-ratio", type=float, help="the share of the penalty sparse that selects; default: 1")
 
     add = parser.add_argument_group("choosing the rank").add_argument
     add("--rank", type=int, help="default: chosen by the criterion")

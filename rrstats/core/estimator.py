@@ -1,7 +1,7 @@
 """What an estimator under squared error is: a list of candidates that it can solve for any rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -23,6 +23,10 @@ class Tuning:
     alphas: Array | None = None
     rank: int | None = None
     gamma: float | None = None
+    standardize: bool | None = None
+    adaptive: bool | None = None
+    l1_ratio: float | None = None
+    groups: Array | None = None  # predictors' columns that share a number belong together
     rule: tuple[Callable[..., Any], Callable[..., Any]] | None = None
 
 
@@ -39,6 +43,10 @@ class HeldOut:
 
     exog: Array
     endog: Array  # in the metric
+
+    def squared_error(self, problem: Problem, solution: Solution) -> float:
+        predicted = self.exog @ solution.left @ problem.metric.apply(solution.right)
+        return float(column_squares(self.endog - predicted).sum())
 
 
 class Estimator(ABC):
@@ -88,18 +96,28 @@ class Estimator(ABC):
         )
 
     def leave_one_out(self, problem: Problem, total: Total) -> LeaveOneOut:
-        raise ValueError(
-            f"The leave-one-out error has no formula for a {self.name} fit. Use "
-            f'fit_cv(penalty="{self.name}").'
-        )
+        raise ValueError(no_loo_message(self.name))
 
     def leaves_out_quickly(self, problem: Problem) -> bool:
         """Whether `leave_one_out` answers, or refuses, soon enough to be called unasked."""
         return True
 
-    def test_errors(self, problem: Problem, rows: HeldOut) -> Array:
-        """Every candidate's sum of squared errors on rows that `problem` lacks."""
+    def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, Array | None]:
+        """Every candidate's squared error on rows that `problem` lacks, and if it converged."""
         candidates = self.solve(problem, Selector())
         solutions = map(candidates.solution, range(len(candidates.path.rank)))
-        predictions = (rows.exog @ one.left @ problem.metric.apply(one.right) for one in solutions)
-        return np.array([column_squares(rows.endog - one).sum() for one in predictions])
+        errors = np.array([rows.squared_error(problem, solution) for solution in solutions])
+        return errors, candidates.path.converged
+
+    def trace(self, problem: Problem, position: int) -> Iterator[tuple[float, Solution]]:
+        """The solutions along alpha that pass through a candidate; without alphas, along rank."""
+        candidates = self.solve(problem, Selector())
+        ranks, alphas = candidates.path.rank, candidates.path.alpha
+        places = ranks if alphas is None else alphas
+        rank_is_free = len(np.unique(ranks[places == places[position]])) > 1
+        for at in np.flatnonzero((ranks == ranks[position]) | (not rank_is_free)).tolist():
+            yield float(places[at]), candidates.solution(at)
+
+
+def no_loo_message(name: str) -> str:
+    return f'The leave-one-out error has no formula for a {name} fit. Use fit_cv(penalty="{name}").'

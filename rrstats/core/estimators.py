@@ -1,6 +1,8 @@
 """The table of estimators. Options, the command line and saved models find them here by name."""
 
 from .estimator import Estimator
+from .iterative.nuclear.estimator import Nuclear
+from .iterative.sparse.estimator import Sparse
 from .spectral.custom_rule import CustomRule
 from .spectral.rank import RankConstraint
 from .spectral.ridge import Ridge
@@ -13,6 +15,8 @@ ESTIMATORS: list[type[Estimator]] = [
     HardThreshold,
     CustomRule,
     Ridge,
+    Sparse,
+    Nuclear,
 ]
 
 

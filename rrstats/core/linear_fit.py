@@ -8,7 +8,7 @@ import numpy as np
 from .criteria import CRITERIA, Selector
 from .estimator import Candidates, Estimator
 from .fit import Choice, Factors, Fit, factor_signs
-from .linalg import Array, column_squares, row_squares, share
+from .linalg import Array, column_squares, row_squares, share, triangular_root
 from .metric import Metric
 from .path import Path
 from .problem import Problem
@@ -103,6 +103,13 @@ class LinearFit(Fit):
     def singular_values(self) -> Array:
         """Of the chosen fit, in the metric."""
         return self.solution.singular_values(self.problem, self.rank)
+
+    def predictor_norms(self, solution: Solution) -> Array:
+        """Of each predictor's slopes in the metric, for one standard deviation of it."""
+        root = triangular_root(self.metric.apply(solution.right).T)
+        variances = column_squares(self.reduction.x_coordinates) / self.reduction.total_weight
+        norms: Array = np.sqrt(row_squares(solution.left @ root.T) * variances)
+        return norms
 
     @cached_property
     def fitted_coordinates(self) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice
+from .._errors import check_choice, warn_user
 from ..core.compression import Sample, compress
 from ..core.criteria import Selector
 from ..core.fit import Splits, factor_names
@@ -91,6 +91,13 @@ class BootstrapResults:
         ranks = pd.Series(self._ranks, name="rank")
         return ranks.value_counts(normalize=True).sort_index().rename("frequency")
 
+    @property
+    def selection_frequencies(self) -> pd.Series:
+        """The share of resamples in which each predictor's coefficients were not all zero."""
+        n_fixed = len(self._labels.terms) - len(self._labels.predictors)
+        shares = self._draws[:, n_fixed:].any(axis=2).mean(axis=0)
+        return pd.Series(shares, self._labels.predictors, name="frequency")
+
 
 def _percentiles(draws: Array, alpha: float) -> dict[str, Array]:
     tail = tail_probability(alpha)
@@ -111,11 +118,11 @@ def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> Boo
     )
     loadings = {name: np.empty((n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS}
     draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
-    done = redrawn = 0
+    done = redrawn = unconverged = 0
     while done < n_boot:
         resample, source_rows = next(resamples)
         reduction = reduce(compress(resample))
-        if _lost_columns(fit, reduction):
+        if _lost_columns(fit, reduction, reselect):
             redrawn += 1
             if redrawn > 20 + 3 * done:
                 raise ValueError(
@@ -128,6 +135,9 @@ def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> Boo
         for name, aligned in aligned_loadings(refit, fit).items():
             loadings[name][done] = aligned
         done += 1
+        unconverged += not refit.converged
+    if unconverged:
+        warn_user(f"{unconverged} of the {n_boot} refits did not converge, and are not reliable.")
     return BootstrapResults(draws, ranks, loadings, redrawn, labels)
 
 
@@ -145,11 +155,14 @@ def _check_saturated(method: str, by_criterion: bool) -> None:
         )
 
 
-def _lost_columns(fit: LinearFit, resampled: Reduction) -> bool:
+def _lost_columns(fit: LinearFit, resampled: Reduction, reselect: bool) -> bool:
     """A coefficient that the resample cannot estimate would be recorded as zero."""
     original = fit.reduction
     if resampled.control_rank < original.control_rank:
         return True
+    by_criterion = reselect and fit.validation is None
+    if fit.path.n_selected is not None and fit.is_shrunken and not by_criterion:
+        return False  # in a sparse fit that zero is an answer: the predictor was not selected
     if original.residual_rows == 0:
         return resampled.max_rank < fit.rank  # repeated rows always lower a wide design's rank
     return resampled.design_rank < original.design_rank

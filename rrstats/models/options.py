@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice, check_integer, check_number, quoted
+from .._errors import check_choice, check_flag, check_integer, check_number, quoted
 from ..core.criteria import ALL_CRITERIA, DF_METHODS, Selector
 from ..core.estimator import Estimator, Tuning
 from ..core.estimators import ESTIMATORS, estimator_named, penalty_names
@@ -89,10 +89,17 @@ def make_tuning(problem: Problem, options: Mapping[str, Any]) -> Tuning:
     """An option that is left at its default becomes None."""
     alpha, rank = options["alpha"], options["rank"]
     gamma = check_number("gamma", options["gamma"], 0, ends=True)
+    standardize, l1_ratio = options["standardize"], options["l1_ratio"]
+    if check_number("l1_ratio", l1_ratio, 0, 1, ends=True) == 0:
+        raise ValueError('l1_ratio=0 selects nothing: for that, use penalty="ridge".')
     return Tuning(
         alphas=None if alpha is None else _check_alphas(alpha),
         rank=None if rank is None else check_rank("rank", rank, problem),
         gamma=None if gamma == 2 else gamma,
+        standardize=None if standardize is None else check_flag("standardize", standardize),
+        adaptive=check_flag("adaptive", options["adaptive"]) or None,
+        l1_ratio=None if l1_ratio == 1 else float(l1_ratio),
+        groups=options["groups"],
     )
 
 

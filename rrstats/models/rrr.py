@@ -6,7 +6,7 @@ from typing import Any, Self
 from .._errors import check_choice, check_flag, check_number, explains_keywords
 from ..core.compression import Compressed, compress
 from ..core.criteria import Selector
-from ..core.estimator import Candidates
+from ..core.estimator import Candidates, Estimator
 from ..core.linear_fit import LinearFit
 from ..core.problem import Problem, pose
 from ..core.reduction import reduce
@@ -248,6 +248,9 @@ class RRR:
         alpha: Any = None,
         gamma: float = 2,
         rank: int | None = None,
+        standardize: bool | None = None,
+        adaptive: bool = False,
+        l1_ratio: float = 1.0,
         criterion: str = "gcv",
         df_method: str = "exact",
         min_rank: int = 0,
@@ -255,24 +258,36 @@ class RRR:
         scale: float | None = None,
         max_df_fraction: float = 0.9,
     ) -> RRRResults:
-        """Shrink the singular values, or fit reduced-rank ridge regression.
+        """Shrink the singular values or the coefficients, or select predictors.
 
         Parameters
         ----------
-        penalty : {"ann", "soft", "hard", "ridge"} or pair of callables, default "ann"
-            "ann", the adaptive nuclear norm, multiplies each singular value d by
+        penalty : {"ann", "soft", "hard", "ridge", "sparse", "nuclear"} or pair of callables
+            "ann", the adaptive nuclear norm and the default, multiplies each singular value d by
             ``max(0, 1 - alpha * d ** -(gamma + 1))``, and "soft" is the same with gamma 0.
             "hard" keeps the values above alpha. "ridge" adds alpha times the squared norm of the
-            coefficients, in the predictors' own units, to a fit of constrained rank. Your own
-            rule is ``(s, derivative)``, two functions of ``(d, alpha)``; s must lie in [0, 1]
-            and never decrease in d.
+            coefficients to a fit of constrained rank. "sparse" adds to half the sum of squares
+            alpha times the norm of each predictor's coefficients, which drops predictors; the
+            columns of a factor or a spline go together. "nuclear" adds to that half alpha times
+            the sum of the coefficients' singular values. Your own rule is ``(s, derivative)``,
+            two functions of ``(d, alpha)``; s must lie in [0, 1] and never decrease in d.
         alpha : float or sequence of float, optional
             The strengths to try. By default, a grid from the null model to least squares.
         gamma : float, default 2
             The power in "ann".
         rank : int, optional
-            For "ridge" the rank, which is otherwise chosen along with alpha. For the other
+            For "ridge" and "sparse" the rank, which is otherwise chosen along with alpha; a
+            sparse fit of fewer predictors has less. "nuclear" takes none. For the other
             penalties, the most singular values that may be kept.
+        standardize : bool, optional
+            Whether the penalty is on predictors of unit variance. By default it is for "sparse"
+            and "nuclear", and not for "ridge". The coefficients are always in their own units.
+        adaptive : bool, default False
+            For "sparse": divide each predictor's penalty by its norm in the plain sparse fit
+            that GCV picks. This keeps fewer false predictors, and shrinks the true ones less.
+        l1_ratio : float, default 1
+            For "sparse": the share of alpha that selects. The rest is on half the squared norm
+            of the coefficients, which keeps correlated predictors together.
         criterion, df_method, min_rank, max_rank, scale, max_df_fraction
             As for :meth:`fit`.
 
@@ -290,8 +305,11 @@ class RRR:
         selector = make_selector(
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
-        options = {"alpha": alpha, "gamma": gamma, "rank": rank}
-        candidates = make_penalised(problem, penalty, options).solve(problem, selector)
+        estimator = self._penalised(
+            penalty, alpha=alpha, gamma=gamma, rank=rank, standardize=standardize,
+            adaptive=adaptive, l1_ratio=l1_ratio,
+        )  # fmt: skip
+        candidates = estimator.solve(problem, selector)
         is_named = len(candidates.path.rank) == 1 and not (alpha is None and rank is None)
         return self._select(candidates, selector, 0 if is_named else None)
 
@@ -306,6 +324,9 @@ class RRR:
         alpha: Any = None,
         gamma: float = 2,
         rank: int | None = None,
+        standardize: bool | None = None,
+        adaptive: bool = False,
+        l1_ratio: float = 1.0,
         min_rank: int = 0,
         max_rank: int | None = None,
         rng: Any = None,
@@ -324,7 +345,7 @@ class RRR:
             A label for each row, or the name of a column. A group is never divided.
         rule : {"min", "1se"}, default "min"
             Take the smallest error, or the simplest fit within one standard error of it.
-        penalty, alpha, gamma, rank : optional
+        penalty, alpha, gamma, rank, standardize, adaptive, l1_ratio : optional
             As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks.
         min_rank, max_rank : int, optional
             The ranks to choose among.
@@ -336,11 +357,16 @@ class RRR:
         selector = make_selector(problem, min_rank=min_rank, max_rank=max_rank)
         if penalty is None and (alpha is not None or rank is not None or gamma != 2):
             raise ValueError("alpha, gamma and rank need a penalty. To fix the rank, use fit().")
+        if penalty is None and (standardize is not None or adaptive or l1_ratio != 1):
+            raise ValueError("standardize, adaptive and l1_ratio need a penalty.")
         estimator = (
             all_ranks(problem)
             if penalty is None
-            else make_penalised(problem, penalty, {"alpha": alpha, "gamma": gamma, "rank": rank})
-        )
+            else self._penalised(
+                penalty, alpha=alpha, gamma=gamma, rank=rank, standardize=standardize,
+                adaptive=adaptive, l1_ratio=l1_ratio,
+            )
+        )  # fmt: skip
         rows = self._design.source.rows("fit_cv()")
         sample, origin = sample_of(rows, labels), origin_for("groups", groups, self._origin, rows)
         splits = make_splits(folds, groups, origin, sample.counted_rows, rng)
@@ -385,6 +411,10 @@ class RRR:
     ) -> RRRResults:
         total = total_over(self._design, 'criterion="loo"')
         return self._results(select_with_rows(self._problem, candidates, selector, total, position))
+
+    def _penalised(self, penalty: Any, **options: Any) -> Estimator:
+        groups = self._design.labels.group_numbers()
+        return make_penalised(self._problem, penalty, {**options, "groups": groups})
 
     def _results(self, fit: LinearFit) -> RRRResults:
         return RRRResults(warn_unless_converged(fit), self._design, self._origin, self)

@@ -32,12 +32,20 @@ if TYPE_CHECKING:
 from .linear_figures import LinearFigures
 from .linear_hypotheses import LinearHypotheses
 from .linear_loo import LinearLeaveOneOut
+from .linear_predictors import LinearPredictors
 from .ordination_views import OrdinationViews
 from .redundancy import Redundancy
 from .results import warn_unless_converged
 
 
-class RRRResults(LinearFigures, LinearLeaveOneOut, LinearHypotheses, Redundancy, OrdinationViews):
+class RRRResults(
+    LinearPredictors,
+    LinearFigures,
+    LinearLeaveOneOut,
+    LinearHypotheses,
+    Redundancy,
+    OrdinationViews,
+):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.

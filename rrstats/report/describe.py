@@ -41,6 +41,7 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         shrunken_values=None if penalty is None else fit.singular_values,
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
+        selected=None if fit.path.n_selected is None else _strongest_first(fit),
         cov_type=_cov_type(fit.sandwich),
         out_of_sample=out_of_sample,
     )
@@ -50,3 +51,9 @@ def _cov_type(sandwich: Sandwich | None) -> str | None:
     if sandwich is None:
         return None
     return f"{sandwich.df + 1} clusters" if sandwich.kind == "cluster" else sandwich.title
+
+
+def _strongest_first(fit: LinearFit) -> list[int]:
+    norms = fit.predictor_norms(fit.solution)
+    order = np.argsort(-norms, kind="stable")[: np.count_nonzero(norms)]
+    return [len(fit.coefficients) - len(norms) + at for at in order.tolist()]

@@ -39,11 +39,18 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
         rows = counted(labels.n_dropped, "row")
         yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
     regressors = [*labels.controls, *labels.predictors]
+    layers = layers_of(fit.solution)
+    is_least_norm = layers is not None and layers.inverse is None
+    by_penalty = "the penalty decides how they share the fit."
     if reduction.n_predictors > reduction.free_rows:
         yield (
             f"There are more predictors ({reduction.n_predictors}) than free rows "
-            f"({reduction.free_rows}), so they are aliased. Of all coefficients with this fit, "
-            "those of minimum norm are given; they depend on the predictors' units."
+            f"({reduction.free_rows}), so they are aliased"
+        ) + (
+            ". Of all coefficients with this fit, those of minimum norm are given; they depend on "
+            "the predictors' units."
+            if is_least_norm
+            else f": {by_penalty}"
         )
     elif reduction.aliased.any():
         sets = [listing((regressors[at] for at in one), 10) for one in dependences(reduction)]
@@ -51,7 +58,7 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
         aliased = "; ".join([*sets[:_MOST_SETS], *more])
         yield (
             f"Aliased (constant or collinear): {aliased}. Their coefficients are not "
-            "identified; those of minimum norm are given."
+            f"identified; {'those of minimum norm are given.' if is_least_norm else by_penalty}"
         )
     constant = [labels.responses[at] for at in np.flatnonzero(reduction.response_squares == 0)]
     if constant:

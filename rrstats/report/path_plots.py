@@ -61,14 +61,19 @@ def plot_singular_values(report: Report, ax: "Axes | None") -> "Figure":
 
 def _along_path(report: Report, ax: "Axes") -> tuple[pd.DataFrame, pd.Series]:
     """The candidates to draw and their places: by rank where it varies freely, else by alpha."""
-    if report.varies_rank_freely:
+    if report.varies_rank_freely and not _selects_by_alpha(report):
         path = report.sharing("alpha")
         ax.set_xlabel(
             f"Rank, at alpha = {report.chosen['alpha']:.4g}" if "alpha" in path else "Rank"
         )
         whole_number_ticks(ax)
         return path, path["rank"]
-    path = report.path.sort_values("alpha")
+    path = report.path
+    if report.varies_rank_freely:  # at each alpha, the chosen rank or as much of it as is filled
+        path = path[path["rank"] <= report.rank].sort_values("rank", kind="stable")
+        lowest = path["alpha"][path["rank"] == path["rank"].max()].min()
+        path = path[path["alpha"] >= lowest].drop_duplicates("alpha", keep="last")
+    path = path.sort_values("alpha")
     positive = path["alpha"][path["alpha"] > 0]
     ax.set_xlabel("Penalty alpha")
     if len(positive) > 1:
@@ -78,6 +83,10 @@ def _along_path(report: Report, ax: "Axes") -> tuple[pd.DataFrame, pd.Series]:
         else:
             ax.set_xscale("symlog", linthresh=positive.min())
     return path, path["alpha"]
+
+
+def _selects_by_alpha(report: Report) -> bool:
+    return report.selected is not None and report.rank > 0 and len(report.sharing("rank")) > 1
 
 
 def _finish(report: Report, ax: "Axes", selected: float) -> "Figure":

@@ -1,6 +1,6 @@
 """What is reported of a fit, in terms that any reduced-rank estimator could supply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,8 @@ class Report:
     shrunken_values: Array | None
     params: pd.DataFrame
     notes: list[str]
+    # Of an estimator that selects: the rows of `params` for its predictors, the strongest first.
+    selected: list[int] | None = field(default=None, kw_only=True)
     cov_type: str | None = None  # of robust errors
     out_of_sample: OutOfSample | None = None
 

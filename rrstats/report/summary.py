@@ -20,14 +20,17 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
     shown = _candidates_to_show(report)
     tables = [_overview(report), _path(report, shown)]
     elsewhere = {"path": len(shown) < len(report.path)}
-    if report.shrunken_values is not None and len(report.shrunken_values):
+    selects = report.selected is not None
+    if report.shrunken_values is not None and len(report.shrunken_values) and not selects:
         layers = _around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
         tables.append(_shrinkage(report, layers))
         elsewhere["shrunken_singular_values"] = len(layers) < len(report.shrunken_values)
     tables.append(_selection(report))
     notes = list(report.notes)
     if coefficient_table is None:
-        table, is_complete = _coefficients(report.params)
+        table, is_complete = _coefficients(_terms_in_use(report))
+        if selects:
+            notes.append("Only the selected predictors are shown, the strongest first.")
         tables.append(table)
         elsewhere["params"] = not is_complete
     else:
@@ -54,6 +57,7 @@ def _overview(report: Report) -> TextTable:
     ]
     left += [
         ("Selected rank:", str(report.rank)),
+        *([] if report.selected is None else [("Selected predictors:", str(len(report.selected)))]),
         ("Selected by:", report.selected_by),
         ("R-squared:", number(chosen["rsquared"], 3)),
     ]
@@ -104,6 +108,9 @@ def _candidates_to_show(report: Report) -> list[int]:
     other_alphas = report.sharing("rank").index.tolist()
     at = other_alphas.index(report.position)
     ranks = _around(report.sharing("alpha").index, report.position)
+    if report.selected is not None:  # each rank has a best alpha of its own
+        scores = report.path[report.criterion].where(report.path["eligible"]).dropna()
+        ranks = scores.groupby(report.path["rank"]).idxmin().tolist()[:_MOST_CANDIDATES]
     return sorted({*ranks, *other_alphas[max(at - 2, 0) : at + 3]})
 
 
@@ -127,6 +134,8 @@ def _path(report: Report, shown: list[int]) -> TextTable:
         values = [report.singular_values[rank - 1] for rank in ranks if rank]
         texts = iter(number_column(values))
         columns["sing. value"] = [next(texts) if rank else "" for rank in ranks]
+    if "n_selected" in path:
+        columns["selected"] = [str(count) for count in path["n_selected"]]
     columns["R2"] = [number(value, 3) for value in path["rsquared"]]
     columns["df exact"] = [number(value, 2) for value in path["df_exact"]]
     columns["df naive"] = [str(value) for value in path["df_naive"]]
@@ -174,6 +183,16 @@ def _selection(report: Report) -> TextTable:
         for method, ranks in report.selection.items()
     ]
     return TextTable(rows, header)
+
+
+def _terms_in_use(report: Report) -> pd.DataFrame:
+    if report.selected is None:
+        return report.params
+    # Where the controls would fill the table, the predictors matter more.
+    n_fixed = len(report.params) - len(report.labels.predictors)
+    if n_fixed > _MOST_TERMS // 4:
+        return report.params.iloc[[*report.selected, *range(n_fixed)]]
+    return report.params.iloc[[*range(n_fixed), *report.selected]]
 
 
 def _coefficients(params: pd.DataFrame) -> tuple[TextTable, bool]:

@@ -1,14 +1,15 @@
 """Choose a candidate by its error on rows that were held out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.compression import Compressed, Sample, compress, keeps_rows, merge
 from ..core.criteria import Selector
-from ..core.estimator import Candidates, Estimator, HeldOut
+from ..core.estimator import Candidates, HeldOut
 from ..core.fit import Choice, Splits, Validation
-from ..core.linalg import Array, share
+from ..core.linalg import share
 from ..core.linear_fit import LinearFit, keep
 from ..core.path import Path
 from ..core.problem import Problem
@@ -27,7 +28,7 @@ def cross_validate(
 ) -> LinearFit:
     if rule == "1se" and len(splits) < 2:
         raise ValueError('rule="1se" needs at least two splits.')
-    errors, counts, n_deficient = [], [], 0
+    errors, counts, n_deficient, path = [], [], 0, candidates.path
     for number, (train, test) in enumerate(_compress_splits(sample, splits), 1):
         if test.nobs == 0:
             raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
@@ -38,7 +39,9 @@ def cross_validate(
             raise ColumnError(f"In fold {number}: {error.template}", error.columns) from None
         except ValueError as error:
             raise ValueError(f"In fold {number}: {error}") from None
-        squares = _test_errors(trained, candidates.estimator, test)
+        squares, converged = candidates.estimator.test_errors(trained, _held_out(trained, test))
+        if converged is not None:  # a candidate's error is no better than its fits in the folds
+            path = replace(path, converged=converged & path.converged)
         errors.append(squares / (test.nobs * reduction.n_responses))
         counts.append(test.nobs)
         n_deficient += reduction.total_rank < min(problem.reduction.total_rank, reduction.nobs)
@@ -47,7 +50,7 @@ def cross_validate(
     spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
     standard_error = mean * np.sqrt(spread / (len(splits) - 1 or np.nan))
     validation = Validation(mean, standard_error, rule, len(splits), n_deficient, splits)
-    return keep(problem, candidates, choose_by(validation, candidates.path, selector))
+    return keep(problem, replace(candidates, path=path), choose_by(validation, path, selector))
 
 
 def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:
@@ -74,12 +77,12 @@ def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compresse
         yield compress(sample, rows), compress(sample, test)
 
 
-def _test_errors(trained: Problem, estimator: Estimator, test: Compressed) -> Array:
-    """Every candidate's sum of squared errors. The root of the test rows serves as those rows."""
+def _held_out(trained: Problem, test: Compressed) -> HeldOut:
+    """The root of the test rows serves as those rows."""
     reduction = trained.reduction
     rows = test.shifted_to(np.zeros(len(test.shift)))
     n_fixed = test.intercept + test.n_controls
     fixed, exog, endog = np.split(rows, [n_fixed, n_fixed + test.n_predictors], axis=1)
     on_z = fixed @ reduction.z_inverse
     unexplained = trained.metric.apply(endog - on_z @ reduction.y_on_z)
-    return estimator.test_errors(trained, HeldOut(exog - on_z @ reduction.x_on_z, unexplained))
+    return HeldOut(exog - on_z @ reduction.x_on_z, unexplained)

@@ -13,6 +13,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
         "results": "RRRResults",
         "labels": labels,
         "path": path,
+        "layers": dict(content["layers"], inverse=None),
         "slopes": None,
         "notes": [],
         "loo": None,

@@ -70,6 +70,16 @@ MODELS = {
     "soft": case(lambda model: model.fit_regularized("soft", alpha=0.3)),
     "hard": case(lambda model: model.fit_regularized("hard")),
     "ridge": case(lambda model: model.fit_regularized("ridge", alpha=[1, 2])),
+    "standardized ridge": case(
+        lambda model: model.fit_regularized("ridge", alpha=[1, 2], standardize=True),
+        table().assign(x5=lambda data: data.x1 + 9 * data.x2),
+    ),
+    "sparse": case(
+        lambda model: model.fit_regularized("sparse", alpha=[20, 5], adaptive=True),
+        formula=ALL + " + g + Condition(z)",
+    ),
+    "sparse, empty": case(lambda model: model.fit_regularized("sparse", alpha=1e6)),
+    "nuclear": case(lambda model: model.fit_regularized("nuclear", alpha=[20, 5])),
     "custom": case(lambda model: model.fit_regularized(RULE)),
     "cv": case(lambda model: model.fit_cv(rng=0)),
     "loo": case(lambda model: model.fit_regularized("hard", criterion="loo")),
@@ -198,6 +208,17 @@ for name, reason in {
 }.items():
     REFUSALS[name] = {**REFUSALS.get(name, {}), "wald_test": reason}
 REFUSALS["no terms"]["t_test"] = "a column for each"
+NO_FORMULA = {
+    **SHRUNKEN,
+    **dict.fromkeys(["get_influence", "plot_diagnostics"], "bootstrap"),
+    **dict.fromkeys(["loo", "rsquared_loo"], "fit_cv"),
+}
+REFUSALS |= {
+    "standardized ridge": REFUSALS["ridge"],
+    "sparse": NO_FORMULA,
+    "sparse, empty": {**NO_FORMULA, "plot_biplot": "rank 0"},
+    "nuclear": {**NO_FORMULA, "at_rank": "alpha sets the rank"},
+}
 REFUSALS["no predictors, ann"] |= SHRUNKEN
 
 
@@ -264,7 +285,7 @@ def test_the_answers_agree_with_each_other(model, tmp_path):
     if model != "loaded without rows":
         pd.testing.assert_frame_equal(computed(results.fittedvalues), predicted)
         pd.testing.assert_frame_equal(computed(results.resid), responses - predicted, atol=1e-12)
-    if model not in ("loaded without rows", "dask"):
+    if "get_influence" not in REFUSALS.get(model, {}) or model in ("saturated", "perfect"):
         assert results.get_influence().leverage.sum().sum() == pytest.approx(results.df_model)
     results.save(tmp_path / "model")
     assert str(RRRResults.load(tmp_path / "model").summary()) == str(results.summary())

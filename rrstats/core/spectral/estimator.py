@@ -52,13 +52,14 @@ class SpectralEstimator(Estimator):
             return True
         return are_quick(problem, list(self.layers(problem)), self.rule_on_values)
 
-    def test_errors(self, problem: Problem, rows: HeldOut) -> Array:
+    def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, None]:
         on_x = rows.exog @ problem.reduction.x_inverse
         errors = []
         for layers in self.layers(problem):
             observed = rows.endog @ layers.right
             outside = column_squares(rows.endog - observed @ layers.right.T).sum()
-            predicted = on_x @ layers.directions * layers.values
+            located = on_x if layers.inverse is None else rows.exog @ layers.inverse
+            predicted = located @ layers.directions * layers.values
             miss, withheld = observed - predicted, 1 - layers.factors
             # Expanded about the full layer, so that a near-perfect fit does not cancel.
             by_layer = column_squares(miss) + withheld * (
@@ -66,4 +67,4 @@ class SpectralEstimator(Estimator):
             )
             by_layer = np.where(withheld == 1, column_squares(observed), by_layer)
             errors.append(outside + by_layer.sum(axis=1))
-        return np.concatenate(errors)
+        return np.concatenate(errors), None

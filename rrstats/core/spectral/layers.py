@@ -24,6 +24,11 @@ class Layers:
     slopes: Array  # d s'(d)
     # If set, the layers are those of smoother.T @ H, and directions = smoother @ left vectors.
     smoother: Array | None = None
+    # If set, aliased predictors share the fit by this, and not by the reduction's x_inverse.
+    inverse: Array | None = None
+
+    def x_inverse(self, problem: Problem) -> Array:
+        return problem.reduction.x_inverse if self.inverse is None else self.inverse
 
     @classmethod
     def of_least_squares(cls, problem: Problem, factors: Array, slopes: Array) -> "Layers":
@@ -38,7 +43,7 @@ class LayeredSolution(Solution):
     @classmethod
     def of_layers(cls, problem: Problem, layers: Layers) -> "LayeredSolution":
         """H is shrunk from the left, which needs no metric and never mixes the responses' units."""
-        h, x_inverse = problem.reduction.h, problem.reduction.x_inverse
+        h, x_inverse = problem.reduction.h, layers.x_inverse(problem)
         factors = layers.factors[0]
         if layers.smoother is None and np.all(factors == 1):
             return cls(x_inverse, h, np.eye(len(h)), layers)
@@ -50,7 +55,7 @@ class LayeredSolution(Solution):
         directions = self.layers.directions[:, :rank]
         if self.layers.smoother is not None:  # ridge layers are not orthogonal over the rows
             directions = thin_svd(directions * self.layers.values[:rank])[0]
-        return directions, problem.reduction.x_inverse @ directions
+        return directions, self.layers.x_inverse(problem) @ directions
 
     def singular_values(self, problem: Problem, rank: int) -> Array:
         if self.layers.smoother is not None:

@@ -10,6 +10,7 @@ from ..estimator import Tuning
 from ..linalg import Array, column_squares, tail_sums, thin_svd, triangular_root
 from ..path import Path
 from ..problem import Problem
+from ..scaling import predictor_multipliers, standardized_inverse
 from .df import naive_df, ridge_df
 from .estimator import SpectralEstimator
 from .layers import Layers, rank_factors
@@ -22,13 +23,21 @@ class Ridge(SpectralEstimator):
     """Every rank at every alpha."""
 
     name = "ridge"
+    options = ("standardize",)
     alphas: Array
     ranks: Array
+    standardize: bool = False
 
     @classmethod
     def build(cls, problem: Problem, tuning: Tuning) -> Self:
         ranks = np.arange(problem.max_rank + 1) if tuning.rank is None else np.array([tuning.rank])
-        return cls(_default_alphas(problem) if tuning.alphas is None else tuning.alphas, ranks)
+        standardize = bool(tuning.standardize)
+        alphas = _default_alphas(problem, standardize) if tuning.alphas is None else tuning.alphas
+        return cls(alphas, ranks, standardize)
+
+    @property
+    def title(self) -> str:
+        return "ridge, standardized" if self.standardize else "ridge"
 
     def path(self, problem: Problem) -> Path:
         h = problem.target
@@ -54,7 +63,9 @@ class Ridge(SpectralEstimator):
         )
 
     def layers(self, problem: Problem) -> Iterator[Layers]:
-        rotation, design_values = _design_svd(problem)
+        rotation, design_values = _design_svd(problem, self.standardize)
+        is_shared = self.standardize and problem.reduction.aliased.any()
+        inverse = standardized_inverse(problem.reduction) if is_shared else None
         h = rotation.T @ problem.target
         factors, slopes = rank_factors(self.ranks, problem.max_rank)
         for alpha in self.alphas:
@@ -62,7 +73,8 @@ class Ridge(SpectralEstimator):
             left, values, right = thin_svd(damping[:, None] * h)
             values[problem.singular_values == 0] = 0.0
             smoother = rotation * damping
-            yield Layers(smoother @ left, values, right, factors, slopes, smoother)
+            sharing = inverse if alpha else None  # at zero, the fit is that of least squares
+            yield Layers(smoother @ left, values, right, factors, slopes, smoother, sharing)
 
     def only(self, position: int) -> Self:
         alpha, rank = divmod(position, len(self.ranks))
@@ -72,24 +84,26 @@ class Ridge(SpectralEstimator):
         return replace(self.only(position), ranks=np.array([rank]))
 
     def settings(self) -> dict[str, Any]:
-        return {"alphas": self.alphas, "ranks": self.ranks}
+        return {"alphas": self.alphas, "ranks": self.ranks, "standardize": self.standardize}
 
     @classmethod
     def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(settings["alphas"], settings["ranks"])
+        return cls(settings["alphas"], settings["ranks"], settings.get("standardize", False))
 
 
-def _default_alphas(problem: Problem) -> Array:
+def _default_alphas(problem: Problem, standardize: bool) -> Array:
     """From damping every direction of the design by 99% to damping none."""
-    _, values = _design_svd(problem)
+    _, values = _design_svd(problem, standardize)
     if not len(values):
         return np.zeros(1)
     return np.append(np.geomspace(100 * values[0] ** 2, values[-1] ** 2 / 100, _GRID_SIZE - 1), 0)
 
 
-def _design_svd(problem: Problem) -> tuple[Array, Array]:
+def _design_svd(problem: Problem, standardize: bool) -> tuple[Array, Array]:
     """The left singular vectors, in the basis P, and the singular values of the predictors."""
     coordinates = problem.reduction.x_coordinates
+    if standardize:
+        coordinates = coordinates * predictor_multipliers(problem.reduction, standardize)
     # Large columns go first, which keeps the small values accurate when units differ widely.
     by_size = np.argsort(-column_squares(coordinates), kind="stable")
     _, values, rotation = thin_svd(triangular_root(coordinates.T[by_size]))

@@ -1,0 +1,136 @@
+"""Sparse fits of one rank limit, from a `Problem` and back to the predictors' own units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...criteria import Selector
+from ...fit import Note
+from ...linalg import Array, row_squares, share, thin_svd
+from ...problem import Problem
+from ...scaling import predictor_multipliers
+from ...solution import Solution
+from .. import krylov, penalized
+from ..alphas import falling_alphas
+from ..penalized import Solved
+from .descent import Descent
+from .df import sparse_df
+from .problem import GroupProblem
+from .solver import SparseSolution, first_alpha
+
+# After a search's first rank, the grid ends this far below every alpha that was best.
+_BEYOND_BEST = 2.0
+_KNOWN_WEIGHTS = Note(
+    "The df take the adaptive weights as known, though they come from a first fit to these data."
+)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The predictors that may enter, scaled and sorted by group."""
+
+    problem: Problem
+    grouped: GroupProblem
+    columns: Array  # their positions among all the predictors
+    multipliers: Array
+    pilot: Solved | None  # the fit that gave adaptive weights
+
+    @classmethod
+    def of(
+        cls, problem: Problem, groups: Array, standardize: bool, l1_ratio: float,
+        pilot: Solved | None,
+    ) -> "Setting":  # fmt: skip
+        multipliers = predictor_multipliers(problem.reduction, standardize)
+        weights = np.sqrt(np.bincount(groups, multipliers > 0))
+        if pilot is not None:
+            slopes = pilot.solution()
+            rows = row_squares(slopes.left @ problem.metric.apply(slopes.right))
+            weights = share(weights, np.sqrt(np.bincount(groups, share(rows, multipliers**2))))
+        columns = np.flatnonzero((multipliers > 0) & (weights[groups] > 0))
+        columns = columns[np.argsort(groups[columns], kind="stable")]
+        present, sizes = np.unique(groups[columns], return_counts=True)
+        x = problem.reduction.x_coordinates[:, columns]
+        x *= multipliers[columns]
+        # The solver takes fourth powers, which extreme units would overflow.
+        unit = float(np.abs(x).max(initial=0)) or 1.0
+        x /= unit
+        grouped = GroupProblem(
+            x, penalized.principal_responses(problem), sizes, weights[present] / unit,
+            problem.max_rank, l1_ratio, ridge_weight=unit**-2,
+        )  # fmt: skip
+        return cls(problem, grouped, columns, multipliers[columns] / unit, pilot)
+
+    def first_alpha(self, limit: int) -> float:
+        return first_alpha(replace(self.grouped, rank=limit))
+
+    def follow(self, limit: int, alphas: Sequence[float]) -> list[Solved]:
+        """The fits at distinct, falling alphas."""
+        descent = Descent(replace(self.grouped, rank=limit))
+        solved = [self._solved(limit, one) for one in descent.follow(filter(None, alphas))]
+        if len(solved) < len(alphas):
+            solved.append(penalized.unpenalized(self.problem, limit))
+        return solved
+
+    def explore(
+        self, limit: int, first: float, selector: Selector, lower: Sequence[Solved]
+    ) -> list[Solved]:
+        """The fits on the default grid, as far down as is useful. `lower` are of lower limits."""
+        descent, seen = Descent(replace(self.grouped, rank=limit)), []
+        least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
+        for alpha in falling_alphas(first):
+            solution = descent.step(alpha)
+            seen.append((solution, self._solved(limit, solution)))
+            if penalized.ends_grid(self.problem, selector, seen[-1][1], least_loss):
+                break
+            if lower and self._is_past_best(alpha, lower, [known for _, known in seen]):
+                break
+        solved = [
+            known if final is solution else self._solved(limit, final)
+            for (solution, known), final in zip(seen, descent.finish(), strict=True)
+        ]
+        is_unique = not self.problem.reduction.aliased.any()
+        if self.pilot is None and is_unique and self.problem.singular_values[limit - 1]:
+            solved.append(penalized.unpenalized(self.problem, limit))
+        return solved
+
+    def _is_past_best(self, alpha: float, *runs: Sequence[Solved]) -> bool:
+        """By GCV, which favours denser fits than the other criteria and cross-validation do."""
+        size = self.problem.reduction.free_observations
+
+        def gcv(one: Solved) -> float:
+            return one.loss / (size - one.df) ** 2 if one.df < size else np.inf
+
+        return all(alpha * _BEYOND_BEST < min(run, key=gcv).alpha for run in runs)
+
+    @cached_property
+    def _reachable(self) -> Array:
+        """The singular values of least squares on these predictors."""
+        if self.pilot is None:
+            return self.problem.singular_values
+        x = self.grouped.x
+        return thin_svd(x @ np.linalg.lstsq(x, self.grouped.y)[0])[1]
+
+    def _solved(self, limit: int, found: SparseSolution) -> Solved:
+        problem, rank, size = self.problem, found.right.shape[1], len(found.columns)
+        n_responses = problem.reduction.n_responses
+        return Solved(
+            alpha=found.alpha,
+            rank=rank,
+            loss=problem.sse_ols + found.loss if rank else problem.sse_null,
+            converged=found.converged and (self.pilot is None or self.pilot.converged),
+            df_naive=rank * (size + n_responses - rank),
+            n_selected=size,
+            find_df=partial(
+                sparse_df, replace(self.grouped, rank=limit, alpha=found.alpha), found, n_responses
+            ),
+            solution=partial(self._solution, found),
+        )
+
+    def _solution(self, found: SparseSolution) -> Solution:
+        left = np.zeros((self.problem.reduction.n_predictors, found.right.shape[1]))
+        left[self.columns[found.columns]] = self.multipliers[found.columns, None] * found.left
+        notes = [_KNOWN_WEIGHTS] * (self.pilot is not None)
+        notes += [penalized.ESTIMATED_DF] * (len(found.groups) > krylov.MAX_DENSE)
+        return penalized.solution_from(self.problem, left, found.right, notes)
