@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .linalg import Array, safe_cholesky, triangular_root
+from .linalg import Array, column_squares
+from .triangle import triangle, triangle_of
 
 _BLOCK_ROWS = 2048
-# Past this, the responses' cross-products cost far more than a copy of the rows.
-_MANY_RESPONSES = 1000
+_MANY_RESPONSES = 500
+_SMALL_COPY = 2**30  # bytes
 
 
 @dataclass(frozen=True)
@@ -56,21 +57,35 @@ class Compressed:
     nobs: int
     total_weight: float
     log_weight_sum: float
+    # With many responses: further rows of the root, which are zero outside the responses' columns.
+    residuals: Array | None = None
 
     def shifted_to(self, shift: Array) -> Array:
         """The root about another origin. Large offsets cancel in the difference of the shifts."""
-        if not self.intercept:
-            return self.root
-        moved, rows = self.root.copy(), np.flatnonzero(self.root[:, 0])  # one row, in a triangle
-        moved[rows, 1:] += moved[rows, :1] * (self.shift - shift)
+        moved = self.root.copy()
+        if self.intercept:
+            rows = np.flatnonzero(moved[:, 0])  # one row, in a triangle
+            moved[rows, 1:] += moved[rows, :1] * (self.shift - shift)
+        if self.residuals is not None:
+            zeros = np.zeros((len(self.residuals), moved.shape[1] - self.residuals.shape[1]))
+            moved = np.block([[moved], [zeros, self.residuals]])
         return moved
 
 
 def keeps_rows(sample: Sample, nobs: int) -> bool:
-    """Whether `nobs` rows are better kept as they are than turned into a triangle."""
-    regressors = sample.intercept + sample.controls.shape[1] + sample.exog.shape[1]
+    """Whether `nobs` rows are better kept than turned into a triangle."""
+    return nobs <= _n_regressors(sample) + sample.endog.shape[1] or _is_long(sample, nobs)
+
+
+def _n_regressors(sample: Sample) -> int:
+    return int(sample.intercept + sample.controls.shape[1] + sample.exog.shape[1])
+
+
+def _is_long(sample: Sample, nobs: int) -> bool:
+    """Whether the responses' cross-products would cost far more than a copy of the responses."""
     responses = sample.endog.shape[1]
-    return bool(nobs <= regressors + responses or responses > max(_MANY_RESPONSES, 4 * regressors))
+    many = _MANY_RESPONSES * (1 if 8 * nobs * responses <= _SMALL_COPY else 2)
+    return bool(responses > max(many, 4 * _n_regressors(sample)))
 
 
 def compress(sample: Sample, rows: Array | None = None) -> Compressed:
@@ -84,13 +99,15 @@ def compress(sample: Sample, rows: Array | None = None) -> Compressed:
     shift = _typical_row(sample, rows, nobs)
     width = sample.intercept + len(shift)
 
+    residuals = None
     if nobs == 0:
         root = np.zeros((0, width))
-    elif keeps_rows(sample, nobs):
+    elif nobs <= width:
         root = next(_blocks(sample, rows, weights, shift, nobs))
+    elif _is_long(sample, nobs):
+        root, residuals = _split_off_residuals(sample, rows, weights, shift, nobs)
     else:
-        block_rows = max(min(_BLOCK_ROWS, nobs // 10), 4 * width, 256)
-        root = _triangle(lambda: _blocks(sample, rows, weights, shift, block_rows), width)
+        root = _tall_root(sample, rows, weights, shift, nobs)
     return Compressed(
         root=root,
         shift=shift,
@@ -100,7 +117,49 @@ def compress(sample: Sample, rows: Array | None = None) -> Compressed:
         nobs=nobs,
         total_weight=float(nobs if weights is None else weights.sum()),
         log_weight_sum=0.0 if weights is None else float(np.log(weights).sum()),
+        residuals=residuals,
     )
+
+
+def _tall_root(
+    sample: Sample, rows: Array | None, weights: Array | None, shift: Array, nobs: int
+) -> Array:
+    width = sample.intercept + len(shift)
+    size, few_rows = max(min(_BLOCK_ROWS, nobs // 10), 4 * width, 256), None
+    if nobs >= max(64 * width, 4096):
+        picks = np.linspace(0, nobs - 1, max(3 * width, 256)).astype(int)
+        few_weights = None if weights is None else weights[picks]
+        picks = picks if rows is None else rows[picks]
+        few_rows = next(_blocks(sample, picks, few_weights, shift, len(picks)))
+    return triangle(lambda: _blocks(sample, rows, weights, shift, size), nobs, width, few_rows)
+
+
+def _split_off_residuals(
+    sample: Sample, rows: Array | None, weights: Array | None, shift: Array, nobs: int
+) -> tuple[Array, Array]:
+    """The regressors' triangle with the responses' coordinates beside it, and what is left."""
+    nothing, split = sample.endog[:, :0], len(shift) - sample.endog.shape[1]
+    regressors = replace(sample, endog=nothing)
+    responses = Sample(nothing, nothing, sample.endog, None, False)
+    basis, upper = np.linalg.qr(next(_blocks(regressors, rows, weights, shift[:split], nobs)))
+    residuals = next(_blocks(responses, rows, weights, shift[split:], nobs))
+    inside = _project_out(basis, residuals)
+    if np.any(column_squares(residuals) < 1e-4 * column_squares(inside)):
+        inside += _project_out(basis, residuals)  # cancellation has cost the orthogonality
+    return np.hstack([upper, inside]), residuals
+
+
+def _project_out(basis: Array, matrix: Array) -> Array:
+    """In place, and in blocks that stay in the cache. Returns the coordinates."""
+    inside: Array = basis.T @ matrix
+    if _is_by_column(matrix):
+        matrix, left, right = matrix.T, inside.T, basis.T
+    else:
+        left, right = basis, inside
+    size = max(2**17 // matrix.shape[1], 16)
+    for start in range(0, len(matrix), size):
+        matrix[start : start + size] -= left[start : start + size] @ right
+    return inside
 
 
 def merge(parts: Sequence[Compressed]) -> Compressed:
@@ -108,10 +167,11 @@ def merge(parts: Sequence[Compressed]) -> Compressed:
     largest = max(parts, key=lambda part: part.total_weight)
     root = stacked = np.vstack([part.shifted_to(largest.shift) for part in parts])
     if len(stacked) > stacked.shape[1]:
-        root = _triangle(lambda: iter([stacked]), stacked.shape[1])
+        root = triangle_of(stacked)
     return replace(
         largest,
         root=root,
+        residuals=None,
         nobs=sum(part.nobs for part in parts),
         total_weight=sum(part.total_weight for part in parts),
         log_weight_sum=sum(part.log_weight_sum for part in parts),
@@ -127,7 +187,7 @@ def _typical_row(sample: Sample, rows: Array | None, nobs: int) -> Array:
     if rows is not None:
         picks = rows[picks]
     few = np.hstack([matrix[picks] for matrix in matrices])
-    medians: Array = np.sort(few, axis=0)[len(few) // 2].copy()
+    medians: Array = np.sort(few, axis=0)[len(few) // 2].astype(float)
     return medians
 
 
@@ -167,27 +227,3 @@ def _take_rows(matrix: Array, rows: Array) -> Array:
         return np.take(matrix.T, rows, axis=1).T
     taken: Array = matrix[rows]
     return taken
-
-
-def _triangle(blocks: Callable[[], Iterator[Array]], width: int) -> Array:
-    """By Cholesky where the cross-products keep enough digits, and by Householder QR otherwise."""
-    gram = np.zeros((width, width))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for block in blocks():
-            gram += block.T @ block
-    varies = np.diagonal(gram) != 0
-    if varies.all():
-        if (upper := safe_cholesky(gram)) is not None:
-            return upper
-    # A zero on the diagonal may also be the underflow of very small values.
-    elif not any(block[:, ~varies].any() for block in blocks()):
-        upper = safe_cholesky(gram[np.ix_(varies, varies)])
-        if upper is not None:
-            padded = np.zeros((len(upper), width))
-            padded[:, varies] = upper
-            return padded
-
-    root = np.zeros((0, width))
-    for block in blocks():
-        root = triangular_root(np.vstack([root, block]))
-    return root

@@ -130,10 +130,15 @@ def reduce(compressed: Compressed) -> Reduction:
         raise ValueError("No rows are left to fit: check subset, the weights and missing values.")
     centred, means = _centre(compressed)
     root_weight = np.sqrt(compressed.total_weight)
-    spreads, sizes = _column_sizes(centred, root_weight * means)
     z = slice(0, compressed.n_controls)
     x = slice(z.stop, z.stop + compressed.n_predictors)
     y = slice(x.stop, None)
+    # Of the residuals that are held apart from the root.
+    apart = np.zeros(len(means))
+    if compressed.residuals is not None:
+        with np.errstate(over="ignore"):
+            apart[y] = column_squares(compressed.residuals)
+    spreads, sizes = _column_sizes(centred, apart, root_weight * means)
 
     free_rows = compressed.nobs - compressed.intercept
     z_basis = find_basis(centred[:, z], sizes[z], free_rows)
@@ -148,7 +153,7 @@ def reduce(compressed: Compressed) -> Reduction:
     x_sizes = sizes[x] + sizes[z] @ np.abs(z_basis.inverse @ x_on_z)
     y_sizes = sizes[y] + sizes[z] @ np.abs(z_basis.inverse @ y_on_z)
     y_rounding = EPSILON * (32 * spreads[y] + 4 * y_sizes)
-    endog[:, column_squares(endog) <= y_rounding**2] = 0.0
+    endog[:, column_squares(endog) + apart[y] <= y_rounding**2] = 0.0
 
     x_basis = find_basis(exog, x_sizes, free_rows)
     if x_basis.rank == free_rows:
@@ -156,10 +161,14 @@ def reduce(compressed: Compressed) -> Reduction:
     else:
         h, residuals = x_basis.split(endog)
         fit_rounding = y_rounding + 4 * EPSILON * (x_sizes @ np.abs(x_basis.inverse @ h))
-        perfect = column_squares(residuals) <= fit_rounding**2
+        perfect = column_squares(residuals) + apart[y] <= fit_rounding**2
         y_rounding = np.where(perfect, fit_rounding, y_rounding)
         residuals[:, perfect] = 0.0
         residuals = residuals[residuals.any(axis=1)]
+        if compressed.residuals is not None:
+            further = compressed.residuals
+            further = np.where(perfect, 0.0, further) if apart[y][perfect].any() else further
+            residuals = np.vstack([residuals, further]) if len(residuals) else further
 
     z_coordinates, z_inverse = z_basis.coordinates, z_basis.inverse
     if compressed.intercept:
@@ -202,10 +211,10 @@ def _centre(compressed: Compressed) -> tuple[Array, Array]:
     return centred, compressed.shift + along / length
 
 
-def _column_sizes(centred: Array, offsets: Array) -> tuple[Array, Array]:
+def _column_sizes(centred: Array, apart: Array, offsets: Array) -> tuple[Array, Array]:
     """Each column's norm with and without centring, if its square can be represented."""
     with np.errstate(over="ignore", invalid="ignore"):
-        spreads = np.sqrt(column_squares(centred))
+        spreads = np.sqrt(column_squares(centred) + apart)
         sizes = np.hypot(spreads, offsets)
     extreme = ~(sizes < _LARGEST)
     small = np.flatnonzero(sizes < _SMALLEST)

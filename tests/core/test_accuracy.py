@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from rrstats import RRR
-from rrstats.core import compression
+from rrstats.core import triangle
 from tests.benchmarks.timing import peak_bytes
 from tests.helpers import close, draw, textbook_fit
 
@@ -41,7 +41,7 @@ def conditioned(n, p, condition, rng):
 SHAPES = [(600, 5, 3), (9, 6, 3), (8, 20, 3)]
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", [*SHAPES, (4100, 4, 2)])  # the last is looked at in a sample
 @pytest.mark.parametrize("condition", [1, 1e2, 1e3, 1e4, 1e6, 1e8, 1e10])
 def test_conditioning_costs_no_more_than_it_costs_qr(shape, condition):
     n, p, q = shape
@@ -93,15 +93,66 @@ def test_longley():
     assert results.ssr == pytest.approx(peer.ssr, rel=1e-8)
 
 
+def passes_over(Y, X, monkeypatch):
+    """How often all rows are multiplied out. Householder's method would take them in blocks."""
+    heights, gram, householder = [], triangle._gram, triangle.triangular_root
+
+    def counted(blocks, *others):
+        heights.append(sum(map(len, blocks())))
+        return gram(blocks, *others)
+
+    def only_for_squares(matrix):
+        assert len(matrix) <= matrix.shape[1]
+        return householder(matrix)
+
+    monkeypatch.setattr(triangle, "_gram", counted)
+    monkeypatch.setattr(triangle, "triangular_root", only_for_squares)
+    RRR(Y, X)
+    monkeypatch.undo()
+    return heights.count(len(Y))
+
+
 def test_the_route_follows_the_conditioning(monkeypatch):
-    calls = []
-    householder = compression.triangular_root
-    monkeypatch.setattr(compression, "triangular_root", lambda M: calls.append(1) or householder(M))
     Y, X = draw(600)
-    RRR(Y + 1e8, np.column_stack([X * [1, 1e-9, 1, 1e9, 1], np.full(600, 3.0)]))
-    assert not calls
-    RRR(*draw(600, noise=1e-6))
-    assert calls
+    uneven = np.column_stack([X * [1, 1e-9, 1, 1e9, 1], np.full(600, 3.0)])
+    assert passes_over(Y + 1e8, uneven, monkeypatch) == 1
+    assert passes_over(*draw(600, noise=1e-6), monkeypatch) == 2
+    assert passes_over(*draw(6000, noise=1e-6), monkeypatch) == 1
+
+
+def awkward(kind, n):
+    rng = np.random.default_rng(0)
+    Y, X = draw(n, 8, 3)
+    if kind == "smooth":
+        X = conditioned(n, 8, 1e9, rng)
+    elif kind == "shares":
+        Y = np.exp(Y / 5) / np.exp(Y / 5).sum(axis=1, keepdims=True)
+    elif kind == "all levels":
+        X[:, :4] = np.eye(4)[np.sort(rng.integers(4, size=n))]
+    elif kind == "rare levels":
+        X[:, :4] = np.eye(4)[np.r_[0, 1, 2, 2, 3, 3, np.zeros(n - 6, dtype=int)]]
+    elif kind == "one wild value":
+        X[1, 0], X[:, 3] = 1e9, X[:, 0] + 1e-5 * X[:, 3]
+    elif kind == "a faint part":
+        X[:, 0] = X[:, 1] + 1e-9 * X[:, 7]
+    return Y, X
+
+
+@pytest.mark.parametrize("n", [500, 5000])
+@pytest.mark.parametrize(
+    "kind", ["smooth", "shares", "all levels", "rare levels", "one wild value", "a faint part"]
+)
+def test_turned_columns_agree_with_householder(kind, n, monkeypatch):
+    Y, X = awkward(kind, n)
+    assert passes_over(Y, X, monkeypatch) <= 3
+    found = RRR(Y, X).fit(2)
+    monkeypatch.setattr(triangle, "_search", lambda *_: (None, None))
+    expected = RRR(Y, X).fit(2)
+    tolerance = 1e-5 if kind == "smooth" else 1e-9  # 100 eps times the condition number
+    assert found.path["df_naive"].equals(expected.path["df_naive"])
+    assert (found.singular_values == 0).equals(expected.singular_values == 0)
+    close(found.fittedvalues, expected.fittedvalues, tolerance)
+    assert found.ssr == pytest.approx(expected.ssr, rel=tolerance)
 
 
 @pytest.mark.parametrize("shape", [(300, 6, 4), (12, 6, 9), (10, 30, 4)])
@@ -150,11 +201,19 @@ def test_responses_of_very_different_scales_are_each_accurate():
     close(RRR(Y * units, X, metric="standardize").fit(2).params / units, expected)
 
 
-def test_many_responses_take_the_route_without_their_cross_products():
-    Y, X = draw(n=1100, p=3, q=1050)
-    results = RRR(Y, X).fit(2)
-    close(results.params, textbook_fit(Y, X, 2))
-    assert results.ssr == pytest.approx((results.resid**2).to_numpy().sum())
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_many_responses_take_the_route_without_their_cross_products(order):
+    Y, X = draw(n=600, p=4, q=520)
+    Y[:, 0], Y[:, 1], X[:, 2] = 3.0, X[:, 0] * 7, X[:, 1] - X[:, 0]
+    Y, weights = np.asarray(Y, order=order), np.linspace(0, 2, 600)
+    model = RRR(Y, X[:, :3], controls=X[:, 3], weights=weights)
+    results = model.fit(1)
+    close(results.params, textbook_fit(Y, X[:, :3], 1, X[:, 3], weights))
+    assert results.ssr == pytest.approx((weights @ results.resid**2).sum())
+    assert model.fit(2).bse.loc["z1", ["y1", "y2"]].tolist() == [0, 0]
+    held_out = RRR(Y[:550], X[:550]).fit(1).predict(X[550:]) - Y[550:]
+    error = RRR(Y, X).fit_cv(folds=[(range(550), range(550, 600))]).path["cv_error"][1]
+    assert error == pytest.approx((held_out**2).mean(axis=None))
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
