@@ -14,7 +14,7 @@ from .levels import code_responses
 from .missing import Gaps, as_weights, check_aligned, check_weights, common_index, refuse_empty
 from .origin import Origin
 from .table import Table
-from .values import as_pandas, is_rows, matrix_of
+from .values import as_pandas, is_rows, matrix_of, single_precision
 
 _CONSTANT_NAMES = ("const", "intercept", "(intercept)")
 
@@ -189,7 +189,8 @@ def columns_of_ones(given: Mapping[str, Any]) -> dict[str, list[int]]:
 
 def _matrix_and_names(value: Any, argument: str) -> tuple[Array, list[Hashable] | None]:
     try:
-        matrix = matrix_of(value, argument)
+        single = single_precision(value)
+        matrix = matrix_of(value, argument) if single is None else single
     except ValueError as error:
         if argument == "endog":
             raise

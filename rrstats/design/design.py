@@ -16,6 +16,7 @@ Array: TypeAlias = NDArray[Any]
 INTERCEPT = "Intercept"
 # Larger data are not copied, only watched for changes.
 _COPY_BYTES = 4 * 2**20
+_BLOCK_ENTRIES = 2**17
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class HeldRows:
 
     @property
     def unchecked(self) -> Rows:
-        """For use before control returns to the caller."""
+        """For use before control returns to the caller. The matrices may be float32."""
         return self._rows
 
     def rows(self, purpose: str) -> Rows:
@@ -180,7 +181,7 @@ class HeldRows:
                     "model was built. Large inputs are not copied: pass a copy, or build the "
                     "model again."
                 )
-        return self._rows
+        return self._rows.map(lambda part: part.astype(float, copy=False))
 
     def tabulate(
         self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
@@ -223,7 +224,7 @@ def tabulate(
 def nonfinite_columns(matrix: Array) -> Array:
     """Positions of the columns that may hold NaN or inf, found at the speed of one product."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.flatnonzero(~np.isfinite(np.ones(len(matrix)) @ matrix))
+        return np.flatnonzero(~np.isfinite(_weighted_sums(np.ones(len(matrix)), matrix)))
 
 
 def refuse_infinite(rows: Rows, labels: Labels) -> None:
@@ -250,4 +251,14 @@ def _signature(rows: Rows) -> Array:
     """Column sums with a weight that grows by row, so that reordering shows too."""
     ramp = np.arange(len(rows.index), 2.0 * len(rows.index))
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.concatenate([ramp @ part for part in rows.matrices().values()], axis=None)
+        sums = [_weighted_sums(ramp, part) for part in rows.matrices().values()]
+    return np.concatenate(sums, axis=None)
+
+
+def _weighted_sums(weights: Array, matrix: Array) -> Array:
+    """A product would first widen all of a float32 matrix."""
+    if matrix.dtype == float or not matrix.size:
+        return np.asarray(weights @ matrix)
+    size = max(_BLOCK_ENTRIES // matrix[0].size, 1)
+    spans = (slice(start, start + size) for start in range(0, len(matrix), size))
+    return np.asarray(sum(weights[span] @ matrix[span].astype(float) for span in spans))

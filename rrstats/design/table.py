@@ -12,7 +12,7 @@ import pandas as pd
 from .._errors import FormulaError, did_you_mean, quoted
 from .design import Array
 from .missing import common_index
-from .values import as_pandas, is_factor, is_rows, is_text, normalise, numbers
+from .values import as_pandas, is_factor, is_rows, is_text, normalise, numbers, single_precision
 
 _MANY_COLUMNS = 200
 
@@ -111,6 +111,13 @@ class Table:
             return normalise(pd.Series(self.index.get_level_values(name)))
         column = self.frame.iloc[:, self._locate([name])[0]]
         return normalise(column.reset_index(drop=True).rename(name))
+
+    def take_as_stored(self, names: Sequence[str]) -> Array:
+        """The same as `take`, but float32 stays so. It is not for arithmetic."""
+        single = None
+        if self.frame.iloc[:, self._locate(names[:1])[0]].dtype == np.float32:
+            single = single_precision(self.frame.iloc[:, _as_slice(self._locate(names))])
+        return self.take(names) if single is None else single
 
     def take(self, names: Sequence[str]) -> Array:
         """Numeric columns as a matrix: a view, if they lie side by side in one float block."""

@@ -145,6 +145,14 @@ def as_pandas(value: Any) -> Any:
         return pd.Series(pd.Categorical(value.to_list(), levels, ordered=True), name=value.name)
 
 
+def single_precision(value: Any) -> Array | None:
+    """A float32 matrix as it is, so that a fit can widen it a block at a time. Otherwise None."""
+    if isinstance(value, pd.DataFrame) and set(value.dtypes.tolist()) == {np.dtype(np.float32)}:
+        value = value.to_numpy()
+    is_plain = isinstance(value, np.ndarray) and not isinstance(value, np.ma.MaskedArray)
+    return np.asarray(value) if is_plain and value.dtype == np.float32 and value.ndim == 2 else None
+
+
 def matrix_of(value: Any, argument: str) -> Array:
     """A float matrix, without a copy where possible. A vector is one column."""
     if type(value).__module__.startswith("scipy.sparse"):

@@ -60,7 +60,7 @@ class ModelFrame:
 
     def _take(self, piece: Columns) -> Array:
         try:
-            return self.scope.table.take(piece.names)
+            return self.scope.table.take_as_stored(piece.names)
         except FormulaError:
             raise
         except ValueError as error:

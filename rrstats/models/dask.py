@@ -126,7 +126,7 @@ def _compress_partition(read: Callable[[Any], tuple[Rows, Labels]], partition: A
     if not np.isfinite(rows.signature).all():
         refuse_infinite(rows, labels)
     compressed = compress(sample_of(rows, labels))
-    if len(compressed.root) > compressed.root.shape[1]:
+    if compressed.residuals is not None:
         compressed = merge([compressed])
     return _Part(compressed, len(rows.index), labels.n_dropped, labels.dropped_for)
 

@@ -1,13 +1,16 @@
 """How a fit under squared error is saved."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..core.estimators import estimator_named
 from ..core.linear_fit import LinearFit
 from ..core.problem import Problem
+from ..core.reduction import Reduction
 from ..core.solution import Solution
 from ..core.spectral.layers import LayeredSolution, layers_of
+from ..core.triangle import triangle_of
 from .records import LAYERS, METRIC, REDUCTION, SANDWICH, SPECTRUM, read_common, write_common
 from .saved_model import FitFormat
 
@@ -16,7 +19,7 @@ def _write(fit: LinearFit) -> dict[str, Any]:
     problem, solution, layers = fit.problem, fit.solution, layers_of(fit.solution)
     return {
         **write_common(fit),
-        "reduction": REDUCTION.write(problem.reduction),
+        "reduction": REDUCTION.write(_without_rows(problem.reduction)),
         "metric": METRIC.write(problem.metric),
         "spectrum": {**SPECTRUM.write(problem.spectrum), "sse_ols": problem.sse_ols},
         "estimator": {"name": fit.estimator.name, **fit.estimator.settings()},
@@ -24,6 +27,16 @@ def _write(fit: LinearFit) -> dict[str, Any]:
         "layers": layers and LAYERS.write(layers),
         "slopes": None if layers else {"left": solution.left, "right": solution.right},
     }
+
+
+def _without_rows(reduction: Reduction) -> Reduction:
+    """With many responses the root is the residuals themselves, and a triangle is smaller."""
+    root = reduction.residual_root
+    return (
+        replace(reduction, residual_root=triangle_of(root))
+        if len(root) > root.shape[1]
+        else reduction
+    )
 
 
 def _read(content: Mapping[str, Any]) -> LinearFit:

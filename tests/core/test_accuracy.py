@@ -2,10 +2,11 @@
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from rrstats import RRR
+from rrstats import RRR, RRRResults
 from rrstats.core import triangle
 from tests.benchmarks.timing import peak_bytes
 from tests.helpers import close, draw, textbook_fit
@@ -202,7 +203,7 @@ def test_responses_of_very_different_scales_are_each_accurate():
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
-def test_many_responses_take_the_route_without_their_cross_products(order):
+def test_many_responses_take_the_route_without_their_cross_products(order, tmp_path):
     Y, X = draw(n=600, p=4, q=520)
     Y[:, 0], Y[:, 1], X[:, 2] = 3.0, X[:, 0] * 7, X[:, 1] - X[:, 0]
     Y, weights = np.asarray(Y, order=order), np.linspace(0, 2, 600)
@@ -211,6 +212,9 @@ def test_many_responses_take_the_route_without_their_cross_products(order):
     close(results.params, textbook_fit(Y, X[:, :3], 1, X[:, 3], weights))
     assert results.ssr == pytest.approx((weights @ results.resid**2).sum())
     assert model.fit(2).bse.loc["z1", ["y1", "y2"]].tolist() == [0, 0]
+    results.save(tmp_path / "model", remove_data=True)
+    assert (tmp_path / "model").stat().st_size < 0.95 * Y.nbytes
+    close(RRRResults.load(tmp_path / "model").bse, results.bse)
     held_out = RRR(Y[:550], X[:550]).fit(1).predict(X[550:]) - Y[550:]
     error = RRR(Y, X).fit_cv(folds=[(range(550), range(550, 600))]).path["cv_error"][1]
     assert error == pytest.approx((held_out**2).mean(axis=None))
@@ -229,3 +233,27 @@ def test_wide_data_never_form_a_square_of_the_predictors():
         model = lambda rows=rows: RRR(Y[rows], X[rows]).fit_regularized("ridge").summary()  # noqa: E731
         model()
         assert peak_bytes(model) < 6000**2 * 8 / 10
+
+
+@pytest.mark.parametrize("form", ["arrays", "frames", "formula"])
+def test_float32_is_widened_a_block_at_a_time(form):
+    Y, X = ((M + 100).astype(np.float32) for M in draw(100_000, 40, 20))
+    data = pd.DataFrame(np.hstack([Y, X])).add_prefix("v")
+    build = {
+        "arrays": lambda: RRR(Y, X),
+        "frames": lambda: RRR(data.iloc[:, :20], data.iloc[:, 20:]),
+        "formula": lambda: RRR.from_formula(" + ".join(data.columns[:20]) + " ~ .", data),
+    }[form]
+    assert peak_bytes(build) < (X.nbytes + Y.nbytes) / 4
+    found, expected = build().fit(2), RRR(Y.astype(float), X.astype(float)).fit(2)
+    close(found.params, expected.params, 1e-12)
+    close(found.resid, expected.resid, 1e-11)
+    assert found.loo == pytest.approx(expected.loo, rel=1e-12)
+    assert set(found.augment().dtypes) == {np.dtype(float)}
+
+
+def test_formulas_compute_on_float32_columns_in_double_precision():
+    data = pd.DataFrame(np.hstack(draw()) + 100, dtype=np.float32).add_prefix("v")
+    formula = "v0 + v1 ~ log(all_of(c('v4', 'v5'))) + v6 + v7 + I(v6 / v7) + offset(v2)"
+    single, double = (RRR.from_formula(formula, each).fit(1) for each in (data, data.astype(float)))
+    close(single.predict(data), double.predict(data.astype(float)), 1e-13)
