@@ -1,5 +1,7 @@
 """Covariances of the coefficients under unequal variances or clustering, to first order."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..core.compression import Sample
@@ -15,7 +17,6 @@ def sandwich(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) ->
     """`groups` has a number for each row of the sample."""
     if reason := why_no_standard_errors(fit):
         raise ValueError(reason)
-    kept, into, out_of = projections(fit)
     reduction = fit.reduction
     size = reduction.total_rank
     if reduction.n_responses * size**2 > _MOST_ENTRIES:
@@ -23,7 +24,26 @@ def sandwich(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) ->
             f"Robust errors need a {size} by {size} matrix for each of {reduction.n_responses} "
             "responses, which is over 2 GB. Use bootstrap() instead."
         )
-    counted = sample.counted_rows
+    df, by_response = _moves(fit, sample, kind, groups)
+    covariances = np.empty((reduction.n_responses, size, size))
+    for at, moves in enumerate(by_response):
+        covariances[at] = moves.T @ moves
+    return Sandwich(kind, df, covariances, groups)
+
+
+def joint_sandwich(fit: LinearFit, sample: Sample, robust: Sandwich, location: Array) -> Array:
+    """Of linear functions of each response's coefficients, one response after the other."""
+    by_response = _moves(fit, sample, robust.kind, robust.groups)[1]
+    moves = np.hstack([one @ location.T for one in by_response])
+    return np.asarray(moves.T @ moves)
+
+
+def _moves(
+    fit: LinearFit, sample: Sample, kind: str, groups: Array | None
+) -> tuple[int, Iterator[Array]]:
+    """The df for tests, and for each response how each row or cluster moves its coordinates."""
+    kept, into, out_of = projections(fit)
+    reduction, counted = fit.reduction, sample.counted_rows
     scales = sample.root_weights[counted]
     fixed = np.hstack([np.ones((len(counted), int(sample.intercept))), sample.controls[counted]])
     on_z, on_x = (part * scales for part in reduction.locate(fixed, sample.exog[counted]))
@@ -48,14 +68,11 @@ def sandwich(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) ->
     # projection on the factors along the others.
     inside = on_x @ kept @ kept.T
     free, constrained = np.hstack([on_z, inside]), np.hstack([0 * on_z, on_x - inside])
-    covariances = np.empty((reduction.n_responses, size, size))
-    for at, (own, projected) in enumerate(
-        zip(residuals.T, out_of @ (residuals @ into).T, strict=True)
-    ):
-        moves = free * own[:, None] + constrained * projected[:, None]
-        moves = moves if totals is None else totals @ moves
-        covariances[at] = moves.T @ moves
-    return Sandwich(kind, df, covariances, groups)
+    by_row = (
+        free * own[:, None] + constrained * projected[:, None]
+        for own, projected in zip(residuals.T, out_of @ (residuals @ into).T, strict=True)
+    )
+    return df, by_row if totals is None else (totals @ moves for moves in by_row)
 
 
 def _inflation(kind: str, leverage: Array, residual_rows: int) -> Array | float:

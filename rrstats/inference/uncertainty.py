@@ -40,6 +40,14 @@ def projections(fit: LinearFit) -> tuple[Array, Array, Array]:
     return spectrum.left[:, : fit.rank], *fit.metric.pull_back(spectrum.right[:, : fit.rank])
 
 
+def _error_roots(fit: LinearFit) -> tuple[Array, Array]:
+    """Roots of the errors' covariance Sigma, and of that of their projection, M' Sigma M."""
+    reduction = fit.reduction
+    root = reduction.residual_root / np.sqrt(reduction.residual_rows)
+    _, into, out_of = projections(fit)
+    return root, triangular_root(root @ into) @ out_of.T
+
+
 def t_ratios(estimates: Array, errors: Array) -> Array:
     """A value that the model fixes at zero gets 0, and any other exact one infinity."""
     exact = (errors == 0) & (estimates != 0)
@@ -56,10 +64,7 @@ class Uncertainty:
     def of(cls, fit: LinearFit) -> "Uncertainty":
         if reason := why_no_standard_errors(fit):
             raise ValueError(reason)
-        reduction = fit.reduction
-        root = reduction.residual_root / np.sqrt(reduction.residual_rows)
-        _, into, out_of = projections(fit)
-        projected = triangular_root(root @ into) @ out_of.T
+        root, projected = _error_roots(fit)
         return cls(fit, column_squares(root), column_squares(projected))
 
     @property
@@ -102,10 +107,21 @@ class Uncertainty:
         """Of linear functions of one response's coefficients, given in the orthonormal bases."""
         if self.fit.sandwich is not None:
             return np.asarray(location @ self.fit.sandwich.covariances[response] @ location.T)
+        free, constrained = self._products(location)
+        return np.asarray(
+            free * self.residual_variance[response]
+            + constrained * self.projected_variance[response]
+        )
+
+    def joint_covariance(self, location: Array) -> Array:
+        """The plain covariance of the same functions for all responses, one after the other."""
+        (free, constrained), (root, projected) = self._products(location), _error_roots(self.fit)
+        return np.kron(root.T @ root, free) + np.kron(projected.T @ projected, constrained)
+
+    def _products(self, location: Array) -> tuple[Array, Array]:
         on_z, on_x = np.hsplit(location, [self.fit.reduction.control_rank])
         inside, outside = self._about_factors(on_x)
-        free = (on_z @ on_z.T + inside @ inside.T) * self.residual_variance[response]
-        return np.asarray(free + outside @ outside.T * self.projected_variance[response])
+        return on_z @ on_z.T + inside @ inside.T, outside @ outside.T
 
     def row_errors(self, fixed: Array, exog: Array) -> Array:
         """Of the fit at these rows; infinite where the design does not determine it."""

@@ -11,9 +11,11 @@ from .._errors import check_choice, did_you_mean, explains_keywords
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit
 from ..inference import contrasts
-from ..inference.sandwich import COV_TYPES, sandwich
+from ..inference.sandwich import COV_TYPES, joint_sandwich, sandwich
 from .glue import sample_of
 from .linear_inference import LinearInference
+
+_MOST_COEFFICIENTS = 2**14
 
 
 class LinearHypotheses(LinearInference):
@@ -48,18 +50,35 @@ class LinearHypotheses(LinearInference):
         return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
 
     def cov_params(self, response: Hashable = None) -> pd.DataFrame:
-        """The covariance of one response's coefficients; infinite for those not identified.
+        """The covariance of the coefficients; infinite for those that are not identified.
 
-        `response` may be left out if there is only one.
+        It is that of one response's, or by default of all, by response and term, like R's ``vcov``.
+        For all of several responses, robust errors need the training rows.
         """
-        at, *others = self._response_positions(response)
-        if others:
-            raise ValueError(f"Name a response, as in cov_params({self._labels.responses[0]!r}).")
+        positions = self._response_positions(response)
         known, terms = self._uncertainty, self._labels.terms
         location = np.hstack(self._fit.reduction.locate(*known.split(np.eye(len(terms)))))
-        covariance, unknown = known.covariance(location, at), np.isinf(known.bse[:, at])
+        if len(positions) == 1:
+            names, covariance = pd.Index(terms), known.covariance(location, positions[0])
+        else:
+            covariance = self._joint_covariance(location)
+            names = pd.MultiIndex.from_product(
+                [self._labels.responses, terms], names=["response", "term"]
+            )
+        unknown = np.isinf(known.bse[:, positions]).ravel("F")
         covariance[unknown] = covariance[:, unknown] = np.inf
-        return pd.DataFrame(covariance, terms, terms)
+        return pd.DataFrame(covariance, names, names.copy())
+
+    def _joint_covariance(self, location: Array) -> Array:
+        fit, size = self._fit, self._fit.coefficients.size
+        if size > _MOST_COEFFICIENTS:
+            raise ValueError(
+                f"The covariance of all {size} coefficients would take over 2 GB. Name a response."
+            )
+        if fit.sandwich is None:
+            return self._uncertainty.joint_covariance(location)
+        rows = self._design.source.rows("A robust covariance across the responses")
+        return joint_sandwich(fit, sample_of(rows, self._labels), fit.sandwich, location)
 
     @explains_keywords
     def t_test(

@@ -56,9 +56,27 @@ def test_names_of_any_shape():
 
 def test_covariances_at_reduced_rank_are_those_of_a_simulation():
     (signal, exog), rng = draw(50, 4, 3, rank=1, noise=0), np.random.default_rng(5)
-    fits = [RRR(signal + rng.normal(size=(50, 3)) / 20, exog).fit(1) for _ in range(600)]
-    observed = np.cov([fit.params["y1"] for fit in fits], rowvar=False)
-    close(np.mean([fit.cov_params("y1") for fit in fits[:100]], axis=0), observed, 0.2)
+    mixing = np.array([[1, 0.8, -0.5], [0, 0.6, 1], [0, 0, 2]]) / 40
+    fits = [RRR(signal + rng.normal(size=(50, 3)) @ mixing, exog).fit(1) for _ in range(600)]
+    observed = np.cov([fit.params.unstack() for fit in fits], rowvar=False)
+    close(np.mean([fit.cov_params("y1") for fit in fits[:100]], axis=0), observed[:5, :5], 0.2)
+    # On the scale of correlations, whose Monte Carlo error is at most 0.06.
+    units = np.outer(*2 * [np.sqrt(np.diag(observed))])
+    close(np.mean([fit.cov_params() for fit in fits[:100]], axis=0) / units, observed / units, 0.2)
+    robust = [fit.get_robustcov_results("HC2").cov_params() for fit in fits[:100]]
+    close(np.mean(robust, axis=0) / units, observed / units, 0.2)
+
+
+@pytest.mark.parametrize(
+    "options", [None, {}, {"cov_type": "cluster", "groups": np.arange(40) % 9}]
+)
+def test_the_covariance_across_responses_gives_that_of_their_difference(options):
+    results, peer = FULL, sm.OLS(Y[:, 0] - Y[:, 2], sm.add_constant(X)).fit()
+    if options is not None:
+        results, peer = (one.get_robustcov_results(**options) for one in (results, peer))
+    whole, difference = results.cov_params(), np.kron([1, 0, -1, 0], np.eye(6))
+    close(difference @ whole.to_numpy() @ difference.T, peer.cov_params())
+    close(whole.loc["y3", "y3"], results.cov_params("y3"))
 
 
 def test_only_what_the_design_determines_is_tested():
@@ -94,4 +112,4 @@ def test_a_result_knows_its_model(elnino_model, tmp_path):
     loaded = RRRResults.load(tmp_path / "model").model
     close(loaded.fit_cv(rng=0).path, elnino_model.fit_cv(rng=0).path)
     with pytest.raises(ValueError, match="Name a response"):
-        results.cov_params()
+        RRR(np.tile(Y, 700), X).fit(1).cov_params()
