@@ -1,6 +1,6 @@
 """The ordination of a redundancy analysis, and its plot."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,14 +36,19 @@ class OrdinationViews(Results[LinearFit]):
         count = check_integer("n_residual_axes", n_residual_axes, 0)
         return self._ordinate("ordination()", scaling, count)
 
-    def _ordinate(self, purpose: str, scaling: int | str, n_residual_axes: int) -> Ordination:
+    def _ordinate(
+        self, purpose: str, scaling: int | str, n_residual_axes: int,
+        levels: Mapping[str, Mapping[Hashable, int]] | None = None,
+    ) -> Ordination:  # fmt: skip
+        """`levels` is for factors that were coded elsewhere: one row of each level of each."""
         if self._fit.is_shrunken:
             raise ValueError(
                 f"{purpose} shows least squares, not a penalised fit. Use plot_biplot(), scores "
                 "and the loadings for this one, or fit() the model without a penalty."
             )
         rows, recipe = self._rows(None, None, purpose), self._design.recipe
-        levels = level_rows(recipe.facts) if isinstance(recipe, FormulaRecipe) else {}
+        if levels is None:
+            levels = level_rows(recipe.facts) if isinstance(recipe, FormulaRecipe) else {}
         return ordinate(
             self._fit.problem, rows, self._labels, levels, check_scaling(scaling), n_residual_axes
         )
