@@ -94,6 +94,20 @@ def test_far_rows_that_follow_the_model_are_kept_and_pointed_out(ranks):
     assert np.flatnonzero(found.predictor.far).tolist() == list(range(5))
 
 
+@pytest.mark.parametrize(("place", "least"), [(0, 28), (4, 20)], ids=["among the rest", "far out"])
+def test_a_batch_stands_out_in_its_own_direction(place, least):
+    # A length of 7 among 60 responses leaves each row within the limit for all directions.
+    # Far rows are allowed more, for the error of extrapolating to them.
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 4))
+    X[:30] += place
+    Y = X @ rng.normal(size=(4, 2)) @ rng.normal(size=(2, 60)) + rng.normal(size=(400, 60))
+    Y[:30] += 7 / np.sqrt(60)
+    found = search(Y, X, ranks=(2, 2)).flagged
+    assert found[:30].sum() >= least
+    assert not found[30:].any()
+
+
 def test_a_row_that_only_breaks_the_errors_correlation():
     Y, X = draw(200, 4, 4, noise=0.2)
     Y += np.random.default_rng(1).normal(size=(200, 1))

@@ -34,6 +34,7 @@ class Deviations:
     raw: Array  # of those rows, uncorrected
     df: float  # the degrees of freedom of `raw`
     floors: Array  # the least standard deviation of each column
+    fit_error: Array | float = 0.0  # the length in `values` that the fit's own error accounts for
 
 
 def measure(deviations: Deviations, correlated: bool = True) -> Distances:
@@ -66,24 +67,26 @@ def measure(deviations: Deviations, correlated: bool = True) -> Distances:
     return Distances(np.sqrt(squares), max(float(centre + multiple * spread) ** 1.5, multiple))
 
 
-def with_common_shift(distances: Distances, deviations: Deviations, suspects: Array) -> Distances:
+def with_common_shift(
+    distances: Distances, deviations: Deviations, suspects: Array, allowance: Array | float = 0.0
+) -> Distances:
     """Raise the distance of rows that lie far along the mean direction of the `suspects`.
 
     A batch that is shifted one way stands out in that direction long before it does among all
     of them. A suspect is measured along the mean of the others, so it cannot accuse itself.
+    Each row may lie a further `allowance` of standard deviations along it.
     """
     values, among = deviations.values, deviations.fitted
     # With more columns than rows, the direction would be the error of the kept rows' own mean.
     if suspects.sum() < 2 or values.shape[1] > among.sum():
         return distances
-    lengths = np.sqrt(row_squares(values[suspects]))[:, None]
-    units = share(values[suspects], lengths)
+    units = share(values[suspects], np.sqrt(row_squares(values[suspects]))[:, None])
     total = units.sum(axis=0)
-    along = share(values @ total, float(np.linalg.norm(total)))
     others = total - units
+    along = share(values @ total, float(np.linalg.norm(total)))
     along[suspects] = share(np.sum(values[suspects] * others, axis=1), np.sqrt(row_squares(others)))
     centre, spread = _median_and_spread(along[among])
-    reach = _multiple(len(along), deviations.df) * max(spread, 1.0)
+    reach = (_multiple(len(along), deviations.df) + allowance) * max(spread, 1.0)
     rescaled = (along - centre) / reach * distances.cutoff
     return Distances(np.maximum(distances.values, rescaled), distances.cutoff)
 

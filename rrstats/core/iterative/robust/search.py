@@ -62,6 +62,9 @@ def find_outliers(
         reduction, fitted = judge.fit(proposed & central)
         residuals = judge.residuals(reduction, fitted)
         distances = with_common_shift(measure(residuals), residuals, central & ~fitted)
+        # A cluster of far rows also shares the error of extrapolating to it.
+        allowance = np.where(central, np.inf, residuals.fit_error)
+        distances = with_common_shift(distances, residuals, ~central & ~fitted, allowance)
         return proposed | fitted, distances
 
     suspicion = _suspicion(judge, central, in_x, size)

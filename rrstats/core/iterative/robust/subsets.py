@@ -8,9 +8,9 @@ from ...compression import Sample, compress
 from ...criteria import Selector
 from ...linalg import Array, column_squares, row_squares, share
 from ...metric import Metric
+from ...problem import pose
 from ...reduction import Reduction, reduce
 from ...spectral.rank import all_ranks
-from ...spectrum import decompose
 from .distances import Deviations, from_median, measure, mostly_tied
 
 # A row with less than this between its leverage and 1 is fitted whatever its responses are.
@@ -74,21 +74,25 @@ class Judge:
         along, across = (along - scores * values) @ right.T, adjusted - along @ right.T
         fitted = kept & (slack_across > _LEAST_SLACK)
         df_along, df_across = slack_along[fitted].sum(), slack_across[fitted].sum()
+        rank, width = len(values), len(scales)
+        own = rank / np.maximum(slack_along, 1) + (width - rank) / np.maximum(slack_across, 1)
         return Deviations(
             values=_studentised(along, slack_along) + _studentised(across, slack_across),
             fitted=fitted,
             raw=(along + across)[fitted],
-            df=max(df_across + (df_along - df_across) * len(values) / len(scales), 2.0),
+            df=max(df_across + (df_along - df_across) * rank / width, 2.0),
             floors=floors / scales,
+            fit_error=np.sqrt(np.maximum(width - own, 0.0)),
         )
 
     def _factors(self, reduction: Reduction, scales: Array) -> tuple[Array, Array, Array]:
         """The layers of the fit to the scaled responses, at GCV's rank or the nearest allowed."""
-        spectrum = decompose(reduction, Metric("standardize", 1 / scales, scales))
+        problem = pose(reduction, Metric("standardize", 1 / scales, scales))
         rank = self.min_rank
         if rank != self.max_rank:
-            rank = max(rank, Selector().choose(spectrum, all_ranks(spectrum).path(spectrum)))
+            rank = max(rank, Selector().choose(problem, all_ranks(problem).path(problem)))
             rank = rank if self.max_rank is None else min(rank, self.max_rank)
+        spectrum = problem.spectrum
         return spectrum.left[:, :rank], spectrum.values[:rank], spectrum.right[:, :rank]
 
     def _needed_rows(self, reduction: Reduction, kept: Array) -> list[int]:
