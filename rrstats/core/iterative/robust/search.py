@@ -36,7 +36,6 @@ class Outliers:
     flagged: Array
     residual: Distances
     predictor: Distances
-    trim: float
     at_limit: bool  # more rows lay beyond the cut-off than `trim` allows to be set aside
 
 
@@ -67,8 +66,11 @@ def find_outliers(
         distances = with_common_shift(distances, residuals, ~central & ~fitted, allowance)
         return proposed | fitted, distances
 
-    suspicion = _suspicion(judge, central, in_x, size)
-    kept, residual = _settle(step, nearest(suspicion, size), size)
+    # Outliers that `trim` forces back in must not hide the others, so they return only at the end.
+    fewest = max(len(rows) // 2, whole.total_rank + LEAST_RESIDUAL_ROWS + int(np.sum(~central)))
+    start = nearest(_suspicion(judge, central, in_x, size), size)
+    explained, residual = _settle(step, start, min(size, fewest))
+    kept = explained | nearest(np.where(explained, 0.0, residual.values), size)
 
     def in_place(values: Array) -> Array:
         placed = np.zeros(len(sample.endog), dtype=values.dtype)
@@ -79,8 +81,7 @@ def find_outliers(
         flagged=in_place(~kept),
         residual=replace(residual, values=in_place(residual.values)),
         predictor=replace(predictor, values=in_place(predictor.values)),
-        trim=trim,
-        at_limit=bool(residual.far.sum() > len(rows) - size),
+        at_limit=bool(explained.sum() < size),
     )
 
 
