@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import quoted
+from .screening import Screening
 
 Array: TypeAlias = NDArray[Any]
 
@@ -213,6 +214,7 @@ class Design:
     labels: Labels
     recipe: Recipe
     source: RowSource
+    screening: Screening | None = None  # of a robust fit, whose outliers have a weight of zero
 
 
 def tabulate(
