@@ -6,21 +6,31 @@ import numpy as np
 import pandas as pd
 
 from ._errors import import_extra
+from .core.estimators import ESTIMATORS
 from .models.rrr import RRR
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
 
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin  # noqa: E402
+from sklearn.base import (  # noqa: E402
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    MultiOutputMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["ReducedRankRegressor"]
 
 
-class ReducedRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Reduced-rank regression for pipelines and searches.
-
-    It takes no ``sample_weight``: scikit-learn reads weights as repeated rows, and the criteria
-    here read them as precisions. Use :class:`rrstats.RRR` for a weighted fit.
+class ReducedRankRegressor(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    MultiOutputMixin,  # type: ignore[misc]
+    RegressorMixin,  # type: ignore[misc]
+    BaseEstimator,  # type: ignore[misc]
+):
+    """Reduced-rank regression for pipelines and searches, as a regressor or a transformer.
 
     Parameters
     ----------
@@ -28,8 +38,9 @@ class ReducedRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # 
         The rank. By default, `criterion` chooses it.
     criterion, df_method : str
         As for :meth:`rrstats.RRR.fit`.
-    penalty, alpha, gamma : optional
-        As for :meth:`rrstats.RRR.fit_regularized`. Without a penalty, the other two are ignored.
+    penalty, alpha, gamma, standardize, adaptive, l1_ratio : optional
+        As for :meth:`rrstats.RRR.fit_regularized`. An option that the penalty does not take is
+        ignored, so that a search can range over penalties.
     metric : str or array_like
         As for :class:`rrstats.RRR`.
     fit_intercept : bool, default True
@@ -63,6 +74,9 @@ class ReducedRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # 
         penalty: Any = None,
         alpha: Any = None,
         gamma: float = 2,
+        standardize: bool | None = None,
+        adaptive: bool = False,
+        l1_ratio: float = 1.0,
         metric: Any = "identity",
         fit_intercept: bool = True,
     ) -> None:
@@ -72,11 +86,18 @@ class ReducedRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # 
         self.penalty = penalty
         self.alpha = alpha
         self.gamma = gamma
+        self.standardize = standardize
+        self.adaptive = adaptive
+        self.l1_ratio = l1_ratio
         self.metric = metric
         self.fit_intercept = fit_intercept
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to the features `X` and the target or targets `y`."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to the features `X` and the target or targets `y`.
+
+        At a given rank without a penalty, `sample_weight` acts like repeating rows. The criteria
+        read it as precisions, as :class:`rrstats.RRR` does: they count each row once.
+        """
         targets = y.columns if isinstance(y, pd.DataFrame) else None
         X, y = validate_data(
             self, X, y, multi_output=True, y_numeric=True, dtype=np.float64, ensure_min_samples=2
@@ -84,12 +105,17 @@ class ReducedRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # 
         # With names, no feature of ones is mistaken for the intercept.
         exog = pd.DataFrame(X, columns=[f"x{at + 1}" for at in range(X.shape[1])], copy=False)
         endog = y if targets is None else pd.DataFrame(y, columns=targets)
-        model = RRR(endog, exog, intercept=self.fit_intercept, metric=self.metric)
+        weights = None if sample_weight is None else _check_weights(sample_weight, len(X))
+        model = RRR(endog, exog, intercept=self.fit_intercept, weights=weights, metric=self.metric)
         options: dict[str, Any] = {"criterion": self.criterion, "df_method": self.df_method}
         if self.penalty is None:
             self.results_ = model.fit(self.rank, **options)
         else:
-            options |= {"gamma": self.gamma} if self.penalty == "ann" else {}
+            for kind in ESTIMATORS:
+                if isinstance(self.penalty, str) and kind.name == self.penalty.lower():
+                    options |= {
+                        name: getattr(self, name) for name in kind.options if hasattr(self, name)
+                    }
             self.results_ = model.fit_regularized(
                 self.penalty, alpha=self.alpha, rank=self.rank, **options
             )
@@ -97,10 +123,26 @@ class ReducedRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # 
         coef = params[-X.shape[1] :].T.copy()
         intercept = params[0].copy() if self.fit_intercept else np.zeros(len(coef))
         self.coef_, self.intercept_ = (coef[0], intercept[0]) if y.ndim == 1 else (coef, intercept)
-        self.rank_ = self.results_.rank
+        self.rank_ = self._n_features_out = self.results_.rank
         return self
 
     def predict(self, X: Any) -> Any:
         """Predict the targets."""
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
+
+    def transform(self, X: Any) -> Any:
+        """The scores on the factors, of shape (n_samples, `rank_`)."""
+        check_is_fitted(self)
+        return self.results_.transform(validate_data(self, X, reset=False)).to_numpy(copy=True)
+
+
+def _check_weights(sample_weight: Any, n_rows: int) -> Any:
+    """By position, as scikit-learn matches them, whatever their index."""
+    weights = np.asarray(sample_weight, dtype=float)
+    weights = np.full(n_rows, weights) if weights.ndim == 0 else weights
+    if weights.shape != (n_rows,):
+        raise ValueError(f"sample_weight must have shape ({n_rows},), not {weights.shape}.")
+    if not weights.any():
+        raise ValueError("sample_weight must have at least one weight that is not zero.")
+    return weights

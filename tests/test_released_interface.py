@@ -21,7 +21,9 @@ def test_released_names_keep_their_arguments_and_defaults():
             continue
         assert [each for each in new if each in old] == old, name
         added = [each for each in new if each not in old]
-        assert all(kind == "KEYWORD_ONLY" and default for _, kind, default in added), name
+        assert all(default for _, _, default in added), name
+        by_position = [[each for each in side if each[1] != "KEYWORD_ONLY"] for side in (old, new)]
+        assert by_position[1][: len(by_position[0])] == by_position[0], name
 
 
 def test_released_flags_keep_their_values_and_defaults():

@@ -1,14 +1,22 @@
 import numpy as np
+import pandas as pd
+import pytest
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from rrstats import RRR
 from rrstats.sklearn import ReducedRankRegressor
 from tests.helpers import close, draw, textbook_fit
 
 
-@parametrize_with_checks([ReducedRankRegressor(), ReducedRankRegressor(penalty="ridge")])
+@parametrize_with_checks(
+    [ReducedRankRegressor(), ReducedRankRegressor(penalty="ridge")],
+    expected_failed_checks=lambda _: {
+        "check_sample_weight_equivalence_on_dense_data": "the criteria count each row once"
+    },
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -19,3 +27,35 @@ def test_in_a_pipeline_and_a_search():
     search = GridSearchCV(pipeline, {"reducedrankregressor__rank": range(6)}).fit(X, Y)
     assert search.best_params_ == {"reducedrankregressor__rank": 2}
     close(search.predict(X), np.column_stack([np.ones(80), X]) @ textbook_fit(Y, X, 2))
+
+
+def test_weights_repeat_rows_at_a_given_rank():
+    (Y, X), counts = draw(), np.arange(40) % 4
+    weighted = ReducedRankRegressor(2).fit(
+        X, Y, sample_weight=pd.Series(counts, np.arange(40)[::-1])
+    )
+    repeated = ReducedRankRegressor(2).fit(X.repeat(counts, axis=0), Y.repeat(counts, axis=0))
+    close(weighted.predict(X), repeated.predict(X))
+
+
+def test_transform_gives_the_scores():
+    Y, X = draw()
+    estimator = ReducedRankRegressor(2).set_output(transform="pandas")
+    scores = estimator.fit_transform(pd.DataFrame(X, columns=[*"abcde"]), Y)
+    close(scores, RRR(Y, X).fit(2).scores)
+    assert scores.columns.tolist() == ["reducedrankregressor0", "reducedrankregressor1"]
+
+
+@pytest.mark.parametrize(
+    ("penalty", "used"),
+    [
+        ("sparse", {"standardize": False, "adaptive": True, "l1_ratio": 0.5}),
+        ("nuclear", {"standardize": False}),
+        ("ann", {"gamma": 1}),
+    ],
+)
+def test_each_penalty_takes_its_own_options(penalty, used):
+    Y, X = draw()
+    given = {"standardize": False, "adaptive": True, "l1_ratio": 0.5, "gamma": 1}
+    estimator = ReducedRankRegressor(penalty=penalty, alpha=9, **given).fit(X, Y)
+    close(estimator.coef_.T, RRR(Y, X).fit_regularized(penalty, alpha=9, **used).params[1:])
