@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_POINTS = 20_000
 _MOST_NAMED_RESPONSES = 12
+_MOST_BARS = 200
 
 
 def plot_biplot(
@@ -128,16 +129,25 @@ def _against_fitted(ax: "Axes", fitted: Array, scaled: Array) -> None:
 def _normal_quantiles(ax: "Axes", scaled: Array) -> None:
     from scipy.special import ndtri
 
-    expected = ndtri((np.arange(scaled.size) + 0.5) / scaled.size)
-    points = _thinned(np.column_stack([expected, np.sort(scaled.ravel())]))
-    ax.scatter(points[:, 0], points[:, 1], s=7, color="black", linewidths=0)
+    shown = _spaced(scaled.size)
+    ax.scatter(
+        ndtri((shown + 0.5) / scaled.size),
+        np.sort(scaled, axis=None)[shown],
+        s=7,
+        color="black",
+        linewidths=0,
+    )
     ax.axline((0, 0), slope=1, color=ACCENT, linestyle=":")
     ax.set(xlabel="Normal quantile", ylabel="Residual / residual s.d.", title="Normal Q-Q")
 
 
 def _by_response(ax: "Axes", spread: pd.Series) -> None:
     places = np.arange(1, len(spread) + 1)
-    ax.bar(places, spread, color=GREY)
+    if len(spread) <= _MOST_BARS:
+        ax.bar(places, spread, color=GREY)
+    else:  # each bar would be an object of its own
+        ax.plot(*_thinned(np.column_stack([places, spread])).T, ".", color=GREY, markersize=2)
+        ax.set_ylim(bottom=0)
     ax.set(xlabel="Response", ylabel="Residual s.d.", title="Spread by response")
     if len(spread) <= _MOST_NAMED_RESPONSES:
         names = plot_labels(spread.index)
@@ -165,7 +175,14 @@ def _thinned(points: Array) -> Array:
     """Evenly spaced points, and the extremes, where all would be too many to draw."""
     if len(points) <= _MOST_POINTS:
         return points
-    extremes = np.argsort(points, axis=0)[np.r_[:500, -500:0]].ravel()
-    spaced = np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)
-    chosen: Array = points[np.union1d(extremes, spaced)]
+    extremes = [np.argpartition(column, [500, -500])[np.r_[:500, -500:0]] for column in points.T]
+    chosen: Array = points[np.union1d(extremes, _spaced(len(points)))]
     return chosen
+
+
+def _spaced(count: int) -> Array:
+    """Positions, evenly spread, with all of the first and last few."""
+    if count <= _MOST_POINTS:
+        return np.arange(count)
+    spread = np.linspace(0, count - 1, _MOST_POINTS).astype(int)
+    return np.union1d(spread, np.r_[:500, count - 500 : count])
