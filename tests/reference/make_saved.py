@@ -22,6 +22,13 @@ fits = {
     "ann": RRR.from_formula("y1 + y2 ~ x + z", data, metric="residual").fit_regularized(
         alpha=[1, 5]
     ),
+    "sparse": RRR.from_formula("y1 + y2 ~ x + z + g + ns(pos, 2)", data).fit_regularized(
+        "sparse", alpha=[0.01, 0.1], adaptive=True, l1_ratio=0.9, rank=2
+    ),
+    "nuclear": RRR.from_formula("y1 + y2 ~ x", data).fit_regularized("nuclear", alpha=[0.1, 1]),
+    "ridge_standardized": RRR.from_formula("y1 + y2 ~ x + z + I(x + 9 * z)", data).fit_regularized(
+        "ridge", alpha=[1, 10], standardize=True
+    ),
 }
 for name, results in fits.items():
     path = REFERENCE / "saved" / f"format{FORMAT_VERSION}_{name}.rrr"
