@@ -33,8 +33,9 @@ os.environ["TQDM_DISABLE"] = "1"
 if "RRSTATS_DATA" in os.environ:
     raw = Path(os.environ["RRSTATS_DATA"], "data", "arabidopsis_raw").resolve()
     os.environ.setdefault("ARABIDOPSIS_FOLDER", str(raw))
-if "ARABIDOPSIS_FOLDER" not in os.environ:
-    nb_execution_excludepatterns = ["arabidopsis.py"]
+    os.environ.setdefault("YEAST_FILE", str(raw.with_name("yeast.csv")))
+_DATA_OF = {"arabidopsis.py": "ARABIDOPSIS_FOLDER", "cell_cycle.py": "YEAST_FILE"}
+nb_execution_excludepatterns = [name for name, data in _DATA_OF.items() if data not in os.environ]
 
 _docs = Path(__file__).parent
 shutil.rmtree(_docs / "vignettes", ignore_errors=True)
