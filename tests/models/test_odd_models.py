@@ -260,6 +260,9 @@ def test_an_answer_or_a_clear_error(model, member, tmp_path):
     if member in refusals:
         with pytest.raises(ValueError, match=refusals[member]):
             use()
+    elif model == "clustered" and member in TESTS:
+        with pytest.warns(UserWarning, match="does not use the robust errors"):
+            assert_no_nan(use())
     elif member == "alpha":
         assert (use() is None) == ("alpha" not in results.path)
     elif member in ("path", "selection") and "cp" in refusals:
