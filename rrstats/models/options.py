@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,17 @@ from ..core.spectral.custom_rule import CustomRule
 from ..formula.pickling import Detachable
 
 
-def check_rank(argument: str, rank: Any, problem: Problem) -> int:
+class Ranked(Protocol):
+    """What bounds the rank of a model."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def max_rank(self) -> int: ...
+
+
+def check_rank(argument: str, rank: Any, problem: Ranked) -> int:
     design_rank, n_responses = problem.shape
     why = f" (the design has rank {design_rank}, and the number of responses is {n_responses})"
     return check_integer(argument, rank, 0, problem.max_rank, why)
@@ -44,19 +54,20 @@ def make_metric(metric: Any, reduction: Reduction, responses: Sequence[Hashable]
 
 
 def make_selector(
-    problem: Problem,
+    problem: Ranked,
     criterion: Any = "gcv",
     df_method: Any = "exact",
     min_rank: Any = 0,
     max_rank: Any = None,
     scale: Any = None,
     max_df_fraction: Any = 0.9,
+    criteria: Sequence[str] = ALL_CRITERIA,
 ) -> Selector:
     min_rank = check_rank("min_rank", min_rank, problem)
     if check_number("max_df_fraction", max_df_fraction, 0) > 1:
         raise ValueError(f"max_df_fraction must be at most 1, not {max_df_fraction!r}.")
     return Selector(
-        criterion=check_choice("criterion", criterion, ALL_CRITERIA),
+        criterion=check_choice("criterion", criterion, criteria),
         df_method=check_choice("df_method", df_method, DF_METHODS),
         min_rank=min_rank,
         max_rank=None if max_rank is None else check_integer("max_rank", max_rank, min_rank),
@@ -93,7 +104,7 @@ def make_tuning(problem: Problem, options: Mapping[str, Any]) -> Tuning:
     if check_number("l1_ratio", l1_ratio, 0, 1, ends=True) == 0:
         raise ValueError('l1_ratio=0 selects nothing: for that, use penalty="ridge".')
     return Tuning(
-        alphas=None if alpha is None else _check_alphas(alpha),
+        alphas=None if alpha is None else check_alphas(alpha),
         rank=None if rank is None else check_rank("rank", rank, problem),
         gamma=None if gamma == 2 else gamma,
         standardize=None if standardize is None else check_flag("standardize", standardize),
@@ -103,7 +114,7 @@ def make_tuning(problem: Problem, options: Mapping[str, Any]) -> Tuning:
     )
 
 
-def _check_alphas(alpha: Any) -> Array:
+def check_alphas(alpha: Any) -> Array:
     values = list(alpha) if pd.api.types.is_list_like(alpha) else [np.asarray(alpha).item()]
     if not values:
         raise ValueError("alpha is empty. Give a number, several, or None for a grid.")

@@ -42,6 +42,7 @@ def warn_unless_converged(fit: FitT) -> FitT:
 
 class Results(ABC, Generic[FitT]):
     _format: saved_model.FitFormat[FitT]
+    _shares_of = "response variation"
 
     def __init__(
         self, fit: FitT, design: Design, origin: Origin | None = None, model: Any = None
@@ -62,6 +63,11 @@ class Results(ABC, Generic[FitT]):
     @property
     @abstractmethod
     def _report(self) -> Report: ...
+
+    @property
+    def _full_report(self) -> Report:
+        """With the figures that are otherwise computed on demand."""
+        return self._report
 
     def _report_with(self, criterion: str | None) -> Report:
         """A report whose path has this criterion, if it is one that is computed on demand."""
@@ -226,7 +232,7 @@ class Results(ABC, Generic[FitT]):
             self._fit.factors.names,
         )
         correlations = {"responses": self.y_correlations, "predictors": self.x_loadings}
-        shares = pd.Series(self._fit.factors.shares)
+        shares = pd.Series(self._fit.factors.shares, name=self._shares_of)
         return row_plots.plot_biplot(scores, correlations, shares, factors, n_labels, ax)
 
     # Files

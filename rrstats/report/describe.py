@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.fit import Fit
 from ..core.linear_fit import LinearFit, Sandwich
 from ..design.design import Labels
 from .notes import notes_on
@@ -9,20 +10,26 @@ from .path_tables import best_positions, linear_path_table, selection_table
 from .report import CRITERION_TITLES, OutOfSample, Report
 
 
-def describe(fit: LinearFit, labels: Labels) -> Report:
+def how_chosen(fit: Fit) -> tuple[str, str, dict[str, int | None]]:
+    """The column of the path that chose, the same in words, and each criterion's pick."""
     best = best_positions(fit, fit.selector.df_method)
     criterion = fit.selector.criterion
     selected_by = f"{CRITERION_TITLES[criterion]}, {fit.selector.df_method} df"
+    if fit.loo_criterion is not None:
+        selected_by = "leave-one-out"
     if fit.validation is not None:
         criterion = "cv_error"
         selected_by = f"{fit.validation.n_splits}-fold CV, {fit.validation.rule}"
         best[criterion] = int(np.where(fit.eligible, fit.validation.error, np.inf).argmin())
+    return criterion, selected_by if fit.choice.searched else "user", best
+
+
+def describe(fit: LinearFit, labels: Labels) -> Report:
+    criterion, selected_by, best = how_chosen(fit)
     loo, out_of_sample = fit.choice.loo, None
     if loo is not None and (least := loo.best(fit.path, fit.selector)) is not None:
         best["loo"] = least
         out_of_sample = OutOfSample(int(fit.path.rank[least]), loo.rsquared(fit.position))
-    if fit.loo_criterion is not None:
-        selected_by = "leave-one-out"
     penalty = fit.estimator.title
     return Report(
         labels=labels,
@@ -31,7 +38,7 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         df_resid=fit.df_resid,
         metric=fit.metric.name,
         penalty=penalty,
-        selected_by=selected_by if fit.choice.searched else "user",
+        selected_by=selected_by,
         criterion=criterion,
         path=linear_path_table(fit),
         position=fit.position,

@@ -38,6 +38,8 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
     if labels.n_dropped:
         rows = counted(labels.n_dropped, "row")
         yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
+    if labels.dropped_for_responses:
+        yield "GeneralizedRRR keeps a row that has a gap in a response, and leaves out that cell."
     regressors = [*labels.controls, *labels.predictors]
     layers = layers_of(fit.solution)
     is_least_norm = layers is not None and layers.inverse is None
@@ -78,7 +80,7 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
         )
 
 
-def on_choice(fit: Fit, labels: Labels) -> Iterator[str]:
+def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]:
     """What holds for any estimator."""
     for note in fit.notes:
         yield note.template.format(names=listing(labels.columns[at] for at in note.columns))
@@ -86,19 +88,19 @@ def on_choice(fit: Fit, labels: Labels) -> Iterator[str]:
         yield NOT_CONVERGED
     path, eligible = fit.path, fit.eligible
     if fit.choice.searched:
-        saturated = fit.selector.in_range(path) & ~eligible
+        saturated = fit.selector.in_range(path) & path.sound & ~eligible
         saturated &= np.isfinite(path.df(fit.selector.df_method)) & (fit.loo_criterion is None)
         if saturated.any():
-            which = f"Ranks {_spans(path.rank[saturated])}"
+            which = f"Ranks {spans(path.rank[saturated])}"
             if path.alpha is not None or saturated.sum() == 1:
-                which = f"Fits of rank {_spans(path.rank[saturated])}"
+                which = f"Fits of rank {spans(path.rank[saturated])}"
             yield (
                 f"{which} were left out as near saturation: their df exceed "
                 f"{fit.selector.max_df_fraction:.0%} of the free observations (max_df_fraction)."
             )
         offered = path.rank[eligible]
         if saturated.any() and offered.max() == 0:
-            yield 'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("ridge").'
+            yield f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}").'
         below_more = fit.rank == offered.max() < path.rank.max()
         if below_more or fit.rank == offered.min() > path.rank.min():
             yield "The selected rank lies at the edge of the eligible ranks."
@@ -127,6 +129,14 @@ def _alpha_is_at_edge(fit: Fit) -> bool:
     return fit.alpha in (alphas.min(), alphas.max())
 
 
+def on_deficient_folds(fit: Fit) -> Iterator[str]:
+    if fit.validation is not None and fit.validation.n_deficient:
+        yield (
+            f"In {counted(fit.validation.n_deficient, 'fold')} the training rows lacked a column "
+            "of the design, such as a level of a factor. The errors there depend on its coding."
+        )
+
+
 def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
     problem = fit.problem
     if fit.loss == 0:
@@ -144,11 +154,7 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
             "Cp and RSC are unavailable, since least squares leaves no residual df for the error "
             "variance. Passing scale= to the fit gives them."
         )
-    if fit.validation is not None and fit.validation.n_deficient:
-        yield (
-            f"In {counted(fit.validation.n_deficient, 'fold')} the training rows lacked a column "
-            "of the design, such as a level of a factor. The errors there depend on its coding."
-        )
+    yield from on_deficient_folds(fit)
     by_criterion = fit.choice.searched and not (fit.validation or fit.loo_criterion)
     rows, columns = problem.reduction.residual_rows, problem.reduction.n_responses
     if by_criterion and problem.metric.fits_residuals and columns > max(rows / 10, 1):
@@ -192,7 +198,7 @@ def _on_prediction(fit: LinearFit) -> Iterator[str]:
         )
 
 
-def _spans(ranks: Array) -> str:
+def spans(ranks: Array) -> str:
     ranks = np.unique(ranks)
     runs = np.split(ranks, np.flatnonzero(np.diff(ranks) > 1) + 1)
     return listing(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)

@@ -12,6 +12,7 @@ CRITERION_TITLES = {
     "cp": "Cp",
     "aic": "AIC",
     "bic": "BIC",
+    "hqic": "HQIC",
     "bicp": "BICP",
     "gic": "GIC",
     "rsc": "RSC",
@@ -26,6 +27,25 @@ class OutOfSample:
 
     best_rank: int
     rsquared: float  # of the chosen fit
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of the path that says how well a candidate fits, and its names where it is shown."""
+
+    column: str
+    heading: str | None  # in the summary's path
+    decimals: int
+    label: str | None  # in the summary's overview
+    in_glance: str | None = None
+    in_r: str | None = None
+
+
+LEAST_SQUARES = (
+    Measure("rsquared", "R2", 3, "R-squared:", in_glance="r.squared", in_r="r.squared"),
+    # Called deviance in R, it would make plain R's sigma() return a wrong number.
+    Measure("sse", None, 1, None, in_glance="deviance", in_r="sse"),
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +70,8 @@ class Report:
     selected: list[int] | None = field(default=None, kw_only=True)
     cov_type: str | None = None  # of robust errors
     out_of_sample: OutOfSample | None = None
+    family: str | None = None  # None under squared error
+    measures: tuple[Measure, ...] = LEAST_SQUARES
 
     @property
     def chosen(self) -> pd.Series:

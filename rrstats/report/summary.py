@@ -34,10 +34,11 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
         tables.append(table)
         elsewhere["params"] = not is_complete
     else:
-        tables += _tests(coefficient_table, alpha)
+        tables += _tests(coefficient_table, alpha, "z" if report.family else "t")
+        remedy = "" if report.family else " bootstrap(reselect=True) allows for choosing it."
         notes.append(
             f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
-            "as known and correct. bootstrap(reselect=True) allows for choosing it."
+            f"as known and correct.{remedy}"
         )
     if shortened := [name for name, is_short in elsewhere.items() if is_short]:
         notes.append(
@@ -59,9 +60,10 @@ def _overview(report: Report) -> TextTable:
         ("Selected rank:", str(report.rank)),
         *([] if report.selected is None else [("Selected predictors:", str(len(report.selected)))]),
         ("Selected by:", report.selected_by),
-        ("R-squared:", number(chosen["rsquared"], 3)),
+        *((m.label, number(chosen[m.column], m.decimals)) for m in report.measures if m.label),
     ]
     right = [
+        *([] if report.family is None else [("Family:", report.family)]),
         ("No. Observations:", str(report.nobs)),
         ("Rank of design:", str(report.design_rank)),
         ("Df (exact):", number(chosen["df_exact"], 2)),
@@ -85,7 +87,8 @@ def _overview(report: Report) -> TextTable:
         if applies:
             min(right, left, key=len).append(entry)
     rows = [[*first, *second] for first, second in zip_longest(left, right, fillvalue=("", ""))]
-    return TextTable(rows, alignment="lrlr", title="Reduced-Rank Regression Results")
+    title = f"{'Generalized ' * bool(report.family)}Reduced-Rank Regression Results"
+    return TextTable(rows, alignment="lrlr", title=title)
 
 
 def _around(positions: Iterable[int], chosen: int) -> list[int]:
@@ -130,17 +133,21 @@ def _path(report: Report, shown: list[int]) -> TextTable:
     columns = {"rank": [f"{mark}{rank}" for mark, rank in zip(marks, ranks, strict=True)]}
     if "alpha" in path:
         columns["alpha"] = [f"{alpha:.4g}" for alpha in path["alpha"]]
-    else:
+    elif report.family is None:
         values = [report.singular_values[rank - 1] for rank in ranks if rank]
         texts = iter(number_column(values))
         columns["sing. value"] = [next(texts) if rank else "" for rank in ranks]
     if "n_selected" in path:
         columns["selected"] = [str(count) for count in path["n_selected"]]
-    columns["R2"] = [number(value, 3) for value in path["rsquared"]]
+    for measure in report.measures:
+        if measure.heading:
+            columns[measure.heading] = [number(v, measure.decimals) for v in path[measure.column]]
     columns["df exact"] = [number(value, 2) for value in path["df_exact"]]
     columns["df naive"] = [str(value) for value in path["df_naive"]]
 
-    usual = [name for name in ("gcv", "cp", "aic", "bic") if path[name].notna().any()]
+    usual = [
+        name for name in ("gcv", "cp", "aic", "bic") if name in path and path[name].notna().any()
+    ]
     extra = [name for name in (report.criterion, "cv_se") if name in path and name not in usual]
     scores = [*usual, *extra]
     expendable = [name for name in ("aic", "cp", "bic", "gcv") if name != report.criterion]
@@ -155,7 +162,7 @@ def _path(report: Report, shown: list[int]) -> TextTable:
 
 
 def _score_column(report: Report, path: pd.DataFrame, name: str) -> tuple[str, list[str]]:
-    on_log_scale = name in ("aic", "bic", "bicp", "gic")
+    on_log_scale = name in ("aic", "bic", "hqic", "bicp", "gic")
     texts = (
         [number(v, 1) for v in path[name]]
         if on_log_scale
@@ -212,8 +219,9 @@ def _coefficients(params: pd.DataFrame) -> tuple[TextTable, bool]:
     return table, shown.shape == params.shape
 
 
-def _tests(tidy: pd.DataFrame, alpha: float) -> Iterator[TextTable]:
-    header = ["coef", "std err", "t", "P>|t|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+def _tests(tidy: pd.DataFrame, alpha: float, statistic: str) -> Iterator[TextTable]:
+    limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    header = ["coef", "std err", statistic, f"P>|{statistic}|", *limits]
     decimals = {
         "estimate": 4, "std.error": 4, "statistic": 3, "p.value": 3, "conf.low": 4, "conf.high": 4,
     }  # fmt: skip

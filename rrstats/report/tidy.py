@@ -18,16 +18,18 @@ def tidy_table(labels: Labels, matrices: Mapping[str, Array]) -> pd.DataFrame:
 
 def glance_table(report: Report, likelihood: Mapping[str, float]) -> pd.DataFrame:
     chosen = report.chosen
+    measures = {m.in_glance: chosen[m.column] for m in report.measures if m.in_glance}
+    deviance = measures.pop("deviance")
     figures = {
         "rank": report.rank,
         **({"alpha": chosen["alpha"]} if "alpha" in chosen else {}),
-        "r.squared": chosen["rsquared"],
+        **measures,
         "df": chosen["df_exact"],
         "df.naive": chosen["df_naive"],
         **likelihood,
-        "GCV": chosen["gcv"],
+        **({"GCV": chosen["gcv"]} if "gcv" in chosen else {}),
         **({"cv.error": chosen["cv_error"]} if "cv_error" in chosen else {}),
-        "deviance": chosen["sse"],
+        "deviance": deviance,
         "df.residual": report.df_resid,
         "nobs": report.nobs,
     }

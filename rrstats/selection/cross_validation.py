@@ -9,7 +9,7 @@ from ..core.compression import Compressed, Sample, compress, keeps_rows, merge
 from ..core.criteria import Selector
 from ..core.estimator import Candidates, HeldOut
 from ..core.fit import Choice, Splits, Validation
-from ..core.linalg import share
+from ..core.linalg import Array, share
 from ..core.linear_fit import LinearFit, keep
 from ..core.path import Path
 from ..core.problem import Problem
@@ -46,11 +46,18 @@ def cross_validate(
         counts.append(test.nobs)
         n_deficient += reduction.total_rank < min(problem.reduction.total_rank, reduction.nobs)
 
+    validation = pool_folds(errors, counts, rule, n_deficient, splits)
+    return keep(problem, replace(candidates, path=path), choose_by(validation, path, selector))
+
+
+def pool_folds(
+    errors: list[Array], counts: list[int], rule: str, n_deficient: int, splits: Splits
+) -> Validation:
+    """From each fold's mean error of every candidate, and the size of the fold."""
     mean = np.average(errors, axis=0, weights=counts)
     spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
-    standard_error = mean * np.sqrt(spread / (len(splits) - 1 or np.nan))
-    validation = Validation(mean, standard_error, rule, len(splits), n_deficient, splits)
-    return keep(problem, replace(candidates, path=path), choose_by(validation, path, selector))
+    standard_error = mean * np.sqrt(spread / (len(errors) - 1 or np.nan))
+    return Validation(mean, standard_error, rule, len(splits), n_deficient, splits)
 
 
 def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:

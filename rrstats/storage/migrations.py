@@ -8,6 +8,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
     path = dict(content["path"], converged=None, n_selected=None)
     path["loss"] = path.pop("sse")
     labels = dict(content["labels"], term_labels=None, term_variables=None, groups=None)
+    labels |= {"dropped_for_responses": False, "response_levels": None}
     return {
         **content,
         "results": "RRRResults",

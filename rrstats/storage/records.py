@@ -34,7 +34,7 @@ class Record(Generic[_T]):
 LABELS = Record(
     Labels,
     "responses controls predictors intercept formula weighted n_dropped dropped_for "
-    "term_labels term_variables groups",
+    "dropped_for_responses response_levels term_labels term_variables groups",
 )
 REDUCTION = Record(
     Reduction,

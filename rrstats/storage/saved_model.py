@@ -16,7 +16,7 @@ from .migrations import FORMAT_VERSION, migrate
 from .records import LABELS
 
 _F = TypeVar("_F", bound=Fit)
-_MATRICES = ("controls", "exog", "offset", "endog", "weights")
+_MATRICES = ("controls", "exog", "offset", "endog", "weights", "trials")
 # What a fit holds about single rows goes when they go.
 _BY_ROW = {"validation": "splits", "sandwich": "groups"}
 
@@ -50,6 +50,11 @@ def save(
             if content.get(part) is not None:
                 content[part][key] = None
     write_archive(path, FORMAT_VERSION, content)
+
+
+def kind_of(path: str | os.PathLike[str]) -> Any:
+    """The name of the class that opens the file, or None for format 1, which had only one."""
+    return read_archive(path, FORMAT_VERSION)[1].get("results")
 
 
 def load(
