@@ -1,0 +1,79 @@
+"""Choose a generalised fit by its deviance on rows that were held out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.criteria import Selector
+from ..core.fit import Splits
+from ..core.iterative.generalized.assembly import NO_SOUND_CANDIDATE, assemble
+from ..core.iterative.generalized.fit import GeneralizedFit
+from ..core.iterative.generalized.observations import Observations, translate
+from ..core.iterative.generalized.search import Candidate, Search
+from ..core.linalg import Array
+from .cross_validation import choose_by, pool_folds
+
+
+def cross_validate(
+    observations: Observations, search: Search, selector: Selector, splits: Splits, rule: str
+) -> GeneralizedFit:
+    """The folds advance together, so that the path can end once their error stops falling."""
+    if rule == "1se" and len(splits) < 2:
+        raise ValueError('rule="1se" needs at least two splits.')
+    plan = replace(search.plan, alphas=search.alphas) if search.plan.penalised else search.plan
+    folds, counts, n_deficient = [], [], 0
+    for number, (train, test) in enumerate(splits, 1):
+        rows = np.delete(np.arange(len(observations.endog)), test) if train is None else train
+        try:
+            trained = Search.of(translate(observations.take(rows)), plan)
+        except ValueError as error:
+            raise ValueError(f"In fold {number}: {error}") from None
+        held_out = _scorable(observations.take(test), trained)
+        if held_out.likelihood.n_cells:
+            folds.append(_mean_deviances(trained, held_out, search))
+            counts.append(held_out.likelihood.n_cells)
+        whole, part = search.translation.reduction, trained.translation.reduction
+        n_deficient += part.total_rank < min(whole.total_rank, part.nobs)
+    if not folds:
+        raise ValueError("No fold has a test cell that its training rows can predict.")
+    errors: list[list[float]] = []
+
+    def score(candidate: Candidate) -> float:
+        errors.append([next(fold) for fold in folds])
+        return float(np.average(errors[-1], weights=counts))
+
+    candidates = search.follow(selector, score)
+    path = search.path(candidates)
+    if not np.any(path.sound & selector.in_range(path)):
+        raise ValueError(NO_SOUND_CANDIDATE)
+    validation = pool_folds(list(np.transpose(errors)), counts, rule, n_deficient, splits)
+    sound_only = replace(validation, error=np.where(path.sound, validation.error, np.inf))
+    choice = replace(choose_by(sound_only, path, selector), validation=validation)
+    return assemble(observations, search, candidates, choice)
+
+
+def _scorable(test: Observations, trained: Search) -> Observations:
+    """Without the responses that never varied in training, where all candidates fail alike."""
+    unknown = np.ones(test.endog.shape[1], dtype=bool)
+    unknown[trained.translation.active] = False
+    if test.families.joint:
+        return test.take(np.flatnonzero(~np.any(test.endog[:, unknown] == 1, axis=1)))
+    return replace(test, endog=np.where(unknown, np.nan, test.endog))
+
+
+def _mean_deviances(trained: Search, test: Observations, whole: Search) -> Iterator[float]:
+    """Per cell, for each candidate. A path that ends early repeats its last.
+
+    The dispersions are those of rank 0 on all rows, which puts every candidate on one scale.
+    """
+    translation = whole.translation
+    dispersion = translation.spread(whole.null.solution.point.dispersion, 1.0)
+    scale = translation.spread(translation.variance_units, 1.0)
+    for optimum in trained.optima():
+        eta: Array = test.linear_predictor(trained.translation.coefficients(optimum.point))
+        total = test.likelihood.deviances(eta, dispersion).sum(axis=0) @ (1 / scale)
+        mean = float(total) / test.likelihood.n_cells
+        yield mean
+    while True:
+        yield mean
