@@ -21,6 +21,8 @@ from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
 from .inference.intervals import PredictionResults
 from .inference.ordination import Ordination
+from .models.generalized import GeneralizedRRR
+from .models.generalized_results import GeneralizedRRRResults
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
 from .models.term_selection import TermSelection
@@ -33,6 +35,8 @@ __all__ = [
     "BootstrapResults",
     "DfEstimate",
     "FormulaError",
+    "GeneralizedRRR",
+    "GeneralizedRRRResults",
     "Influence",
     "Ordination",
     "PredictionResults",

@@ -1,0 +1,137 @@
+"""Put a generalised fit into the terms of a report."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._errors import counted, listing
+from ..core.iterative.generalized.fit import GeneralizedFit
+from ..core.linalg import Array
+from ..design.design import Labels
+from .describe import how_chosen
+from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, spans
+from .path_tables import path_table, selection_table
+from .report import CRITERION_TITLES, Measure, Report
+
+_REMEDY = (
+    'Use fit_regularized("nuclear") or fit_cv(penalty="nuclear"), or leave out rare responses '
+    "and merge rare levels."
+)
+_MEASURES = (
+    Measure("llf", "log-lik.", 1, "Log-Likelihood:"),
+    Measure("deviance", "deviance", 1, "Deviance:", in_glance="deviance", in_r="deviance"),
+    Measure(
+        "deviance_explained", None, 3, "Deviance explained:",
+        in_glance="deviance.explained", in_r="deviance.explained",
+    ),
+)  # fmt: skip
+
+
+def generalized_path_table(fit: GeneralizedFit) -> pd.DataFrame:
+    evidence = fit.evidence
+    measures = {
+        "llf": evidence.log_likelihood,
+        "deviance": fit.path.loss,
+        "deviance_explained": evidence.explained,
+    }
+    table = path_table(fit, measures)
+    table.insert(table.shape[1] - 1, "separated", evidence.separated.any(axis=1))
+    return table
+
+
+def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Report:
+    criterion, selected_by, best = how_chosen(fit)
+    families = Counter(fit.families.names)
+    return Report(
+        labels=labels,
+        nobs=fit.nobs,
+        design_rank=fit.evidence.design_rank,
+        df_resid=fit.df_resid,
+        metric="identity",
+        penalty=None if fit.alpha is None else "nuclear",
+        selected_by=selected_by,
+        criterion=criterion,
+        path=generalized_path_table(fit),
+        position=fit.position,
+        best_positions=best,
+        selection=selection_table(fit),
+        singular_values=np.zeros(0),
+        shrunken_values=None,
+        params=params,
+        notes=[*_on_responses(fit, labels), *_on_search(fit, labels)],
+        family=fit.families.names[0] if len(families) == 1 else "mixed",
+        measures=_MEASURES,
+    )
+
+
+def warnings_on(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
+    """What must not wait for the summary."""
+    path, separated = fit.path, fit.evidence.separated
+    if fit.separated.any():
+        yield (
+            f"Separation at rank {fit.rank}: the likelihood has no maximum, as the coefficients of "
+            f"{_names(labels, fit.separated)} run to infinity. The estimates are not reliable, and "
+            f"the df are the naive count. {_REMEDY}"
+        )
+    elif not fit.converged:
+        yield NOT_CONVERGED
+    if fit.choice.searched:
+        # An unsound fit has only naive df, so all are compared by those.
+        scores = fit.score(fit.selector.criterion, "naive")
+        scores = scores if fit.validation is None else fit.validation.error
+        better = fit.selector.in_range(path) & (scores < scores[fit.eligible].min())
+        yield from _on_unsound(fit, labels, better & ~path.sound, separated, "scored better, but ")
+
+
+def _on_unsound(
+    fit: GeneralizedFit, labels: Labels, among: Array, separated: Array, aside: str = ""
+) -> Iterator[str]:
+    ranks, by_separation = fit.path.rank, among & separated.any(axis=1)
+    if by_separation.any():
+        first = np.flatnonzero(by_separation)[0]
+        yield (
+            f"Fits of rank {spans(ranks[by_separation])} {aside}are separated, so they have only "
+            f"naive df and are not eligible: at rank {ranks[first]} the coefficients of "
+            f"{_names(labels, separated[first])} run to infinity. {_REMEDY}"
+        )
+    if np.any(failed := among & ~by_separation):
+        yield f"Fits of rank {spans(ranks[failed])} {aside}did not converge and are not eligible."
+
+
+def _names(labels: Labels, marks: Array) -> str:
+    return listing((labels.responses[at] for at in np.flatnonzero(marks)), 10)
+
+
+def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
+    if labels.n_dropped:
+        rows = counted(labels.n_dropped, "row")
+        yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
+    if fit.families.joint:
+        yield f"The coefficients are log odds against the class {labels.responses[0]}."
+    elif len(set(fit.families.names)) > 1:
+        yield " ".join(
+            f"{name.capitalize()}: {_names(labels, fit.families.are(name))}."
+            for name in dict.fromkeys(fit.families.names)
+        )
+    if labels.response_levels:
+        pairs = zip(labels.responses, labels.response_levels, strict=True)
+        successes = (f"{name} = {levels[1]}" for name, levels in pairs if levels)
+        yield f"The probabilities are those of {listing(successes, 10)}."
+
+
+def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
+    path, warned = fit.path, list(warnings_on(fit, labels))
+    yield from (note for note in on_choice(fit, labels, "nuclear") if note != NOT_CONVERGED)
+    yield from warned
+    if not warned:
+        yield from _on_unsound(fit, labels, ~path.sound, fit.evidence.separated)
+    yield from on_deficient_folds(fit)
+    top = path.rank.max()
+    if path.alpha is None and top < fit.evidence.max_rank:
+        cause = ""
+        if fit.choice.searched and top != fit.selector.max_rank:
+            name = "cv_error" if fit.validation else fit.selector.criterion
+            cause = f", since two in a row gave no sound fit of lower {CRITERION_TITLES[name]}"
+        yield f"Ranks above {top} were not fitted{cause}."

@@ -1,0 +1,45 @@
+"""How a generalised fit is saved."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.fit import Factors
+from ..core.iterative.generalized.fit import Evidence, GeneralizedFit
+from ..core.iterative.generalized.likelihood import FAMILIES, Families
+from .records import Record, read_common, write_common
+from .saved_model import FitFormat
+
+_EVIDENCE = Record(
+    Evidence,
+    "nobs n_cells design_rank max_rank df_fixed n_dispersions log_likelihood explained separated",
+)
+_FACTORS = Record(Factors, "x_weights y_loadings x_loadings y_correlations shares x_on_fixed")
+_FIGURES: Record[Any] = Record(
+    dict,
+    "dispersion null_deviance null_log_likelihood standard_errors has_offset standardize",
+)
+
+
+def _write(fit: GeneralizedFit) -> dict[str, Any]:
+    return {
+        **write_common(fit),
+        "families": list(fit.families.names),
+        "given_dispersion": fit.families.given_dispersion,
+        "evidence": _EVIDENCE.write(fit.evidence),
+        "factors": _FACTORS.write(fit.factors),
+        "figures": _FIGURES.write(fit),
+    }
+
+
+def _read(content: Mapping[str, Any]) -> GeneralizedFit:
+    names = tuple(FAMILIES[name].name for name in content["families"])
+    return GeneralizedFit(
+        **read_common(content),
+        **_FIGURES.read(content["figures"]),
+        families=Families(names, content["given_dispersion"]),
+        evidence=_EVIDENCE.read(content["evidence"]),
+        axes=_FACTORS.read(content["factors"]),
+    )
+
+
+GENERALIZED_FORMAT = FitFormat("GeneralizedRRRResults", _write, _read)
