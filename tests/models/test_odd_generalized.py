@@ -1,0 +1,182 @@
+"""Every public member of the generalised results, on every odd model."""
+
+import functools
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rrstats import GeneralizedRRR, GeneralizedRRRResults
+from tests.generalized_helpers import MIXTURE, by_name, draw_table
+from tests.helpers import close
+
+# Older matplotlib makes newer pyparsing warn.
+pytestmark = pytest.mark.filterwarnings("error", r"ignore:'\w+' (argument is )?deprecated")
+
+ALL = "starts_with('y') ~ starts_with('x')"
+
+
+def table(family="poisson", n=60, p=3, q=3, rank=2, **options):
+    Y, X = draw_table(family, n, p, q, rank, **options)
+    Y = Y.reshape(n, -1)
+    names = [f"y{at + 1}" for at in range(Y.shape[1])] + [f"x{at + 1}" for at in range(p)]
+    data = pd.DataFrame(np.hstack([Y, X]), columns=names, index=np.arange(n) * 2 + 1)
+    return data.assign(z=np.cos(np.arange(n)), w=np.arange(n) % 4, g=np.resize([*"abc"], n))
+
+
+def case(fit=lambda model: model.fit(2), data=None, formula=ALL, family="poisson", **options):
+    data = table(family) if data is None else data
+    given = {"family": by_name(family), **options}
+    return lambda: (fit(GeneralizedRRR.from_formula(formula, data, **given)), data)
+
+
+def reloaded(results, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        results.save(Path(folder, "model"), **options)
+        return GeneralizedRRRResults.load(Path(folder, "model"))
+
+
+def penalised(model):
+    return model.fit_regularized(alpha=[8, 3])
+
+
+MODELS = {
+    **{name: case(family=name) for name in (*MIXTURE, "multinomial")},
+    "mixed, gaps": case(data=table(MIXTURE, q=4, gaps=0.15), family=MIXTURE),
+    "two classes": case(
+        lambda model: model.fit(1), table("binomial", q=1, rank=1), ALL, "multinomial"
+    ),
+    "trials": case(family="binomial", data=table(), trials=50),
+    "rank 0": case(lambda model: model.fit(0)),
+    "full rank": case(lambda model: model.fit(3)),
+    "one response": case(GeneralizedRRR.fit, table(q=1, rank=1)),
+    "one predictor": case(lambda model: model.fit(1), table(p=1, rank=1)),
+    "no predictors": case(GeneralizedRRR.fit, formula="y1 + y2 ~ 1"),
+    "no predictors, classes": case(GeneralizedRRR.fit, formula="g ~ 1", family="multinomial"),
+    "no predictors, nuclear": case(GeneralizedRRR.fit_regularized, formula="y1 + y2 ~ 1"),
+    "no terms": case(GeneralizedRRR.fit, formula="y1 + y2 ~ 0"),
+    "no intercept": case(formula=ALL + " - 1"),
+    "no intercept, classes": case(formula=ALL + " - 1", family="multinomial"),
+    "q > p": case(lambda model: model.fit(3), table(q=7)),
+    "q > n": case(data=table(n=16, q=20)),
+    "p > n, nuclear": case(penalised, table(n=12, p=20)),
+    "p > n": case(data=table("gaussian", n=12, p=14), family="gaussian"),
+    "separated": case(data=table("binomial").assign(y1=lambda d: d.x1 > 0), family="binomial"),
+    "aliased": case(data=table().assign(x5=lambda data: data.x1 + data.x2, x6=3.0)),
+    "aliased, nuclear": case(penalised, table().assign(x5=lambda data: data.x1, x6=3.0)),
+    "all zeros": case(data=table().assign(y4=0), family="negativebinomial"),
+    "constant response": case(data=table().assign(y4=2.5), family="gaussian"),
+    "huge counts": case(data=table().assign(y1=lambda data: data.y1 * 10**9)),
+    "controls": case(formula=ALL + " + Condition(z + g)"),
+    "aliased controls": case(formula=ALL + " + Condition(z + I(2 * z) + I(x1 + 1))"),
+    "offset": case(formula=ALL + " + offset(z)"),
+    "zero weights": case(weights="w"),
+    "nuclear": case(GeneralizedRRR.fit_regularized),
+    "nuclear, capped": case(lambda model: model.fit_regularized(alpha=1, rank=1)),
+    "nuclear, classes": case(penalised, family="multinomial"),
+    "alpha 0": case(lambda model: model.fit_regularized(alpha=0)),
+    "cv": case(lambda model: model.fit_cv(folds=3, rng=0)),
+    "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
+    "loaded": case(lambda model: reloaded(model.fit(2))),
+    "loaded without rows": case(lambda model: reloaded(model.fit(2), remove_data=True)),
+}
+
+USES = {
+    "at_rank": lambda fit, data, path: fit.at_rank(0).params,
+    "load": lambda fit, data, path: reloaded(fit).predict(data),
+    "predict": lambda fit, data, path: [fit.predict(data), fit.predict(data, which="linear")],
+    "save": lambda fit, data, path: fit.save(path) or path.stat().st_size,
+    "summary": lambda fit, data, path: [
+        (s := fit.summary(coefficients=not fit.alpha)).as_text(),
+        s.as_html(),
+        s.as_latex(),
+        s.as_csv(),
+    ],
+    "to_rds": lambda fit, data, path: fit.to_rds(path) or path.stat().st_size,
+    "transform": lambda fit, data, path: fit.transform(data),
+}
+RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "augment"]
+NEED_ROWS = [*RESIDUALS, "at_rank", "fittedvalues", "model", "plot_biplot", "scores"]
+MEMBERS = [name for name in dir(GeneralizedRRRResults) if not name.startswith("_")]
+# These draw the path alone, which a few models cover.
+PATH_PLOTS = ("plot_path", "plot_df")
+PATHS = ("rank 0", "separated", "nuclear", "no predictors, nuclear", "alpha 0", "cv")
+
+
+@functools.cache
+def build(name):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        results, data = MODELS[name]()
+    assert bool(caught) == (name in ("separated", "p > n")) == (not results.converged)
+    return results, data.dropna(subset=data.filter(like="x").columns)
+
+
+def refusal(model, member):
+    """What the error must say, in a cell that has no answer."""
+    if member == "plot_biplot" and model.startswith(("rank 0", "no pre", "no terms")):
+        return "rank 0"
+    if member in ("bse", "tvalues", "pvalues", "conf_int") and "nuclear" in model:
+        return "shrunken"
+    return "remove_data" if model == "loaded without rows" and member in NEED_ROWS else None
+
+
+def assert_no_nan(value):
+    if isinstance(value, list):
+        for item in value:
+            assert_no_nan(item)
+    elif isinstance(value, str):
+        assert "nan" not in value.lower().split()
+    elif hasattr(value, "savefig"):
+        assert all(axes.get_xlabel() and np.isfinite(axes.get_ylim()).all() for axes in value.axes)
+    else:
+        assert not np.any(pd.isna(value))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_an_answer_or_a_clear_error(model, tmp_path):
+    results, data = build(model)
+
+    def use(member):
+        if member in USES:
+            return USES[member](results, data, tmp_path / "file")
+        value = getattr(results, member)
+        return value() if callable(value) else value
+
+    for member in MEMBERS:
+        if message := refusal(model, member):
+            with pytest.raises(ValueError, match=message):
+                use(member)
+        elif member == "alpha":
+            assert (use(member) is None) == ("alpha" not in results.path)
+        elif (model, member) == ("p > n, nuclear", "selection"):  # the naive df are saturated
+            assert_no_nan(use(member)["exact"])
+        elif member == "dispersion":
+            dispersed = results.family.isin(["gaussian", "negativebinomial"])
+            assert use(member).notna().equals(dispersed)
+        elif member in RESIDUALS and "gaps" in model:
+            gaps = data.filter(like="y").isna().sum().sum()
+            assert use(member).isna().sum().sum() == gaps * (1 + (member == "augment"))
+        elif member not in PATH_PLOTS or model in PATHS:
+            assert_no_nan(use(member))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_answers_agree_with_each_other(model):
+    results, data = build(model)
+    slopes = results.params.loc[results.x_weights.index]
+    close(results.x_weights @ results.y_loadings.T, slopes, 1e-7)
+    loaded = reloaded(results)
+    assert str(loaded.summary()) == str(results.summary())
+    assert loaded.predict(data).equals(results.predict(data))
+    if model == "loaded without rows":
+        return
+    close(results.predict(data), results.fittedvalues)
+    close(results.transform(data), results.scores)
+    squares = np.nansum(results.resid_deviance**2)
+    assert squares == pytest.approx(results.deviance, rel=1e-6, abs=1e-6)
+    if model != "zero weights" and "no intercept" not in model:
+        close(results.scores.cov(), np.eye(results.rank), 1e-6)
