@@ -15,10 +15,12 @@ from ._errors import check_choice
 from ._version import __version__
 from .core.criteria import ALL_CRITERIA, DF_METHODS
 from .core.estimators import penalty_names
+from .core.iterative.generalized.likelihood import FAMILIES
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
-from .design.missing import MISSING_ACTIONS
-from .models.dispatch import fit_by_options
+from .design.missing import MISSING_CELL_ACTIONS
+from .models.dispatch import fit_by_options, load_results, model_by_options
+from .models.generalized_results import GeneralizedRRRResults
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
 from .readers.tables import read_table
@@ -50,7 +52,7 @@ _READING = (
     "na_values",
     "date_format",
 )
-_MODEL = ("subset", "weights", "missing", "metric", "max_memory")
+_MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_memory")
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
     "penalty", "alpha", "gamma", "standardize", "adaptive", "l1_ratio",
@@ -100,7 +102,7 @@ def _with_flags(message: str) -> str:
         value = value.strip("[]").replace(",", "") if value.startswith("[") else value
         return f"--{match[1].replace('_', '-')} {value}".rstrip()
 
-    keywords = "|".join(("name", *_READING, *_MODEL, *_FITTING))
+    keywords = "|".join(("name", "which", *_READING, *_MODEL, *_FITTING))
     return re.sub(rf'(?<= )({keywords})=("[^"]*"|\[[\d, ]+\]|\w+)?', as_flag, _one_line(message))
 
 
@@ -134,6 +136,11 @@ def _parser() -> argparse.ArgumentParser:
     predict = command("predict", _predict, "predict from a saved model, as CSV")
     predict.add_argument("model", metavar="MODEL", type=Path, help="from rrstats fit --save")
     _add_reading(predict)
+    predict.add_argument(
+        "--which",
+        choices=("mean", "linear", "class"),
+        help="for a model with a family; default: mean",
+    )
     predict.add_argument("-o", "--output", metavar="PATH", type=Path, help="instead of printing")
 
     install = command("install-r", _install_r, "install the R package that calls this Python")
@@ -145,7 +152,15 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--subset", metavar="CONDITION", help='the rows to use, such as "age > 18"')
     add("--weights", metavar="COLUMN", help="case weights: a column or an expression")
-    add("--missing", choices=MISSING_ACTIONS, help="default: drop")
+    add("--missing", choices=MISSING_CELL_ACTIONS, help="default: drop, or with a family cell")
+    add(
+        "--family", action="append", metavar="[RESPONSE=]NAME",
+        help=f"fit by maximum likelihood: {', '.join(FAMILIES)}; repeat it to mix families",
+    )  # fmt: skip
+    add(
+        "--trials", type=lambda text: int(text) if text.isdecimal() else text, metavar="COLUMN",
+        help="of binomial responses: a column or a number",
+    )  # fmt: skip
     add("--metric", choices=METRIC_NAMES, help="default: identity")
     add("--max-memory", type=float, metavar="BYTES", help="the limit on the design's size")
     add("--penalty", choices=penalty_names(), help="default: none")
@@ -160,7 +175,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("choosing the rank").add_argument
     add("--rank", type=int, help="default: chosen by the criterion")
-    add("--criterion", type=str.lower, choices=ALL_CRITERIA, help="default: gcv")
+    add(
+        "--criterion",
+        type=str.lower,
+        choices=(*ALL_CRITERIA, "hqic"),
+        help="default: gcv, or with a family bic, and aic under its penalty",
+    )
     add("--df-method", choices=DF_METHODS, help="default: exact")
     add("--min-rank", type=int)
     add("--max-rank", type=int)
@@ -215,9 +235,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs([*outputs.values(), *(path for _, path in plots)], [arguments.file])
     if arguments.remove_data and "save" not in outputs:
         raise ValueError("--remove-data needs --save.")
-    model = RRR.from_formula(
-        arguments.formula, _read(arguments), context={}, **_given(arguments, _MODEL)
-    )
+    model = model_by_options(arguments.formula, _read(arguments), _given(arguments, _MODEL))
     results = fit_by_options(model, _given(arguments, _FITTING))
     summary = results.summary(coefficients=arguments.coefficients)
 
@@ -240,7 +258,9 @@ def _fit(arguments: argparse.Namespace) -> None:
     print(summary)
 
 
-def _draw(results: RRRResults, kind: str, path: Path) -> bytes:
+def _draw(results: RRRResults | GeneralizedRRRResults, kind: str, path: Path) -> bytes:
+    if not hasattr(results, f"plot_{kind.replace('-', '_')}"):
+        raise ValueError(f"A model with a family has no plot {kind!r}.")
     os.environ.setdefault("MPLBACKEND", "agg")
     picture = io.BytesIO()
     figure = getattr(results, f"plot_{kind.replace('-', '_')}")()
@@ -251,11 +271,14 @@ def _draw(results: RRRResults, kind: str, path: Path) -> bytes:
 def _predict(arguments: argparse.Namespace) -> None:
     output = arguments.output
     _check_outputs([output] if output else [], [arguments.model, arguments.file])
-    results, new = RRRResults.load(arguments.model), _read(arguments)
+    results, new = load_results(arguments.model), _read(arguments)
     # A text file cannot say that 1 and 2 are the levels "1" and "2".
     for name in set(getattr(results._design.recipe, "text_columns", ())).intersection(new):
         new[name] = new[name].astype(object).map(as_text, na_action="ignore")
-    text = numbers_as_csv(results.predict(new))
+    if arguments.which and isinstance(results, RRRResults):
+        raise ValueError("--which needs a model that was fitted with --family.")
+    predicted = results.predict(new, **_given(arguments, ["which"]))
+    text = numbers_as_csv(predicted.to_frame() if predicted.ndim == 1 else predicted)
     if output is None:
         sys.stdout.write(text)
         return

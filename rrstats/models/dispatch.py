@@ -1,15 +1,28 @@
-"""Pick the fit method from one flat set of options, as the command line and R pass them."""
+"""Pick the model and its fit method from flat options, as the command line and R pass them."""
 
+import collections
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
 
+from ..storage.saved_model import kind_of
+from .generalized import GeneralizedRRR
+from .generalized_results import GeneralizedRRRResults
 from .rrr import RRR
 from .rrr_results import RRRResults
 
 
-def fit_by_options(model: RRR, options: Mapping[str, Any]) -> RRRResults:
-    method: Callable[..., RRRResults]
+@overload
+def fit_by_options(model: RRR, options: Mapping[str, Any]) -> RRRResults: ...
+
+
+@overload
+def fit_by_options(model: GeneralizedRRR, options: Mapping[str, Any]) -> GeneralizedRRRResults: ...
+
+
+def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> Any:
+    method: Callable[..., Any]
     if options.keys() & {"folds", "groups", "rule"}:
         method, kind = model.fit_cv, "to cross-validation"
     elif "penalty" in options:
@@ -17,6 +30,40 @@ def fit_by_options(model: RRR, options: Mapping[str, Any]) -> RRRResults:
     else:
         method, kind = model.fit, "without a penalty or cross-validation"
     for name in options:
+        if isinstance(model, GeneralizedRRR) and not _is_option_of(model, name):
+            raise ValueError(f"The option {name}= does not apply to a model with a family.")
         if name not in inspect.signature(method).parameters:
             raise ValueError(f"The option {name}= does not apply {kind}.")
     return method(**options)
+
+
+def _is_option_of(model: GeneralizedRRR, name: str) -> bool:
+    methods = (model.fit, model.fit_regularized, model.fit_cv)
+    return any(name in inspect.signature(method).parameters for method in methods)
+
+
+def load_results(path: str | os.PathLike[str]) -> RRRResults | GeneralizedRRRResults:
+    """A saved model of either kind."""
+    is_generalized = kind_of(path) == GeneralizedRRRResults._format.results
+    return GeneralizedRRRResults.load(path) if is_generalized else RRRResults.load(path)
+
+
+def model_by_options(formula: str, data: Any, options: Mapping[str, Any]) -> RRR | GeneralizedRRR:
+    """The option `family`, if given, is a list of texts such as "poisson" or "y1=binomial"."""
+    if "family" not in options:
+        if "trials" in options or options.get("missing") == "cell":
+            raise ValueError("The options trials= and missing=cell need family=.")
+        return RRR.from_formula(formula, data, context={}, **options)
+    if "metric" in options:
+        raise ValueError("The option metric= does not apply to a model with a family.")
+    options = {**options, "family": _families(options["family"])}
+    return GeneralizedRRR.from_formula(formula, data, context={}, **options)
+
+
+def _families(texts: Sequence[str]) -> dict[str, str]:
+    """A family that names no response is that of all the others."""
+    pairs = dict(text.rpartition("=")[::2] for text in texts)
+    if len(pairs) < len(texts):
+        raise ValueError("A response has two families. Write RESPONSE=NAME for each.")
+    rest = pairs.pop("", None)
+    return pairs if rest is None else collections.defaultdict(lambda: rest, pairs)

@@ -16,7 +16,11 @@ def report_as_json(report: Report, figures: pd.DataFrame) -> str:
     document = {
         "formula": report.labels.formula,
         **figures.to_dict("records")[0],
-        "singular_values": report.singular_values.tolist(),
+        **(
+            {"family": report.family}
+            if report.family
+            else {"singular_values": report.singular_values.tolist()}
+        ),
         "params": report.params.to_dict(),
         "path": report.path.to_dict("records"),
         "selection": report.selection.to_dict(),
@@ -40,5 +44,7 @@ def numbers_as_csv(table: pd.DataFrame) -> str:
         names = [None if name is None else defuse(str(name)) for name in table.index.names]
         table = table.rename(index=lambda label: defuse(str(label))).rename_axis(names)
     table = table.rename(columns=lambda label: defuse(str(label)))
+    for name in table.select_dtypes("category"):  # predicted classes
+        table[name] = table[name].astype(object).map(lambda v: defuse(str(v)), na_action="ignore")
     text = table.to_csv(index=has_row_names, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     return str(text)

@@ -1,0 +1,77 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rrstats import GeneralizedRRR
+from rrstats.cli import main
+from tests.generalized_helpers import draw_table
+from tests.helpers import close
+
+
+@pytest.fixture
+def data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = pd.DataFrame(np.hstack(draw_table("poisson", p=2, q=3)), columns=[*"abcxz"])
+    table["seen"] = np.where(table.c > 1, "yes", "no")
+    table["kind"] = np.resize(["=p", "q", "r"], len(table))
+    table.loc[3, "a"] = np.nan
+    table.to_csv("data.csv", index=False)
+    return table
+
+
+def predicted(capsys, *flags):
+    capsys.readouterr()
+    assert main(["predict", "model.rrr", "data.csv", *flags]) == 0
+    return pd.read_csv(io.StringIO(capsys.readouterr().out))
+
+
+@pytest.mark.parametrize(
+    ("flags", "fit"),
+    [
+        ("--criterion hqic", lambda model: model.fit(criterion="hqic")),
+        ("--penalty nuclear --alpha 5", lambda model: model.fit_regularized(alpha=5)),
+        ("--folds 2 --seed 0", lambda model: model.fit_cv(folds=2, rng=0)),
+    ],
+)
+def test_fit_save_and_predict(data, capsys, tmp_path, flags, fit):
+    formula, family = "a + b + seen ~ x + z", {"a": "poisson", "b": "poisson", "seen": "binomial"}
+    flags += " --family poisson --family seen=binomial --save model.rrr --json fit.json"
+    assert main(["fit", formula, "data.csv", *flags.split(), "--rds", "fit.rds"]) == 0
+    expected = fit(GeneralizedRRR.from_formula(formula, data, family=family))
+    assert capsys.readouterr().out == f"{expected.summary()}\n"
+    document = json.loads((tmp_path / "fit.json").read_text())
+    assert (document["family"], document["logLik"]) == ("mixed", pytest.approx(expected.llf))
+    close(predicted(capsys), expected.predict(data))
+    close(predicted(capsys, "--which", "linear"), expected.predict(data, which="linear"))
+
+
+def test_predicted_classes_stay_text(data, capsys):
+    flags = "--family multinomial --rank 1 --save model.rrr --plot biplot biplot.png"
+    assert main(["fit", "kind ~ x + z", "data.csv", *flags.split()]) == 0
+    assert set(predicted(capsys, "--which", "class")["class"]) == {"'=p", "q", "r"}
+
+
+def test_trials_may_be_a_number(data, capsys):
+    assert main(["fit", "b + c ~ x", "data.csv", "--family", "binomial", "--trials", "90"]) == 0
+    expected = GeneralizedRRR.from_formula("b + c ~ x", data, family="binomial", trials=90).fit()
+    assert capsys.readouterr().out == f"{expected.summary()}\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--family binomial", "give --trials"),
+        ("--family poisson --family gaussian", "two families"),
+        ("--family a=poisson", "lacks 'b'"),
+        ("--family poisson --metric residual", "--metric does not apply"),
+        ("--family poisson --scale 2", "--scale does not apply to a model with a family"),
+        ("--family poisson --plot diagnostics out.png", "no plot 'diagnostics'"),
+        ("--trials 3", "need --family"),
+    ],
+)
+def test_bad_flags_are_named(data, capsys, flags, message):
+    assert main(["fit", "a + b ~ x", "data.csv", *flags.split()]) == 1
+    assert message in capsys.readouterr().err
