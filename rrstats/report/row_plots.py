@@ -86,7 +86,7 @@ def _plot_one_factor(
 
 
 def _factor_title(shares: pd.Series, position: int) -> str:
-    return f"Factor {position + 1} ({shares.iloc[position]:.1%} of response variation)"
+    return f"Factor {position + 1} ({shares.iloc[position]:.1%} of {shares.name})"
 
 
 def plot_diagnostics(
