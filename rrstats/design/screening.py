@@ -35,7 +35,7 @@ class Screening:
     @property
     def spared(self) -> NDArray[Any]:
         """The rows that were kept although they lie beyond the cut-off."""
-        return (self.distances > self.cutoff) & ~self.flagged
+        return np.asarray((self.distances > self.cutoff) & ~self.flagged)
 
     def labels_by(self, sizes: NDArray[Any], among: NDArray[Any]) -> pd.Index:
         """The labels of the marked rows, from the largest size down."""
