@@ -17,6 +17,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
         "layers": dict(content["layers"], inverse=None),
         "slopes": None,
         "notes": [],
+        "screening": None,
         "loo": None,
         "sandwich": None,
     }

@@ -14,6 +14,7 @@ from .archive import damaged, read_archive, write_archive
 from .index_state import index_from_state, index_to_state
 from .migrations import FORMAT_VERSION, migrate
 from .records import LABELS
+from .screening_state import screening_from_state, screening_to_state
 
 _F = TypeVar("_F", bound=Fit)
 _MATRICES = ("controls", "exog", "offset", "endog", "weights", "trials")
@@ -39,6 +40,7 @@ def save(
         "labels": LABELS.write(design.labels),
         "recipe": design.recipe.to_state(),
         "rows": None,
+        "screening": design.screening and screening_to_state(design.screening, remove_data),
         **kind.write(fit),
     }
     if isinstance(design.source, HeldRows) and not remove_data:
@@ -83,4 +85,5 @@ def _design_from(content: Mapping[str, Any], context: Mapping[str, Any]) -> Desi
         matrices = {name: rows.get(name) for name in _MATRICES}
         source = HeldRows(Rows(index_from_state(rows["index"]), **matrices), labels)
     recipe = kind.from_state(state).with_context(context)
-    return Design(recover_terms(labels, recipe), recipe, source)
+    screening = content["screening"] and screening_from_state(content["screening"])
+    return Design(recover_terms(labels, recipe), recipe, source, screening)
