@@ -32,7 +32,7 @@ from .storage.outputs import numbers_as_csv, report_as_json
 __all__ = ["main"]
 
 _DEMO = "JUL + AUG + SEP + OCT + NOV + DEC ~ JAN + FEB + MAR + APR + MAY + JUN"
-_PLOTS = ("path", "df", "singular-values", "coefficient-path", "biplot", "diagnostics")
+_PLOTS = ("path", "df", "singular-values", "coefficient-path", "biplot", "diagnostics", "outliers")
 _OUTPUTS = {
     "json": "the figures, coefficients and path",
     "html": "the summary as HTML",
@@ -56,7 +56,7 @@ _MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_mem
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
     "penalty", "alpha", "gamma", "standardize", "adaptive", "l1_ratio",
-    "folds", "groups", "rule", "rng",
+    "folds", "groups", "rule", "rng", "robust", "trim",
 )  # fmt: skip
 
 
@@ -172,6 +172,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--adaptive", action="store_true", default=None, help="weight sparse by a first fit")
     add("--l1-ratio", type=float, help="the share of the penalty sparse that selects; default: 1")
+    add("--robust", action="store_const", const=True, help="set outlying rows aside")
+    add(
+        "--trim", type=float, metavar="SHARE", help="the most that --robust may drop; default: 0.25"
+    )
 
     add = parser.add_argument_group("choosing the rank").add_argument
     add("--rank", type=int, help="default: chosen by the criterion")
@@ -233,6 +237,9 @@ def _fit(arguments: argparse.Namespace) -> None:
     plots = [(check_choice("The plot", kind, _PLOTS), Path(path)) for kind, path in arguments.plot]
     outputs = _given(arguments, list(_OUTPUTS))
     _check_outputs([*outputs.values(), *(path for _, path in plots)], [arguments.file])
+    is_robust = arguments.robust or arguments.trim is not None
+    if "outliers" in dict(plots) and not is_robust:
+        raise ValueError("--plot outliers needs --robust.")
     if arguments.remove_data and "save" not in outputs:
         raise ValueError("--remove-data needs --save.")
     model = model_by_options(arguments.formula, _read(arguments), _given(arguments, _MODEL))

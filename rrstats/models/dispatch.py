@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, overload
 
+from .._errors import check_flag
 from ..storage.saved_model import kind_of
 from .generalized import GeneralizedRRR
 from .generalized_results import GeneralizedRRRResults
@@ -23,7 +24,12 @@ def fit_by_options(model: GeneralizedRRR, options: Mapping[str, Any]) -> General
 
 def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> Any:
     method: Callable[..., Any]
-    if options.keys() & {"folds", "groups", "rule"}:
+    options = dict(options)
+    if check_flag("robust", options.pop("robust", "trim" in options)):
+        if isinstance(model, GeneralizedRRR):
+            raise ValueError("The options robust= and trim= do not apply to a model with a family.")
+        method, kind = model.fit_robust, "to a robust fit"
+    elif options.keys() & {"folds", "groups", "rule"}:
         method, kind = model.fit_cv, "to cross-validation"
     elif "penalty" in options:
         method, kind = model.fit_regularized, "without cross-validation"

@@ -1,5 +1,6 @@
 """Standard errors, resampling, tests of rank and influence, for a fit under squared error."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +68,9 @@ class LinearInference(Results[LinearFit]):
         predicted rows; by default, new rows have weight 1.
         """
         rows = self._rows(new, controls, "get_prediction()")
+        if new is None and self._design.screening is not None:
+            # An outlier's interval is the one that it should have fallen in.
+            rows = replace(rows, weights=self._design.screening.weights)
         return PredictionResults(self._uncertainty, rows, self._labels, weights)
 
     @explains_keywords

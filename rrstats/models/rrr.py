@@ -24,6 +24,7 @@ from ..selection.splits import make_splits
 from .glue import is_dask, naming_columns, sample_of, total_over
 from .grouped import make_permuter, origin_for
 from .options import check_rank, make_metric, make_penalised, make_selector
+from .outliers import without_outliers
 from .results import warn_unless_converged
 from .rrr_results import RRRResults
 from .term_selection import TermSelection, narrow_design, select_terms
@@ -312,6 +313,53 @@ class RRR:
         candidates = estimator.solve(problem, selector)
         is_named = len(candidates.path.rank) == 1 and not (alpha is None and rank is None)
         return self._select(candidates, selector, 0 if is_named else None)
+
+    @explains_keywords
+    def fit_robust(
+        self,
+        rank: int | None = None,
+        trim: float = 0.25,
+        *,
+        criterion: str = "gcv",
+        df_method: str = "exact",
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        scale: float | None = None,
+        max_df_fraction: float = 0.9,
+    ) -> RRRResults:
+        """Set outlying rows aside, and :meth:`fit` the rest.
+
+        The result names them in `outliers`. They have a weight of zero, so they still get fitted
+        values and residuals. An estimated metric is learnt again without them.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The rank at which rows are judged, and the rank to keep. Otherwise GCV chooses the
+            first, and `criterion` the second.
+        trim : float, default 0.25
+            The largest share of the rows that may be set aside, up to 0.5.
+        criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+            As for :meth:`fit`.
+
+        Examples
+        --------
+        >>> import rrstats
+        >>> draw = rrstats.simulate(100, 6, 5, 2, rng=0)
+        >>> draw.endog.iloc[[3, 40]] += 10
+        >>> rrstats.RRR(draw.endog, draw.exog).fit_robust().outliers.tolist()
+        [3, 40]
+        """
+        selector = make_selector(
+            self._problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
+        )
+        position = None if rank is None else check_rank("rank", rank, self._problem)
+        ranks = (selector.min_rank, selector.max_rank) if position is None else (position, position)
+        design, problem = without_outliers(self._design, self._problem, self._origin, trim, *ranks)
+        candidates = all_ranks(problem).solve(problem, selector)
+        total = total_over(design, 'criterion="loo"')
+        fit = select_with_rows(problem, candidates, selector, total, position)
+        return RRRResults(fit, design, self._origin, self)
 
     @explains_keywords
     def fit_cv(

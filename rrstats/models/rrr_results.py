@@ -16,10 +16,12 @@ from ..design.design import HeldRows
 from ..inference import prediction, uncertainty
 from ..report import path_plots, row_plots, tidy
 from ..report.describe import describe
+from ..report.outliers import with_outliers
 from ..report.report import Report
 from ..storage.linear_format import LINEAR_FORMAT
 from .glue import sample_of
 from .options import check_rank
+from .outliers import OutlierViews, with_all_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +41,7 @@ from .results import warn_unless_converged
 
 
 class RRRResults(
+    OutlierViews,
     LinearPredictors,
     LinearFigures,
     LinearLeaveOneOut,
@@ -71,7 +74,7 @@ class RRRResults(
         """The model that was fitted. That of a saved result can fit again, too."""
         from .rrr import RRR
 
-        return self._model or RRR._of(self._design, self._fit.problem, None)
+        return self._model or RRR._of(*with_all_rows(self._design, self._fit.problem), None)
 
     # Predictions
 
@@ -108,12 +111,12 @@ class RRRResults(
 
     @cached_property
     def _report(self) -> Report:
-        return describe(self._fit, self._labels)
+        return with_outliers(describe(self._fit, self._labels), self._design.screening)
 
     @cached_property
     def _full_report(self) -> Report:
         """With what leave-one-out says, which may take a pass over the rows."""
-        return describe(self._saved_fit, self._labels)
+        return with_outliers(describe(self._saved_fit, self._labels), self._design.screening)
 
     def _report_with(self, criterion: str | None) -> Report:
         if str(criterion).lower() != "loo":
@@ -159,7 +162,10 @@ class RRRResults(
 
     @explains_keywords
     def augment(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
-        """The model's columns, or those of `new`, and ``.fitted_y``, ``.resid_y``, ``.Factor1``."""
+        """The model's columns, or those of `new`, and ``.fitted_y``, ``.resid_y``, ``.Factor1``.
+
+        The training rows of a robust fit also get ``.distance`` and ``.outlier``.
+        """
         rows = self._rows(new, controls, "augment()")
         added = {"fitted": prediction.predict(self._fit, rows)}
         if rows.endog is not None:
@@ -168,6 +174,8 @@ class RRRResults(
         scores = zip(self._fit.factors.names, prediction.scores(self._fit, rows).T, strict=True)
         augmented = tidy.augmented(table, self._labels, added)
         columns = pd.DataFrame({f".{name}": values for name, values in scores}, augmented.index)
+        if new is None and (screening := self._design.screening) is not None:
+            columns[".distance"], columns[".outlier"] = screening.distances, screening.flagged
         return pd.concat([augmented, columns], axis=1)
 
     def plot_singular_values(self, ax: "Axes | None" = None) -> "Figure":

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.design import Array, Labels
+from ..design.screening import Screening
 
 CRITERION_TITLES = {
     "gcv": "GCV",
@@ -66,6 +67,7 @@ class Report:
     shrunken_values: Array | None
     params: pd.DataFrame
     notes: list[str]
+    screening: Screening | None = None
     # Of an estimator that selects: the rows of `params` for its predictors, the strongest first.
     selected: list[int] | None = field(default=None, kw_only=True)
     cov_type: str | None = None  # of robust errors

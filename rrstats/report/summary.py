@@ -73,6 +73,8 @@ def _overview(report: Report) -> TextTable:
     if report.out_of_sample is not None:
         left.append(("R-squared (LOO):", number(report.out_of_sample.rsquared, 3)))
         right.append(("Rank by LOO:", str(report.out_of_sample.best_rank)))
+    if report.screening is not None:
+        right.insert(1, ("Outliers set aside:", str(report.screening.n_outliers)))
     if report.penalty is not None:
         left.append(("Penalty:", report.penalty))
     if "alpha" in chosen:

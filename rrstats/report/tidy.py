@@ -32,6 +32,7 @@ def glance_table(report: Report, likelihood: Mapping[str, float]) -> pd.DataFram
         "deviance": deviance,
         "df.residual": report.df_resid,
         "nobs": report.nobs,
+        **({"n.outliers": report.screening.n_outliers} if report.screening else {}),
     }
     return pd.DataFrame([figures])
 

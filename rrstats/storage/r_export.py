@@ -48,6 +48,9 @@ def fit_as_r_list(report: Report, parts: Mapping[str, Any]) -> _Attributed:
         "formula.text": report.labels.formula,
         **parts,
     }
+    if report.screening is not None and report.screening.has_all_rows:
+        elements["outliers"] = np.flatnonzero(report.screening.flagged).astype(np.int32) + 1
+        elements["distances"] = report.screening.distances
     kept = {name: value for name, value in elements.items() if value is not None}
     return _Attributed(list(kept.values()), {"names": _texts(kept), "class": "rrstats"})
 

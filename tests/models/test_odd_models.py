@@ -23,6 +23,12 @@ def table(n=30, p=4, q=3, **options):
     return data.assign(z=np.cos(np.arange(n)), w=np.arange(n) % 4, g=np.resize([*"abc"], n))
 
 
+def spoilt(**options):
+    data = table(n=40, **options)
+    data.loc[[3, 13], "y1"] += 50
+    return data
+
+
 ALL = "starts_with('y') ~ starts_with('x')"
 
 
@@ -33,9 +39,9 @@ def case(
     return lambda: (fit(RRR.from_formula(formula, convert(data), **options)), data)
 
 
-def reloaded(model, **options):
+def reloaded(model, fit=RRR.fit, **options):
     with tempfile.TemporaryDirectory() as folder:
-        model.fit(2).save(Path(folder, "model"), **options)
+        fit(model, 2).save(Path(folder, "model"), **options)
         return RRRResults.load(Path(folder, "model"))
 
 
@@ -87,6 +93,14 @@ MODELS = {
     "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
     "loaded": case(reloaded),
     "loaded without rows": case(functools.partial(reloaded, remove_data=True)),
+    "robust": case(RRR.fit_robust, spoilt(), ALL + " + g + Condition(z) + offset(z)", weights="w"),
+    "robust, no outliers": case(lambda model: model.fit_robust(2)),
+    "robust, one response": case(RRR.fit_robust, spoilt(q=1)),
+    "robust, aliased": case(RRR.fit_robust, spoilt().assign(x5=lambda data: data.x1, x6=3.0)),
+    "no terms, robust": case(RRR.fit_robust, spoilt(), "y1 + y2 ~ 0"),
+    "robust, loaded without rows": case(
+        functools.partial(reloaded, fit=RRR.fit_robust, remove_data=True), spoilt()
+    ),
     "dask": case(convert=lambda data: dd.from_pandas(data, 3)),
 }
 
@@ -220,6 +234,16 @@ REFUSALS |= {
     "nuclear": {**NO_FORMULA, "at_rank": "alpha sets the rank"},
 }
 REFUSALS["no predictors, ann"] |= SHRUNKEN
+REFUSALS["robust, aliased"] = REFUSALS["aliased"]
+REFUSALS["no terms, robust"] = REFUSALS["no terms"]
+OF_ALL_ROWS = ["distances", "outlier_table", "plot_outliers"]
+REFUSALS["robust, loaded without rows"] = REFUSALS["loaded without rows"] | dict.fromkeys(
+    OF_ALL_ROWS, "remove_data"
+)
+for name in MODELS:
+    if "robust" not in name:
+        unsought = dict.fromkeys([*OF_ALL_ROWS, "outliers", "leverage_points"], "fit_robust")
+        REFUSALS[name] = REFUSALS.get(name, {}) | unsought
 
 
 @functools.cache
@@ -281,11 +305,14 @@ def test_the_answers_agree_with_each_other(model, tmp_path):
     assert results.explained_variation().iloc[0].sum() == pytest.approx(results.rsquared)
     assert results.df_model + results.df_resid == pytest.approx(results.nobs * responses.shape[1])
     if model not in ("standardize", "residual", "matrix metric"):
-        weights = data["w"] if model == "zero weights" else 1
+        weights = data["w"] if model in ("zero weights", "robust") else 1
+        if "robust" in model:
+            assert results.outliers.tolist() == ([] if "no outliers" in model else [3, 13])
+            weights = weights * ~data.index.isin(results.outliers)
         assert results.ssr == pytest.approx(
             ((responses - predicted) ** 2).mul(weights, axis=0).sum().sum()
         )
-    if model != "loaded without rows":
+    if "without rows" not in model:
         pd.testing.assert_frame_equal(computed(results.fittedvalues), predicted)
         pd.testing.assert_frame_equal(computed(results.resid), responses - predicted, atol=1e-12)
     if "get_influence" not in REFUSALS.get(model, {}) or model in ("saturated", "perfect"):

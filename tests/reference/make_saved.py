@@ -29,6 +29,9 @@ fits = {
     "ridge_standardized": RRR.from_formula("y1 + y2 ~ x + z + I(x + 9 * z)", data).fit_regularized(
         "ridge", alpha=[1, 10], standardize=True
     ),
+    "robust": RRR.from_formula(
+        "y1 + y2 ~ x + z + g", data.assign(y2=data.y2 + 100 * (data.index == 7)), weights="w"
+    ).fit_robust(),
 }
 for name, results in fits.items():
     path = REFERENCE / "saved" / f"format{FORMAT_VERSION}_{name}.rrr"
