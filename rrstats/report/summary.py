@@ -6,12 +6,13 @@ from itertools import zip_longest
 import pandas as pd
 
 from .report import CRITERION_TITLES, Report
-from .tables import WIDTH, TextSummary, TextTable
+from .tables import WIDTH, PlainTable, TextSummary, TextTable
 from .text import name_list, number, number_column
 
 _MOST_CANDIDATES = 16
 _MOST_TERMS = 20
 _MOST_RESPONSES = 8
+_MOST_CELL_ROWS = 10_000
 _NAMES_WIDTH = 22
 
 
@@ -227,8 +228,8 @@ def _tests(tidy: pd.DataFrame, alpha: float, statistic: str) -> Iterator[TextTab
     decimals = {
         "estimate": 4, "std.error": 4, "statistic": 3, "p.value": 3, "conf.low": 4, "conf.high": 4,
     }  # fmt: skip
-    for response, table in tidy.groupby("response", sort=False):
-        columns = [
-            [number(value, places) for value in table[name]] for name, places in decimals.items()
-        ]
-        yield TextTable(zip(table["term"], *columns, strict=True), [response, *header])
+    kind = TextTable if len(tidy) <= _MOST_CELL_ROWS else PlainTable
+    terms, figures = tidy["term"].tolist(), tidy[list(decimals)].to_numpy()
+    for response, rows in tidy.groupby("response", sort=False).indices.items():
+        cells = ([terms[at], *map(number, figures[at].tolist(), decimals.values())] for at in rows)
+        yield kind(cells, [response, *header])

@@ -108,6 +108,17 @@ class TextTable(SimpleTable):  # type: ignore[misc]
         return _csv([*rows, *self.data])
 
 
+class PlainTable(TextTable):
+    """For thousands of tables: its rows are lists of text, far smaller than statsmodels' cells."""
+
+    def _data2rows(self, raw_data: list[list[str]]) -> list[list[str]]:
+        return raw_data
+
+    @property
+    def data(self) -> list[list[str]]:
+        return list(self)
+
+
 class TextSummary(Summary):  # type: ignore[misc]
     def __init__(self, tables: Sequence[TextTable], notes: Sequence[str]) -> None:
         super().__init__()

@@ -26,9 +26,11 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 def printable(value: object) -> str:
     """One line, with control characters spelt out."""
+    if (text := str(value)).isprintable():
+        return text
     return "".join(
         repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") else char
-        for char in str(value)
+        for char in text
     )
 
 
@@ -44,6 +46,8 @@ def defuse(text: str) -> str:
 
 def width_of(text: str) -> int:
     """In the columns of a terminal."""
+    if text.isascii():
+        return len(text)
     return sum(
         0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
         for char in text

@@ -10,6 +10,7 @@ from statsmodels.iolib.summary import Summary
 
 from rrstats import RRR
 from rrstats.report.text import width_of
+from tests.benchmarks.timing import peak_bytes
 from tests.helpers import draw, summary_text
 
 NAMES = ["a<b>", "x_1%", "poly(x, 2)[1]", "=1+1", '$\\"&;@']
@@ -130,3 +131,13 @@ def test_each_dependence_is_listed_apart(units, offset):
     extra = [X[:, 0] + X[:, 1], 2 * X[:, 3], np.full(60, 0.1), X[:, 4] - 1]
     results = RRR(Y, np.column_stack([X, *extra]) * units, controls=X[:, 2]).fit()
     assert "collinear): z1, x3; x1, x2, x6; x4, x7; x5, x9; x8. Their" in summary_text(results)
+
+
+def test_a_huge_table_of_tests_reads_the_same_in_a_fraction_of_the_memory(monkeypatch):
+    results = RRR(*draw(30, 20, 100)).fit(2)
+    usual = results.summary(coefficients=True)
+    monkeypatch.setattr("rrstats.report.summary._MOST_CELL_ROWS", 0)
+    plain = results.summary(coefficients=True)
+    for form in ("as_text", "as_html", "as_latex", "as_csv"):
+        assert getattr(plain, form)() == getattr(usual, form)()
+    assert peak_bytes(lambda: results.summary(coefficients=True)) < 15 * len(plain.as_text())
