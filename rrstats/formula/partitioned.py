@@ -67,14 +67,17 @@ class PartitionedFormula:
         return replace(self, facts=facts)
 
     def read(self, partition: pd.DataFrame) -> tuple[Rows, Labels]:
+        prepared = self.prepare(partition)
+        return prepared.rows(), prepared.labels
+
+    def prepare(self, partition: pd.DataFrame) -> Prepared:
         try:
-            prepared = self._prepare(partition, Memory("survey", self.facts), len(partition))
+            return self._prepare(partition, Memory("survey", self.facts), len(partition))
         except Pending:
             raise ValueError(
                 "A partition has text or categories in a column that the Dask frame declares "
                 "numeric. Give the frame the right dtypes."
             ) from None
-        return prepared.rows(), prepared.labels
 
     def _prepare(self, rows: pd.DataFrame, memory: Memory, n_rows: int | None) -> Prepared:
         scope = Scope(Table(rows), self.request.context, memory)

@@ -14,7 +14,7 @@ from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, select
 from ..core.reduction import Reduction, reduce
 from ..design.design import Labels
-from ..selection.cross_validation import cross_validate
+from ..selection.cross_validation import Folds, cross_validate
 from ..selection.leave_one_out import copies_as_weights, select_with_rows
 from .alignment import LOADINGS, aligned_loadings
 from .uncertainty import by_response, tail_probability
@@ -187,7 +187,8 @@ def _refit(
         for train, test in fit.validation.splits
         if len(tested := np.flatnonzero(np.isin(source, test)))
     ]
-    return cross_validate(sample, problem, candidates, fit.selector, splits, fit.validation.rule)
+    folds = Folds.of_rows(sample, splits)
+    return cross_validate(folds, problem, candidates, fit.selector, fit.validation.rule)
 
 
 def _rows(

@@ -30,6 +30,9 @@ class LazyRows:
     blocks: Blocks
     to_rows: Callable[[Any], Rows]
     empty_index: pd.Index
+    # For a model from a formula, so that folds can come from a column that it does not use.
+    formula: PartitionedFormula | None = None
+    data: Any = None
 
     def rows(self, purpose: str) -> Rows:
         raise ValueError(
@@ -47,7 +50,7 @@ class LazyRows:
 
     def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
         task = as_task(partial(_total_of_partition, self.to_rows, function))
-        total: Array = _in_a_tree(_add, list(map(task, self.blocks.delayed)))
+        total: Array = in_a_tree(_add, list(map(task, self.blocks.delayed)))
         return total
 
 
@@ -61,7 +64,7 @@ def compress_formula(request: Request, data: Any) -> tuple[Design, Compressed]:
     while (settled := formula.settle()) is None:
         survey = as_task(formula.survey)
         formula = formula.after(dask.compute(*map(survey, blocks.delayed)))
-    source = LazyRows(blocks, partial(_rows_only, formula.read), empty.index)
+    source = LazyRows(blocks, partial(_rows_only, formula.read), empty.index, formula, data)
     return _compress(source, formula.read, *settled)
 
 
@@ -88,13 +91,13 @@ def _compress(
     source: LazyRows, read: Callable[[Any], tuple[Rows, Labels]], labels: Labels, recipe: Recipe
 ) -> tuple[Design, Compressed]:
     parts = list(map(as_task(partial(_compress_partition, read)), source.blocks.delayed))
-    total = _in_a_tree(_merge, parts)
+    total = in_a_tree(_merge, parts)
     refuse_empty(total.n_rows, total.dropped_for)
     labels = replace(labels, n_dropped=total.n_dropped, dropped_for=total.dropped_for)
     return Design(labels, recipe, source), total.compressed
 
 
-def _in_a_tree(combine: Callable[..., Any], parts: list[Any]) -> Any:
+def in_a_tree(combine: Callable[..., Any], parts: list[Any]) -> Any:
     """Combine delayed values a few at a time, so that no worker holds them all."""
     while len(parts) > 1:
         starts = range(0, len(parts), _MERGED_AT_ONCE)
@@ -158,7 +161,7 @@ def _columns_of_ones(blocks: Blocks, empty: Mapping[str, Any]) -> dict[str, list
     ones = columns_of_ones(empty)
     for some in (blocks.delayed[:1], blocks.delayed):
         if any(ones.values()):
-            ones = _in_a_tree(_common_ones, list(map(as_task(_ones_in_block), some)))
+            ones = in_a_tree(_common_ones, list(map(as_task(_ones_in_block), some)))
     return ones
 
 

@@ -1,4 +1,4 @@
-"""Options that give each row a label: blocks for permutations, and groups for colours."""
+"""Options that give each row a label: folds, blocks for permutations, and groups."""
 
 from typing import Any
 
@@ -7,9 +7,12 @@ import pandas as pd
 
 from .._errors import check_integer
 from ..core.compression import Sample
-from ..design.design import Rows
+from ..design.design import Design, HeldRows, RemovedRows, Rows
 from ..design.origin import Origin
 from ..inference.permutation import Permuter
+from ..selection.cross_validation import Folds
+from ..selection.splits import make_splits
+from .glue import sample_of
 
 
 def origin_for(argument: str, labels: Any, origin: Origin | None, rows: Rows) -> Origin:
@@ -20,6 +23,19 @@ def origin_for(argument: str, labels: Any, origin: Origin | None, rows: Rows) ->
             "columns. Pass a label for each fitted row."
         )
     return origin or Origin(rows.index, np.ones(len(rows.index), dtype=bool))
+
+
+def make_folds(
+    design: Design, origin: Origin | None, nobs: int, folds: Any, groups: Any, rng: Any
+) -> Folds:
+    if not isinstance(design.source, HeldRows | RemovedRows):
+        from .dask_folds import compress_folds
+
+        parts = compress_folds(design, nobs, folds, groups, np.random.default_rng(rng))
+        return Folds.of_parts(parts)
+    rows = design.source.rows("fit_cv()")
+    sample, origin = sample_of(rows, design.labels), origin_for("groups", groups, origin, rows)
+    return Folds.of_rows(sample, make_splits(folds, groups, origin, sample.counted_rows, rng))
 
 
 def make_permuter(

@@ -20,9 +20,8 @@ from ..formula.recipe import Request, design_from_formula
 from ..formula.scope import caller_namespace
 from ..selection.cross_validation import RULES, cross_validate
 from ..selection.leave_one_out import select_with_rows
-from ..selection.splits import make_splits
 from .glue import is_dask, naming_columns, sample_of, total_over
-from .grouped import make_permuter, origin_for
+from .grouped import make_folds, make_permuter
 from .options import check_rank, make_metric, make_penalised, make_selector
 from .outliers import without_outliers
 from .results import warn_unless_converged
@@ -388,7 +387,8 @@ class RRR:
         ----------
         folds : int, array_like, iterable of pairs or splitter, default 10
             A number of random folds; a fold label for each row; ``(train, test)`` pairs of
-            positions in the data as given; or a splitter from scikit-learn.
+            positions in the data as given; or a splitter from scikit-learn. On Dask, a number or
+            the name of a column.
         groups : str or array_like, optional
             A label for each row, or the name of a column. A group is never divided.
         rule : {"min", "1se"}, default "min"
@@ -415,12 +415,10 @@ class RRR:
                 adaptive=adaptive, l1_ratio=l1_ratio,
             )
         )  # fmt: skip
-        rows = self._design.source.rows("fit_cv()")
-        sample, origin = sample_of(rows, labels), origin_for("groups", groups, self._origin, rows)
-        splits = make_splits(folds, groups, origin, sample.counted_rows, rng)
+        divided = make_folds(self._design, self._origin, self.nobs, folds, groups, rng)
         with naming_columns(labels):
             candidates = estimator.solve(problem, selector)
-            fit = cross_validate(sample, problem, candidates, selector, splits, rule)
+            fit = cross_validate(divided, problem, candidates, selector, rule)
         return self._results(fit)
 
     @explains_keywords

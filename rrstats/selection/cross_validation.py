@@ -1,7 +1,7 @@
 """Choose a candidate by its error on rows that were held out."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,18 +18,30 @@ from ..core.reduction import ColumnError, reduce
 RULES = ("min", "1se")
 
 
+@dataclass(frozen=True)
+class Folds:
+    """Compressed training and test rows, made one pair at a time."""
+
+    pairs: Iterator[tuple[Compressed, Compressed]]
+    count: int
+    splits: Splits | None  # None if the rows have no positions
+
+    @classmethod
+    def of_rows(cls, sample: Sample, splits: Splits) -> "Folds":
+        return cls(_compress_splits(sample, splits), len(splits), splits)
+
+    @classmethod
+    def of_parts(cls, parts: list[Compressed]) -> "Folds":
+        return cls(_each_left_out(parts), len(parts), None)
+
+
 def cross_validate(
-    sample: Sample,
-    problem: Problem,
-    candidates: Candidates,
-    selector: Selector,
-    splits: Splits,
-    rule: str,
+    folds: Folds, problem: Problem, candidates: Candidates, selector: Selector, rule: str
 ) -> LinearFit:
-    if rule == "1se" and len(splits) < 2:
+    if rule == "1se" and folds.count < 2:
         raise ValueError('rule="1se" needs at least two splits.')
     errors, counts, n_deficient, path = [], [], 0, candidates.path
-    for number, (train, test) in enumerate(_compress_splits(sample, splits), 1):
+    for number, (train, test) in enumerate(folds.pairs, 1):
         if test.nobs == 0:
             raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
         try:
@@ -46,18 +58,18 @@ def cross_validate(
         counts.append(test.nobs)
         n_deficient += reduction.total_rank < min(problem.reduction.total_rank, reduction.nobs)
 
-    validation = pool_folds(errors, counts, rule, n_deficient, splits)
+    validation = pool_folds(errors, counts, rule, n_deficient, folds.splits)
     return keep(problem, replace(candidates, path=path), choose_by(validation, path, selector))
 
 
 def pool_folds(
-    errors: list[Array], counts: list[int], rule: str, n_deficient: int, splits: Splits
+    errors: list[Array], counts: list[int], rule: str, n_deficient: int, splits: Splits | None
 ) -> Validation:
     """From each fold's mean error of every candidate, and the size of the fold."""
     mean = np.average(errors, axis=0, weights=counts)
     spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
     standard_error = mean * np.sqrt(spread / (len(errors) - 1 or np.nan))
-    return Validation(mean, standard_error, rule, len(splits), n_deficient, splits)
+    return Validation(mean, standard_error, rule, len(errors), n_deficient, splits)
 
 
 def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:
@@ -75,13 +87,16 @@ def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compresse
     is_partition = all(train is None for train, _ in splits)
     if is_partition and not keeps_rows(sample, max(len(test) for _, test in splits)):
         # The rows are read once, and each training set is merged from the other folds.
-        folds = [compress(sample, test) for _, test in splits]
-        for at, fold in enumerate(folds):
-            yield merge(folds[:at] + folds[at + 1 :]), fold
+        yield from _each_left_out([compress(sample, test) for _, test in splits])
         return
     for train, test in splits:
         rows = np.delete(np.arange(len(sample.endog)), test) if train is None else train
         yield compress(sample, rows), compress(sample, test)
+
+
+def _each_left_out(parts: list[Compressed]) -> Iterator[tuple[Compressed, Compressed]]:
+    for at, part in enumerate(parts):
+        yield merge(parts[:at] + parts[at + 1 :]), part
 
 
 def _held_out(trained: Problem, test: Compressed) -> HeldOut:

@@ -51,6 +51,11 @@ def _random_folds(folds: Any, units: Array, grouped: bool, rng: np.random.Genera
         count = check_integer("folds", folds, 2, len(units), ", the number of rows")
         return rng.permutation(np.arange(len(units)) % count)
     _, members, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    return np.asarray(deal_groups(folds, sizes, rng)[members])
+
+
+def deal_groups(folds: Any, sizes: Array, rng: np.random.Generator) -> Array:
+    """The fold of each group."""
     why = f", the number of groups (folds={len(sizes)} leaves each group out in turn)"
     count = check_integer("folds", folds, 2, len(sizes), why)
     # Dealing out the groups from largest to smallest keeps the folds of like size.
@@ -59,7 +64,7 @@ def _random_folds(folds: Any, units: Array, grouped: bool, rng: np.random.Genera
     fold_of_group[shuffled[np.argsort(-sizes[shuffled], kind="stable")]] = (
         np.arange(len(sizes)) % count
     )
-    return fold_of_group[members]
+    return fold_of_group
 
 
 def _leave_each_out(labels: Array, rows: Array) -> Splits:

@@ -115,7 +115,7 @@ def test_bad_partitions_name_the_cause(data):
     with pytest.raises(FormulaError, match="expands into"):
         RRR.from_formula("y1 ~ factor(x)", partitioned(data), max_memory=1e5)
     with pytest.raises(ValueError, match="fitted on Dask"):
-        RRR.from_formula("y1 ~ x", partitioned(data)).fit_cv()
+        RRR.from_formula("y1 ~ x", partitioned(data)).fit().bootstrap()
 
 
 @pytest.mark.parametrize("noise", [1, 1e-5])
