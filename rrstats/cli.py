@@ -182,8 +182,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add(
         "--criterion",
         type=str.lower,
-        choices=(*ALL_CRITERIA, "hqic"),
-        help="default: gcv, or with a family bic, and aic under its penalty",
+        choices=(*ALL_CRITERIA, "aicc", "hqic"),
+        help="default: gcv, or with a family bic, and aicc under its penalty",
     )
     add("--df-method", choices=DF_METHODS, help="default: exact")
     add("--min-rank", type=int)

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._errors import check_choice, check_flag, check_number, explains_keywords, warn_user
 from ..core.criteria import Selector
-from ..core.fit import LIKELIHOOD_CRITERIA
 from ..core.iterative.generalized.assembly import select
-from ..core.iterative.generalized.fit import GeneralizedFit
+from ..core.iterative.generalized.fit import CRITERIA, GeneralizedFit
 from ..core.iterative.generalized.likelihood import Families
 from ..core.iterative.generalized.observations import translate
 from ..core.iterative.generalized.search import Plan, Search
@@ -225,7 +224,7 @@ class GeneralizedRRR:
         ----------
         rank : int, optional
             The rank to keep. Rank 0 is the fit on the intercept and controls alone.
-        criterion : {"bic", "aic", "hqic"}, default "bic"
+        criterion : {"bic", "aic", "aicc", "hqic"}, default "bic"
             What chooses the rank, if none is given.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
@@ -241,7 +240,7 @@ class GeneralizedRRR:
         alpha: Any = None,
         rank: int | None = None,
         standardize: bool = True,
-        criterion: str = "aic",
+        criterion: str = "aicc",
         df_method: str = "exact",
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -263,8 +262,8 @@ class GeneralizedRRR:
         standardize : bool, default True
             Penalise the slopes of predictors of unit variance. `params` are in the predictors'
             own units either way. Gaussian responses are always standardised.
-        criterion : {"aic", "bic", "hqic"}, default "aic"
-            What chooses alpha.
+        criterion : {"aicc", "aic", "bic", "hqic"}, default "aicc"
+            What chooses alpha. "aicc" is AIC corrected for the number of observed cells.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
         """
@@ -324,7 +323,7 @@ class GeneralizedRRR:
     ) -> Selector:  # fmt: skip
         return make_selector(
             self._translation.problem, criterion, df_method, min_rank, max_rank,
-            max_df_fraction=max_df_fraction, criteria=LIKELIHOOD_CRITERIA,
+            max_df_fraction=max_df_fraction, criteria=CRITERIA,
         )  # fmt: skip
 
     def _select(self, plan: Plan, selector: Selector) -> GeneralizedRRRResults:

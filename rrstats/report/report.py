@@ -12,6 +12,7 @@ CRITERION_TITLES = {
     "gcv": "GCV",
     "cp": "Cp",
     "aic": "AIC",
+    "aicc": "AICc",
     "bic": "BIC",
     "hqic": "HQIC",
     "bicp": "BICP",

@@ -205,6 +205,19 @@ def test_the_penalty_is_the_remedy_for_separation():
         assert ((results.predict(test)["y5"] > 0.5) == test.y5).mean() > 0.85
 
 
+def test_with_more_predictors_than_rows_the_penalty_does_not_interpolate():
+    Y, X = draw_table("gaussian", 540, 60, 8, signal=1)
+    results = GeneralizedRRR(Y[:40], X[:40]).fit_regularized()
+    error, null_error = (
+        np.mean((Y[40:] - mean) ** 2)
+        for mean in (results.predict(X[40:]).to_numpy(), Y[:40].mean(0))
+    )
+    assert error < 0.9 * null_error
+    k = results.df_model + 8
+    expected = results.aic + 2 * k * (k + 1) / (320 - k - 1)
+    assert results.path["aicc"].min() == pytest.approx(expected)
+
+
 def test_a_separated_class_is_named():
     data = frame("multinomial", n=150)
     data["y1"] = data.y1.mask(data.x0 > 0.3, 9)

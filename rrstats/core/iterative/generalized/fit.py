@@ -10,6 +10,18 @@ from ...linalg import Array
 from ...path import Path
 from .likelihood import Families
 
+CRITERIA = ("aicc", *LIKELIHOOD_CRITERIA)
+
+
+def charge(criterion: str, parameters: Array | float, nobs: int, n_cells: int) -> Array:
+    """What a criterion adds to -2 log-likelihood."""
+    if criterion != "aicc":
+        return np.asarray(information_price(criterion, nobs) * parameters)
+    # Unlike AIC, this outgrows a Gaussian log-likelihood as the fit nears saturation.
+    room = np.asarray(n_cells - parameters - 1)
+    infinite = np.full(room.shape, np.inf)
+    return np.asarray(np.divide(2 * parameters * n_cells, room, out=infinite, where=room > 0))
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -27,7 +39,7 @@ class Evidence:
 
     def score(self, path: Path, criterion: str, df_method: str) -> Array:
         df = path.df(df_method) + self.df_fixed + self.n_dispersions
-        return np.asarray(information_price(criterion, self.nobs) * df - 2 * self.log_likelihood)
+        return np.asarray(charge(criterion, df, self.nobs, self.n_cells) - 2 * self.log_likelihood)
 
     def eligible(self, path: Path, selector: Selector, df_method: str) -> Array:
         limit = selector.max_df_fraction * max(self.n_cells - self.df_fixed, 0)
@@ -72,7 +84,7 @@ class GeneralizedFit(Fit):
 
     @property
     def criteria(self) -> tuple[str, ...]:
-        return LIKELIHOOD_CRITERIA
+        return CRITERIA
 
     @property
     def eligible(self) -> Array:

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from ...criteria import Selector
-from ...fit import information_price
 from ...linalg import Array, share
 from ...path import Path
 from .curvature import degrees_of_freedom
+from .fit import charge
 from .nuclear import default_alphas, nuclear_path
 from .observations import Translation
 from .problem import Point, point_at
@@ -88,16 +88,14 @@ class Search:
         self, selector: Selector, score: Callable[[Candidate], float] | None = None
     ) -> list[Candidate]:
         """`score` is called once for each candidate, in order. By default it is the criterion."""
-        problem, plan = self.translation.problem, self.plan
+        plan = self.plan
         patience = _ALPHA_PATIENCE if plan.penalised else _RANK_PATIENCE
-        price = information_price(selector.criterion, len(problem.x))
         highest = np.inf if selector.max_rank is None else selector.max_rank
         candidates, best, waited = [], np.inf, 0
         for optimum in self.optima():
             candidate = self._measure(optimum)
             candidates.append(candidate)
-            df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
-            value = score(candidate) if score else price * df - 2 * candidate.log_likelihood
+            value = score(candidate) if score else self._criterion(candidate, selector)
             if candidate.converged and candidate.rank >= selector.min_rank and value < best:
                 best, waited = value, 0
             elif candidate.rank >= selector.min_rank:
@@ -106,6 +104,13 @@ class Search:
             if plan.is_open and (at_top or waited == patience):
                 break
         return candidates
+
+    def _criterion(self, candidate: Candidate, selector: Selector) -> float:
+        problem = self.translation.problem
+        df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
+        df += problem.df_fixed + problem.likelihood.families.estimated.sum()
+        price = charge(selector.criterion, df, len(problem.x), problem.likelihood.n_cells)
+        return float(price - 2 * candidate.log_likelihood)
 
     def _measure(self, optimum: Optimum) -> Candidate:
         point, translation = optimum.point, self.translation
