@@ -13,11 +13,10 @@ from ..core.compression import Sample
 from ..core.linalg import Array, column_squares, triangular_root
 from ..core.metric import Metric
 from ..core.reduction import Reduction
+from .shuffle import Shuffle, without
 
 _BATCH_ENTRIES = 2**19
 _TIE = 1e-8
-# A permuted direction with less than this share outside the other regressors has fallen among them.
-_ALIASED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -94,82 +93,22 @@ def permutation_pvalue(
 
     It is None if permuting within the blocks cannot change the tested predictors.
     """
-    responses = regression.responses - others @ (others.T @ regression.responses)
+    responses = without(regression.responses, others)
     if regression.relearns_metric:
         responses = np.linalg.qr(responses)[0]
-    scales = regression.scales
-    movable = _exchangeable_part(tested, others, scales, permuter.blocks)
-    if movable is None:
+    shuffle = Shuffle.of(tested, others, responses, regression.scales, permuter.blocks)
+    if shuffle is None:
         return None
-    fixed = np.hstack([others, responses])
     total = float(column_squares(responses).sum())
 
     def statistics(orders: Array) -> Array:
-        products = _products(movable, fixed, scales, orders)
-        on_others, on_responses = np.split(products, [others.shape[1]], axis=2)
-        explained, whole = _adjusted(on_others, on_responses)
+        explained, whole = shuffle.coordinates(orders)
         return _statistic(explained, total, first_axis, regression.relearns_metric)[whole]
 
     observed = statistics(np.arange(len(tested))[None, :])[0]
-    narrower = min(movable.shape[1], fixed.shape[1]) if scales is None else movable.shape[1]
-    entries = len(tested) * narrower + movable.shape[1] * fixed.shape[1]
-    batches = permuter.batches(max(1, _BATCH_ENTRIES // entries))
+    batches = permuter.batches(max(1, _BATCH_ENTRIES // shuffle.entries))
     permuted = np.concatenate([statistics(orders) for orders in batches])
     return float(1 + np.sum(permuted >= observed * (1 - _TIE) - 1e-20)) / (1 + len(permuted))
-
-
-def _exchangeable_part(
-    tested: Array, others: Array, scales: Array | None, blocks: Array
-) -> Array | None:
-    """The tested predictors less what the others predict of them within blocks, unweighted.
-
-    Slopes between blocks would carry the others' variation into a predictor that has none.
-    """
-    roots = np.ones((len(tested), 1)) if scales is None else scales
-    both = np.hstack([tested, others])
-    totals = np.zeros((blocks.max() + 1, both.shape[1]))
-    np.add.at(totals, blocks, both * roots)
-    within = both - roots * totals[blocks] / np.bincount(blocks, roots[:, 0] ** 2)[blocks, None]
-    of_tested, of_others = np.split(within, [tested.shape[1]], axis=1)
-    values, vectors = np.linalg.eigh(of_others.T @ of_others)
-    varies = values > _ALIASED
-    slopes = (
-        (vectors[:, varies] / values[varies]) @ vectors[:, varies].T @ (of_others.T @ of_tested)
-    )
-    if column_squares(of_tested - of_others @ slopes).sum() < _ALIASED:
-        return None
-    return np.asarray(np.linalg.qr((tested - others @ slopes) / roots)[0])
-
-
-def _products(movable: Array, fixed: Array, scales: Array | None, orders: Array) -> Array:
-    """For each order, the coordinates of `fixed` in an orthonormal basis of the permuted rows."""
-    if scales is None and fixed.shape[1] < movable.shape[1]:
-        inverses = np.empty_like(orders)
-        np.put_along_axis(inverses, orders, np.arange(orders.shape[1]), axis=1)
-        return _products(fixed, movable, None, inverses).swapaxes(1, 2)
-    permuted = np.take(movable, orders.T, axis=0)  # rows, orders, columns
-    if scales is not None:
-        permuted *= scales[:, :, None]
-    products: Array = permuted.reshape(len(movable), -1).T @ fixed
-    products = products.reshape(len(orders), movable.shape[1], fixed.shape[1])
-    if scales is None:
-        return products
-    grams = permuted.transpose(1, 2, 0) @ permuted.transpose(1, 0, 2)
-    return np.asarray(np.linalg.solve(np.linalg.cholesky(grams), products))
-
-
-def _adjusted(on_others: Array, on_responses: Array) -> tuple[Array, Array]:
-    """The responses' coordinates once the permuted basis is made orthogonal to the others, and
-    whether it keeps its rank.
-    """
-    if on_others.shape[1] <= on_others.shape[2]:
-        squares, vectors = np.linalg.eigh(on_others @ on_others.swapaxes(1, 2))
-    else:
-        vectors, cosines, _ = np.linalg.svd(on_others, full_matrices=False)
-        squares = cosines**2
-    stretch = 1 / np.sqrt(np.maximum(1 - squares, _ALIASED)) - 1
-    change = (vectors * stretch[:, None, :]) @ (vectors.swapaxes(1, 2) @ on_responses)
-    return on_responses + change, np.all(1 - squares > _ALIASED, axis=1)
 
 
 def _statistic(explained: Array, total: float, first_axis: bool, whitened: bool) -> Array:

@@ -102,6 +102,17 @@ def test_blocks_discount_what_they_explain():
     assert results.anova(blocks=blocks, rng=0)["pvalue"].iloc[0] > 0.05
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_size_holds_with_controls_when_the_model_lacks_the_blocks(weighted):
+    rng, blocks, pvalues = np.random.default_rng(0), np.arange(20) % 4, []
+    for _ in range(200):
+        X, Y = (rng.normal(size=(20, k)) + rng.normal(size=(4, k))[blocks] for k in (2, 60))
+        weights = rng.lognormal(size=20) if weighted else None
+        results = RRR(Y, X, controls=rng.normal(size=(20, 4)), weights=weights).fit(0)
+        pvalues.append(results.anova(blocks=blocks, n_permutations=19, rng=rng)["pvalue"].iloc[0])
+    assert abs(np.mean(np.array(pvalues) <= 0.2) - 0.2) < 3 * np.sqrt(0.2 * 0.8 / 200)
+
+
 @pytest.mark.parametrize("weights", [None, "w"])
 def test_a_term_that_is_constant_within_blocks_has_no_test(weights):
     results = survey_model("region + moisture", weights=weights).fit()
