@@ -5,7 +5,7 @@ Existing files are never replaced, since they stand for models that users hold.
 
 import json
 
-from rrstats import RRR
+from rrstats import RRR, GeneralizedRRR
 from rrstats.storage.migrations import FORMAT_VERSION
 from tests.helpers import REFERENCE, formula_data
 
@@ -45,3 +45,26 @@ for name, results in fits.items():
             "params_at_rank_1": results.at_rank(1).params.to_numpy().tolist(),
         }
         path.with_suffix(".json").write_text(json.dumps(expected).replace("NaN", "null") + "\n")
+
+mixed = {"y1": "gaussian", "gap": "gaussian", "k": "negativebinomial", "h": "binomial"}
+generalized_fits = {
+    "mixed": GeneralizedRRR.from_formula(
+        "y1 + gap + k + h ~ x + z + Condition(g) + offset(w)", data, family=mixed, weights="w"
+    ).fit(1),
+    "classes_cv": GeneralizedRRR.from_formula("o ~ x + z", data, family="multinomial").fit_cv(
+        folds=3, penalty="nuclear", alpha=[0.5, 1], rng=0
+    ),
+    "trials": GeneralizedRRR(data["k"], data[["x", "z"]], family="binomial", trials=5).fit(1),
+}
+for name, results in generalized_fits.items():
+    path = REFERENCE / "saved" / "generalized" / f"format{FORMAT_VERSION}_{name}.rrr"
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        results.save(path)
+        expected = {
+            "predicted": results.predict(data).to_numpy().tolist(),
+            "resid_deviance": results.resid_deviance.fillna(0).to_numpy().tolist(),
+            "bic": results.path["bic"].tolist(),
+            "params_at_rank_1": results.at_rank(1).params.to_numpy().tolist(),
+        }
+        path.with_suffix(".json").write_text(json.dumps(expected) + "\n")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rrstats import RRR, RRRResults
+from rrstats import RRR, GeneralizedRRRResults, RRRResults
 from rrstats.storage import migrations
 from tests.helpers import REFERENCE, close, draw, formula_data
 
@@ -46,7 +46,21 @@ def test_models_from_every_release_open_whole(path):
     assert results.bootstrap(2, method="residuals", reselect=True, rng=0).draws.notna().all().all()
 
 
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("generalized/*.rrr")), ids=lambda path: path.name
+)
+def test_generalized_models_from_every_release_open_whole(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    results = GeneralizedRRRResults.load(path)
+    close(results.predict(formula_data()), expected["predicted"], 1e-12)
+    close(results.resid_deviance.fillna(0), expected["resid_deviance"], 1e-9)
+    close(results.path["bic"], expected["bic"], 1e-12)
+    close(results.at_rank(1).params, expected["params_at_rank_1"], 1e-5)
+    assert "Generalized" in str(results.summary())
+
+
 def test_each_format_version_has_a_fixture():
+    assert list(SAVED.glob("generalized/*.rrr"))
     for version in range(1, migrations.FORMAT_VERSION + 1):
         assert list(SAVED.glob(f"format{version}_*.rrr"))
 
