@@ -165,7 +165,7 @@ def _path(report: Report, shown: list[int]) -> TextTable:
 
 
 def _score_column(report: Report, path: pd.DataFrame, name: str) -> tuple[str, list[str]]:
-    on_log_scale = name in ("aic", "bic", "hqic", "bicp", "gic")
+    on_log_scale = name in ("aic", "aicc", "bic", "hqic", "bicp", "gic")
     texts = (
         [number(v, 1) for v in path[name]]
         if on_log_scale
