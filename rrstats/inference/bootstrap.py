@@ -12,6 +12,7 @@ from ..core.criteria import Selector
 from ..core.fit import Splits, factor_names
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, select
+from ..core.progress import steps
 from ..core.reduction import Reduction, reduce
 from ..design.design import Labels
 from ..selection.cross_validation import Folds, cross_validate
@@ -118,23 +119,21 @@ def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> Boo
     )
     loadings = {name: np.empty((n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS}
     draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
-    done = redrawn = unconverged = 0
-    while done < n_boot:
+    redrawn = unconverged = 0
+    for done in steps(range(n_boot), "resamples"):
         resample, source_rows = next(resamples)
-        reduction = reduce(compress(resample))
-        if _lost_columns(fit, reduction, reselect):
+        while _lost_columns(fit, reduction := reduce(compress(resample)), reselect):
             redrawn += 1
             if redrawn > 20 + 3 * done:
                 raise ValueError(
                     "Most resamples of the rows lose a column of the design, as when a factor has "
                     'rare levels or there are few rows for each predictor. Use method="residuals".'
                 )
-            continue
+            resample, source_rows = next(resamples)
         refit = _refit(fit, reduction, resample, source_rows, reselect)
         draws[done], ranks[done] = refit.coefficients, refit.rank
         for name, aligned in aligned_loadings(refit, fit).items():
             loadings[name][done] = aligned
-        done += 1
         unconverged += not refit.converged
     if unconverged:
         warn_user(f"{unconverged} of the {n_boot} refits did not converge, and are not reliable.")

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.compression import Sample
 from ..core.linalg import Array, column_squares, triangular_root
 from ..core.metric import Metric
+from ..core.progress import steps
 from ..core.reduction import Reduction
 from .shuffle import Shuffle, without
 
@@ -35,7 +36,7 @@ class Permuter:
             by_block[starts[lengths == length, None] + np.arange(length)]
             for length in np.unique(lengths)
         ]
-        for start in range(0, self.count, size):
+        for start in steps(range(0, self.count, size), "batches of permutations"):
             orders = np.empty((min(size, self.count - start), len(self.blocks)), dtype=np.intp)
             for rows in members:
                 stacked = np.broadcast_to(rows, (len(orders), *rows.shape))

@@ -10,6 +10,7 @@ from ..core.basis import find_basis
 from ..core.compression import Sample
 from ..core.linalg import Array, column_squares, tail_sums
 from ..core.metric import response_sizes
+from ..core.progress import steps
 from ..core.reduction import Reduction
 from ..design.design import Rows
 
@@ -97,7 +98,7 @@ def permutation_test(
 
     as_extreme = np.zeros(len(canonical.correlations))
     batch = max(1, _BATCH_ENTRIES // max(variates.size, 1))
-    for start in range(0, n_permutations, batch):
+    for start in steps(range(0, n_permutations, batch), "batches of permutations"):
         size = min(batch, n_permutations - start)
         orders = np.array([rng.permutation(len(counted)) for _ in range(size)])
         coordinates = regressors.T @ variates[orders]

@@ -30,6 +30,7 @@ from .generalized_results import GeneralizedRRRResults
 from .glue import naming_columns
 from .grouped import origin_for
 from .options import check_alphas, check_rank, make_selector
+from .progress import shows_progress
 
 
 class GeneralizedRRR:
@@ -205,6 +206,7 @@ class GeneralizedRRR:
         return self._design.labels.terms
 
     @explains_keywords
+    @shows_progress
     def fit(
         self,
         rank: int | None = None,
@@ -214,6 +216,7 @@ class GeneralizedRRR:
         min_rank: int = 0,
         max_rank: int | None = None,
         max_df_fraction: float = 0.9,
+        progress: bool = True,
     ) -> GeneralizedRRRResults:
         """Maximise the likelihood at each rank in turn, from several fixed starts.
 
@@ -228,11 +231,14 @@ class GeneralizedRRR:
             What chooses the rank, if none is given.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         return self._select(Plan(rank=self._rank(rank)), selector)
 
     @explains_keywords
+    @shows_progress
     def fit_regularized(
         self,
         penalty: str = "nuclear",
@@ -245,6 +251,7 @@ class GeneralizedRRR:
         min_rank: int = 0,
         max_rank: int | None = None,
         max_df_fraction: float = 0.9,
+        progress: bool = True,
     ) -> GeneralizedRRRResults:
         """Maximise the log-likelihood less alpha times the sum of the slopes' singular values.
 
@@ -266,11 +273,14 @@ class GeneralizedRRR:
             What chooses alpha. "aicc" is AIC corrected for the number of observed cells.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         return self._select(self._penalised(penalty, alpha, rank, standardize), selector)
 
     @explains_keywords
+    @shows_progress
     def fit_cv(
         self,
         *,
@@ -284,6 +294,7 @@ class GeneralizedRRR:
         min_rank: int = 0,
         max_rank: int | None = None,
         rng: Any = None,
+        progress: bool = True,
     ) -> GeneralizedRRRResults:
         """Choose the rank, or the penalty's strength, by the mean deviance of held-out cells.
 
@@ -294,6 +305,8 @@ class GeneralizedRRR:
         penalty, alpha, rank, standardize : optional
             As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks. For
             separated data, give ``penalty="nuclear"``.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         rule = check_choice("rule", rule, RULES)
         selector = self._selector(min_rank=min_rank, max_rank=max_rank)

@@ -15,6 +15,7 @@ from ..inference.influence import Influence
 from ..inference.intervals import PredictionResults
 from ..inference.uncertainty import Uncertainty
 from .glue import naming_columns, sample_of
+from .progress import shows_progress
 
 if TYPE_CHECKING:
     pass
@@ -74,6 +75,7 @@ class LinearInference(Results[LinearFit]):
         return PredictionResults(self._uncertainty, rows, self._labels, weights)
 
     @explains_keywords
+    @shows_progress
     def bootstrap(
         self,
         n_boot: int = 999,
@@ -82,6 +84,7 @@ class LinearInference(Results[LinearFit]):
         reselect: bool = False,
         groups: Any = None,
         rng: Any = None,
+        progress: bool = True,
     ) -> BootstrapResults:
         """Refit to resampled data.
 
@@ -97,6 +100,8 @@ class LinearInference(Results[LinearFit]):
             A label for each row, or the name of a column. Whole groups are then resampled.
         rng : int or numpy.random.Generator, optional
             The source of the resamples.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         plan = bootstrap.Plan(
             n_boot=check_integer("n_boot", n_boot, 2),
@@ -110,8 +115,14 @@ class LinearInference(Results[LinearFit]):
             return bootstrap.bootstrap(self._fit, sample, self._labels, plan)
 
     @explains_keywords
+    @shows_progress
     def rank_test(
-        self, method: str = "asymptotic", *, n_permutations: int = 999, rng: Any = None
+        self,
+        method: str = "asymptotic",
+        *,
+        n_permutations: int = 999,
+        rng: Any = None,
+        progress: bool = True,
     ) -> pd.DataFrame:
         """Likelihood-ratio tests of the hypothesis that the rank is at most r, in row r.
 
@@ -127,6 +138,8 @@ class LinearInference(Results[LinearFit]):
             The number of permutations.
         rng : int or numpy.random.Generator, optional
             The source of the permutations.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         reduction = self._fit.reduction
         if check_choice("method", method, rank_tests.METHODS) == "asymptotic":

@@ -14,6 +14,7 @@ from ..inference.permutation import Regression
 from ..selection.subspaces import adjusted_rsquared
 from .glue import naming_columns, sample_of
 from .grouped import make_permuter
+from .progress import shows_progress
 from .results import Results
 
 
@@ -37,10 +38,16 @@ class Redundancy(Results[LinearFit]):
         return pd.Series(variance_inflation(self._fit.reduction), names, name="vif")
 
     @explains_keywords
+    @shows_progress
     def anova(
-        self, by: str | None = None, *, n_permutations: int = 999, blocks: Any = None,
+        self,
+        by: str | None = None,
+        *,
+        n_permutations: int = 999,
+        blocks: Any = None,
         rng: Any = None,
-    ) -> pd.DataFrame:  # fmt: skip
+        progress: bool = True,
+    ) -> pd.DataFrame:
         """Permutation tests by pseudo-F, for any number of responses.
 
         They are of least squares at full rank, whatever rank or penalty was chosen.
@@ -57,6 +64,8 @@ class Redundancy(Results[LinearFit]):
             A label for each row, or the name of a column. Rows move only within their block.
         rng : int or numpy.random.Generator, optional
             The source of the permutations.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
 
         Returns
         -------
@@ -71,10 +80,16 @@ class Redundancy(Results[LinearFit]):
         return anova.anova(self._fit.problem, sample, self._labels, by, permuter)
 
     @explains_keywords
+    @shows_progress
     def compare(
-        self, smaller: "Redundancy", *, n_permutations: int = 999, blocks: Any = None,
+        self,
+        smaller: "Redundancy",
+        *,
+        n_permutations: int = 999,
+        blocks: Any = None,
         rng: Any = None,
-    ) -> pd.DataFrame:  # fmt: skip
+        progress: bool = True,
+    ) -> pd.DataFrame:
         """Test what this model adds to a smaller one, both at full rank.
 
         `smaller` must be nested in this model, with the same rows, responses, weights and metric.

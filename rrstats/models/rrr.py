@@ -24,6 +24,7 @@ from .glue import is_dask, naming_columns, sample_of, total_over
 from .grouped import make_folds, make_permuter
 from .options import check_rank, make_metric, make_penalised, make_selector
 from .outliers import without_outliers
+from .progress import shows_progress
 from .results import warn_unless_converged
 from .rrr_results import RRRResults
 from .term_selection import TermSelection, narrow_design, select_terms
@@ -201,6 +202,7 @@ class RRR:
         return self._design.labels.terms
 
     @explains_keywords
+    @shows_progress
     def fit(
         self,
         rank: int | None = None,
@@ -211,6 +213,7 @@ class RRR:
         max_rank: int | None = None,
         scale: float | None = None,
         max_df_fraction: float = 0.9,
+        progress: bool = True,
     ) -> RRRResults:
         """Fit every rank, and keep the given one or the one that a criterion picks.
 
@@ -231,6 +234,8 @@ class RRR:
         max_df_fraction : float, default 0.9
             A candidate is eligible only if its df are at most this share of the free
             observations, since the criteria break down near saturation.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         problem = self._problem
         selector = make_selector(
@@ -241,6 +246,7 @@ class RRR:
         return self._select(candidates, selector, position)
 
     @explains_keywords
+    @shows_progress
     def fit_regularized(
         self,
         penalty: Any = "ann",
@@ -257,6 +263,7 @@ class RRR:
         max_rank: int | None = None,
         scale: float | None = None,
         max_df_fraction: float = 0.9,
+        progress: bool = True,
     ) -> RRRResults:
         """Shrink the singular values or the coefficients, or select predictors.
 
@@ -290,6 +297,8 @@ class RRR:
             of the coefficients, which keeps correlated predictors together.
         criterion, df_method, min_rank, max_rank, scale, max_df_fraction
             As for :meth:`fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
 
         Examples
         --------
@@ -314,6 +323,7 @@ class RRR:
         return self._select(candidates, selector, 0 if is_named else None)
 
     @explains_keywords
+    @shows_progress
     def fit_robust(
         self,
         rank: int | None = None,
@@ -325,6 +335,7 @@ class RRR:
         max_rank: int | None = None,
         scale: float | None = None,
         max_df_fraction: float = 0.9,
+        progress: bool = True,
     ) -> RRRResults:
         """Set outlying rows aside, and :meth:`fit` the rest.
 
@@ -340,6 +351,8 @@ class RRR:
             The largest share of the rows that may be set aside, up to 0.5.
         criterion, df_method, min_rank, max_rank, scale, max_df_fraction
             As for :meth:`fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
 
         Examples
         --------
@@ -361,6 +374,7 @@ class RRR:
         return RRRResults(fit, design, self._origin, self)
 
     @explains_keywords
+    @shows_progress
     def fit_cv(
         self,
         *,
@@ -377,6 +391,7 @@ class RRR:
         min_rank: int = 0,
         max_rank: int | None = None,
         rng: Any = None,
+        progress: bool = True,
     ) -> RRRResults:
         """Choose the rank, or a penalty's strength, by cross-validation.
 
@@ -399,6 +414,8 @@ class RRR:
             The ranks to choose among.
         rng : int or numpy.random.Generator, optional
             The source of the random folds.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         problem, labels = self._problem, self._design.labels
         rule = check_choice("rule", rule, RULES)
@@ -422,10 +439,17 @@ class RRR:
         return self._results(fit)
 
     @explains_keywords
+    @shows_progress
     def select_terms(
-        self, *, alpha: float = 0.05, r2_scope: bool = True, n_permutations: int = 999,
-        blocks: Any = None, rng: Any = None,
-    ) -> TermSelection:  # fmt: skip
+        self,
+        *,
+        alpha: float = 0.05,
+        r2_scope: bool = True,
+        n_permutations: int = 999,
+        blocks: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> TermSelection:
         """Select among the model's terms, forwards, as vegan's ``ordiR2step`` does.
 
         Each step adds the term that gives the highest adjusted R-squared at full rank, if that
@@ -441,6 +465,8 @@ class RRR:
             Stop at a term that takes the adjusted R-squared past that of all terms together.
         n_permutations, blocks, rng
             As for :meth:`RRRResults.anova`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         design = self._design
         rows = design.source.rows("select_terms()")

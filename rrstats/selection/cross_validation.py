@@ -13,6 +13,7 @@ from ..core.linalg import Array, share
 from ..core.linear_fit import LinearFit, keep
 from ..core.path import Path
 from ..core.problem import Problem
+from ..core.progress import steps
 from ..core.reduction import ColumnError, reduce
 
 RULES = ("min", "1se")
@@ -41,7 +42,7 @@ def cross_validate(
     if rule == "1se" and folds.count < 2:
         raise ValueError('rule="1se" needs at least two splits.')
     errors, counts, n_deficient, path = [], [], 0, candidates.path
-    for number, (train, test) in enumerate(folds.pairs, 1):
+    for number, (train, test) in enumerate(steps(folds.pairs, "folds", folds.count), 1):
         if test.nobs == 0:
             raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
         try:

@@ -12,6 +12,7 @@ from ..core.iterative.generalized.fit import GeneralizedFit
 from ..core.iterative.generalized.observations import Observations, translate
 from ..core.iterative.generalized.search import Candidate, Search
 from ..core.linalg import Array
+from ..core.progress import steps
 from .cross_validation import choose_by, pool_folds
 
 
@@ -23,7 +24,7 @@ def cross_validate(
         raise ValueError('rule="1se" needs at least two splits.')
     plan = replace(search.plan, alphas=search.alphas) if search.plan.penalised else search.plan
     folds, counts, n_deficient = [], [], 0
-    for number, (train, test) in enumerate(splits, 1):
+    for number, (train, test) in enumerate(steps(splits, "folds"), 1):
         rows = np.delete(np.arange(len(observations.endog)), test) if train is None else train
         try:
             trained = Search.of(translate(observations.take(rows)), plan)

@@ -14,6 +14,7 @@ from ..compression import Sample, Total
 from ..fit import LeaveOneOut
 from ..linalg import Array, row_squares
 from ..problem import Problem
+from ..progress import steps
 from .layers import Layers
 from .leave_one_out import as_means
 from .left_out_rows import Block, blocks_of, unit_of
@@ -69,7 +70,7 @@ def _refit(block: Block, layers: Layers) -> tuple[Array, Array, Array]:
     squares = np.diag(np.append(layers.values / unit_of(problem), 0.0) ** 2)
     values, observed, missed = np.empty((3, len(axis), size))
     batch = max(_BATCH_ENTRIES // size**2, 1)
-    for start in range(0, len(axis), batch):
+    for start in steps(range(0, len(axis), batch), "batches of refits"):
         rows = slice(start, start + batch)
         y, e = null.values[rows], full.values[rows]
         root = (np.eye(size) + _outer(axis[rows], stretch[rows])) * shrink[rows, :, None]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...linalg import Array
+from ...progress import steps
 from .elimination import Elimination
 from .hessian import Chart, gradient, hessian
 from .problem import Point, point_at
@@ -38,7 +39,7 @@ def minimise(
     if not Chart.at(point).free.size:
         return fit_own(point, tolerance, maxiter)
     damping = 0.0
-    for iteration in range(1, maxiter + 1):
+    for iteration in steps(iter(range(1, maxiter + 1)), "Newton steps"):
         chart = Chart.at(point)
         by_own, by_left = gradient(chart, dispersions)
         system = Elimination.of(hessian(chart, dispersions), damping)

@@ -10,6 +10,7 @@ import numpy as np
 from ...criteria import Selector
 from ...linalg import Array, share
 from ...path import Path
+from ...progress import steps
 from .curvature import degrees_of_freedom
 from .fit import charge
 from .nuclear import default_alphas, nuclear_path
@@ -92,7 +93,7 @@ class Search:
         patience = _ALPHA_PATIENCE if plan.penalised else _RANK_PATIENCE
         highest = np.inf if selector.max_rank is None else selector.max_rank
         candidates, best, waited = [], np.inf, 0
-        for optimum in self.optima():
+        for optimum in steps(self.optima(), "fits"):
             candidate = self._measure(optimum)
             candidates.append(candidate)
             value = score(candidate) if score else self._criterion(candidate, selector)

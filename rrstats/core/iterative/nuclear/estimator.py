@@ -11,6 +11,7 @@ from ...criteria import Selector
 from ...estimator import Tuning
 from ...linalg import Array, column_squares, thin_svd
 from ...problem import Problem
+from ...progress import steps
 from ...scaling import predictor_multipliers
 from ...solution import Solution
 from ...spectral.df import naive_df
@@ -41,7 +42,7 @@ class Nuclear(PenalizedEstimator):
         if self.alphas is not None:
             return self, self.solve_grid(problem)
         descent, solved = _Descent(problem, self.standardize), []
-        for alpha in falling_alphas(descent.first_alpha):
+        for alpha in steps(falling_alphas(descent.first_alpha), "alphas"):
             solved.append(descent.step(alpha))
             if not alpha or penalized.ends_grid(problem, selector, solved[-1], problem.sse_ols):
                 break
@@ -51,7 +52,8 @@ class Nuclear(PenalizedEstimator):
 
     def solve_grid(self, problem: Problem) -> list[Solved]:
         descent, alphas = _Descent(problem, self.standardize), np.asarray(self.alphas).tolist()
-        solved = {alpha: descent.step(alpha) for alpha in sorted(set(alphas), reverse=True)}
+        falling = steps(sorted(set(alphas), reverse=True), "alphas")
+        solved = {alpha: descent.step(alpha) for alpha in falling}
         return [solved[alpha] for alpha in alphas]
 
     def only(self, position: int) -> Self:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...compression import Sample, compress
 from ...linalg import Array
+from ...progress import steps
 from ...reduction import reduce
 from .distances import (
     Deviations,
@@ -168,7 +169,7 @@ def _suspicion(judge: Judge, central: Array, in_x: Array, size: int) -> Array:
     if in_x.any():
         orders += [in_x, np.maximum(ranks(in_x), ranks(in_y))]
     suspicion = np.zeros(len(central))
-    for order in orders:
+    for order in steps(orders, "starts"):
         kept = nearest(np.where(central, order, np.inf), size)
         # These steps need not converge: they only have to bring the outliers into view.
         for _ in range(_CONCENTRATION_STEPS):

@@ -10,6 +10,7 @@ from ...criteria import Selector
 from ...fit import Note
 from ...linalg import Array, row_squares, share, thin_svd
 from ...problem import Problem
+from ...progress import steps
 from ...scaling import predictor_multipliers
 from ...solution import Solution
 from .. import krylov, penalized
@@ -79,7 +80,7 @@ class Setting:
         """The fits on the default grid, as far down as is useful. `lower` are of lower limits."""
         descent, seen = Descent(replace(self.grouped, rank=limit)), []
         least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
-        for alpha in falling_alphas(first):
+        for alpha in steps(falling_alphas(first), "alphas"):
             solution = descent.step(alpha)
             seen.append((solution, self._solved(limit, solution)))
             if penalized.ends_grid(self.problem, selector, seen[-1][1], least_loss):

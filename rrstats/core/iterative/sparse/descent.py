@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...linalg import Array, share, thin_svd
+from ...progress import steps
 from ..alphas import stages_between
 from .problem import GroupProblem
 from .solver import SparseSolution, empty_solution, first_alpha, solve
@@ -28,7 +29,7 @@ class Descent:
         self._first_alpha = self._challenged_at = first_alpha(problem)
 
     def follow(self, alphas: Iterable[float]) -> list[SparseSolution]:
-        for alpha in alphas:
+        for alpha in steps(alphas, "alphas"):
             self.step(alpha)
         return self.finish()
 
