@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations_with_replacement, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from .linalg import Array, column_squares
-from .triangle import triangle, triangle_of
+from .leftover import Leftover
+from .linalg import Array
+from .triangle import plain_triangle, triangle, triangle_of, turn_for
 
 _BLOCK_ROWS = 2048
+_IN_PLACE_ENTRIES = 2**17  # copying fewer costs less than finding out whether it is needed
 _MANY_RESPONSES = 500
 _SMALL_COPY = 2**30  # bytes
 
@@ -58,7 +62,7 @@ class Compressed:
     total_weight: float
     log_weight_sum: float
     # With many responses: further rows of the root, which are zero outside the responses' columns.
-    residuals: Array | None = None
+    residuals: Leftover | None = None
 
     def shifted_to(self, shift: Array) -> Array:
         """The root about another origin. Large offsets cancel in the difference of the shifts."""
@@ -67,8 +71,9 @@ class Compressed:
             rows = np.flatnonzero(moved[:, 0])  # one row, in a triangle
             moved[rows, 1:] += moved[rows, :1] * (self.shift - shift)
         if self.residuals is not None:
-            zeros = np.zeros((len(self.residuals), moved.shape[1] - self.residuals.shape[1]))
-            moved = np.block([[moved], [zeros, self.residuals]])
+            further = self.residuals.matrix()
+            zeros = np.zeros((len(further), moved.shape[1] - further.shape[1]))
+            moved = np.block([[moved], [zeros, further]])
         return moved
 
 
@@ -107,7 +112,7 @@ def compress(sample: Sample, rows: Array | None = None) -> Compressed:
     elif _is_long(sample, nobs):
         root, residuals = _split_off_residuals(sample, rows, weights, shift, nobs)
     else:
-        root = _tall_root(sample, rows, weights, shift, nobs)
+        root, shift = _tall_root(sample, rows, weights, shift, nobs)
     return Compressed(
         root=root,
         shift=shift,
@@ -123,43 +128,65 @@ def compress(sample: Sample, rows: Array | None = None) -> Compressed:
 
 def _tall_root(
     sample: Sample, rows: Array | None, weights: Array | None, shift: Array, nobs: int
-) -> Array:
+) -> tuple[Array, Array]:
+    """The triangle, and the shift that it is about."""
     width = sample.intercept + len(shift)
-    size, few_rows = max(min(_BLOCK_ROWS, nobs // 10), 4 * width, 256), None
-    if nobs >= max(64 * width, 4096):
+    size, turn = max(min(_BLOCK_ROWS, nobs // 10), 4 * width, 256), None
+    blocks = partial(_blocks, sample, rows, weights)
+    if nobs >= max(64 * width, 4096):  # then a look at a few rows is cheap, and may spare a pass
         picks = np.linspace(0, nobs - 1, max(3 * width, 256)).astype(int)
         few_weights = None if weights is None else weights[picks]
         picks = picks if rows is None else rows[picks]
-        few_rows = next(_blocks(sample, picks, few_weights, shift, len(picks)))
-    return triangle(lambda: _blocks(sample, rows, weights, shift, size), nobs, width, few_rows)
+        turn = turn_for(next(_blocks(sample, picks, few_weights, shift, len(picks))))
+    if turn is None and rows is None and weights is None and _can_stay_in_place(sample, shift):
+        origin = np.zeros(len(shift))
+        root = plain_triangle(_gram_in_place(sample), partial(blocks, origin, size))
+        if root is not None:
+            return root, origin
+    return triangle(partial(blocks, shift, size), nobs, width, turn), shift
+
+
+def _can_stay_in_place(sample: Sample, shift: Array) -> bool:
+    """Whether BLAS can read the caller's arrays, whose offsets would cost at most two digits."""
+    matrices = [each for each in (sample.controls, sample.exog, sample.endog) if each.size]
+    if sum(each.size for each in matrices) < _IN_PLACE_ENTRIES:
+        return False
+    if not all(
+        each.dtype == float and 8 in each.strides and min(each.strides) > 0 for each in matrices
+    ):
+        return False
+    picks = np.linspace(0, len(sample.endog) - 1, 32).astype(int)
+    spreads = np.abs(np.hstack([each[picks] for each in matrices]) - shift).mean(axis=0)
+    return bool(np.all(np.abs(shift) <= 8 * spreads))
+
+
+def _gram_in_place(sample: Sample) -> Array:
+    ones = np.ones((len(sample.endog), int(sample.intercept)))
+    parts = (ones, sample.controls, sample.exog, sample.endog)
+    edges = np.cumsum([0, *(part.shape[1] for part in parts)])
+    spans = [slice(*pair) for pair in pairwise(edges)]
+    gram = np.empty((edges[-1], edges[-1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for (first, down), (second, across) in combinations_with_replacement(
+            zip(parts, spans, strict=True), 2
+        ):
+            gram[down, across] = products = first.T @ second
+            if first is not second:
+                gram[across, down] = products.T
+    return gram
 
 
 def _split_off_residuals(
     sample: Sample, rows: Array | None, weights: Array | None, shift: Array, nobs: int
-) -> tuple[Array, Array]:
+) -> tuple[Array, Leftover]:
     """The regressors' triangle with the responses' coordinates beside it, and what is left."""
     nothing, split = sample.endog[:, :0], len(shift) - sample.endog.shape[1]
     regressors = replace(sample, endog=nothing)
     responses = Sample(nothing, nothing, sample.endog, None, False)
     basis, upper = np.linalg.qr(next(_blocks(regressors, rows, weights, shift[:split], nobs)))
-    residuals = next(_blocks(responses, rows, weights, shift[split:], nobs))
-    inside = _project_out(basis, residuals)
-    if np.any(column_squares(residuals) < 1e-4 * column_squares(inside)):
-        inside += _project_out(basis, residuals)  # cancellation has cost the orthogonality
-    return np.hstack([upper, inside]), residuals
-
-
-def _project_out(basis: Array, matrix: Array) -> Array:
-    """In place, and in blocks that stay in the cache. Returns the coordinates."""
-    inside: Array = basis.T @ matrix
-    if _is_by_column(matrix):
-        matrix, left, right = matrix.T, inside.T, basis.T
-    else:
-        left, right = basis, inside
-    size = max(2**17 // matrix.shape[1], 16)
-    for start in range(0, len(matrix), size):
-        matrix[start : start + size] -= left[start : start + size] @ right
-    return inside
+    copy = next(_blocks(responses, rows, weights, shift[split:], nobs))
+    inside, leftover = Leftover.of(copy, basis)
+    return np.hstack([upper, inside]), leftover
 
 
 def merge(parts: Sequence[Compressed]) -> Compressed:

@@ -4,6 +4,7 @@ It stays within numpy: scipy ships a second OpenBLAS, and alternating between th
 pools can slow a fit severalfold.
 """
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ EPSILON = float(np.finfo(float).eps)
 # Cross-products multiply rounding error by up to this much before we give them up, which
 # leaves ten correct digits.
 MAX_GRAM_AMPLIFICATION = 1e6
+_PROBES = 16
 
 
 def column_squares(matrix: Array) -> Array:
@@ -68,6 +70,8 @@ def safe_cholesky(gram: Array) -> Array | None:
     diagonal = np.diagonal(gram)
     if not (len(gram) and diagonal.min() > 1e-280 and diagonal.max() < 1e280):
         return None
+    if len(gram) > 4 * _PROBES and (upper := _probed_cholesky(gram)) is not None:
+        return upper
     # This stays positive definite exactly if, with unit columns, no eigenvalue is below the limit.
     lowered = gram.copy()
     np.fill_diagonal(lowered, diagonal * (1 - 1 / MAX_GRAM_AMPLIFICATION))
@@ -76,3 +80,28 @@ def safe_cholesky(gram: Array) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     return np.linalg.cholesky(gram).T
+
+
+def _probed_cholesky(gram: Array) -> Array | None:
+    """The factor, if fixed random probes show at no extra cost that it is safe.
+
+    Bordering the matrix with them solves for them. Their mean square estimates the trace of the
+    inverse, and falls thirty times short of its largest eigenvalue once in a billion.
+    """
+    size = len(gram)
+    bordered = np.empty((size + _PROBES, size + _PROBES))
+    bordered[:size, :size] = gram
+    bordered[size:, :size] = _probes(size) * np.sqrt(np.diagonal(gram))
+    bordered[:size, size:] = bordered[size:, :size].T
+    bordered[size:, size:] = np.eye(_PROBES) * (_PROBES * MAX_GRAM_AMPLIFICATION)
+    try:
+        lower = np.linalg.cholesky(bordered.T)
+    except np.linalg.LinAlgError:
+        return None
+    is_safe = row_squares(lower[size:, :size]).mean() < MAX_GRAM_AMPLIFICATION / 3
+    return lower[:size, :size].T if is_safe else None
+
+
+@lru_cache(maxsize=8)
+def _probes(size: int) -> Array:
+    return np.random.default_rng(0).normal(size=(_PROBES, size))

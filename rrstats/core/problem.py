@@ -69,5 +69,8 @@ def pose(reduction: Reduction, metric: Metric) -> Problem:
     rounding = np.sqrt(column_squares(reduction.y_rounding[:, None] * weights))
     real = np.flatnonzero(values > np.maximum(rounding, 4 * EPSILON * values[:1]))
     values[real[-1] + 1 if len(real) else 0 :] = 0.0
-    sse_ols = float(column_squares(metric.apply(reduction.residual_root)).sum())
-    return Problem(reduction, metric, Spectrum(left, values, right), sse_ols)
+    if metric.root.ndim == 1:
+        squares = reduction.residual_squares * metric.diagonal
+    else:
+        squares = column_squares(metric.apply(reduction.residual_root))
+    return Problem(reduction, metric, Spectrum(left, values, right), float(squares.sum()))

@@ -1,11 +1,13 @@
 """From compressed rows to the least-squares quantities that every estimator starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .basis import find_basis
 from .compression import Compressed
+from .leftover import Leftover
 from .linalg import EPSILON, Array, column_squares, row_squares
 
 _SMALLEST, _LARGEST = 1e-140, 1e140
@@ -38,9 +40,23 @@ class Reduction:
     z_inverse: Array
     x_on_z: Array  # coordinates of the unadjusted X in the basis of Z
     y_on_z: Array
-    residual_root: Array  # has the cross-products of the least-squares residuals
+    residual_part: Array  # with `leftover`, it makes `residual_root`
     y_rounding: Array  # for each response, the norm below which a part of it is rounding error
     aliased: Array  # for each control and predictor
+    leftover: Leftover | None = None
+
+    @cached_property
+    def residual_root(self) -> Array:
+        """It has the cross-products of the least-squares residuals."""
+        if self.leftover is None:
+            return self.residual_part
+        further = self.leftover.matrix()
+        return np.vstack([self.residual_part, further]) if len(self.residual_part) else further
+
+    @cached_property
+    def residual_squares(self) -> Array:
+        further = 0.0 if self.leftover is None else self.leftover.squares
+        return np.asarray(column_squares(self.residual_part) + further)
 
     @property
     def design_rank(self) -> int:
@@ -87,7 +103,7 @@ class Reduction:
     @property
     def response_squares(self) -> Array:
         """Each adjusted response's sum of squares."""
-        squares: Array = column_squares(self.h) + column_squares(self.residual_root)
+        squares: Array = column_squares(self.h) + self.residual_squares
         return squares
 
     @property
@@ -134,10 +150,9 @@ def reduce(compressed: Compressed) -> Reduction:
     x = slice(z.stop, z.stop + compressed.n_predictors)
     y = slice(x.stop, None)
     # Of the residuals that are held apart from the root.
-    apart = np.zeros(len(means))
-    if compressed.residuals is not None:
-        with np.errstate(over="ignore"):
-            apart[y] = column_squares(compressed.residuals)
+    apart, leftover = np.zeros(len(means)), compressed.residuals
+    if leftover is not None:
+        apart[y] = leftover.squares
     spreads, sizes = _column_sizes(centred, apart, root_weight * means)
 
     free_rows = compressed.nobs - compressed.intercept
@@ -165,10 +180,8 @@ def reduce(compressed: Compressed) -> Reduction:
         y_rounding = np.where(perfect, fit_rounding, y_rounding)
         residuals[:, perfect] = 0.0
         residuals = residuals[residuals.any(axis=1)]
-        if compressed.residuals is not None:
-            further = compressed.residuals
-            further = np.where(perfect, 0.0, further) if apart[y][perfect].any() else further
-            residuals = np.vstack([residuals, further]) if len(residuals) else further
+        if leftover is not None:
+            leftover = replace(leftover, squares=np.where(perfect, 0.0, leftover.squares))
 
     z_coordinates, z_inverse = z_basis.coordinates, z_basis.inverse
     if compressed.intercept:
@@ -192,7 +205,8 @@ def reduce(compressed: Compressed) -> Reduction:
         z_inverse=z_inverse,
         x_on_z=x_on_z,
         y_on_z=y_on_z,
-        residual_root=residuals,
+        residual_part=residuals,
+        leftover=leftover,
         y_rounding=y_rounding,
         aliased=np.concatenate([z_basis.aliased, x_basis.aliased]),
     )

@@ -23,7 +23,7 @@ _FEW_ROWS = 3  # per column; below this Householder's method is as quick
 
 
 @dataclass(frozen=True)
-class _Turn:
+class Turn:
     """The columns in `span`, over their `lengths`, times the orthogonal `axes`."""
 
     span: slice
@@ -32,7 +32,7 @@ class _Turn:
     axes: Array
 
     @classmethod
-    def for_root(cls, root: Array, varies: Array) -> "_Turn | None":
+    def for_root(cls, root: Array, varies: Array) -> "Turn | None":
         """`root` is square and invertible over the columns that vary."""
         lengths = np.sqrt(column_squares(root))
         collinear = row_squares(np.linalg.inv(root / lengths)) > _COLLINEAR
@@ -62,9 +62,20 @@ class _Turn:
         return bool(ratios.max() <= 4 * ratios.min())
 
 
-def triangle(blocks: Blocks, n_rows: int, width: int, few_rows: Array | None = None) -> Array:
-    """`few_rows` are a sample, which can spare a pass by showing the collinearity beforehand."""
-    turn = None if few_rows is None else _search(lambda: iter([few_rows.copy()]), width, None)[1]
+def turn_for(few_rows: Array) -> Turn | None:
+    """The turn that a sample of the rows needs, if any."""
+    return _search(lambda: iter([few_rows.copy()]), few_rows.shape[1], None)[1]
+
+
+def plain_triangle(gram: Array, blocks: Blocks) -> Array | None:
+    """From the cross-products alone, or None if they have cost too many digits."""
+    varies = _varying(gram, blocks)
+    upper = None if varies is None else safe_cholesky(_among(gram, varies))
+    return None if varies is None or upper is None else _restore(upper, varies, None)
+
+
+def triangle(blocks: Blocks, n_rows: int, width: int, turn: Turn | None = None) -> Array:
+    """`turn` is the first to try."""
     passes = 1 if n_rows < _FEW_ROWS * width else _MOST_PASSES
     root, _ = _search(blocks, width, turn, passes)
     if root is None:
@@ -79,17 +90,14 @@ def triangle_of(rows: Array) -> Array:
 
 
 def _search(
-    blocks: Blocks, width: int, turn: _Turn | None, passes: int = _MOST_PASSES
-) -> tuple[Array | None, _Turn | None]:
+    blocks: Blocks, width: int, turn: Turn | None, passes: int = _MOST_PASSES
+) -> tuple[Array | None, Turn | None]:
     """The triangle and the turn that gave it, or None if no turn serves."""
     for passes_left in reversed(range(passes)):
         gram = _gram(blocks, width, turn)
-        varies = np.diagonal(gram) != 0
-        if not varies.all():
-            # A zero on the diagonal may also be the underflow of very small values.
-            if not varies.any() or any(block[:, ~varies].any() for block in blocks()):
-                break
-            gram = gram[np.ix_(varies, varies)]
+        if (varies := _varying(gram, blocks)) is None:
+            break
+        gram = _among(gram, varies)
         upper = safe_cholesky(gram)
         if upper is not None:
             root = _restore(upper, varies, turn)
@@ -101,13 +109,25 @@ def _search(
             root = _restore(upper, varies, turn)
         else:
             break
-        tried, turn = turn, _Turn.for_root(root[:, varies], varies)
+        tried, turn = turn, Turn.for_root(root[:, varies], varies)
         if tried is None and turn is None:
             break
     return None, None
 
 
-def _gram(blocks: Blocks, width: int, turn: _Turn | None) -> Array:
+def _varying(gram: Array, blocks: Blocks) -> Array | None:
+    """The columns that are not zero. None if there are none, or if a square has underflowed."""
+    varies: Array = np.diagonal(gram) != 0
+    if varies.all() or (varies.any() and not any(block[:, ~varies].any() for block in blocks())):
+        return varies
+    return None
+
+
+def _among(gram: Array, varies: Array) -> Array:
+    return gram if varies.all() else gram[np.ix_(varies, varies)]
+
+
+def _gram(blocks: Blocks, width: int, turn: Turn | None) -> Array:
     gram = None
     with np.errstate(over="ignore", invalid="ignore"):
         for block in blocks():
@@ -136,7 +156,7 @@ def _rough_cholesky(gram: Array) -> Array | None:
         return None
 
 
-def _restore(upper: Array, varies: Array, turn: _Turn | None) -> Array:
+def _restore(upper: Array, varies: Array, turn: Turn | None) -> Array:
     """Over all columns, and in their own units."""
     if not varies.all():
         upper, narrow = np.zeros((len(upper), len(varies))), upper

@@ -32,11 +32,8 @@ def _write(fit: LinearFit) -> dict[str, Any]:
 def _without_rows(reduction: Reduction) -> Reduction:
     """With many responses the root is the residuals themselves, and a triangle is smaller."""
     root = reduction.residual_root
-    return (
-        replace(reduction, residual_root=triangle_of(root))
-        if len(root) > root.shape[1]
-        else reduction
-    )
+    root = triangle_of(root) if len(root) > root.shape[1] else root
+    return replace(reduction, residual_part=root, leftover=None)
 
 
 def _read(content: Mapping[str, Any]) -> LinearFit:

@@ -39,7 +39,8 @@ LABELS = Record(
 REDUCTION = Record(
     Reduction,
     "nobs total_weight log_weight_sum intercept h x_coordinates x_inverse z_coordinates z_inverse "
-    "x_on_z y_on_z residual_root y_rounding aliased",
+    "x_on_z y_on_z y_rounding aliased",
+    residual_root="residual_part",
 )
 METRIC = Record(Metric, "name root inverse_root")
 SPECTRUM = Record(Spectrum, "left values right")

@@ -257,3 +257,21 @@ def test_formulas_compute_on_float32_columns_in_double_precision():
     formula = "v0 + v1 ~ log(all_of(c('v4', 'v5'))) + v6 + v7 + I(v6 / v7) + offset(v2)"
     single, double = (RRR.from_formula(formula, each).fit(1) for each in (data, data.astype(float)))
     close(single.predict(data), double.predict(data.astype(float)), 1e-13)
+
+
+@pytest.mark.parametrize("offset", [0, 6, 1e3, 1e9])
+@pytest.mark.parametrize("condition", [1, 30, 1e3, 1e6])
+@pytest.mark.parametrize("shape", [(9000, 12, 4), (1500, 90, 10)])
+def test_arrays_that_are_multiplied_in_place_keep_ten_digits(shape, condition, offset):
+    n, p, q = shape
+    rng = np.random.default_rng(0)
+    X = conditioned(n, p, condition, rng)
+    X = X / X.std(axis=0) + offset
+    Y = np.asfortranarray(rng.normal(size=(n, q)) + offset)
+    Y[:, 0] = 0.0
+    results = RRR(Y, X).fit(q)
+    centred_y, centred_x = ((M - M[0]) - (M - M[0]).mean(axis=0) for M in (Y, X))
+    slopes, squares, _, _ = np.linalg.lstsq(centred_x, centred_y)
+    close(results.params.iloc[1:], slopes, max(1e-9, 100 * np.finfo(float).eps * condition))
+    assert results.ssr == pytest.approx(squares.sum(), rel=1e-10)
+    assert not results.params["y1"].any()
