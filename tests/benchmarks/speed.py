@@ -1,10 +1,12 @@
-"""Time rrstats beside bare numpy and R's packages: python -m tests.benchmarks.speed [--no-r]"""
+"""Time rrstats beside bare numpy and R's packages: python -m tests.benchmarks.speed"""
 
 import argparse
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +78,7 @@ def compare_shape(shape, with_r):
     report("rrstats, seconds", times["rrstats"])
     report("floor, seconds", times["floor"])
     report("lstsq and svd, seconds", slow_times["by hand"])
-    report("rrstats / floor", times["rrstats"] / times["floor"], 2 if large else None)
+    report("rrstats / floor", times["rrstats"] / times["floor"], 1.4 if large else None)
     report("formula / arrays", times["formula"] / times["rrstats"], 1.5 if large else None)
     ratio = slow_times["apart"] / slow_times["rrstats"]
     report("formula on columns stored apart / arrays", ratio, 1.5 if large else None)
@@ -144,13 +146,65 @@ def compare_import():
     report("rrstats / pandas, scipy.linalg and formulaic", times["rrstats"] / times["base"], 1.3)
 
 
+def compare_awkward_data():
+    shape = LARGE[1]
+    print(f"Data as they come, over the plain fit at {shape}")
+    Y, X = make_data(*shape)
+    aliased = X.copy()
+    aliased[:, -1] = X[:, 0] - X[:, 1]
+    shares = np.exp(Y / 4) / np.exp(Y / 4).sum(axis=1, keepdims=True)
+    places = np.arange(shape[1])
+    spectra = X @ np.exp(-((np.subtract.outer(places, places) / 6) ** 2)) + 1e-4 * X[::-1]
+    single = Y.astype(np.float32), X.astype(np.float32)
+    cases = {
+        "one aliased column": (Y, aliased),
+        "responses that sum to a constant": (shares, X),
+        "smooth predictors": (Y, spectra),
+        "float32": single,
+        "plain": (Y, X),
+    }
+    times = race({name: lambda data=data: RRR(*data).fit().params for name, data in cases.items()})
+    for name in list(cases)[:-1]:
+        report(name, times[name] / times["plain"], None if name == "float32" else 2.5)
+    memory = peak_bytes(lambda: RRR(*single).fit().params) / sum(part.nbytes for part in single)
+    report("float32: extra peak memory / data", memory, 0.25)
+    for shape, target, rounds in (((20_000, 20, 900), 4, 15), ((5000, 1500, 1500), 1.8, 3)):
+        Y, X = make_data(*shape)
+        contestants = {
+            "floor": partial(floor, Y, X),
+            "ours": lambda Y=Y, X=X: RRR(Y, X).fit().params,
+        }
+        times = race(contestants, rounds)
+        report(f"{shape}: rrstats / floor", times["ours"] / times["floor"], target)
+
+
+def compare_reports():
+    print("Reports on n, p, q = 100, 20, 50000")
+    results = RRR(*make_data(100, 20, 50_000)).fit(5)
+    report("plot_diagnostics(), seconds", race({"": results.plot_diagnostics}, 3)[""], 3)
+    start = time.perf_counter()
+    size = len(str(results.summary(coefficients=True)))
+    report("summary(coefficients=True) as text, seconds", time.perf_counter() - start)
+    report("its text, MB", size / 1e6)
+    report("peak memory / text", peak_bytes(lambda: results.summary(coefficients=True)) / size)
+
+
 if __name__ == "__main__":
+    parts = {
+        "shapes": lambda: [compare_shape(shape, use_r) for shape in (SMALL, *LARGE)],
+        "awkward": compare_awkward_data,
+        "reports": compare_reports,
+        "growth": compare_growth,
+        "formulas": compare_wide_formulas,
+        "influence": lambda: compare_influence(use_r),
+        "import": compare_import,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", nargs="+", choices=parts, default=parts, help="default: all parts"
+    )
     parser.add_argument("--no-r", action="store_true", help="leave out rrpack and vegan")
-    use_r = not parser.parse_args().no_r and shutil.which("Rscript") is not None
-    for each in (SMALL, *LARGE):
-        compare_shape(each, use_r)
-    compare_growth()
-    compare_wide_formulas()
-    compare_influence(use_r)
-    compare_import()
+    arguments = parser.parse_args()
+    use_r = not arguments.no_r and shutil.which("Rscript") is not None
+    for name in arguments.only:
+        parts[name]()
