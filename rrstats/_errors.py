@@ -92,12 +92,20 @@ def explains_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
         for keyword in kwargs:
             if keyword not in known:
                 raise TypeError(
-                    f"{function.__qualname__}() has no argument {keyword!r}."
+                    f"{_name_as_called(function, args)}() has no argument {keyword!r}."
                     f"{did_you_mean(keyword, known)} It takes: {', '.join(known)}."
                 )
         return function(*args, **kwargs)
 
     return checked
+
+
+def _name_as_called(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
+    """An inherited method goes by the class that the user knows."""
+    if "." not in function.__qualname__:
+        return function.__name__
+    owner = args[0] if isinstance(args[0], type) else type(args[0])
+    return f"{owner.__name__}.{function.__name__}"
 
 
 def warn_user(message: str) -> None:

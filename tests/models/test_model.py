@@ -215,3 +215,10 @@ def test_a_constant_response_leaves_the_standardised_fit_of_the_others_alone():
     close(results.params["y5"], [0.1, *np.zeros(X.shape[1])])
     close(results.eigenvalues[:4], others.eigenvalues)
     assert "Constant: y5." in summary_text(results)
+
+
+def test_a_misspelt_keyword_names_the_public_class():
+    with pytest.raises(TypeError, match=r"^RRR\.fit\(\) has no"):
+        RRR(Y, X).fit(rnak=1)
+    with pytest.raises(TypeError, match=r"^RRRResults\.bootstrap\(\) has no"):
+        RRR(Y, X).fit().bootstrap(seed=1)
