@@ -1,6 +1,6 @@
 """The model for counts, presences, classes and gaps: it checks options and runs the steps."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -29,11 +29,12 @@ from .generalized_predictions import refuse_dask
 from .generalized_results import GeneralizedRRRResults
 from .glue import naming_columns
 from .grouped import origin_for
+from .model import Model
 from .options import check_alphas, check_rank, make_selector
 from .progress import shows_progress
 
 
-class GeneralizedRRR:
+class GeneralizedRRR(Model):
     r"""Reduced-rank regression for counts, presences, classes, mixed responses and gaps.
 
     The linear predictor is :math:`Z A + \text{offset} + X B`, where only :math:`B` is of low rank
@@ -194,16 +195,6 @@ class GeneralizedRRR:
     def nobs(self) -> int:
         """The number of rows that count: in the subset, of non-zero weight, with a response."""
         return self._translation.reduction.nobs
-
-    @property
-    def endog_names(self) -> list[Hashable]:
-        """The responses, or the classes."""
-        return list(self._design.labels.responses)
-
-    @property
-    def exog_names(self) -> list[Hashable]:
-        """The intercept, controls and predictors, which are the rows of `params`."""
-        return self._design.labels.terms
 
     @explains_keywords
     @shows_progress
