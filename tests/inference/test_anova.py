@@ -151,6 +151,19 @@ def test_rank_penalty_units_and_idle_rows_change_nothing(by):
         pd.testing.assert_frame_equal(results.anova(by, rng=0), expected, rtol=1e-7)
 
 
+def test_a_robust_fit_is_tested_on_the_rows_that_it_kept():
+    Y, X = draw(n=80)
+    Y[:3] += 40
+    robust = RRR(Y, X).fit_robust(2)
+    assert {0, 1, 2} <= set(robust.outliers)
+    kept = RRR(*(np.delete(part, robust.outliers, axis=0) for part in (Y, X))).fit(2)
+    pd.testing.assert_frame_equal(robust.anova("terms", rng=0), kept.anova("terms", rng=0))
+    close(robust.rsquared_adj, kept.rsquared_adj)
+    close(robust.ordination().species, kept.ordination().species)
+    with pytest.raises(ValueError, match="different rows"):
+        robust.compare(RRR(Y, X[:, :2]).fit())
+
+
 def test_one_weighted_response_has_the_f_of_least_squares():
     import statsmodels.api as sm
     import statsmodels.formula.api as smf

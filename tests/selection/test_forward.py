@@ -47,7 +47,7 @@ def test_the_chosen_model_is_that_of_its_formula(tmp_path):
     )
     results = selection.model.fit(2)
     formula = "Y ~ scale(moisture) + use + Condition(region) + offset(w / 9)"
-    assert selection.model._design.labels.formula == formula
+    assert selection.model.formula == formula
     expected = RRR.from_formula(formula, sites, subset="!is.na(depth)", **options).fit(2)
     pd.testing.assert_frame_equal(results.params, expected.params)
     pd.testing.assert_frame_equal(
@@ -64,7 +64,7 @@ def test_a_dropped_term_does_not_become_a_response():
     sites, Y = survey()
     data = Y.iloc[:, :9].join(sites[["moisture", "depth"]])
     model = RRR.from_formula(". ~ moisture + depth", data).select_terms(r2_scope=False, rng=0).model
-    again = RRR.from_formula(model._design.labels.formula, data)
+    again = RRR.from_formula(model.formula, data)
     assert again.exog_names == model.exog_names == ["Intercept", "moisture"]
     assert again.endog_names == model.endog_names
 
