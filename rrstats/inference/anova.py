@@ -15,6 +15,7 @@ from ..design.design import Labels
 from ..selection.subspaces import complement, containing_terms, squares_along, term_directions
 from .factors import variance_in_metric
 from .permutation import Permuter, Regression, permutation_pvalue, regressor_basis
+from .shuffle import added_within_blocks
 
 KINDS = ("terms", "margin", "axis")
 
@@ -43,10 +44,13 @@ def anova(
     if by == "margin":
         containing = containing_terms(labels)
         tested = {term: found for term, found in tested.items() if not containing[term]}
-    lines = []
+    lines, earlier = [], np.zeros((reduction.design_rank, 0))
     for name, directions in tested.items():
         pvalue: float | None = np.nan
-        if directions.shape[1]:
+        if directions.shape[1] and by == "terms" and permuter.blocks.any():
+            pvalue = _sequential_pvalue_in_blocks(regression, directions, earlier, permuter)
+            earlier = np.hstack([earlier, directions])
+        elif directions.shape[1]:
             pvalue = term_pvalue(regression, directions, complement(directions), permuter)
         lines.append(_Line(name, directions.shape[1], squares_along(problem, directions), pvalue))
     return _table(lines, problem, "term")
@@ -58,6 +62,23 @@ def term_pvalue(
     """Of `directions` beside the controls and `given`, both in the basis P."""
     others = np.hstack([regression.controls, regression.along(given)])
     return permutation_pvalue(regression, regression.along(directions), others, permuter)
+
+
+def _sequential_pvalue_in_blocks(
+    regression: Regression, directions: Array, earlier: Array, permuter: Permuter
+) -> float | None:
+    """The later terms are adjusted for this one within blocks.
+
+    Adjusted over all rows, one that is constant within blocks would take on this term's variation
+    there, and leave nothing to permute.
+    """
+    tested = regression.along(directions)
+    given = np.hstack([regression.controls, regression.along(earlier)])
+    later = regression.along(complement(np.hstack([earlier, directions])))
+    later = added_within_blocks(
+        later, np.hstack([given, tested]), regression.scales, permuter.blocks
+    )
+    return permutation_pvalue(regression, tested, np.hstack([given, later]), permuter)
 
 
 def _axes(problem: Problem, regression: Regression, permuter: Permuter) -> list[_Line]:

@@ -32,11 +32,7 @@ class Shuffle:
         cls, tested: Array, others: Array, responses: Array, scales: Array | None, blocks: Array
     ) -> "Shuffle | None":
         """`responses` are adjusted for the others. There is none if nothing can move."""
-        from scipy.sparse import csr_array
-
-        roots = np.ones(len(blocks)) if scales is None else scales[:, 0]
-        entries = roots / np.sqrt(np.bincount(blocks, roots**2))[blocks]
-        indicators = csr_array((entries, (np.arange(len(blocks)), blocks)))
+        indicators = _indicators(blocks, scales)
         within = _basis_of_part(without(others, indicators))
         movable = _basis_of_part(without(without(tested, indicators), within))
         if movable.shape[1] == 0:
@@ -76,6 +72,21 @@ class Shuffle:
         products = (flat.T @ self.fixed).reshape(*permuted.shape[1:], -1)
         lengths = np.linalg.cholesky(stack.swapaxes(1, 2) @ stack)
         return np.asarray(np.linalg.solve(lengths, products))
+
+
+def added_within_blocks(columns: Array, known: Array, scales: Array | None, blocks: Array) -> Array:
+    """A basis for what some orthonormal columns add to others, within blocks alone."""
+    indicators = _indicators(blocks, scales)
+    known_within = _basis_of_part(without(known, indicators))
+    return _basis_of_part(without(without(columns, indicators), known_within))
+
+
+def _indicators(blocks: Array, scales: Array | None) -> Any:
+    from scipy.sparse import csr_array
+
+    roots = np.ones(len(blocks)) if scales is None else scales[:, 0]
+    entries = roots / np.sqrt(np.bincount(blocks, roots**2))[blocks]
+    return csr_array((entries, (np.arange(len(blocks)), blocks)))
 
 
 def without(matrix: Array, basis: Any) -> Array:

@@ -121,6 +121,13 @@ def test_a_term_that_is_constant_within_blocks_has_no_test(weights):
     assert table["pvalue"].iloc[:2].tolist() == [1, 0.05]
 
 
+def test_a_later_term_for_the_blocks_leaves_the_earlier_ones_their_tests():
+    results = survey_model("moisture + use + region").fit()
+    with pytest.warns(UserWarning, match="left of 'region' to"):
+        table = results.anova("terms", blocks="region", **FEW)
+    assert table["pvalue"].iloc[:3].tolist() == [0.05, 0.05, 1]
+
+
 def test_blocks_follow_the_rows_that_are_fitted(tmp_path):
     sites, _ = survey()
     sites.loc[[3, 17], "depth"] = np.nan
