@@ -31,9 +31,9 @@ def _write(fit: LinearFit) -> dict[str, Any]:
 
 def _without_rows(reduction: Reduction) -> Reduction:
     """With many responses the root is the residuals themselves, and a triangle is smaller."""
-    root = reduction.residual_root
-    root = triangle_of(root) if len(root) > root.shape[1] else root
-    return replace(reduction, residual_part=root, leftover=None)
+    if reduction.leftover is None:
+        return reduction
+    return replace(reduction, residual_part=triangle_of(reduction.residual_root), leftover=None)
 
 
 def _read(content: Mapping[str, Any]) -> LinearFit:
