@@ -3,7 +3,12 @@
 Existing files are never replaced, since they stand for models that users hold.
 """
 
+import contextlib
+import datetime
 import json
+
+import numpy as np
+import pandas as pd
 
 from rrstats import RRR, GeneralizedRRR
 from rrstats.storage.migrations import FORMAT_VERSION
@@ -14,6 +19,8 @@ FORMULA = (
     " + I(gap - mean(gap)) + cut(a.b, 2) + offset(z) + Condition(C(factor(k), contr.sum))"
 )
 data = formula_data()
+zone = datetime.timezone(datetime.timedelta(hours=5.5), "IST")
+hours = pd.date_range("2020", periods=len(data), freq="h", tz=zone)
 fits = {
     "formula": RRR.from_formula(FORMULA, data, weights="w", metric="standardize").fit(2),
     "ridge_cv": RRR(data[["y1", "y2"]], data[["x", "z", "pos"]], controls=data["w"]).fit_cv(
@@ -32,6 +39,9 @@ fits = {
     "robust": RRR.from_formula(
         "y1 + y2 ~ x + z + g", data.assign(y2=data.y2 + 100 * (data.index == 7)), weights="w"
     ).fit_robust(),
+    "loo_clustered": RRR.from_formula("y1 + y2 ~ x + z + Condition(w)", data.set_axis(hours))
+    .fit(criterion="loo")
+    .get_robustcov_results("cluster", groups="g"),
 }
 for name, results in fits.items():
     path = REFERENCE / "saved" / f"format{FORMAT_VERSION}_{name}.rrr"
@@ -43,7 +53,11 @@ for name, results in fits.items():
             "resid": results.resid.to_numpy().tolist(),
             "df_exact": results.path["df_exact"].tolist(),
             "params_at_rank_1": results.at_rank(1).params.to_numpy().tolist(),
+            "members": {},
         }
+        for member in ("bse", "loo", "distances", "y_loadings", "x_weights"):
+            with contextlib.suppress(ValueError):
+                expected["members"][member] = np.asarray(getattr(results, member)).tolist()
         path.with_suffix(".json").write_text(json.dumps(expected).replace("NaN", "null") + "\n")
 
 mixed = {"y1": "gaussian", "gap": "gaussian", "k": "negativebinomial", "h": "binomial"}

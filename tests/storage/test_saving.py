@@ -41,6 +41,8 @@ def test_models_from_every_release_open_whole(path):
     close(results.resid, expected["resid"], 1e-12)
     close(results.path["df_exact"], expected["df_exact"], 1e-12)
     close(results.at_rank(1).params, expected["params_at_rank_1"], 1e-9)
+    for member, values in expected.get("members", {}).items():
+        close(getattr(results, member), values, 1e-12)
     assert results.params.index.tolist() == expected["terms"]
     assert f"-> {results.rank} " in str(results.summary())
     assert results.bootstrap(2, method="residuals", reselect=True, rng=0).draws.notna().all().all()
