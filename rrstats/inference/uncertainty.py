@@ -173,3 +173,23 @@ def by_response(
         names=["response", row_name],
     )
     return pd.DataFrame({name: matrix.T.ravel() for name, matrix in matrices.items()}, index=index)
+
+
+def check_joint_size(n_responses: int, n_terms: int) -> None:
+    if n_responses > 1 and n_responses * n_terms > 2**14:
+        raise ValueError(
+            f"The covariance of all {n_responses * n_terms} coefficients would take over 2 GB. "
+            "Name a response."
+        )
+
+
+def covariance_table(
+    covariance: Array, errors: Array, responses: Sequence[Hashable], terms: Sequence[Hashable]
+) -> pd.DataFrame:
+    """Infinite wherever the standard error is. One response's is labelled by term alone."""
+    unknown = np.isinf(errors).ravel("F")
+    covariance[unknown] = covariance[:, unknown] = np.inf
+    names = pd.Index(terms)
+    if len(responses) > 1:
+        names = pd.MultiIndex.from_product([responses, terms], names=["response", "term"])
+    return pd.DataFrame(covariance, names, names.copy())

@@ -22,7 +22,7 @@ from ..report import tidy
 from ..report.generalized import describe, generalized_path_table
 from ..report.report import Report
 from ..storage.generalized_format import GENERALIZED_FORMAT
-from .generalized_predictions import GeneralizedPredictions
+from .generalized_covariance import GeneralizedCovariance
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .generalized import GeneralizedRRR
 
 
-class GeneralizedRRRResults(GeneralizedPredictions):
+class GeneralizedRRRResults(GeneralizedCovariance):
     """A fit from the methods of :class:`GeneralizedRRR`, or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice, did_you_mean, explains_keywords
+from .._errors import check_choice, explains_keywords
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit
 from ..inference import contrasts
 from ..inference.sandwich import COV_TYPES, joint_sandwich, sandwich
+from ..inference.uncertainty import check_joint_size, covariance_table
 from .glue import sample_of
 from .linear_inference import LinearInference
-
-_MOST_COEFFICIENTS = 2**14
+from .options import response_positions
 
 
 class LinearHypotheses(LinearInference):
@@ -55,26 +55,19 @@ class LinearHypotheses(LinearInference):
         It is that of one response's, or by default of all, by response and term, like R's ``vcov``.
         For all of several responses, robust errors need the training rows.
         """
-        positions = self._response_positions(response)
+        positions = response_positions(response, self._labels.responses)
         known, terms = self._uncertainty, self._labels.terms
         location = np.hstack(self._fit.reduction.locate(*known.split(np.eye(len(terms)))))
+        check_joint_size(len(positions), len(terms))
         if len(positions) == 1:
-            names, covariance = pd.Index(terms), known.covariance(location, positions[0])
+            covariance = known.covariance(location, positions[0])
         else:
             covariance = self._joint_covariance(location)
-            names = pd.MultiIndex.from_product(
-                [self._labels.responses, terms], names=["response", "term"]
-            )
-        unknown = np.isinf(known.bse[:, positions]).ravel("F")
-        covariance[unknown] = covariance[:, unknown] = np.inf
-        return pd.DataFrame(covariance, names, names.copy())
+        names = [self._labels.responses[at] for at in positions]
+        return covariance_table(covariance, known.bse[:, positions], names, terms)
 
     def _joint_covariance(self, location: Array) -> Array:
-        fit, size = self._fit, self._fit.coefficients.size
-        if size > _MOST_COEFFICIENTS:
-            raise ValueError(
-                f"The covariance of all {size} coefficients would take over 2 GB. Name a response."
-            )
+        fit = self._fit
         if fit.sandwich is None:
             return self._uncertainty.joint_covariance(location)
         rows = self._design.source.rows("A robust covariance across the responses")
@@ -102,7 +95,7 @@ class LinearHypotheses(LinearInference):
             `effect`, its standard error `sd`, `statistic`, `pvalue`, `lower` and `upper`.
         """
         hypothesis = contrasts.Hypothesis.of(r_matrix, self._labels)
-        responses = self._response_positions(response)
+        responses = response_positions(response, self._labels.responses)
         return contrasts.t_test(self._uncertainty, hypothesis, self._labels, responses, alpha)
 
     @explains_keywords
@@ -113,14 +106,5 @@ class LinearHypotheses(LinearInference):
         :meth:`mv_test` and :meth:`anova`.
         """
         hypothesis = contrasts.Hypothesis.of(r_matrix, self._labels)
-        responses = self._response_positions(response)
+        responses = response_positions(response, self._labels.responses)
         return contrasts.wald_test(self._uncertainty, hypothesis, self._labels, responses)
-
-    def _response_positions(self, response: Hashable) -> list[int]:
-        names = self._labels.responses
-        if response is None:
-            return list(range(len(names)))
-        if response not in names:
-            hint = did_you_mean(str(response), map(str, names))
-            raise ValueError(f"{response!r} is not one of the responses.{hint}")
-        return [names.index(response)]

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice, check_flag, check_integer, check_number, quoted
+from .._errors import check_choice, check_flag, check_integer, check_number, did_you_mean, quoted
 from ..core.criteria import ALL_CRITERIA, DF_METHODS, Selector
 from ..core.estimator import Estimator, Tuning
 from ..core.estimators import ESTIMATORS, estimator_named, penalty_names
@@ -119,3 +119,13 @@ def check_alphas(alpha: Any) -> Array:
     if not values:
         raise ValueError("alpha is empty. Give a number, several, or None for a grid.")
     return np.array([check_number("alpha", value, 0, ends=True) for value in values])
+
+
+def response_positions(response: Hashable, names: Sequence[Hashable]) -> list[int]:
+    """None stands for all."""
+    if response is None:
+        return list(range(len(names)))
+    if response not in names:
+        hint = did_you_mean(str(response), map(str, names))
+        raise ValueError(f"{response!r} is not one of the responses.{hint}")
+    return [names.index(response)]

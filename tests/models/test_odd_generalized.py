@@ -99,7 +99,7 @@ USES = {
     "transform": lambda fit, data, path: fit.transform(data),
 }
 RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "augment"]
-NEED_ROWS = [*RESIDUALS, "at_rank", "fittedvalues", "model", "plot_biplot", "scores"]
+NEED_ROWS = [*RESIDUALS, "at_rank", "cov_params", "fittedvalues", "model", "plot_biplot", "scores"]
 MEMBERS = [name for name in dir(GeneralizedRRRResults) if not name.startswith("_")]
 # These draw the path alone, which a few models cover.
 PATH_PLOTS = ("plot_path", "plot_df")
@@ -119,8 +119,10 @@ def refusal(model, member):
     """What the error must say, in a cell that has no answer."""
     if member == "plot_biplot" and model.startswith(("rank 0", "no pre", "no terms")):
         return "rank 0"
-    if member in ("bse", "tvalues", "pvalues", "conf_int") and "nuclear" in model:
+    if member in ("bse", "tvalues", "pvalues", "conf_int", "cov_params") and "nuclear" in model:
         return "shrunken"
+    if member == "cov_params" and model in ("separated", "p > n"):
+        return "not at the likelihood's maximum"
     return "remove_data" if model == "loaded without rows" and member in NEED_ROWS else None
 
 
@@ -176,6 +178,8 @@ def test_the_answers_agree_with_each_other(model):
         return
     close(results.predict(data), results.fittedvalues)
     close(results.transform(data), results.scores)
+    if not refusal(model, "cov_params"):
+        close(np.diag(results.cov_params()) ** 0.5, results.bse.to_numpy().ravel("F"), 1e-6)
     squares = np.nansum(results.resid_deviance**2)
     assert squares == pytest.approx(results.deviance, rel=1e-6, abs=1e-6)
     if model != "zero weights" and "no intercept" not in model:

@@ -1,10 +1,10 @@
 """Degrees of freedom and standard errors, both from the Hessian at the optimum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ...linalg import Array
+from ...linalg import Array, row_squares
 from .elimination import Elimination
 from .hessian import Chart, hessian, information
 from .problem import Point
@@ -19,20 +19,46 @@ def degrees_of_freedom(point: Point) -> float:
     return system.trace(information(chart, point.derivatives.expected))
 
 
-def covariances(point: Point) -> Iterator[Array]:
-    """Of each response's coefficients on [z, x], from the observed information.
+def leverages(point: Point) -> Array:
+    """Each cell's term of `degrees_of_freedom`. Not for classes, whose cells move together."""
+    chart, design = Chart.at(point), np.hstack([point.problem.z, point.problem.x])
+    system, responses = Elimination.of(hessian(chart)), range(point.problem.n_responses)
+    spreads = [row_squares(design @ np.hstack(system.roots(chart, at, None))) for at in responses]
+    return np.asarray(np.column_stack(spreads) * point.derivatives.expected)
 
-    Classes are measured from the first. A Gaussian variance is corrected for its response's
-    share of the degrees of freedom, which at full rank gives that of least squares.
+
+def covariances(point: Point) -> Iterator[Array]:
+    """Of each response's coefficients on [z, x], from the observed information."""
+    for own, shared in _roots(point, range(point.problem.n_responses)):
+        yield own @ own.T + shared @ shared.T
+
+
+def joint_covariance(point: Point, responses: Iterable[int], maps: Sequence[Array]) -> Array:
+    """Of linear maps of these responses' coefficients, one response after the other."""
+    from scipy.linalg import block_diag
+
+    pairs = zip(maps, _roots(point, responses), strict=True)
+    own, shared = zip(*((to @ own, to @ shared) for to, (own, shared) in pairs), strict=True)
+    is_one_block = point.problem.likelihood.families.joint
+    root = np.hstack([np.vstack(own) if is_one_block else block_diag(*own), np.vstack(shared)])
+    return np.asarray(root @ root.T)
+
+
+def _roots(point: Point, responses: Iterable[int]) -> Iterator[tuple[Array, Array]]:
+    """Classes are measured from the first.
+
+    A Gaussian variance is corrected for its response's share of the degrees of freedom, which at
+    full rank gives that of least squares.
     """
     problem, chart = point.problem, Chart.at(point)
     families, cells = problem.likelihood.families, problem.likelihood.cells
     system = Elimination.of(hessian(chart, dispersions=bool(families.estimated.any())))
-    design = np.hstack([problem.z, problem.x])
-    for response, gaussian in enumerate(families.are("gaussian")):
-        covariance = system.covariance(chart, response, 0 if families.joint else None)
-        if gaussian:
+    design, gaussian = np.hstack([problem.z, problem.x]), families.are("gaussian")
+    for response in responses:
+        own, shared = system.roots(chart, response, 0 if families.joint else None)
+        correction = 1.0
+        if gaussian[response]:
             precision = (design.T * point.derivatives.expected[:, response]) @ design
-            left_over = cells.counts[response] - np.vdot(covariance, precision)
-            covariance *= cells.counts[response] / max(left_over, 1e-12)
-        yield covariance
+            left_over = cells.counts[response] - np.vdot(own @ own.T + shared @ shared.T, precision)
+            correction = np.sqrt(cells.counts[response] / max(left_over, 1e-12))
+        yield own * correction, shared * correction

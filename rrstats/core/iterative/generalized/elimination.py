@@ -64,6 +64,11 @@ class Elimination:
 
     def covariance(self, chart: Chart, response: int, reference: int | None = None) -> Array:
         """Of one response's coefficients on [z, x]; for a class, less those of the reference."""
+        by_own, by_left = self.roots(chart, response, reference)
+        return np.asarray(by_own @ by_own.T + by_left @ by_left.T)
+
+    def roots(self, chart: Chart, response: int, reference: int | None) -> tuple[Array, Array]:
+        """Of the two parts of `covariance`: through the response's own block, and through L."""
         point = chart.point
         n_fixed, size = point.problem.z.shape[1], point.own.shape[1]
         right = point.right[response]
@@ -76,8 +81,7 @@ class Elimination:
         by_own = np.vstack([by_own[:n_fixed], point.left @ by_own[n_fixed:]])
         by_left = -by_own @ self.cross[block]
         by_left[n_fixed:] += chart.pack(right[:, None] * chart.axes[:, None, :])
-        by_left = by_left @ self._inverse_root
-        return np.asarray(by_own @ by_own.T + by_left @ by_left.T)
+        return by_own, by_left @ self._inverse_root
 
 
 def _stacked(blocks: Array) -> Array:
