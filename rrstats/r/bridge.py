@@ -1,23 +1,30 @@
 """The Python side of the R package: installing it, and answering its calls.
 
-R runs `python -m rrstats._r_package REQUEST REPLY`, with two .rds files.
+R runs `python -m rrstats._r_package REQUEST REPLY`, with two .rds files. A request is for a fit, or
+for a member of one. Saved models travel beside those files, as model-1, model-2 and model-reply.
 """
 
 import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from ..models.dispatch import fit_by_options
-from ..models.rrr import RRR
+from .._version import __version__
+from ..models.results import Results
 from ..readers.r_read import RValue
-from ..storage.r_export import as_data_frame, fit_as_r_list, write_rds
+from ..storage.r_export import write_rds
+from . import fitting, members
+from .values import arguments_of, to_python
 
 SOURCE = Path(__file__).with_name("package")
+
+# As in package/R/python.R. Raise both when one side would misread the other.
+PROTOCOL = 2
+UPDATE_R = "Update the R package: run 'rrstats install-r', and restart R."
+UPDATE_PYTHON = "Update the Python package, from the source that the R package came from."
 
 
 def install(library: Path | None) -> str:
@@ -38,38 +45,40 @@ def install(library: Path | None) -> str:
 
 
 def answer(request_path: Path, reply_path: Path) -> None:
+    reply: Any = {"protocol": PROTOCOL}
     try:
-        reply = _fit(dict(RValue.parse(request_path).items()))
+        request = dict(RValue.parse(request_path).items())
+        if "protocol" in request:
+            reply |= _answer(request, request_path.parent)
+        else:
+            reply = _answer_first_release(request)
     except Exception as error:
-        reply = {"error": str(error) or type(error).__name__}
+        reply["error"] = str(error) or type(error).__name__
     write_rds(reply_path, reply)
 
 
-def _fit(request: dict[str, RValue]) -> Any:
-    arguments = {name: _argument(value) for name, value in request["model"].items()}
-    options = {name: _argument(value) for name, value in request["fit"].items()}
-    results = fit_by_options(RRR(**arguments), options)
-    tidy = results.tidy()
-    has_errors = "std.error" in tidy
-    parts = {
-        **results._r_elements(),
-        "tidy": as_data_frame(tidy),
-        "glance": as_data_frame(results.glance()),
-        "df.tests": results._uncertainty.df if has_errors else None,
-        "x.weights": results.x_weights,
-        "y.loadings": results.y_loadings,
-    }
-    return fit_as_r_list(results._report, parts)
+def _answer(request: dict[str, RValue], folder: Path) -> dict[str, Any]:
+    protocol = to_python(request["protocol"])
+    if protocol != PROTOCOL:
+        advice = UPDATE_PYTHON if protocol > PROTOCOL else UPDATE_R
+        raise ValueError(f"The R package is too far from rrstats {__version__} in Python. {advice}")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        if "member" in request:
+            value = members.ask(request, lambda number: folder / f"model-{number}")
+        else:
+            value = fitting.fit(request)
+        if isinstance(value, Results):
+            value.save(folder / "model-reply")
+            value = fitting.as_r_fit(value)
+    messages = dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)
+    return {"value": value, "warnings": list(messages)}
 
 
-def _argument(value: RValue) -> Any:
-    """Rows are numbered from 1, so that messages point to the row that R would."""
-    converted = value.to_pandas()
-    if converted is None:
-        raise ValueError("Options must be numbers, text or matrices.")
-    if isinstance(converted, pd.Series) and len(converted) == 1:
-        return converted.tolist()[0]
-    if "rows" in value.classes:
-        return converted.set_axis(pd.RangeIndex(1, len(converted) + 1))
-    has_names = not isinstance(converted.index, pd.RangeIndex)
-    return converted if has_names else converted.to_numpy()
+def _answer_first_release(request: dict[str, RValue]) -> Any:
+    """Its requests are all for a fit, and the reply is that fit alone."""
+    if str(arguments_of(request["fit"]).get("penalty")).lower() == "sparse":
+        raise ValueError(
+            f"This R package cannot tell the sparse penalty which columns form a term. {UPDATE_R}"
+        )
+    return fitting.as_r_fit(fitting.fit(request))

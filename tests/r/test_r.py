@@ -143,7 +143,7 @@ def test_plain_r_reads_an_exported_fit(run_r, tmp_path, elnino):
 def test_the_r_package_installs_and_passes_its_check(run_r, tmp_path):
     folder = tmp_path / "a folder with spaces"
     shutil.copytree(SOURCE, folder / "rrstats")
-    run_r("", folder, ["broom", "testthat"])
+    run_r("", folder, ["broom", "testthat", "vegan"])
     assert main(["install-r", "--library", str(folder / "library")]) == 0
     code = """
     library(rrstats, lib.loc = "library")

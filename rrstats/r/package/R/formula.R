@@ -18,7 +18,7 @@ response_call <- function(left) {
   if (is_call_to(left, "cbind")) {
     parts <- as.list(left)[-1]
   } else if (any(vapply(parts, is_call_to, NA, c("-", "*", "/", ":", "^")))) {
-    stop("On the left of the formula, put arithmetic inside I().", call. = FALSE)
+    fail("On the left of the formula, put arithmetic inside I().")
   } else if (length(parts) == 1) {
     return(left)
   }
@@ -41,30 +41,38 @@ term_calls <- function(terms) {
 control_calls <- function(condition) {
   terms <- stats::terms(stats::as.formula(call("~", join_calls("+", as.list(condition)[-1]))))
   if (length(attr(terms, "offset")) || attr(terms, "intercept") == 0) {
-    stop("Put offset() and - 1 outside Condition().", call. = FALSE)
+    fail("Put offset() and - 1 outside Condition().")
   }
   term_calls(terms)
 }
 
 # The terms with the controls first, and the number of those.
-model_terms <- function(formula, data) {
+model_terms <- function(formula, data, family = NULL) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
-    stop("formula must have two sides, as in cbind(y1, y2) ~ x.", call. = FALSE)
+    fail("formula must have two sides, as in cbind(y1, y2) ~ x.")
   }
-  response <- formula[[2]] <- response_call(formula[[2]])
+  left <- formula[[2]]
+  response <- formula[[2]] <- response_call(left)
   whole <- stats::terms(formula, data = data)
   terms <- term_calls(whole)
   is_control <- vapply(terms, is_call_to, NA, "Condition")
   if ("Condition" %in% unlist(lapply(terms[!is_control], all.names))) {
-    stop("Condition() must be added to the formula as a term of its own.", call. = FALSE)
+    fail("Condition() must be added to the formula as a term of its own.")
   }
   controls <- do.call(c, lapply(terms[is_control], control_calls))
   right <- c(attr(whole, "intercept"), controls, terms[!is_control], variables_of(whole)[attr(whole, "offset")])
-  ordered <- call("~", numeric_response(response, data, environment(formula)), join_calls("+", right))
+  coded <- coded_response(response, data, environment(formula), family)
+  ordered <- call("~", numeric_response(coded$call, data, environment(formula), family), join_calls("+", right))
   result <- stats::terms(stats::as.formula(ordered, environment(formula)), keep.order = TRUE)
   refuse_overlap(response, terms)
   n_controls <- length(labels(stats::terms(stats::as.formula(call("~", join_calls("+", c(1, controls)))))))
-  list(terms = result, n_controls = n_controls)
+  # update() needs the dot written out.
+  formula[[2]] <- left
+  if ("." %in% all.vars(formula[[3]])) formula[[3]] <- whole[[3]]
+  list(
+    terms = result, n_controls = n_controls, formula = formula, factor_responses = coded$factors,
+    variables = c(response_parts(response), variables_of(result)[-1])
+  )
 }
 
 response_parts <- function(response) {
@@ -76,18 +84,19 @@ refuse_overlap <- function(response, terms) {
   sources <- lapply(response_parts(response), function(part) if (!any(c("$", "[", "[[") %in% all.names(part))) all.vars(part))
   shared <- intersect(unlist(sources[lengths(sources) == 1]), unlist(lapply(terms, all.vars)))
   if (length(shared)) {
-    stop("'", shared[1], "' cannot be both a response and a predictor.", call. = FALSE)
+    fail("'", shared[1], "' cannot be both a response and a predictor.")
   }
 }
 
 # cbind() would silently turn a factor into its codes, and model.frame() takes no data frame.
-numeric_response <- function(response, data, environment) {
+numeric_response <- function(response, data, environment, family) {
+  if (is_multinomial(family)) return(response)
   has_frame <- FALSE
   for (part in response_parts(response)) {
     value <- eval(part, data, environment)
     has_frame <- has_frame || is.data.frame(value)
     if (is.factor(value) || !mode(as.matrix(value)) %in% c("numeric", "logical")) {
-      stop("The response '", deparse1(part), "' must be numeric.", call. = FALSE)
+      fail("The response '", deparse1(part), "' must be numeric. For classes, give family =.")
     }
   }
   if (has_frame) call("as.matrix", response) else response

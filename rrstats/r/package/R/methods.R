@@ -1,114 +1,105 @@
-# An ignored rank = or interval = would pass for an answer.
-refuse_extras <- function(...) {
-  if (...length()) {
-    stop("This method takes no further arguments. For another rank, call rrstats() with rank =.", call. = FALSE)
-  }
-}
-
 coef.rrstats <- function(object, ...) {
   refuse_extras(...)
   object$coefficients
 }
 
-deviance.rrstats <- function(object, ...) object$sse
+deviance.rrstats <- function(object, ...) object[[if (is_generalized(object)) "deviance" else "sse"]]
 
-sigma.rrstats <- function(object, ...) sqrt(object$sse / object$df.residual)
+sigma.rrstats <- function(object, ...) sqrt(deviance(object) / object$df.residual)
+
+logLik.rrstats <- function(object, ...) {
+  refuse_extras(...)
+  df <- element(object, "n.dispersions") + object$df.model
+  structure(object$logLik, df = df, nobs = object$nobs, class = "logLik")
+}
+
+residuals.rrstats <- function(object, type = NULL, ...) {
+  refuse_extras(...)
+  values <- object$residuals
+  if (is_generalized(object)) {
+    type <- check_choice(if (is.null(type)) "deviance" else type, "type", c("deviance", "pearson", "response"))
+    if (type != "deviance") values[] <- as_matrix(ask(object, if (type == "pearson") "resid_pearson" else "resid"))
+  } else if (!is.null(type)) {
+    type <- check_choice(type, "type", c("working", "response", "deviance", "pearson"))
+    if (type %in% c("deviance", "pearson") && !is.null(object[["weights"]])) values <- values * sqrt(as.vector(object$weights))
+  }
+  stats::naresid(object$na.action, values)
+}
+
+model.frame.rrstats <- function(formula, data = NULL, ...) {
+  refuse_extras(...)
+  if (is.null(data)) return(element(formula, "model"))
+  stats::model.frame(element(formula, "terms"), data, xlev = formula$xlevels)
+}
+
+model.matrix.rrstats <- function(object, data = NULL, ...) {
+  refuse_extras(...)
+  design_of(object, if (is.null(data)) element(object, "model") else new_frame(object, data, getOption("na.action")))
+}
+
+coefficient_names <- function(fit) {
+  estimates <- coef(fit)
+  paste(colnames(estimates)[col(estimates)], rownames(estimates), sep = ":")
+}
 
 confint.rrstats <- function(object, parm, level = 0.95, ...) {
   refuse_extras(...)
+  check_level(level, "level")
   table <- tidy.rrstats(object, conf.int = TRUE, conf.level = level)
-  limits <- cbind(table$conf.low, table$conf.high)
-  dimnames(limits) <- list(paste(table$response, table$term, sep = ":"), paste(50 * (1 + c(-level, level)), "%"))
-  if (missing(parm)) limits else limits[parm, , drop = FALSE]
+  as_limits(cbind(table$conf.low, table$conf.high), object, if (!missing(parm)) parm, level)
+}
+
+# `parm` holds positions, names as "response:term", or terms, which stand for all responses.
+as_limits <- function(limits, fit, parm, level) {
+  names <- coefficient_names(fit)
+  dimnames(limits) <- list(names, paste(50 * (1 + c(-level, level)), "%"))
+  if (is.null(parm)) return(limits)
+  if (is.character(parm)) {
+    terms <- rep_len(rownames(coef(fit)), length(names))
+    unknown <- setdiff(parm, c(names, terms))
+    if (length(unknown)) fail("parm names '", unknown[1], "', but the terms are ", toString(unique(terms), 80), ".")
+    parm <- unlist(lapply(parm, function(one) which(if (one %in% terms) terms == one else names == one)))
+  } else if (is.numeric(parm) && any(parm > length(names), na.rm = TRUE)) {
+    fail("parm goes beyond the ", length(names), " coefficients.")
+  }
+  limits[parm, , drop = FALSE]
 }
 
 print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  cat("Reduced-rank regression of rank ", x$rank, "\n", sep = "")
+  family <- if (is_generalized(x)) paste0(" (", toString(unique(x$family)), ")")
+  cat("Reduced-rank regression of rank ", x$rank, family, "\n", sep = "")
   if (!is.null(x[["call"]])) cat("\nCall:\n", deparse1(x[["call"]], "\n"), "\n", sep = "")
   cat("\nCoefficients:\n")
   print(coef(x), digits = digits, ...)
+  outliers <- if (is.null(names(x[["outliers"]]))) x[["outliers"]] else names(x$outliers)
+  if (length(outliers)) cat("\nOutliers: ", toString(outliers, 70), "\n", sep = "")
   invisible(x)
 }
 
-summary.rrstats <- function(object, ...) {
+summary.rrstats <- function(object, coefficients = FALSE, ...) {
+  refuse_extras(...)
   parts <- c("summary", "rank", "coefficients", "r.squared", "path", "selection", "na.action")
-  structure(object[intersect(parts, names(object))], class = "summary.rrstats")
+  result <- unclass(object)[intersect(parts, names(object))]
+  if (check_flag(coefficients, "coefficients")) result$tests <- coefficient_tests(object)
+  structure(result, class = "summary.rrstats")
+}
+
+coefficient_tests <- function(fit) {
+  table <- with_errors(fit)
+  letter <- if (is.finite(fit$df.tests)) "t" else "z"
+  titles <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
+  lapply(split(table, factor(table$response, unique(table$response))), function(part) {
+    structure(as.matrix(part[c("estimate", "std.error", "statistic", "p.value")]), dimnames = list(part$term, titles))
+  })
 }
 
 print.summary.rrstats <- function(x, ...) {
-  text <- sub("fit_cv()", "folds = 10", x$summary, fixed = TRUE)
-  cat(sub("path and params", "path and coef()", text, fixed = TRUE), "\n", sep = "")
+  cat(in_r_terms(x$summary), "\n", sep = "")
+  tests <- x[["tests"]]
+  for (at in seq_along(tests)) {
+    cat("\nResponse ", names(tests)[at], ":\n", sep = "")
+    stats::printCoefmat(tests[[at]], signif.legend = at == length(tests), ...)
+  }
   if (length(x$na.action)) cat("(", stats::naprint(x$na.action), ")\n", sep = "")
   invisible(x)
-}
-
-predict.rrstats <- function(object, newdata, ...) {
-  refuse_extras(...)
-  if (missing(newdata) || is.null(newdata)) return(stats::fitted(object))
-  terms <- stats::delete.response(fitted_in_r(object, "terms"))
-  frame <- stats::model.frame(terms, newdata, na.action = stats::na.pass, xlev = object$xlevels)
-  stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
-  design <- stats::model.matrix(terms, frame, object$contrasts)
-  design %*% coef(object) + frame_offset(frame)
-}
-
-plot.rrstats <- function(x, which = c("path", "df", "singular.values"), ...) {
-  which <- match.arg(which)
-  draw <- function(defaults) {
-    given <- list(...)
-    defaults <- c(defaults, type = "b", pch = 16)
-    do.call(graphics::plot, c(given, defaults[setdiff(names(defaults), names(given))]), quote = TRUE)
-  }
-  if (which == "singular.values") {
-    values <- x$singular.values
-    draw(list(x = seq_along(values), y = values, xlab = "Factor", ylab = "Singular value"))
-    graphics::abline(v = x$rank + 0.5, lty = 3)
-    return(invisible(x))
-  }
-  path <- x$path
-  by_alpha <- !is.null(x[["alpha"]]) && sum(path$alpha == x[["alpha"]]) == 1 && any(path$alpha > 0)
-  shown <- path$eligible | seq_len(nrow(path)) == x$selected
-  if (by_alpha) {
-    shown <- shown & path$alpha > 0
-  } else if (!is.null(x[["alpha"]])) {
-    shown <- shown & path$alpha == x[["alpha"]]
-  }
-  along <- if (by_alpha) "alpha" else "rank"
-  axes <- list(x = path[shown, along], xlab = along, log = if (by_alpha) "x" else "")
-  if (which == "path") {
-    draw(c(axes, list(y = path[shown, x$criterion], ylab = x$criterion)))
-  } else {
-    both <- unlist(path[shown, c("df_exact", "df_naive")])
-    draw(c(axes, list(y = path$df_exact[shown], ylab = "df", ylim = range(both, finite = TRUE))))
-    graphics::lines(axes$x, path$df_naive[shown], type = "b", lty = 2, pch = 0)
-    graphics::legend("top", c("exact", "naive"), lty = 1:2, pch = c(16, 0), bty = "n")
-  }
-  graphics::abline(v = path[x$selected, along], lty = 3)
-  invisible(x)
-}
-
-tidy.rrstats <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
-  table <- fitted_in_r(x, "tidy")
-  if (conf.int) {
-    if (is.null(table$std.error)) {
-      stop("A shrunken fit, or one without residual df, has no standard errors.", call. = FALSE)
-    }
-    margin <- stats::qt((1 + conf.level) / 2, x$df.tests) * table$std.error
-    table$conf.low <- table$estimate - margin
-    table$conf.high <- table$estimate + margin
-  }
-  as_table(table)
-}
-
-glance.rrstats <- function(x, ...) as_table(fitted_in_r(x, "glance"))
-
-as_table <- function(table) {
-  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
-}
-
-fitted_in_r <- function(object, part) {
-  if (is.null(object[[part]])) {
-    stop("This needs a model fitted by rrstats() in R, not one written by to_rds().", call. = FALSE)
-  }
-  object[[part]]
 }

@@ -9,12 +9,17 @@ find_python <- function() {
   path.expand(unname(candidates[nzchar(candidates)][1]))
 }
 
-call_python <- function(request) {
+# As in bridge.py. Raise both when one side would misread the other.
+protocol <- 2L
+
+# `models` are saved models, which travel as files. A reply that is a fit gains its own.
+call_python <- function(request, models = list()) {
   folder <- tempfile("rrstats")
   dir.create(folder)
   on.exit(unlink(folder, recursive = TRUE))
-  files <- file.path(folder, c("request.rds", "reply.rds", "log.txt"))
-  saveRDS(request, files[1], compress = FALSE, version = 2)
+  files <- file.path(folder, c("request.rds", "reply.rds", "log.txt", "model-reply"))
+  saveRDS(c(list(protocol = protocol), without_null(request)), files[1], compress = FALSE, version = 2)
+  for (at in seq_along(models)) writeBin(models[[at]], file.path(folder, paste0("model-", at)))
 
   python <- find_python()
   # -P keeps files in the working directory from being imported.
@@ -22,23 +27,85 @@ call_python <- function(request) {
   suppressWarnings(system2(python, arguments, stdout = files[3], stderr = files[3]))
   if (!file.exists(files[2])) {
     log <- if (file.exists(files[3])) readLines(files[3], warn = FALSE)
-    stop(
+    fail(
       "Could not run the Python package rrstats with '", python, "': ", log[length(log)],
-      "\nRun 'rrstats install-r' again, or set options(rrstats.python = ...) to its Python.",
-      call. = FALSE
+      "\nRun 'rrstats install-r' again, or set options(rrstats.python = ...) to its Python."
     )
   }
   reply <- readRDS(files[2])
-  if (!is.null(reply[["error"]])) stop(reply[["error"]], call. = FALSE)
-  reply
+  if (is.null(reply[["protocol"]])) {
+    fail(
+      "The rrstats in '", python, "' is too old for this R package. Update the Python package, ",
+      "from the source that the R package came from."
+    )
+  }
+  if (!is.null(reply[["error"]])) fail(in_r_terms(reply[["error"]]))
+  for (text in reply[["warnings"]]) warning(in_r_terms(text), call. = FALSE)
+  value <- reply[["value"]]
+  if (file.exists(files[4])) value$saved.model <- readBin(files[4], "raw", file.size(files[4]))
+  value
 }
 
-# Row names stay in R, since they take far longer to send than the numbers.
+# The one general call. `parts` lists what is wanted of a member that is itself an object.
+ask <- function(fit, member, arguments = list(), parts = NULL, other = NULL) {
+  models <- lapply(without_null(list(fit, other)), element, "saved.model")
+  call_python(list(member = member, arguments = without_null(arguments), parts = parts), models)
+}
+
+parts_named <- function(...) lapply(stats::setNames(nm = c(...)), function(name) list(member = name))
+
+# So that what is random in Python follows set.seed().
+next_seed <- function() sample.int(.Machine$integer.max, 1)
+
+# Python's advice names its own calls. Summaries are wrapped, so a space may be a line break.
+in_r_terms <- function(text) {
+  phrases <- c(
+    "\\bfit_cv\\(\\)" = "folds = 10",
+    "\\bfit_cv\\(([^()]+)\\)" = "\\1, folds = 10",
+    "\\bfit_regularized\\(\\.\\.\\.,\\s+([^()]+)\\)" = "\\1",
+    "\\bfit_regularized\\((\"[^()]+)\\)" = "penalty=\\1",
+    "\\bfit_robust\\(\\)" = "robust = TRUE",
+    "\\bfit\\(((rank|criterion)=[^()]+)\\)" = "a fit with \\1",
+    "(?<=[Uu]se\\s)fit\\(\\)" = "a fit without a penalty or folds",
+    "\\bat_rank\\(\\)" = "update()",
+    "\\bget_influence\\(\\)" = "cooks.distance()",
+    "\\bmv_test\\(\\)" = "This test",
+    "\\bn_permutations\\b" = "permutations",
+    "(?<=see\\s)rsquared_total" = "rrstats_get(fit, \"rsquared_total\")",
+    "fittedvalues(?=\\s+fills)" = "fitted()",
+    "(?<=and\\s)params\\b" = "coef()"
+  )
+  for (pattern in names(phrases)) text <- gsub(pattern, phrases[[pattern]], text, perl = TRUE)
+  text
+}
+
+# Row names are sent once, apart from the matrices.
 as_rows <- function(values) {
   if (is.null(values)) return(NULL)
+  if (is.factor(values)) return(structure(unname(values), class = c("rows", "factor")))
   if (!is.matrix(values)) return(structure(as.vector(values), class = "rows"))
-  names <- if (ncol(values)) make.unique(enc2utf8(colnames(values)))
+  names <- if (length(colnames(values))) make.unique(enc2utf8(colnames(values)))
   structure(as.double(values), dim = dim(values), dimnames = list(NULL, names), class = "rows")
 }
 
-without_null <- function(values) Filter(Negate(is.null), values)
+# A table from Python. Labels of several levels are joined, as in "response:term".
+as_matrix <- function(table, rows = NULL, sep = ":") {
+  joined <- function(levels) if (length(levels)) do.call(paste, c(unname(levels), sep = sep))
+  values <- table$values
+  values[is.na(values)] <- NA
+  names <- list(if (table$by.row) rows else joined(table$index), joined(table$columns))
+  matrix(values, table$dim[1], table$dim[2], dimnames = names)
+}
+
+# Labels of one level become row names, and those of several become columns.
+as_frame <- function(table, rows = NULL) {
+  frame <- as.data.frame(as_matrix(table, rows))
+  frame[table$logical] <- lapply(frame[table$logical], as.logical)
+  if (length(table$index) < 2) return(frame)
+  data.frame(table$index, frame, row.names = NULL, check.names = FALSE)
+}
+
+as_vector <- function(table, rows = NULL) {
+  values <- as_matrix(table, rows)
+  stats::setNames(as.vector(values), rownames(values))
+}

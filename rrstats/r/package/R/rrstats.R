@@ -1,75 +1,92 @@
 rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL,
                     df_method = NULL, min_rank = NULL, max_rank = NULL, scale = NULL,
                     max_df_fraction = NULL, metric = "identity", penalty = NULL, alpha = NULL,
-                    gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL) {
+                    gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL,
+                    standardize = NULL, adaptive = NULL, l1_ratio = NULL, robust = FALSE,
+                    trim = NULL, family = NULL, trials) {
   call <- match.call()
+  if (is.logical(scale)) {
+    fail(
+      "scale is the error variance for Cp. For responses of unit variance, as by vegan's scale = TRUE, ",
+      "use metric = \"standardize\"; without it they are not scaled."
+    )
+  }
+  if (!check_flag(robust, "robust") && !is.null(trim)) fail("trim needs robust = TRUE.")
+  family <- read_family(family)
+  if (is.null(family) && !missing(trials)) fail("trials needs family = binomial.")
+  if (!is.null(family) && !identical(metric, "identity")) fail("metric does not apply with family =.")
   data <- if (!missing(data)) data
-  model <- model_terms(formula, data)
+  model <- model_terms(formula, data, family)
+  refuse_misaligned(c(model$variables, call$weights, call$trials), data, environment(formula))
+  n_rows <- NROW(eval(model$variables[[1]], data, environment(formula)))
 
-  frame_call <- call[c(1, match(c("subset", "weights", "na.action", "groups"), names(call), 0))]
+  frame_call <- call[c(1, match(c("subset", "weights", "na.action", "groups", "trials"), names(call), 0))]
   frame_call[[1]] <- quote(stats::model.frame)
   frame_call$formula <- model$terms
   frame_call$data <- data
+  frame_call$position <- seq_len(n_rows)
   if (length(folds) > 1) frame_call$folds <- folds
+  if (!is.null(family) && missing(na.action)) frame_call$na.action <- omit_rows_but_keep_cells
   frame_call$drop.unused.levels <- TRUE
   frame <- eval(frame_call, parent.frame())
   terms <- attr(frame, "terms")
-
-  response <- response_matrix(frame)
   design <- stats::model.matrix(terms, frame, contrasts)
-  term_of_column <- attr(design, "assign")
-  offset <- frame_offset(frame)
   groups <- frame[["(groups)"]]
   cross_validates <- !(is.null(folds) && is.null(groups) && is.null(rule))
 
+  matrices <- c(
+    if (is.null(family)) list(endog = response_matrix(frame) - frame_offset(frame)) else family_matrices(frame, family),
+    split_design(design, model$n_controls),
+    list(weights = stats::model.weights(frame))
+  )
+  term_of_column <- attr(design, "assign")
   fit <- call_python(list(
-    model = without_null(list(
-      endog = as_rows(response - offset),
-      exog = as_rows(design[, term_of_column > model$n_controls, drop = FALSE]),
-      controls = as_rows(design[, term_of_column %in% seq_len(model$n_controls), drop = FALSE]),
-      weights = as_rows(stats::model.weights(frame)),
-      intercept = attr(terms, "intercept") == 1,
-      metric = metric
-    )),
+    matrices = c(
+      lapply(without_null(matrices), as_rows),
+      list(intercept = attr(terms, "intercept") == 1),
+      if (is.null(family)) list(metric = metric)
+    ),
+    family = family_by_response(family, matrices$endog, model$factor_responses),
+    row.names = attr(frame, "row.names"),
+    terms = describe_terms(frame, term_of_column[term_of_column > model$n_controls]),
     fit = without_null(list(
       rank = rank, criterion = criterion, df_method = df_method, min_rank = min_rank,
       max_rank = max_rank, scale = scale, max_df_fraction = max_df_fraction, penalty = penalty,
-      alpha = alpha, gamma = gamma, rule = rule, groups = as_codes(groups),
+      alpha = alpha, gamma = gamma, standardize = standardize, adaptive = adaptive,
+      l1_ratio = l1_ratio, robust = if (robust) TRUE, trim = trim, rule = rule, groups = as_codes(groups),
       folds = if (length(folds) > 1) as_codes(frame[["(folds)"]]) else folds,
-      rng = if (cross_validates) sample.int(.Machine$integer.max, 1)
+      rng = if (cross_validates) next_seed()
     ))
   ))
   if (nrow(fit$coefficients) != ncol(design)) {
-    stop("A column of ones repeats the intercept: leave it out of the formula.", call. = FALSE)
+    fail("A column of ones repeats the intercept: leave it out of the formula.")
   }
 
-  fit$tidy$term <- rep(rownames(fit$coefficients), ncol(response))
-  fit$fitted.values <- design %*% fit$coefficients + offset
-  fit$residuals <- response - fit$fitted.values
+  fit$tidy$term <- rep(rownames(fit$coefficients), ncol(fit$coefficients))
+  predicted <- design %*% fit$coefficients + frame_offset(frame)
+  if (is.null(family)) {
+    fit$fitted.values <- predicted
+    fit$residuals <- response_matrix(frame) - predicted
+  } else {
+    fit$linear.predictors <- predicted
+    fit$fitted.values <- inverse_link(fit, predicted)
+    rownames(fit$residuals) <- row.names(frame)
+  }
+  if (robust) {
+    row.names(fit$outlier.table) <- names(fit$distances) <- row.names(frame)
+    names(fit$outliers) <- row.names(frame)[fit$outliers]
+  }
   fit$weights <- stats::model.weights(frame)
   fit$na.action <- attr(frame, "na.action")
   fit$terms <- terms
   fit$xlevels <- stats::.getXlevels(terms, frame)
   fit$contrasts <- attr(design, "contrasts")
-  fit$formula <- formula
+  fit$n.controls <- model$n_controls
+  fit$n.rows <- n_rows
+  fit$rows <- frame[["(position)"]]
+  frame[["(position)"]] <- NULL
+  fit$model <- frame
+  fit$formula <- model$formula
   fit$call <- call
   fit
 }
-
-response_matrix <- function(frame) {
-  response <- as.matrix(frame[[1]])
-  names <- colnames(response)
-  if (is.null(names)) names <- rep("", ncol(response))
-  fallback <- if (ncol(response) == 1) names(frame)[1] else paste0("y", seq_along(names))
-  matrix(
-    as.double(response), nrow(response), ncol(response),
-    dimnames = list(row.names(frame), ifelse(nzchar(names), names, fallback))
-  )
-}
-
-frame_offset <- function(frame) {
-  offset <- stats::model.offset(frame)
-  if (is.null(offset)) 0 else drop(offset)
-}
-
-as_codes <- function(labels) if (!is.null(labels)) as.integer(factor(labels))

@@ -4,34 +4,52 @@
 \alias{confint.rrstats}
 \alias{deviance.rrstats}
 \alias{sigma.rrstats}
-\alias{glance.rrstats}
-\alias{plot.rrstats}
-\alias{predict.rrstats}
+\alias{logLik.rrstats}
+\alias{residuals.rrstats}
+\alias{model.frame.rrstats}
+\alias{model.matrix.rrstats}
 \alias{print.rrstats}
 \alias{summary.rrstats}
-\alias{tidy.rrstats}
 \title{Methods for Reduced-Rank Fits}
 \description{
-\code{fitted}, \code{residuals}, \code{nobs} and \code{df.residual} work too, and so do
-\code{broom::glance(x)} and \code{broom::tidy(x, conf.int = FALSE, conf.level = 0.95)}.
-Standard errors take the rank as known. \code{deviance} and \code{sigma} pool the responses.
+\code{fitted}, \code{nobs}, \code{df.residual}, \code{weighted.residuals}, \code{AIC}, \code{BIC} and
+\code{update} work too. Standard errors take the rank as known. \code{deviance}, \code{sigma} and
+\code{df.residual} pool the responses. \code{logLik} counts the exact degrees of freedom, and the
+variances that were estimated. Only the Pearson and response residuals of a family call Python.
 }
 \usage{
 \method{coef}{rrstats}(object, \dots)
 \method{confint}{rrstats}(object, parm, level = 0.95, \dots)
 \method{deviance}{rrstats}(object, \dots)
 \method{sigma}{rrstats}(object, \dots)
-\method{plot}{rrstats}(x, which = c("path", "df", "singular.values"), \dots)
-\method{predict}{rrstats}(object, newdata, \dots)
+\method{logLik}{rrstats}(object, \dots)
+\method{residuals}{rrstats}(object, type = NULL, \dots)
+\method{model.frame}{rrstats}(formula, data = NULL, \dots)
+\method{model.matrix}{rrstats}(object, data = NULL, \dots)
 \method{print}{rrstats}(x, digits = max(3, getOption("digits") - 3), \dots)
-\method{summary}{rrstats}(object, \dots)
+\method{summary}{rrstats}(object, coefficients = FALSE, \dots)
 }
 \arguments{
-\item{object, x}{A fit from \code{\link{rrstats}}.}
-\item{parm, level}{The coefficients, named \code{response:term}, and the confidence level.}
-\item{which}{What to draw: the criterion, the degrees of freedom or the singular values.}
-\item{newdata}{A data frame. A row with a missing value is predicted as \code{NA}.}
+\item{object, x, formula}{A fit from \code{\link{rrstats}}.}
+\item{parm}{Positions, names such as \code{"mpg:hp"}, or terms, which stand for all responses.}
+\item{level}{The confidence level. With a family the intervals are Wald's.}
+\item{type}{\code{"response"} (the default) or \code{"working"}; \code{"pearson"} or
+  \code{"deviance"}, which are weighted. With a family: \code{"deviance"} (the default),
+  \code{"pearson"} or \code{"response"}.}
+\item{data}{Other rows than the fit's.}
 \item{digits}{The number of digits to print.}
-\item{\dots}{Passed on by \code{plot} and \code{print}.}
+\item{coefficients}{Whether to add each response's table of tests, as the element \code{tests}.}
+\item{\dots}{Passed on by \code{print}.}
 }
-\value{\code{coef} and \code{predict} return a matrix with a column for each response.}
+\value{
+\code{coef} and \code{residuals} return a matrix with a column for each response. In
+\code{model.matrix}, the terms of \code{Condition()} come first.
+}
+\examples{
+fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,
+               metric = "standardize", rank = 2)
+summary(fit, coefficients = TRUE)
+confint(fit, "hp")
+AIC(fit)
+head(model.matrix(fit))
+}

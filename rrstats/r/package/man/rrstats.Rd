@@ -9,31 +9,54 @@ The matrices are built by \code{\link[stats]{model.frame}}, and fitted by Python
 rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL,
         df_method = NULL, min_rank = NULL, max_rank = NULL, scale = NULL,
         max_df_fraction = NULL, metric = "identity", penalty = NULL, alpha = NULL,
-        gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL)
+        gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL,
+        standardize = NULL, adaptive = NULL, l1_ratio = NULL, robust = FALSE,
+        trim = NULL, family = NULL, trials)
 }
 \arguments{
 \item{formula}{Such as \code{cbind(y1, y2) ~ x + Condition(z)}. The intercept and the terms in
   \code{Condition()} stay outside the rank constraint. Unlike in \code{lm}, \code{y1 + y2} on the
-  left is two responses.}
+  left is two responses. Tables whose row names are in different orders are an error.}
 \item{data, subset, weights, na.action, contrasts}{As for \code{\link[stats]{lm}}.}
 \item{rank}{The rank. By default it is chosen.}
 \item{criterion}{\code{"gcv"} (the default), \code{"cp"}, \code{"aic"}, \code{"bic"},
-  \code{"bicp"}, \code{"gic"} or \code{"rsc"}.}
+  \code{"bicp"}, \code{"gic"}, \code{"rsc"}, or \code{"loo"} for the leave-one-out error. With
+  \code{family}: \code{"bic"} (the default, but for a penalty), \code{"aic"} or \code{"hqic"}.}
 \item{df_method}{\code{"exact"} (the default) or \code{"naive"}.}
 \item{min_rank, max_rank}{The ranks to choose among.}
-\item{scale}{The error variance for \code{"cp"} and \code{"rsc"}.}
+\item{scale}{The error variance for \code{"cp"} and \code{"rsc"}. To scale the responses, see
+  \code{metric}.}
 \item{max_df_fraction}{The largest share of the observations that an eligible fit's degrees of
   freedom may reach; 0.9 by default.}
 \item{metric}{\code{"identity"}, \code{"standardize"}, \code{"residual"}, or a positive definite
   matrix that weights the responses.}
-\item{penalty}{\code{"ann"}, \code{"soft"}, \code{"hard"} or \code{"ridge"}.}
+\item{penalty}{\code{"ann"}, \code{"soft"}, \code{"hard"}, \code{"ridge"}, \code{"nuclear"}, or
+  \code{"sparse"}, which drops predictors. The columns of a factor or a spline go together, and
+  those of a plain matrix apart. With \code{family}, only \code{"nuclear"}.}
 \item{alpha, gamma}{The strengths of the penalty to try, and the power of \code{"ann"}.}
 \item{folds}{For cross-validation: a number of random folds, which follow
   \code{\link{set.seed}}, or a fold label for each row.}
 \item{groups}{Labels of rows that must share a fold, looked up in \code{data}.}
 \item{rule}{\code{"min"} (the default) or \code{"1se"}.}
+\item{standardize}{Whether the penalty is on predictors of unit variance. By default it is for
+  \code{"sparse"} and \code{"nuclear"}, and not for \code{"ridge"}.}
+\item{adaptive, l1_ratio}{For \code{"sparse"}: whether to weight the penalty by a first fit, and
+  the share of \code{alpha} that selects.}
+\item{robust, trim}{Whether to set outlying rows aside, and their largest share; 0.25 by default.}
+\item{family}{\code{binomial}, \code{poisson} or \code{gaussian}, as for \code{\link[stats]{glm}}
+  and with their default links; \code{"negativebinomial"}; \code{"multinomial"}, for one factor on
+  the left; or a list with a family for each response. By default the fit is by least squares.}
+\item{trials}{The number of trials behind binomial responses, looked up in \code{data}.}
 }
 \details{
+With \code{family} the fit is by maximum likelihood, and each Gaussian response has its own
+variance. Every column on the left is a response, so write \code{successes ~ x} with \code{trials}
+in place of \code{cbind(successes, failures) ~ x}. A gap in a response leaves out only that cell,
+unless \code{na.action} is given.
+
+The fit holds its saved model, with the rows. So it survives \code{\link{saveRDS}}, and each method
+that needs Python sends it back there, which takes about a second.
+
 The Python that is called is the first that is set of the option \code{rrstats.python}, the
 environment variable \code{RRSTATS_PYTHON}, the one that installed this package, and
 \code{python3} on the path.
@@ -42,12 +65,21 @@ environment variable \code{RRSTATS_PYTHON}, the one that installed this package,
 A list of class \code{"rrstats"}. Its elements include \code{coefficients}, \code{fitted.values},
 \code{residuals}, \code{rank}, \code{singular.values}, \code{df.exact}, \code{df.naive},
 \code{df.residual}, \code{x.weights}, \code{y.loadings}, and the data frames \code{path} and
-\code{selection}.
+\code{selection}. \code{selected} is the chosen row of \code{path}, and \code{selected.predictors}
+names the columns whose coefficients are not zero. A robust fit has \code{distances},
+\code{outlier.table} and \code{outliers}, which are positions among the fitted rows, with their
+names. One with a family has \code{linear.predictors}, \code{dispersion} and
+\code{converged}.
 }
-\seealso{\link{rrstats-methods}}
+\seealso{\link{rrstats-methods}, \code{\link{predict.rrstats}}, \code{\link{plot.rrstats}},
+\code{\link{anova.rrstats}}, \code{\link{vcov.rrstats}}, \code{\link{hatvalues.rrstats}},
+\code{\link{tidy.rrstats}}, \code{\link{scores}}, \code{\link{rank_test}}, \code{\link{bootstrap}},
+\code{\link{select_terms}}, \code{\link{rrstats_get}}}
 \examples{
 fit <- rrstats(cbind(mpg, qsec, drat) ~ disp + hp + wt + Condition(am), mtcars,
                metric = "standardize")
 summary(fit)
 predict(fit, head(mtcars))
+
+rrstats(cbind(carb, gear) ~ hp + wt, mtcars, family = poisson, rank = 1)
 }

@@ -1,6 +1,3 @@
-cars <- transform(mtcars, cyl = factor(cyl))
-cars$hp[3] <- NA
-
 test_that("full rank is lm, with weights, subset, offset, factors and gaps", {
   formula <- cbind(mpg, log(qsec)) ~ poly(wt, 2) + hp * cyl + offset(drat)
   fit <- rrstats(formula, cars, subset = disp < 450, weights = gear, na.action = na.exclude, rank = 2)

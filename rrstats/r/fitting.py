@@ -1,0 +1,96 @@
+"""Fit the matrices that R built, and describe the fit as an R list."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ..design.design import Design
+from ..models.dispatch import fit_by_options
+from ..models.generalized import GeneralizedRRR
+from ..models.generalized_results import GeneralizedRRRResults
+from ..models.rrr import RRR
+from ..models.rrr_results import RRRResults
+from ..readers.r_read import RValue
+from ..storage.r_export import as_data_frame, fit_as_r_list
+from .values import ROW, arguments_of, texts
+
+_BY_ROW = ("endog", "exog", "controls", "weights", "offset", "trials")
+
+
+def fit(request: Mapping[str, RValue]) -> RRRResults | GeneralizedRRRResults:
+    # The first release's key is "model". Its Python must fail on ours, and not fit half of it.
+    arguments = arguments_of(request.get("matrices") or request["model"])
+    if "row.names" in request:
+        index = pd.Index(request["row.names"].tolist(), name=ROW)
+        arguments = {
+            name: value.set_axis(index) if name in _BY_ROW else value
+            for name, value in arguments.items()
+        }
+    model: RRR | GeneralizedRRR
+    if "family" in request:
+        family = _family(dict(request["family"].items()), arguments["endog"])
+        model = GeneralizedRRR(**arguments, family=family)
+    else:
+        model = RRR(**arguments)
+    if "terms" in request:
+        model._design = _with_terms(model._design, dict(request["terms"].items()))
+    return fit_by_options(model, arguments_of(request["fit"]))
+
+
+def _family(given: Mapping[str, RValue], endog: Any) -> Any:
+    families: list[Any] = given["name"].tolist() or []
+    for at, alpha in enumerate(given["alpha"].tolist() or []):
+        if pd.notna(alpha):
+            from statsmodels.genmod.families import NegativeBinomial
+
+            families[at] = NegativeBinomial(alpha=alpha)
+    return families[0] if endog.ndim == 1 else dict(zip(endog.columns, families, strict=True))
+
+
+def _with_terms(design: Design, terms: Mapping[str, RValue]) -> Design:
+    term_labels = terms["labels"].tolist() or []
+    if len(term_labels) != len(design.labels.predictors):
+        raise ValueError("A column of ones repeats the intercept: leave it out of the formula.")
+    labels = replace(
+        design.labels,
+        term_labels=term_labels,
+        term_variables={term: found.tolist() or [] for term, found in terms["variables"].items()},
+        groups=terms["groups"].tolist(),
+    )
+    return replace(design, labels=labels)
+
+
+def as_r_fit(results: Any) -> Any:
+    """With all that R needs for the methods that do not call Python."""
+    tidy, is_linear = results.tidy(), isinstance(results, RRRResults)
+    parts = {
+        **results._r_elements(),
+        **(_linear_parts(results) if is_linear else _generalized_parts(results)),
+        "tidy": as_data_frame(tidy),
+        "glance": as_data_frame(results.glance()),
+        "n.dispersions": results._fit.n_variance_parameters,
+        "x.weights": results.x_weights,
+        "x.loadings": results.x_loadings,
+        "y.loadings": results.y_loadings,
+        "y.correlations": results.y_correlations,
+    }
+    if "std.error" in tidy:
+        parts["df.tests"] = results._uncertainty.df if is_linear else math.inf
+    return fit_as_r_list(results._report, parts)
+
+
+def _linear_parts(results: RRRResults) -> dict[str, Any]:
+    parts = {
+        "shrunken": bool(results._fit.is_shrunken),
+        "selected.predictors": texts(results.selected),
+    }
+    if results._design.screening is not None:
+        parts["outlier.table"] = as_data_frame(results.outlier_table())
+    return parts
+
+
+def _generalized_parts(results: GeneralizedRRRResults) -> dict[str, Any]:
+    return {"residuals": results.resid_deviance.reset_index(drop=True)}

@@ -1,0 +1,95 @@
+anova.rrstats <- function(object, ..., by = NULL, permutations = 999, strata = NULL, test = "permutation") {
+  others <- list(...)
+  is_fit <- vapply(others, inherits, NA, "rrstats")
+  if (!all(is_fit)) do.call(refuse_extras, others[!is_fit], quote = TRUE)
+  if (length(others) > 1) fail("anova() compares two fits at a time.")
+  if (length(others) && !is.null(by)) fail("by = is for a single fit.")
+  if (any(vapply(c(list(object), others), is_generalized, NA))) {
+    if (!missing(permutations) || !is.null(strata)) fail("There is no permutation test with family =.")
+    if (!missing(test)) check_choice(test, "test", c("Chisq", "LRT"))
+    if (!length(others)) fail("With family =, anova() needs two nested fits: anova(update(fit, . ~ . - x), fit).")
+    return(likelihood_ratio(list(object, others[[1]])))
+  }
+  test <- check_choice(test, "test", c("permutation", "Pillai", "Wilks"))
+  if (!is.null(by)) by <- check_choice(by, "by", c("terms", "margin", if (test == "permutation") "axis"))
+  if (test != "permutation") {
+    if (length(others) || !missing(permutations) || !is.null(strata)) {
+      fail("test = \"", test, "\" takes one fit, and neither permutations nor strata.")
+    }
+    return(multivariate_tests(object, by, test))
+  }
+  heading <- c(
+    "Permutation test of least squares at full rank",
+    paste0("Permutations: ", format(permutations)[1], if (!is.null(strata)) ", within strata")
+  )
+  if (length(others)) return(compare_fits(list(object, others[[1]]), permutations, strata, heading))
+  table <- as_frame(ask(object, "anova", c(list(by = by), permuting(object, permutations, strata))))
+  as_anova(table, c(df = "Df", variance = "Variance", statistic = "F", pvalue = "Pr(>F)"), c(heading, order_of(by)))
+}
+
+order_of <- function(by) {
+  c(terms = "Each term after those before it", margin = "Each term after all others", axis = "Each axis after those before it")[by]
+}
+
+permuting <- function(fit, permutations, strata = NULL) {
+  if (!is.numeric(permutations) || length(permutations) != 1) {
+    fail("permutations must be a number. To permute within blocks, give strata =; there are no other designs.")
+  }
+  list(n_permutations = permutations, blocks = as_codes(of_fitted_rows(fit, strata, "strata")), rng = next_seed())
+}
+
+# `titles` picks the columns, and renames them.
+as_anova <- function(table, titles, heading) {
+  table <- stats::setNames(table[names(titles)], titles)
+  structure(table, heading = unname(c(heading, "")), class = c("anova", "data.frame"))
+}
+
+multivariate_tests <- function(fit, by, test) {
+  table <- as_frame(ask(fit, "mv_test", list(by = if (is.null(by)) "terms" else by)))
+  table <- table[grepl(test, table[[2]], ignore.case = TRUE), ]
+  row.names(table) <- table[[1]]
+  titles <- c(statistic = test, f_value = "approx F", df = "num Df", df_denom = "den Df", pvalue = "Pr(>F)")
+  as_anova(table, titles, c("Multivariate tests of least squares at full rank", order_of(if (is.null(by)) "terms" else by)))
+}
+
+model_lines <- function(fits) paste0("Model ", seq_along(fits), ": ", vapply(fits, function(fit) deparse1(fit$formula), ""))
+
+design_rank <- function(fit) qr(stats::model.matrix(fit))$rank
+
+# The smaller model comes first, whichever way they were given.
+compare_fits <- function(fits, permutations, strata, heading) {
+  fits <- fits[order(vapply(fits, design_rank, 0))]
+  found <- as_frame(ask(fits[[2]], "compare", permuting(fits[[2]], permutations, strata), other = fits[[1]]))
+  table <- data.frame(
+    left = c(sum(found$df), found$df[2]), unexplained = c(sum(found$variance), found$variance[2]),
+    rbind(NA, found[1, ]), row.names = NULL
+  )
+  titles <- c(left = "Res.Df", unexplained = "Res.Variance", df = "Df", variance = "Variance", statistic = "F", pvalue = "Pr(>F)")
+  as_anova(table, titles, c(heading, model_lines(fits)))
+}
+
+likelihood_ratio <- function(fits) {
+  if (!all(vapply(fits, is_generalized, NA))) fail("Either both fits must have a family, or neither.")
+  table <- as_frame(ask(fits[[2]], "compare", other = fits[[1]]))
+  fits <- fits[table$given + 1]
+  titles <- c(parameters = "Parameters", llf = "logLik", df = "Df", statistic = "Chisq", pvalue = "Pr(>Chi)")
+  as_anova(table, titles, c("Likelihood-ratio test", paste0(model_lines(fits), ", rank ", vapply(fits, `[[`, 0, "rank"))))
+}
+
+select_terms <- function(fit, alpha = 0.05, r2_scope = TRUE, permutations = 999, strata = NULL) {
+  check_fit(fit)
+  found <- ask(fit, "select_terms", c(list(alpha = alpha, r2_scope = r2_scope), permuting(fit, permutations, strata)))
+  steps <- as_frame(found$steps)
+  terms <- term_calls(fit$terms)
+  is_control <- seq_along(terms) <= fit$n.controls
+  right <- c(
+    if (attr(fit$terms, "intercept") == 0) 0,
+    terms[!is_control & labels(fit$terms) %in% row.names(steps)],
+    if (any(is_control)) call("Condition", join_calls("+", terms[is_control])),
+    variables_of(fit$terms)[attr(fit$terms, "offset")]
+  )
+  formula <- fit$formula
+  formula[[3]] <- if (length(right)) join_calls("+", right) else 1
+  titles <- c(df = "Df", rsquared_adj = "R2.adj", statistic = "F", pvalue = "Pr(>F)")
+  list(formula = formula, steps = as_anova(steps, titles, c("Forward selection", found$reason)))
+}

@@ -1,0 +1,101 @@
+links <- c(gaussian = "identity", binomial = "logit", poisson = "log", negativebinomial = "log", multinomial = "logit")
+
+is_generalized <- function(fit) !is.null(fit[["family"]])
+
+is_multinomial <- function(family) "multinomial" %in% family$name
+
+# A name and a fixed dispersion for each entry of a list, or for all responses.
+read_family <- function(family) {
+  if (is.null(family)) return(NULL)
+  if (is.function(family) || inherits(family, "family")) family <- list(family)
+  if (!is.vector(family) || !length(family)) one_family(family)
+  found <- lapply(family, one_family)
+  list(name = vapply(found, `[[`, "", "name"), alpha = vapply(found, `[[`, 0, "alpha"), responses = names(family))
+}
+
+one_family <- function(family) {
+  if (is.function(family)) {
+    family <- tryCatch(family(), error = function(error) {
+      fail("family cannot be built: ", conditionMessage(error), ". To estimate theta, use \"negativebinomial\".")
+    })
+  }
+  is_object <- inherits(family, "family")
+  given <- if (is_object) family$family else if (is.character(family)) family else class(family)[1]
+  name <- gsub("[ ._-]|\\(.*", "", tolower(given))
+  if (length(name) != 1 || !name %in% names(links)) {
+    fail(
+      "family must be one of ", toString(dQuote(names(links), FALSE)), ", R's family of that name, ",
+      "or a list of them by response, not ", deparse1(given), "."
+    )
+  }
+  if (is_object && family$link != links[[name]]) {
+    fail("The link \"", family$link, "\" is not available: ", name, " has the ", links[[name]], " link.")
+  }
+  # MASS::negative.binomial() rounds theta in its name. The variance at 1 is 1 + 1 / theta.
+  list(name = name, alpha = if (is_object && name == "negativebinomial") family$variance(1) - 1 else NA_real_)
+}
+
+family_by_response <- function(family, response, factor_responses) {
+  if (is.null(family)) return(NULL)
+  if (is_multinomial(family)) return(list(name = "multinomial", alpha = NA_real_))
+  responses <- colnames(response)
+  at <- if (is.null(family$responses)) seq_along(family$name) else match(responses, family$responses)
+  if (length(at) == 1 && is.null(family$responses)) {
+    at <- rep(1, length(responses))
+  } else if (anyNA(at) || length(family$name) != length(responses)) {
+    fail("A list of families must have one for each response, by name or in order: ", toString(responses, 80), ".")
+  }
+  wrong <- intersect(factor_responses, responses[family$name[at] != "binomial"])
+  if (length(wrong)) fail("The response '", wrong[1], "' is a factor, so its family must be binomial or \"multinomial\".")
+  list(name = unname(family$name[at]), alpha = unname(family$alpha[at]))
+}
+
+# cbind() would turn a factor into the codes 1 and 2. As in glm(), the first level is the failure.
+coded_response <- function(response, data, environment, family) {
+  if (is.null(family) || is_multinomial(family)) return(list(call = response))
+  parts <- response_parts(response)
+  if (is.null(names(parts))) names(parts) <- deparse1(response)
+  factors <- character()
+  for (at in seq_along(parts)) {
+    value <- eval(parts[[at]], data, environment)
+    if (!is.factor(value) && !is.character(value)) next
+    levels <- levels(if (nlevels(value) == 2) value else factor(value))
+    if (length(levels) != 2) {
+      fail("The binary response '", names(parts)[at], "' has ", length(levels), " levels. For classes, use family = \"multinomial\".")
+    }
+    parts[[at]] <- call("==", parts[[at]], levels[2])
+    factors <- c(factors, names(parts)[at])
+  }
+  list(call = if (length(factors)) as.call(c(quote(cbind), parts)) else response, factors = factors)
+}
+
+family_matrices <- function(frame, family) {
+  if (is_multinomial(family) && (NCOL(frame[[1]]) > 1 || length(family$name) > 1)) {
+    fail("family = \"multinomial\" takes one response, which holds the class of each row.")
+  }
+  list(
+    endog = if (is_multinomial(family)) factor(frame[[1]]) else response_matrix(frame),
+    offset = unname(drop(stats::model.offset(frame))),
+    trials = unname(frame[["(trials)"]])
+  )
+}
+
+# Under a likelihood, a gap in a response costs only that cell.
+omit_rows_but_keep_cells <- function(frame) {
+  marked <- frame
+  marked[[1]] <- ifelse(rowSums(!is.na(as.matrix(frame[[1]]))) > 0, 0, NA)
+  omitted <- attr(match.fun(getOption("na.action", stats::na.omit))(marked), "na.action")
+  if (length(omitted)) structure(frame[-omitted, , drop = FALSE], na.action = omitted) else frame
+}
+
+inverse_link <- function(fit, eta, slopes = FALSE) {
+  if (fit$family[1] == "multinomial") {
+    eta <- cbind(rep(0, nrow(eta)), eta)
+    odds <- exp(eta - apply(eta, 1, max))
+    return(structure(odds / rowSums(odds), dimnames = list(rownames(eta), colnames(fit$residuals))))
+  }
+  inverses <- list(identity = identity, logit = stats::plogis, log = exp)
+  if (slopes) inverses <- list(identity = function(eta) 1, logit = stats::dlogis, log = exp)
+  for (at in seq_len(ncol(eta))) eta[, at] <- inverses[[links[[fit$family[at]]]]](eta[, at])
+  eta
+}

@@ -1,0 +1,118 @@
+vcov.rrstats <- function(object, response = NULL, complete = TRUE, ...) {
+  refuse_extras(...)
+  if (!isTRUE(complete)) fail("complete = FALSE is not available: an aliased coefficient has an infinite variance.")
+  covariance <- as_matrix(ask(object, "cov_params", list(response = response)))
+  names <- if (is.null(response)) coefficient_names(object) else rownames(coef(object))
+  structure(covariance, dimnames = list(names, names))
+}
+
+robust_errors <- function(fit, type = if (is.null(cluster)) "HC1" else "cluster", cluster = NULL) {
+  check_fit(fit)
+  type <- check_choice(type, "type", c("HC0", "HC1", "HC2", "HC3", "cluster"))
+  if ((type == "cluster") == is.null(cluster)) fail("type = \"cluster\" needs cluster =, and no other type takes it.")
+  groups <- as_codes(of_fitted_rows(fit, cluster, "cluster"))
+  robust <- ask(fit, "get_robustcov_results", list(cov_type = type, groups = groups))
+  robust$tidy$term <- fit$tidy$term
+  changed <- c("tidy", "df.tests", "summary", "saved.model")
+  fit[changed] <- robust[changed]
+  fit
+}
+
+hatvalues.rrstats <- function(model, by = "row", ...) {
+  refuse_extras(...)
+  by <- check_choice(by, "by", c("row", "entry"))
+  leverage <- influence_table(model, "leverage")
+  leverage[is.na(leverage)] <- 0
+  if (by == "row") rowMeans(leverage) else leverage
+}
+
+cooks.distance.rrstats <- function(model, ...) {
+  refuse_extras(...)
+  influence_table(model, "cooks_distance")
+}
+
+rstandard.rrstats <- function(model, ...) {
+  refuse_extras(...)
+  influence_table(model, "standardized")
+}
+
+# As in lm(), rows of weight zero are left out, and those of na.exclude are filled in.
+influence_table <- function(fit, name) {
+  table <- as_matrix(ask(fit, "influence", parts = parts_named(name))[[name]], row.names(fit$model))
+  table[fit[["outliers"]], ] <- NA
+  if (is.null(fit[["weights"]])) return(stats::naresid(fit$na.action, table))
+  weights <- stats::naresid(fit$na.action, fit$weights)
+  stats::naresid(fit$na.action, table)[is.na(weights) | weights > 0, , drop = FALSE]
+}
+
+rank_test <- function(fit, method = "asymptotic", permutations = 999) {
+  check_fit(fit)
+  method <- check_choice(method, "method", c("asymptotic", "permutation"))
+  if (method == "asymptotic" && !missing(permutations)) fail("permutations needs method = \"permutation\".")
+  table <- as_frame(ask(fit, "rank_test", c(list(method = method), if (method != "asymptotic") permuting(fit, permutations))))
+  row.names(table) <- paste("rank <=", row.names(table))
+  titles <- c(canonical_correlation = "Correlation", wilks_lambda = "Wilks")
+  if (method == "asymptotic") titles <- c(titles, f_value = "approx F", df = "num Df", df_denom = "den Df")
+  as_anova(
+    table, c(titles, pvalue = if (method == "asymptotic") "Pr(>F)" else "Pr(perm)"),
+    c("Likelihood-ratio tests of the rank", if (method != "asymptotic") paste("Permutations:", permutations))
+  )
+}
+
+bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL, level = 0.95) {
+  check_fit(fit)
+  check_level(level, "level")
+  loadings <- c(y.loadings = "y_loadings", x.loadings = "x_loadings", x.weights = "x_weights")
+  intervals <- lapply(loadings, function(which) list(member = "loadings_conf_int", which = which, alpha = 1 - level))
+  options <- list(
+    n_boot = n_boot, method = method, reselect = reselect,
+    groups = as_codes(of_fitted_rows(fit, groups, "groups")), rng = next_seed()
+  )
+  tables <- c("draws", "bse", "rank_frequencies", "selection_frequencies", "n_redrawn")
+  found <- ask(fit, "bootstrap", options, c(parts_named(tables), intervals))
+  result <- list(
+    coefficients = coef(fit),
+    draws = structure(as_matrix(found$draws), dimnames = list(NULL, coefficient_names(fit))),
+    std.error = structure(as_matrix(found$bse), dimnames = dimnames(coef(fit))),
+    rank.frequencies = as_vector(found$rank_frequencies),
+    selection.frequencies = as_vector(found$selection_frequencies),
+    n.redrawn = found$n_redrawn,
+    level = level
+  )
+  structure(c(result, lapply(found[names(loadings)], as_frame)), class = "rrstats_bootstrap")
+}
+
+confint.rrstats_bootstrap <- function(object, parm, level = object$level, ...) {
+  refuse_extras(...)
+  check_level(level, "level")
+  limits <- t(apply(object$draws, 2, stats::quantile, (1 + c(-level, level)) / 2, type = 6))
+  as_limits(limits, object, if (!missing(parm)) parm, level)
+}
+
+print.rrstats_bootstrap <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  cat("Bootstrap of a reduced-rank regression, with ", nrow(x$draws), " resamples\n\nShare of each rank:\n", sep = "")
+  print(x$rank.frequencies, digits = digits)
+  cat("\nStandard errors:\n")
+  print(x$std.error, digits = digits, ...)
+  invisible(x)
+}
+
+rrstats_get <- function(fit, what, ...) {
+  check_fit(fit)
+  arguments <- list(...)
+  if (sum(nzchar(names(arguments))) < length(arguments)) fail("Name each further argument, as Python does.")
+  if (identical(what, "get_robustcov_results")) fail("Use robust_errors() for that.")
+  if (identical(what, "ordination")) arguments$levels <- level_rows(fit)
+  frame <- fit[["model"]]
+  if (!is.null(arguments[["new"]])) {
+    frame <- new_frame(fit, arguments$new)
+    arguments[c("new", "controls")] <- new_rows(fit, frame)
+  }
+  rows <- row.names(frame)
+  convert <- function(value) {
+    if (!is.list(value)) return(value)
+    if (is.null(value[["dim"]])) return(lapply(value, convert))
+    if (is.null(value$columns)) as_vector(value, rows) else as_frame(value, rows)
+  }
+  convert(ask(fit, what, arguments))
+}

@@ -1,0 +1,142 @@
+plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers"), ...) {
+  kinds <- eval(formals()$which)
+  if (identical(which, kinds)) which <- 1
+  if (is.numeric(which) && all(which %in% seq_along(kinds))) which <- kinds[which]
+  for (kind in lapply(which, check_choice, "which", kinds)) {
+    switch(kind,
+      singular.values = plot_singular_values(x, ...),
+      residuals = plot_residuals(x, ...),
+      outliers = plot_outliers(x, ...),
+      plot_path(x, kind, ...)
+    )
+  }
+  invisible(x)
+}
+
+# The caller's graphical parameters win.
+draw <- function(defaults, given) {
+  do.call(graphics::plot, c(given, defaults[setdiff(names(defaults), names(given))]), quote = TRUE)
+}
+
+plot_singular_values <- function(fit, ...) {
+  values <- fit[["singular.values"]]
+  if (!length(values)) fail("This fit has no singular values of least squares.")
+  draw(list(x = seq_along(values), y = values, xlab = "Factor", ylab = "Singular value", type = "b", pch = 16), list(...))
+  graphics::abline(v = fit$rank + 0.5, lty = 3)
+}
+
+plot_path <- function(fit, kind, ...) {
+  path <- fit$path
+  by_alpha <- !is.null(fit[["alpha"]]) && sum(path$alpha == fit[["alpha"]]) == 1 && any(path$alpha > 0)
+  shown <- path$eligible | seq_len(nrow(path)) == fit$selected
+  if (identical(fit[["penalty"]], "sparse") && any(path$alpha > 0)) {
+    # Each rank has its own run of falling alphas.
+    runs <- cumsum(c(TRUE, diff(path$alpha) >= 0))
+    by_alpha <- sum(runs == runs[fit$selected]) > 1
+    if (by_alpha) shown <- shown & runs == runs[fit$selected]
+  }
+  if (by_alpha) {
+    shown <- shown & path$alpha > 0
+  } else if (!is.null(fit[["alpha"]])) {
+    shown <- shown & path$alpha == fit[["alpha"]]
+  }
+  along <- if (by_alpha) "alpha" else "rank"
+  axes <- list(x = path[shown, along], xlab = along, log = if (by_alpha) "x" else "", type = "b", pch = 16)
+  if (!by_alpha) axes$lab <- c(min(max(diff(range(axes$x)), 1), 5), 5, 7)
+  if (kind == "path") {
+    draw(c(axes, list(y = path[shown, fit$criterion], ylab = fit$criterion)), list(...))
+  } else {
+    both <- unlist(path[shown, c("df_exact", "df_naive")])
+    draw(c(axes, list(y = path$df_exact[shown], ylab = "df", ylim = range(both, finite = TRUE))), list(...))
+    graphics::lines(axes$x, path$df_naive[shown], type = "b", lty = 2, pch = 0)
+    graphics::legend(if (by_alpha) "topright" else "topleft", c("exact", "naive"), lty = 1:2, pch = c(16, 0), bty = "n")
+  }
+  graphics::abline(v = path[fit$selected, along], lty = 3)
+}
+
+# The responses share one panel, so each is standardised.
+plot_residuals <- function(fit, ...) {
+  element(fit, "fitted.values")
+  fit$na.action <- NULL
+  residuals <- scale(stats::residuals(fit, type = "deviance"), center = FALSE)
+  fitted <- scale(if (is_generalized(fit) && fit$family[1] != "multinomial") predict(fit) else stats::fitted(fit))
+  fitted[is.nan(fitted)] <- 0
+  colours <- grDevices::hcl.colors(ncol(residuals), "Dark 3")
+  draw(list(
+    x = as.vector(fitted), y = as.vector(residuals), col = colours[col(residuals)], pch = 16, cex = 0.7,
+    xlab = "Fitted values, standardised by response", ylab = "Residuals, scaled by response"
+  ), list(...))
+  graphics::abline(h = 0, lty = 3)
+  if (length(colours) <= 8) legend_above(colnames(residuals), col = colours, pch = 16)
+}
+
+legend_above <- function(labels, ...) {
+  graphics::legend("bottom", legend = labels, inset = 1, horiz = TRUE, bty = "n", xpd = NA, cex = 0.8, ...)
+}
+
+plot_outliers <- function(fit, ...) {
+  table <- fit[["outlier.table"]]
+  if (is.null(table)) fail("This plot needs a fit with robust = TRUE.")
+  draw(list(
+    x = table$predictor_distance, y = table$distance, pch = ifelse(table$outlier, 17, 1),
+    col = ifelse(table$outlier, "firebrick", "grey30"), xlab = "Distance in the predictors", ylab = "Residual distance",
+    xlim = range(0, table$predictor_distance, table$predictor_cutoff, finite = TRUE),
+    ylim = 1.05 * range(0, table$distance, table$cutoff, finite = TRUE)
+  ), list(...))
+  graphics::abline(h = table$cutoff[1], v = table$predictor_cutoff[1], lty = 3)
+  named <- intersect(order(-table$distance), which(table$outlier | table$leverage_point))
+  label_points(cbind(table$predictor_distance, table$distance)[named, , drop = FALSE], row.names(fit$model)[named], 15)
+}
+
+# Labels are placed in order, and one that would cover an earlier one is left out.
+label_points <- function(points, labels, most, taken = NULL, col = "black", cex = 0.75) {
+  limits <- graphics::par("usr")
+  for (at in seq_len(min(nrow(points), most))) {
+    size <- c(graphics::strwidth(labels[at], cex = cex), graphics::strheight("M", cex = cex) * 1.4)
+    for (side in c(1, -1) * (if (points[at, 2] < 0) -1 else 1)) {
+      across <- min(max(points[at, 1], limits[1] + size[1] / 2), limits[2] - size[1] / 2)
+      box <- c(across, points[at, 2] + side * size[2] * 0.8, size)
+      if (is.null(taken) || !any(abs(taken[, 1] - box[1]) < (taken[, 3] + box[3]) / 2 & abs(taken[, 2] - box[2]) < (taken[, 4] + box[4]) / 2)) {
+        graphics::text(box[1], box[2], labels[at], col = col, cex = cex)
+        taken <- rbind(taken, box)
+        break
+      }
+    }
+  }
+  invisible(taken)
+}
+
+biplot.rrstats <- function(x, choices = 1:2, scaling = NULL, n_labels = 15, ...) {
+  if (length(choices) != 2) fail("choices must be two axes.")
+  if (!has_ordination(x) && x$rank < 2) fail("A biplot needs two factors, and this fit has ", x$rank, ". See scores(fit).")
+  tables <- scores.rrstats(x, choices, scaling = scaling)
+  arrows <- tables$biplot
+  # A factor with centroids needs no arrows.
+  term <- attr(stats::model.matrix(x), "assign")
+  if (length(tables$centroids)) {
+    arrows <- arrows[!labels(x$terms)[term[term > x$n.controls]] %in% names(level_rows(x)), , drop = FALSE]
+  }
+  reach <- max(abs(tables$sites))
+  species <- tables$species * if (has_ordination(x)) 1 else stretch(tables$species, reach)
+  arrows <- arrows * stretch(arrows, max(reach, abs(species)))
+  everything <- rbind(tables$sites, species, arrows, 0)
+  draw(list(
+    x = tables$sites[, 1], y = tables$sites[, 2], asp = 1, col = "grey60", cex = 0.7,
+    xlim = grDevices::extendrange(everything[, 1], f = 0.08), ylim = grDevices::extendrange(everything[, 2], f = 0.08),
+    xlab = colnames(everything)[1], ylab = colnames(everything)[2]
+  ), list(...))
+  graphics::abline(h = 0, v = 0, lty = 3, col = "grey60")
+  graphics::points(species, pch = 3, col = "firebrick")
+  visible <- arrows[rowSums(arrows^2) > (reach / 100)^2, , drop = FALSE]
+  if (nrow(visible)) graphics::arrows(0, 0, visible[, 1], visible[, 2], length = 0.06, col = "steelblue4")
+  if (length(tables$centroids)) graphics::points(tables$centroids, pch = 15, col = "steelblue4")
+  taken <- NULL
+  for (layer in list(list(rbind(visible, tables$centroids), "steelblue4"), list(species, "firebrick"))) {
+    points <- layer[[1]][order(-rowSums(layer[[1]]^2)), , drop = FALSE]
+    taken <- label_points(points, rownames(points), n_labels, taken, layer[[2]])
+  }
+  legend_above(c("rows", "responses", "predictors"), col = c("grey60", "firebrick", "steelblue4"), pch = c(1, 3, 15))
+  invisible(tables)
+}
+
+stretch <- function(points, reach) if (any(points != 0)) 0.8 * reach / max(abs(points)) else 1

@@ -1,0 +1,58 @@
+predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", level = 0.95, type = NULL,
+                            weights = NULL, na.action = stats::na.pass, ...) {
+  refuse_extras(...)
+  interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
+  check_level(level, "level")
+  types <- c(if (is_generalized(object)) "link", "response", if ("multinomial" %in% object[["family"]]) "class")
+  type <- if (is.null(type)) types[1] else check_choice(type, "type", types)
+  if (!is.null(weights) && interval != "prediction") fail("weights applies only to interval = \"prediction\".")
+  has_errors <- check_flag(se.fit, "se.fit") || interval != "none"
+  if (is_generalized(object) && interval == "prediction") fail("With family =, interval must be \"confidence\".")
+  if (has_errors && "multinomial" %in% object[["family"]] && type != "link") {
+    fail("For \"multinomial\", se.fit and interval need type = \"link\".")
+  }
+
+  frame <- if (!missing(newdata) && !is.null(newdata)) new_frame(object, newdata, na.action)
+  pad <- function(values) stats::napredict(if (is.null(frame)) object$na.action else attr(frame, "na.action"), values)
+  if (is.null(frame) && type == "response" && !has_errors) return(stats::fitted(object))
+  eta <- if (is.null(frame)) {
+    element(object, if (is_generalized(object)) "linear.predictors" else "fitted.values")
+  } else {
+    design_of(object, frame) %*% coef(object) + frame_offset(frame)
+  }
+  to_mean <- is_generalized(object) && type != "link"
+  on_scale <- function(eta) pad(if (to_mean) inverse_link(object, eta) else eta)
+  values <- on_scale(eta)
+  if (type == "class") {
+    return(stats::setNames(factor(colnames(values)[max.col(values, "first")], colnames(values)), rownames(values)))
+  }
+  if (!has_errors) return(values)
+
+  errors <- lapply(prediction_errors(object, frame, weights), function(table) {
+    structure(as_matrix(table), dimnames = dimnames(eta))
+  })
+  if (interval != "none") {
+    margin <- stats::qt((1 + level) / 2, object$df.tests) * errors[[if (interval == "confidence") "se_mean" else "se_obs"]]
+    values <- with_limits(values, on_scale(eta - margin), on_scale(eta + margin))
+  }
+  if (!se.fit) return(values)
+  slopes <- if (to_mean) inverse_link(object, eta, slopes = TRUE) else 1
+  list(fit = values, se.fit = pad(errors$se_mean * slopes), df = object$df.tests)
+}
+
+prediction_errors <- function(fit, frame, weights) {
+  if (is_generalized(fit)) return(ask(fit, "link_errors", if (!is.null(frame)) new_rows(fit, frame)))
+  if (!is.null(weights) && !is.numeric(weights)) fail("weights must be numbers, one for all rows or one for each.")
+  if (length(weights) > 1) {
+    omitted <- attr(frame, "na.action")
+    weights <- if (is.null(frame)) of_fitted_rows(fit, weights, "weights") else if (length(omitted)) weights[-omitted] else weights
+  }
+  ask(fit, "get_prediction", c(if (!is.null(frame)) new_rows(fit, frame), list(weights = as.vector(weights))))
+}
+
+# Each response gets the three columns that lm() gives its one.
+with_limits <- function(values, lower, upper) {
+  names <- c(dimnames(values), list(c("fit", "lwr", "upr")))
+  limits <- aperm(array(c(values, lower, upper), c(dim(values), 3), names), c(1, 3, 2))
+  if (ncol(values) == 1) array(limits, dim(limits)[1:2], dimnames(limits)[1:2]) else limits
+}

@@ -1,0 +1,32 @@
+\name{anova.rrstats}
+\alias{anova.rrstats}
+\title{Tests of Terms, Axes and Nested Fits}
+\description{
+Permutation tests by pseudo-F, as for vegan's \code{rda}, or the multivariate tests of \code{lm}.
+They are of least squares at full rank, whatever rank or penalty was chosen.
+
+With a family, two nested fits are compared by their likelihood ratio. They must be unpenalised,
+and of the same rank unless the larger has full rank.
+}
+\usage{
+\method{anova}{rrstats}(object, \dots, by = NULL, permutations = 999, strata = NULL,
+      test = "permutation")
+}
+\arguments{
+\item{object}{A fit from \code{\link{rrstats}}.}
+\item{\dots}{A second fit to the same rows. One of the two must be nested in the other.}
+\item{by}{\code{"terms"} tests each term after those before it, \code{"margin"} after all others,
+  and \code{"axis"} each axis. By default the permutation test is of all predictors, and the others
+  are by terms.}
+\item{permutations}{Their number. They follow \code{\link{set.seed}}.}
+\item{strata}{A label for each row of the data. Rows are permuted only within their label.}
+\item{test}{\code{"permutation"}, \code{"Pillai"} or \code{"Wilks"}. With a family, \code{"Chisq"}.}
+}
+\value{
+A table of class \code{"anova"}.
+}
+\examples{
+fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,
+               metric = "standardize", rank = 2)
+anova(fit, by = "margin", permutations = 199)
+}

@@ -1,0 +1,33 @@
+\name{predict.rrstats}
+\alias{predict.rrstats}
+\title{Predictions and Their Intervals}
+\description{
+Only \code{se.fit} and \code{interval} call Python. Both take the rank as known. With a family,
+intervals are formed on the scale of the link; for \code{"multinomial"} they stay there.
+}
+\usage{
+\method{predict}{rrstats}(object, newdata, se.fit = FALSE, interval = "none", level = 0.95,
+        type = NULL, weights = NULL, na.action = stats::na.pass, \dots)
+}
+\arguments{
+\item{object}{A fit from \code{\link{rrstats}}.}
+\item{newdata}{A data frame. By default, the fit's rows.}
+\item{se.fit}{Whether to add standard errors.}
+\item{interval}{\code{"none"}, \code{"confidence"}, or without a family \code{"prediction"}.}
+\item{level}{The level of the intervals.}
+\item{type}{With a family: \code{"link"} (the default), \code{"response"}, or for
+  \code{"multinomial"}, \code{"class"}.}
+\item{weights}{For prediction intervals, the rows' case weights. New rows have 1 by default.}
+\item{na.action}{By default, a row with a missing value is predicted as \code{NA}.}
+\item{\dots}{Refused, by name.}
+}
+\value{
+A matrix with a column for each response. With \code{interval}, an array of rows by \code{fit},
+\code{lwr} and \code{upr} by responses; for one response, a matrix as from \code{lm}. With
+\code{se.fit}, a list of that as \code{fit}, with \code{se.fit} and \code{df}.
+}
+\examples{
+fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,
+               metric = "standardize", rank = 2)
+predict(fit, head(mtcars), interval = "prediction")[, , "mpg"]
+}

@@ -1,0 +1,23 @@
+\name{rank_test}
+\alias{rank_test}
+\title{Tests of the Rank}
+\description{
+Likelihood-ratio tests that the rank is at most 0, 1, and so on. The estimate is the first that
+is not rejected. They do not depend on the fit's metric, penalty or rank.
+}
+\usage{
+rank_test(fit, method = "asymptotic", permutations = 999)
+}
+\arguments{
+\item{fit}{A fit from \code{\link{rrstats}}, without a family.}
+\item{method}{\code{"asymptotic"}, by Rao's F, or \code{"permutation"}.}
+\item{permutations}{Their number. They follow \code{\link{set.seed}}.}
+}
+\value{
+A table of class \code{"anova"}, with the canonical correlations.
+}
+\examples{
+fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,
+               metric = "standardize", rank = 2)
+rank_test(fit)
+}

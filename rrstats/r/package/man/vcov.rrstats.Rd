@@ -1,0 +1,29 @@
+\name{vcov.rrstats}
+\alias{vcov.rrstats}
+\alias{robust_errors}
+\title{Covariances, Plain and Robust}
+\description{
+\code{vcov} takes the rank as known. \code{robust_errors} returns the same fit with errors that
+allow unequal variances or clusters, which then flow into \code{vcov}, \code{confint},
+\code{summary}, \code{predict} and \code{tidy}. \code{robust_errors} does not take a fit with a family.
+}
+\usage{
+\method{vcov}{rrstats}(object, response = NULL, complete = TRUE, \dots)
+robust_errors(fit, type = if (is.null(cluster)) "HC1" else "cluster", cluster = NULL)
+}
+\arguments{
+\item{object, fit}{A fit from \code{\link{rrstats}}.}
+\item{response}{The name of one response. By default, all.}
+\item{complete}{Must be \code{TRUE}: an aliased coefficient has an infinite variance.}
+\item{type}{\code{"HC0"} to \code{"HC3"}, or \code{"cluster"}.}
+\item{cluster}{A label for each row of the data.}
+\item{\dots}{Refused, by name.}
+}
+\value{
+\code{vcov} returns a matrix with names such as \code{"mpg:hp"}, as for \code{lm}.
+}
+\examples{
+fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,
+               metric = "standardize", rank = 2)
+confint(robust_errors(fit, "HC3"), "wt")
+}
