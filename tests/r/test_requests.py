@@ -1,0 +1,126 @@
+"""What passes between the R package and Python: versions, old fits, and what R may ask for."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rrstats import RRR
+from rrstats.cli import main
+from rrstats.r import bridge, members
+from tests.helpers import draw
+
+ROOT = Path(__file__).parents[2]
+PRELUDE = """
+message_of <- function(code) tryCatch({ force(code); "no error" }, error = conditionMessage)
+says <- function(code, text) if (!grepl(text, found <- message_of(code), fixed = TRUE)) stop(found)
+"""
+
+
+@pytest.fixture(scope="module")
+def in_r(run_r, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("requests")
+    run_r("", folder)
+    assert main(["install-r", "--library", str(folder / "library")]) == 0
+
+    def run(code, library="library"):
+        code = f'library(rrstats, lib.loc = "{library}")\n{PRELUDE}\n{code}\ncat("checked")'
+        assert run_r(code, folder, RRSTATS_PYTHON=sys.executable) == "checked"
+
+    run.folder = folder
+    return run
+
+
+@pytest.fixture(scope="module")
+def released(in_r):
+    """The first release: its Python source in old/, and its R package in old-library/."""
+    command = ["git", "archive", "-o", in_r.folder / "old.tar", "5ddd5a1", "rrstats"]
+    if subprocess.run(command, cwd=ROOT, check=False).returncode:
+        pytest.skip("needs the repository's history")
+    in_r("""
+    untar("old.tar", exdir = "old"); dir.create("old-library")
+    install.packages("old/rrstats/r", "old-library", repos = NULL, type = "source", quiet = TRUE)
+    """)
+
+
+def test_each_side_says_which_to_update(in_r, released):
+    in_r(f"""
+    stopifnot(rrstats:::protocol == {bridge.PROTOCOL})
+    fit <- function() rrstats(cbind(mpg, qsec) ~ wt, mtcars)
+    Sys.setenv(PYTHONPATH = paste0("old:", usual <- Sys.getenv("PYTHONPATH")))
+    says(fit(), "too old for this R package. Update the Python package")
+    Sys.setenv(PYTHONPATH = usual)
+    assignInNamespace("protocol", {bridge.PROTOCOL + 1}L, "rrstats")
+    says(fit(), "Update the Python package")
+    assignInNamespace("protocol", {bridge.PROTOCOL - 1}L, "rrstats")
+    says(fit(), "Update the R package")
+    """)
+
+
+def test_fits_of_the_first_release_give_what_they_gave(in_r, released):
+    answers = """
+    answers <- function(fit) list(
+      coef(fit), residuals(fit), fitted(fit), predict(fit, mtcars), confint(fit), sigma(fit),
+      nobs(fit), capture.output(fit), summary(fit), formula(fit), rrstats:::tidy.rrstats(fit)
+    )
+    """
+    old = """
+    says(rrstats(mpg ~ factor(cyl), mtcars, penalty = "sparse"), "Update the R package")
+    Sys.setenv(PYTHONPATH = "old")
+    fit <- rrstats(cbind(mpg, qsec) ~ hp + wt + Condition(am), mtcars, weights = carb, rank = 1)
+    saveRDS(list(fit = fit, answers = answers(fit)), "first.rds")
+    """
+    in_r(answers + old, "old-library")
+    new = """
+    first <- readRDS("first.rds")
+    stopifnot(all.equal(answers(first$fit), first$answers))
+    for (method in c(vcov, anova, logLik, hatvalues, model.matrix, scores, biplot, bootstrap)) {
+      says(method(first$fit), "earlier release")
+    }
+    stopifnot(all.equal(sqrt(diag(vcov(update(first$fit)))), first$fit$tidy$std.error,
+                        check.names = FALSE))
+    """
+    in_r(answers + new)
+
+
+def test_an_exported_fit_gives_what_it_holds_or_says_why_not(in_r):
+    results = RRR(*draw(), weights=[4.0] * 40).fit(1)
+    results.to_rds(in_r.folder / "exported.rds")
+    in_r(f"""
+    fit <- readRDS("exported.rds")
+    stopifnot(all.equal(sum(weighted.residuals(fit)^2), {results.ssr!r}), nrow(predict(fit)) == 40)
+    invisible(capture.output(fit, summary(fit)))
+    pdf(NULL); plot(fit, 1:4)
+    for (method in c(vcov, anova, confint, hatvalues, model.frame, scores, logLik, rank_test)) {{
+      says(method(fit), "to_rds()")
+    }}
+    """)
+
+
+def test_only_listed_members_are_reached_and_text_stays_text(in_r):
+    in_r(r"""
+    odd <- c("open('made', 'w')", "é \"$(touch made)\"", "a:b", "Intercept")
+    data <- setNames(mtcars[c("mpg", "qsec", "hp", "wt")], odd)
+    data$g <- factor(mtcars$am, labels = c("file.create('made')", "{0} %s"))
+    fit <- rrstats(`open('made', 'w')` + `é "$(touch made)"` ~ ., data, rank = 2)
+    peer <- lm(as.matrix(data[1:2]) ~ ., data[-(1:2)])
+    stopifnot(
+      all.equal(unname(vcov(fit)), unname(vcov(peer))),
+      identical(rownames(scores(fit, display = "cn")), paste0("g", levels(data$g)))
+    )
+    for (name in c("save", "__class__")) says(rrstats_get(fit, name, path = "made"), "not among")
+    says(rrstats:::ask(fit, "get_influence", parts = list(a = list(member = "_fit"))), "not among")
+    says(rrstats_get(fit, "t_test", r_matrix = quote(file.create("made"))), "r_matrix must be")
+    fit$saved.model <- fit$saved.model[1:500]
+    says(vcov(fit), "truncated or damaged")
+    stopifnot(!file.exists("made"))
+    """)
+
+
+def test_the_listed_members_are_public_and_documented():
+    page = (bridge.SOURCE / "man" / "rrstats_get.Rd").read_text("utf-8")
+    own_functions = {"compare", "get_robustcov_results", "influence", "link_errors"}
+    assert {name for name in members.MEMBERS if f'"{name}"' not in page} == own_functions
+    names = [*members.MEMBERS, *(part for parts in members.MEMBERS.values() for part in parts)]
+    assert not [name for name in names if name.startswith("_")]
