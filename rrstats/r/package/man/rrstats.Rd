@@ -21,7 +21,8 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{rank}{The rank. By default it is chosen.}
 \item{criterion}{\code{"gcv"} (the default), \code{"cp"}, \code{"aic"}, \code{"bic"},
   \code{"bicp"}, \code{"gic"}, \code{"rsc"}, or \code{"loo"} for the leave-one-out error. With
-  \code{family}: \code{"bic"} (the default, but for a penalty), \code{"aic"} or \code{"hqic"}.}
+  \code{family}: \code{"bic"} (the default), \code{"aicc"} (the default with a penalty),
+  \code{"aic"} or \code{"hqic"}.}
 \item{df_method}{\code{"exact"} (the default) or \code{"naive"}.}
 \item{min_rank, max_rank}{The ranks to choose among.}
 \item{scale}{The error variance for \code{"cp"} and \code{"rsc"}. To scale the responses, see
