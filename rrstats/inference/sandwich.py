@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._errors import warn_user
 from ..core.compression import Sample
 from ..core.linalg import Array, row_squares
 from ..core.linear_fit import LinearFit, Sandwich
@@ -73,6 +74,14 @@ def _moves(
         for own, projected in zip(residuals.T, out_of @ (residuals @ into).T, strict=True)
     )
     return df, by_row if totals is None else (totals @ moves for moves in by_row)
+
+
+def warn_of_robust_errors(fit: LinearFit, purpose: str) -> None:
+    if fit.sandwich is not None:
+        warn_user(
+            f"{purpose} does not use the robust errors, and gives what it would without them. "
+            "wald_test() does use them."
+        )
 
 
 def _inflation(kind: str, leverage: Array, residual_rows: int) -> Array | float:

@@ -13,6 +13,7 @@ from ..inference import bootstrap, rank_tests
 from ..inference.bootstrap import BootstrapResults
 from ..inference.influence import Influence
 from ..inference.intervals import PredictionResults
+from ..inference.sandwich import warn_of_robust_errors
 from ..inference.uncertainty import Uncertainty
 from .glue import naming_columns, sample_of
 from .progress import shows_progress
@@ -142,6 +143,7 @@ class LinearInference(Results[LinearFit]):
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         reduction = self._fit.reduction
+        warn_of_robust_errors(self._fit, "rank_test()")
         if check_choice("method", method, rank_tests.METHODS) == "asymptotic":
             return rank_tests.asymptotic_test(reduction)
         count = check_integer("n_permutations", n_permutations, 1)

@@ -4,13 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import check_choice, explains_keywords, warn_user
+from .._errors import check_choice, explains_keywords
 from ..core.compression import Sample
 from ..core.linear_fit import LinearFit
 from ..design.design import Rows
 from ..inference import anova, manova
 from ..inference.partition import variance_inflation
 from ..inference.permutation import Regression
+from ..inference.sandwich import warn_of_robust_errors
 from ..selection.subspaces import adjusted_rsquared
 from .glue import naming_columns, sample_of
 from .grouped import make_permuter
@@ -76,7 +77,7 @@ class Redundancy(Results[LinearFit]):
         by = None if by is None else check_choice("by", by, anova.KINDS)
         rows, sample = self._counted("anova()")
         permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)
-        self._warn_of_robust_errors("anova()")
+        warn_of_robust_errors(self._fit, "anova()")
         return anova.anova(self._fit.problem, sample, self._labels, by, permuter)
 
     @explains_keywords
@@ -107,7 +108,7 @@ class Redundancy(Results[LinearFit]):
         anova.check_same_metric(self._fit.metric, smaller._fit.metric)
         permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)
         nested = Regression.of(smaller._fit.reduction, self._fit.metric, other)
-        self._warn_of_robust_errors("compare()")
+        warn_of_robust_errors(self._fit, "compare()")
         return anova.compare(self._fit.problem, sample, nested, permuter)
 
     @explains_keywords
@@ -130,16 +131,9 @@ class Redundancy(Results[LinearFit]):
             `statistic`, `f_value`, `df`, `df_denom` and `pvalue`, by term and test.
         """
         by = None if by is None else check_choice("by", by, manova.KINDS)
-        self._warn_of_robust_errors("mv_test()")
+        warn_of_robust_errors(self._fit, "mv_test()")
         with naming_columns(self._labels):
             return manova.mv_test(self._fit.reduction, self._labels, by)
-
-    def _warn_of_robust_errors(self, purpose: str) -> None:
-        if self._fit.sandwich is not None:
-            warn_user(
-                f"{purpose} does not use the robust errors, and gives what it would without them. "
-                "wald_test() does use them."
-            )
 
     def _counted(self, purpose: str) -> tuple[Rows, Sample]:
         rows = self._rows(None, None, purpose)

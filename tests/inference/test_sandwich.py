@@ -99,3 +99,8 @@ def test_refusals(kind, groups, message):
     results = RRR(Y, np.column_stack([X, np.arange(60) == 0])).fit(2)
     with pytest.raises(ValueError, match=message):
         results.get_robustcov_results(kind, groups=groups)
+
+
+def test_the_rank_test_says_that_it_does_without_them():
+    with pytest.warns(UserWarning, match=r"rank_test\(\) does not use the robust errors"):
+        RRR(Y, X).fit(2).get_robustcov_results().rank_test()

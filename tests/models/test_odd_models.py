@@ -284,7 +284,7 @@ def test_an_answer_or_a_clear_error(model, member, tmp_path):
     if member in refusals:
         with pytest.raises(ValueError, match=refusals[member]):
             use()
-    elif model == "clustered" and member in TESTS:
+    elif model == "clustered" and member in (*TESTS, "rank_test"):
         with pytest.warns(UserWarning, match="does not use the robust errors"):
             assert_no_nan(use())
     elif member == "alpha":
