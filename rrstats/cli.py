@@ -3,7 +3,6 @@
 import argparse
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,6 +23,7 @@ from .models.generalized_results import GeneralizedRRRResults
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
 from .readers.tables import read_table
+from .report.flags import with_flags
 from .report.text import printable
 from .selection.cross_validation import RULES
 from .storage.atomic import atomic_writer
@@ -94,16 +94,8 @@ def _one_line(message: str) -> str:
     return printable(" ".join(message.split()))
 
 
-def _with_flags(message: str) -> str:
-    """The library's messages name keywords, which are flags here."""
-
-    def as_flag(match: re.Match[str]) -> str:
-        value = (match[2] or "").replace("False", "none")
-        value = value.strip("[]").replace(",", "") if value.startswith("[") else value
-        return f"--{match[1].replace('_', '-')} {value}".rstrip()
-
-    keywords = "|".join(("name", "which", *_READING, *_MODEL, *_FITTING))
-    return re.sub(rf'(?<= )({keywords})=("[^"]*"|\[[\d, ]+\]|\w+)?', as_flag, _one_line(message))
+def _with_flags(message: str, names: Sequence[object] = ()) -> str:
+    return with_flags(_one_line(message), ("name", "which", *_READING, *_MODEL, *_FITTING), names)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -245,6 +237,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     model = model_by_options(arguments.formula, _read(arguments), _given(arguments, _MODEL))
     results = fit_by_options(model, _given(arguments, _FITTING))
     summary = results.summary(coefficients=arguments.coefficients)
+    summary._reword_notes(lambda note: _with_flags(note, results._labels.columns))
 
     # Whatever can fail is drawn before the first file is written.
     contents = {path: _draw(results, kind, path) for kind, path in plots}

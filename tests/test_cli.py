@@ -78,6 +78,7 @@ def test_fit_writes_every_output(data, tmp_path):
     assert main(["fit", FORMULA, "my data.csv", *flags]) == 0
     expected = RRR.from_formula(FORMULA, data).fit()
     summary = expected.summary(coefficients=True)
+    summary.extra_txt = summary.extra_txt.replace("bootstrap(", "Python's bootstrap(")
     document = json.loads((tmp_path / "json").read_text())
     close(pd.DataFrame(document["params"]), expected.params)
     assert document["rank"] == expected.rank

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,19 @@ def test_predicted_classes_stay_text(data, capsys):
 def test_trials_may_be_a_number(data, capsys):
     assert main(["fit", "b + c ~ x", "data.csv", "--family", "binomial", "--trials", "90"]) == 0
     expected = GeneralizedRRR.from_formula("b + c ~ x", data, family="binomial", trials=90).fit()
-    assert capsys.readouterr().out == f"{expected.summary()}\n"
+    assert capsys.readouterr().out.startswith(str(expected.summary()).partition("Notes:")[0])
+
+
+def test_advice_names_flags_that_work(data, capsys):
+    data.assign(seen=data.x > 0).to_csv("data.csv", index=False)
+    command = ["fit", "seen ~ x + z", "data.csv", "--family", "binomial"]
+    assert main(command) == 0
+    for text in capsys.readouterr():
+        advice = re.search(r"Use (--.*?) or (--.*?), or leave", " ".join(text.split()))
+        assert "fit_" not in text
+    for flags in advice.groups():
+        assert main([*command, *flags.split(), "--alpha", "1"]) == 0
+        assert "nuclear" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,10 @@ class TextSummary(Summary):  # type: ignore[misc]
     def _notes(self) -> list[str]:
         return self.extra_txt.split("\n") if self.extra_txt else []
 
+    def _reword_notes(self, reword: Callable[[str], str]) -> None:
+        if self._notes:
+            self.add_extra_txt([reword(note) for note in self._notes])
+
     def __repr__(self) -> str:
         return self.as_text()
 

@@ -1,0 +1,47 @@
+"""Reword the library's messages for the command line, where keywords and methods are flags."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+_KEYWORD = r'(?<= )(?P<keyword>{})=(?P<value>"[^"]*"|\[[\d, ]+\]|\w+)?'
+_CALL = (
+    r"(?<![^ ])(?P<method>fit|fit_cv|fit_regularized|fit_robust|at_rank|plot_outliers|bootstrap"
+    r"|rank_test)\((?P<arguments>[^()]*)\)"
+)
+_CLASS = r"(?<![^ ])GeneralizedRRR(?= )"
+_WITHOUT_ARGUMENTS = {
+    "fit": "a plain fit (no --penalty, --folds or --robust)",
+    "fit_cv": "cross-validation (--folds or --groups)",
+    "fit_robust": "--robust",
+    "at_rank": "--rank",
+    "plot_outliers": "--plot outliers",
+}
+_BEFORE_ARGUMENTS = {"fit": "", "fit_cv": "--folds 10", "fit_regularized": "--penalty"}
+
+
+def with_flags(message: str, keywords: Sequence[str], names: Iterable[object] = ()) -> str:
+    """`keywords` are those that have a flag. `names` are the user's, and stay as they are."""
+    keyword = _KEYWORD.format("|".join(keywords))
+    pattern = f"{_CALL}|{keyword}|{_CLASS}"
+    kept = [re.escape(name) for name in map(str, names) if re.search(pattern, f" {name}")]
+
+    def reword(match: re.Match[str]) -> str:
+        if match["keyword"]:
+            return _as_flag(match)
+        method, arguments = match["method"], match["arguments"]
+        if not method:
+            return match[0] if match["name"] else "A model with --family"
+        if not arguments and method in _WITHOUT_ARGUMENTS:
+            return _WITHOUT_ARGUMENTS[method]
+        if method not in _BEFORE_ARGUMENTS:
+            return f"Python's {match[0]}"
+        flags = re.sub(keyword, _as_flag, f" {arguments}").replace(",", "").replace('"', "")
+        return f"{_BEFORE_ARGUMENTS[method]}{flags}".lstrip()
+
+    return re.sub(f"(?P<name>{'|'.join(kept) or '(?!)'})|{pattern}", reword, message)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    value = (match["value"] or "").replace("False", "none")
+    value = value.strip("[]").replace(",", "") if value.startswith("[") else value
+    return f"--{match['keyword'].replace('_', '-')} {value}".rstrip()
