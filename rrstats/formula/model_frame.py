@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import FormulaError
+from .._errors import FormulaError, quoted, warn_user
 from ..design.design import INTERCEPT, Array, Labels, Rows
 from ..design.missing import Gaps
 from ..design.table import is_numbered
@@ -188,6 +188,18 @@ class ModelFrame:
             endog=endog,
             weights=None if weights is None else weights[self._keep],
         )
+
+    def warn_of_reordered_offsets(self, responses: Sequence[Hashable]) -> None:
+        """As in R, an offset's columns go by position, whatever their names suggest."""
+        for node in self.plan.offsets:
+            offset = self._variables[node, "offset"]
+            fields = offset.fields if isinstance(offset, Numbers) else None
+            if fields and fields != list(responses) and set(fields) == set(responses):
+                warn_user(
+                    f"The columns of offset({offset.label}) are matched to the responses by "
+                    f"position, but are in the order {quoted(fields)}, and the responses in the "
+                    f"order {quoted(responses)}. Reorder them, or rename them if that is meant."
+                )
 
     def _offset(self, endog: Array | None) -> Array | None:
         offsets = [self._matrix([Product((node,))], "offset") for node in self.plan.offsets]

@@ -187,6 +187,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     terms = expand(request.left, request.right, scope, limit)
     plan = Plan.of(terms, table.numeric - scope.frames.members)
     prepared = prepare(request, plan, terms.response_names, scope, limit)
+    prepared.frame.warn_of_reordered_offsets(prepared.labels.responses)
     column_wide, probe = examine(prepared.frame.term_variables, scope)
     scope.memory.set("column_wide", "", column_wide)
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)

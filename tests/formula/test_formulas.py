@@ -479,3 +479,12 @@ def test_times_are_compared_on_their_own_clock():
     assert fit("y ~ 1", data, subset="t >= '2020-01-02'").nobs == 96
     assert fit("y ~ 1", data, subset="as.Date(t) <= '2020-01-02'").nobs == 48
     assert len(terms(fit("y ~ factor(as.Date(t))", data))) == 5
+
+
+def test_an_offset_whose_names_are_out_of_order_warns(data):
+    effort = data[["x", "z"]].set_axis(["y1", "y2"], axis=1)
+    in_order = fit("y1 + y2 ~ g + offset(effort)", data, {"effort": effort})
+    close(in_order.params, fit("I(y1 - x) + I(y2 - z) ~ g", data).params)
+    with pytest.warns(UserWarning, match="by position, but are in the order 'y1', 'y2'"):
+        crossed = fit("y2 + y1 ~ g + offset(effort)", data, {"effort": effort})
+    close(crossed.params, fit("I(y2 - x) + I(y1 - z) ~ g", data).params)
