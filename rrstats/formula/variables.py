@@ -24,6 +24,8 @@ from .functions.factors import Contrasted
 from .scope import Scope
 from .syntax import Call, Node, deparse, label_of
 
+_MOST_CLASSES = 20  # text with more values is likelier to be numbers with a stray word
+
 
 @dataclass(frozen=True)
 class Numbers:
@@ -95,7 +97,10 @@ def evaluate_variable(
     try:
         matrix = numbers(value)
     except ValueError as error:
-        raise FormulaError(f"The {role} {label!r} must be numeric: {error}") from None
+        advice = ""
+        if role == "response" and isinstance(value, pd.Series) and value.nunique() <= _MOST_CLASSES:
+            advice = ' GeneralizedRRR fits classes, with family="multinomial".'
+        raise FormulaError(f"The {role} {label!r} must be numeric: {error}{advice}") from None
     if isinstance(value, pd.Series):
         return Numbers(label, matrix[:, None], None, levels)
     if matrix.shape[1] == 0:

@@ -371,6 +371,7 @@ def test_subsets_and_weights_in_every_form(data):
     [
         ("g + y1 ~ x", "response 'g' must be numeric.*text '[abc]'"),
         ("o ~ x", "response 'o' must be numeric.*categorical"),
+        ("g ~ x", 'GeneralizedRRR fits classes, with family="multinomial"'),
         ("y1 - y2 ~ x", r"write I\(y1 - y2\)"),
         ("y1 * y2 ~ x", r"write I\(y1 \* y2\)"),
         ("y1 + y1 ~ x", "listed twice"),
