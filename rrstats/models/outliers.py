@@ -62,9 +62,14 @@ def without_outliers(
 
 
 def with_all_rows(design: Design, problem: Problem) -> tuple[Design, Problem]:
-    """Undo `without_outliers`, unless the rows are gone."""
-    if design.screening is None or not design.screening.has_all_rows:
-        return design, problem
+    """Undo `without_outliers`."""
+    if design.screening is None or not design.screening.n_outliers:
+        return replace(design, screening=None), problem
+    if not design.screening.has_all_rows:
+        raise ValueError(
+            "model is that of all rows, outliers included, but this robust fit was saved with "
+            "remove_data=True. For another rank on the rows that it kept, use at_rank()."
+        )
     weights = design.screening.weights if design.labels.weighted else None
     return _reweighted(replace(design, screening=None), problem, weights, "model")
 

@@ -169,6 +169,14 @@ def test_without_its_rows_a_saved_model_keeps_only_those_that_it_names(results, 
     assert b"s18" not in content
 
 
+def test_without_its_rows_a_saved_model_cannot_bring_the_outliers_back(results, tmp_path):
+    results.save(tmp_path / "model", remove_data=True)
+    loaded = RRRResults.load(tmp_path / "model")
+    with pytest.raises(ValueError, match="all rows, outliers included"):
+        loaded.model.fit()
+    close(loaded.at_rank(1).params, results.at_rank(1).params)
+
+
 @pytest.mark.filterwarnings("ignore:Missing constructor")
 def test_r_gets_the_weights_and_positions_from_one(data, results, tmp_path):
     results.to_rds(tmp_path / "fit.rds")
