@@ -115,6 +115,11 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             f"{name.capitalize()}: {_names(labels, fit.families.are(name))}."
             for name in dict.fromkeys(fit.families.names)
         )
+    if fit.families.are("gaussian").any() and len(labels.responses) > 1:
+        yield (
+            "The deviance has the Gaussian responses in their own units. The share that is "
+            "explained has them standardised."
+        )
     if labels.response_levels:
         pairs = zip(labels.responses, labels.response_levels, strict=True)
         successes = (f"{name} = {levels[1]}" for name, levels in pairs if levels)

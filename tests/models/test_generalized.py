@@ -375,3 +375,12 @@ def test_r_reads_the_fit(tmp_path, run_r):
     expected = [results.params.loc["x1", "y3"], results.fittedvalues.iloc[1, 3], results.deviance]
     close(np.array(numbers, float), [*expected, results.df_resid, results.deviance], 1e-6)
     assert flag == "TRUE"
+
+
+def test_the_summary_says_why_deviance_and_its_share_disagree():
+    data = frame("gaussian")
+    plain, scaled = (model(table, "gaussian").fit(1) for table in (data, data.eval("y1 = y1 * 99")))
+    close(scaled.deviance_explained, plain.deviance_explained)
+    assert scaled.deviance > 10 * plain.deviance
+    assert "has them standardised" in summary_text(scaled)
+    assert "standardised" not in summary_text(model(frame()).fit(1))
