@@ -384,3 +384,15 @@ def test_the_summary_says_why_deviance_and_its_share_disagree():
     assert scaled.deviance > 10 * plain.deviance
     assert "has them standardised" in summary_text(scaled)
     assert "standardised" not in summary_text(model(frame()).fit(1))
+
+
+def test_controls_that_a_predictor_repeats_have_no_standard_errors():
+    data = frame()
+    data["site"] = np.resize(["a", "b", "c"], len(data))
+    data["altitude"] = data.site.map({"a": 0, "b": 0, "c": 700})
+    formula = f"{ALL} + Condition(site)"
+    plain, aliased = (model(data, formula=f).fit(1) for f in (formula, f"{formula} + altitude"))
+    undetermined = ["site[T.c]", "altitude"]
+    assert np.isinf(aliased.bse.loc[undetermined]).all(axis=None)
+    close(aliased.bse.drop(undetermined), plain.bse.drop("site[T.c]"), 1e-6)
+    assert "collinear): site[T.c], altitude." in summary_text(aliased)

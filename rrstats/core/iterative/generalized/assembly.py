@@ -94,9 +94,10 @@ def _standard_errors(observations: Observations, translation: Translation, point
     settled[translation.active] = False
     errors[:, settled & observations.families.are("gaussian")] = 0.0
     errors[int(reduction.intercept) :][reduction.aliased] = np.inf
-    if reduction.intercept and reduction.aliased.any():
-        origin = np.eye(1, len(reduction.z_inverse)), np.zeros((1, reduction.n_predictors))
-        errors[:1][~reduction.is_estimable(*origin)] = np.inf
+    # `aliased` marks neither the intercept nor the controls that a predictor repeats.
+    n_fixed = len(reduction.z_inverse)
+    fixed = np.eye(n_fixed), np.zeros((n_fixed, reduction.n_predictors))
+    errors[:n_fixed][~reduction.is_estimable(*fixed)] = np.inf
     return errors
 
 

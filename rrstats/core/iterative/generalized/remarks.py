@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...dependences import dependences
 from ...fit import Note
 from ...linalg import Array, share
 from .observations import Observations
@@ -30,12 +31,12 @@ def remarks(
         f"Empty cells ({gaps.sum()}) in {{names}} were left out, and their rows kept. "
         "fittedvalues fills them.",
     )
-    aliased = translation.reduction.aliased
-    if aliased.any() and not chosen.alpha:
+    if translation.reduction.aliased.any() and not chosen.alpha:
+        aliased = np.unique(np.concatenate(dependences(translation.reduction)))
         yield Note(
             "Aliased (constant or collinear): {names}. Their coefficients are not identified; "
             "those of minimum norm are given.",
-            tuple(np.flatnonzero(aliased).tolist()),
+            tuple(aliased.tolist()),
         )
     settled = np.setdiff1d(np.arange(gaps.shape[1]), active)
     gaussian = data.families.are("gaussian")[settled]
