@@ -67,7 +67,7 @@ class GeneralizedRRR(Model):
         successes or all proportions. Fitted values are proportions.
     missing : {"cell", "drop", "raise"}, default "cell"
         "cell" leaves out only the cell for a gap in a response, and the row for any other gap.
-        "drop" leaves out the row for every gap.
+        "drop" leaves out the row for every gap. A gap in `offset` is always an error.
 
     Examples
     --------
