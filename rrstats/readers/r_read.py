@@ -188,6 +188,12 @@ class RValue:
             names = self._dimnames()[0] or self.attribute("names")
         return None if names is None else [str(name) for name in names]
 
+    @property
+    def kept_first_rows(self) -> bool:
+        """R marks rows 1 to n that a subset left by a positive n, and automatic names by -n."""
+        names = self.attribute("row.names") or []
+        return len(names) == 2 and names[0] is None and names[1] > 0
+
 
 def _zone(name: str) -> datetime.tzinfo | str:
     """As R reads the name: POSIX counts hours to the west, so UTC-3 is ahead of UTC."""
@@ -253,6 +259,10 @@ def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> 
 def _refuse_other_rows(members: list[tuple[str, RValue]]) -> None:
     """Objects are joined by position, so those that name their rows must agree."""
     given = {name: rows for name, value in members if (rows := value.given_row_names())}
+    numbered = next((rows for rows in given.values() if all(map(str.isdecimal, rows))), [])
+    counted = [str(number) for number in range(1, len(numbered) + 1)]
+    if numbered:
+        given |= {name: counted for name, value in members if value.kept_first_rows}
     for (first, rows), (second, others) in pairwise(given.items()):
         if rows != others:
             at = next(at for at, row in enumerate(rows) if row != others[at])
@@ -263,11 +273,9 @@ def _refuse_other_rows(members: list[tuple[str, RValue]]) -> None:
                 members,
             )
     # A data frame that was sorted keeps its old row numbers, and one that was not counts from 1.
-    if given and any("data.frame" in v.classes and name not in given for name, v in members):
-        rows = next(iter(given.values()))
-        counted = [str(number) for number in range(1, len(rows) + 1)]
-        if rows != counted and set(rows) == set(counted):
-            raise _choose_one("These objects have the same row names in different orders", members)
+    is_counted = any("data.frame" in v.classes and name not in given for name, v in members)
+    if is_counted and numbered != counted and set(numbered) == set(counted):
+        raise _choose_one("These objects have the same row names in different orders", members)
 
 
 def _choose_one(reason: str, members: list[tuple[str, RValue]]) -> ValueError:

@@ -43,7 +43,11 @@ keep("shifted", list(X = X, Y = rows(c("b", "c", "d"))))
 keep("disjoint", list(X = X, Z = rows(NULL), Y = as.data.frame(rows(c("d", "e", "f")))))
 keep("vector", list(X = X, y = c(c = 1, b = 2, a = 3)))
 keep("sorted", list(X = as.data.frame(rows(NULL)), Y = as.data.frame(rows(NULL))[3:1, ]))
-keep("agreed", list(X = X, Y = rows(NULL), y = c(a = 1, b = 2, c = 3), Z = data.frame(z = 1:3)))
+first <- na.omit(data.frame(z = c(1, 2, 3, NA)))
+keep("omitted", list(X = first, Y = na.omit(data.frame(y = c(NA, 2, 3, 4)))))
+keep("agreed", list(
+  X = X, Y = rows(NULL), y = c(a = 1, b = 2, c = 3), Z = data.frame(z = 1:3), W = first
+))
 
 zones <- c("UTC-3", "GMT+2", "IST-5:30", "EST5EDT", "Etc/GMT-3")
 times <- lapply(setNames(zones, zones), function(zone) .POSIXct(1.6e9, zone))
@@ -132,7 +136,7 @@ def test_labelled_columns_are_as_from_spss(files, tmp_path):
         assert table["dose"].cat.categories.tolist() == ["low", "high", "unknown"]
 
 
-@pytest.mark.parametrize("name", ["shifted", "disjoint", "vector", "sorted"])
+@pytest.mark.parametrize("name", ["shifted", "disjoint", "vector", "sorted", "omitted"])
 def test_objects_with_other_row_names_are_not_joined(files, name):
     with pytest.raises(ValueError, match="row names.*name="):
         read_table(files / f"{name}.rds")
