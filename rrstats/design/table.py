@@ -159,8 +159,7 @@ class Table:
         same, repeated = dict.fromkeys(shared, False), self._repeated | theirs._repeated
         shared = [name for name in shared if name not in repeated]
         if plain := [name for name in shared if name in self.numeric and name in theirs.numeric]:
-            ours, values = self.take(plain), theirs.take(plain)
-            equal = ((ours == values) | (np.isnan(ours) & np.isnan(values))).all(axis=0)
+            equal = _are_copies(self.take(plain), theirs.take(plain))
             same.update(zip(plain, equal.tolist(), strict=True))
         for name in set(shared).difference(plain):
             same[name] = _as_objects(self.get(name)) == _as_objects(theirs.get(name))
@@ -181,6 +180,16 @@ class Table:
         if len(self.names) == 1 and not hint:
             hint = f" The only column is {self.names[0]!r}."
         return FormulaError(f"{name!r} is not a column of the data.{hint}")
+
+
+def _are_copies(first: Array, second: Array) -> Array:
+    """By column. A copy may have been rounded to float32, or have had gaps filled or made."""
+    with np.errstate(over="ignore"):
+        equal = (first == second) | (first.astype(np.float32) == second)
+        equal |= first == second.astype(np.float32)
+    gaps, other_gaps = np.isnan(first), np.isnan(second)
+    comparable = equal.any(axis=0) | (gaps & other_gaps).all(axis=0)
+    return np.asarray(comparable & (equal | gaps | other_gaps).all(axis=0))
 
 
 def _as_objects(column: pd.Series) -> list[Any]:

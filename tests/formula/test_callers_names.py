@@ -92,6 +92,19 @@ def test_a_shared_name_does_not_make_a_column_the_response():
         params("Y ~ V1 + V2", data, context={"Y": Y})
 
 
+def test_a_copy_in_float32_or_with_other_gaps_is_still_the_response():
+    data = numbered(4, 0)
+    data.iloc[3, 0] = np.nan
+    Y = data[["V1", "V2"]]
+    for copy in (Y.astype("float32"), Y.fillna(0), Y.mask(Y > 1.9)):
+        assert params("Y ~ .", data, context={"Y": copy}).index[1:].tolist() == ["V3", "V4"]
+    single = params("Y ~ .", data.astype("float32"), context={"Y": Y})
+    assert single.index[1:].tolist() == ["V3", "V4"]
+    far = numbered(2, 1) + 1e9  # float32 cannot tell these columns from others so far out
+    other = params("Y ~ .", far, context={"Y": numbered(1, 2) + 1e9})
+    assert other.index[1:].tolist() == ["V1", "V2"]
+
+
 @pytest.mark.parametrize("labels", [[*"abcd"], [0, 1, 2, 3], [3, 2, 1, 0]])
 @pytest.mark.parametrize("cut", [slice(0, 2), 0])
 def test_responses_cut_from_the_data_are_no_predictors(labels, cut):
