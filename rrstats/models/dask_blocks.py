@@ -156,17 +156,23 @@ def _pack(names: list[str], shuffled_apart: bool, *partitions: Any) -> Arguments
     return Arguments(dict(zip(names, partitions, strict=True)))
 
 
-def _shuffled_apart(names: list[str]) -> ValueError:
+def _shuffled_apart(
+    names: list[str], remedy: str = "Put them in one Dask frame, and pass columns of that frame."
+) -> ValueError:
     return ValueError(
         f"{', '.join(names)} were not merged, sorted or shuffled together, so Dask may give their "
-        "rows in different orders. Put them in one Dask frame, and pass columns of that frame."
+        f"rows in different orders. {remedy}"
     )
 
 
 def _align_arrays(given: Mapping[str, Any]) -> tuple[Blocks, dict[str, Any]]:
     shuffles = {_shuffles_in(value) for value in given.values()}
     if len(shuffles) > 1:
-        raise _shuffled_apart(list(given))
+        raise _shuffled_apart(
+            list(given),
+            "Each array that is taken from a frame repeats its shuffle. Pass the frame's columns "
+            "themselves, or cut all of the arrays from a single to_dask_array().",
+        )
     arrays = _row_blocks(given)
     # Optimising each array apart could repeat a shuffle that they share.
     pieces = {

@@ -93,7 +93,7 @@ def test_rows_are_paired_on_a_cluster(tmp_path):
 
 def check_arrays(frame):
     apart = [frame[names].to_dask_array(lengths=True) for names in (RESPONSES, PREDICTORS)]
-    with pytest.raises(ValueError, match="not merged, sorted or shuffled together"):
+    with pytest.raises(ValueError, match="not merged, sorted or shuffled together.*single to_dask"):
         RRR(*apart)
     both = frame[[*RESPONSES, *PREDICTORS]].to_dask_array(lengths=True)
     close(RRR(both[:, :2], both[:, 2:]).fit(1).params, fit_in_memory().params)
