@@ -107,7 +107,8 @@ def _question(unsure: list[Written], mark: str, sep: str | None) -> None:
         whole += [abs(number) for number in column.typed if number % 1 == 0]
         # A program that wrote 950 for 950.000 would write 1.2 for 1.200.
         is_padded = any(mark in cell and cell.endswith("0") for cell in column.cells)
-        if is_padded and 0 < max(whole, default=0) < 1000:
+        # Between commas a point is nearly always decimal, and programs rely on that reading.
+        if is_padded and sep != "," and 0 < max(whole, default=0) < 1000:
             raise ValueError(_doubt(column, mark))
         if whole or sep in (";", None):
             doubtful.append(column)

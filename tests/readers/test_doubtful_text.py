@@ -13,7 +13,7 @@ def values(column):
 
 
 @pytest.mark.parametrize(
-    ("mark", "sep"), [(".", ";"), (",", ";"), (".", "\t"), (",", "\t"), (".", ","), (".", " ")]
+    ("mark", "sep"), [(".", ";"), (",", ";"), (".", "\t"), (",", "\t"), (".", " ")]
 )
 def test_three_digits_after_a_mark_may_be_thousands(read, mark, sep):
     content = f"kcal{sep}n\n1{mark}200{sep}5\n950{sep}6\n12{mark}500{sep}7\n"
@@ -29,6 +29,7 @@ def test_three_digits_after_a_mark_may_be_thousands(read, mark, sep):
         "y;n\n1.234;5\n2.345;6\n",
         "y;n\n1,234;5\n2,345;6\n",
         "y,n\n1.234,5\n950,6\n",
+        "y,n\n1.234,5\n950,6\n12.500,7\n",
         "y;n\n" + "7;1\n" * 80 + "1.234;2\n",
     ],
 )
