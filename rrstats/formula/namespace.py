@@ -1,5 +1,6 @@
 """The caller's variables, and which of them stand back for the formula's own words."""
 
+import math
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -55,8 +56,11 @@ def mentioned(nodes: Iterable[Node], context: Mapping[str, Any]) -> dict[str, An
 
 
 def _offered(name: str, value: Any) -> Any:
-    """numpy's sqrt is the built-in sqrt, which a saved model finds without help."""
-    is_ours = name in FUNCTIONS and isinstance(value, np.ufunc) and vars(np).get(name) is value
+    """numpy's and math's sqrt are the built-in one, which takes columns and which a file finds."""
+    is_numpys = isinstance(value, np.ufunc) and vars(np).get(name) is value
+    is_ours = name in FUNCTIONS and (
+        is_numpys or (callable(value) and vars(math).get(name) is value)
+    )
     return Imported(value) if is_ours else value
 
 

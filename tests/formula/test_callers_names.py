@@ -72,6 +72,11 @@ def test_an_import_under_its_own_name_wins_only_in_context(data, tmp_path):
     close(RRRResults.load(tmp_path / "model").predict(data), results.fittedvalues)
 
 
+def test_maths_own_functions_in_context_still_take_columns(data):
+    formula = "y1 ~ exp(x) + log(pos, 2)"
+    close(params(formula, data, context=vars(math)), params(formula, data, context={}))
+
+
 def numbered(n_columns, seed):
     """With the names that R gives to the columns of any matrix."""
     values = np.random.default_rng(seed).uniform(1, 2, (30, n_columns))
