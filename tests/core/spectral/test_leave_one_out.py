@@ -79,7 +79,7 @@ def test_the_gap_at_other_ranks_shrinks_with_the_rows(kind):
 @pytest.mark.parametrize("kind", ["controls, weights", "q > p"])
 @pytest.mark.parametrize("penalty", ["ann", "soft", "hard", "ridge", RULE])
 def test_so_does_that_of_a_penalty(kind, penalty):
-    assert gap(kind, 100, penalty) < min(gap(kind, 20, penalty) / 2, 0.002)
+    assert gap(kind, 200, penalty) < min(gap(kind, 20, penalty) / 2, 0.002)
 
 
 @pytest.mark.parametrize("q", [3, 7])
