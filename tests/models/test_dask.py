@@ -10,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from rrstats import RRR, FormulaError, RRRResults
+from rrstats.report.summary import summarise
 from tests.helpers import close, draw, formula_data
 
 FORMULA = (
@@ -41,7 +42,8 @@ def assert_same_fit(results, expected):
     close(results.params, expected.params, 1e-9)
     close(results.path["sse"], expected.path["sse"], 1e-9)
     close(results.path["df_exact"], expected.path["df_exact"], 1e-9)
-    assert str(results.summary()) == str(expected.summary())
+    # In memory the summary also has leave-one-out, for which Dask starts no pass.
+    assert str(results.summary()) == str(summarise(expected._report, None, 0.05))
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads", "processes"])

@@ -240,6 +240,7 @@ OF_ALL_ROWS = ["distances", "outlier_table", "plot_outliers"]
 REFUSALS["robust, loaded without rows"] = REFUSALS["loaded without rows"] | dict.fromkeys(
     OF_ALL_ROWS, "remove_data"
 )
+REFUSALS["robust, loaded without rows"]["model"] = "at_rank"
 for name in MODELS:
     if "robust" not in name:
         unsought = dict.fromkeys([*OF_ALL_ROWS, "outliers", "leverage_points"], "fit_robust")
