@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations, combinations_with_replacement, pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -162,17 +162,20 @@ def _can_stay_in_place(sample: Sample, shift: Array) -> bool:
 
 def _gram_in_place(sample: Sample) -> Array:
     ones = np.ones((len(sample.endog), int(sample.intercept)))
-    parts = (ones, sample.controls, sample.exog, sample.endog)
+    parts = [part for part in (ones, sample.controls, sample.exog, sample.endog) if part.size]
     edges = np.cumsum([0, *(part.shape[1] for part in parts)])
     spans = [slice(*pair) for pair in pairwise(edges)]
-    gram = np.empty((edges[-1], edges[-1]))
+    pairs = list(combinations_with_replacement(zip(parts, spans, strict=True), 2))
+    gram = np.zeros((edges[-1], edges[-1]))
+    size = max(
+        _BLOCK_ROWS // 2, 8 * len(gram)
+    )  # so that each block serves all pairs from the cache
     with np.errstate(over="ignore", invalid="ignore"):
-        for (first, down), (second, across) in combinations_with_replacement(
-            zip(parts, spans, strict=True), 2
-        ):
-            gram[down, across] = products = first.T @ second
-            if first is not second:
-                gram[across, down] = products.T
+        for start in range(0, len(ones), size):
+            for (first, down), (second, across) in pairs:
+                gram[down, across] += first[start : start + size].T @ second[start : start + size]
+    for down, across in combinations(spans, 2):
+        gram[across, down] = gram[down, across].T
     return gram
 
 

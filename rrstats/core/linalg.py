@@ -70,7 +70,7 @@ def safe_cholesky(gram: Array) -> Array | None:
     diagonal = np.diagonal(gram)
     if not (len(gram) and diagonal.min() > 1e-280 and diagonal.max() < 1e280):
         return None
-    if len(gram) > 4 * _PROBES and (upper := _probed_cholesky(gram)) is not None:
+    if len(gram) > 8 * _PROBES and (upper := _probed_cholesky(gram)) is not None:
         return upper
     # This stays positive definite exactly if, with unit columns, no eigenvalue is below the limit.
     lowered = gram.copy()
@@ -85,20 +85,21 @@ def safe_cholesky(gram: Array) -> Array | None:
 def _probed_cholesky(gram: Array) -> Array | None:
     """The factor, if fixed random probes show at no extra cost that it is safe.
 
-    Bordering the matrix with them solves for them. Their mean square estimates the trace of the
-    inverse, and falls thirty times short of its largest eigenvalue once in a billion.
+    Bordering the matrix with them solves for them. The range of the eigenvalues of their products
+    estimates the Frobenius norm of the inverse, which bounds its largest eigenvalue.
     """
     size = len(gram)
     bordered = np.empty((size + _PROBES, size + _PROBES))
     bordered[:size, :size] = gram
     bordered[size:, :size] = _probes(size) * np.sqrt(np.diagonal(gram))
     bordered[:size, size:] = bordered[size:, :size].T
-    bordered[size:, size:] = np.eye(_PROBES) * (_PROBES * MAX_GRAM_AMPLIFICATION)
+    bordered[size:, size:] = np.eye(_PROBES) * MAX_GRAM_AMPLIFICATION**2
     try:
         lower = np.linalg.cholesky(bordered.T)
     except np.linalg.LinAlgError:
         return None
-    is_safe = row_squares(lower[size:, :size]).mean() < MAX_GRAM_AMPLIFICATION / 3
+    solved = lower[size:, :size]
+    is_safe = np.ptp(np.linalg.eigvalsh(solved @ solved.T)) / _PROBES < MAX_GRAM_AMPLIFICATION / 3
     return lower[:size, :size].T if is_safe else None
 
 

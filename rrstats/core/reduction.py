@@ -175,8 +175,13 @@ def reduce(compressed: Compressed) -> Reduction:
         h, residuals = x_basis.vectors.T @ endog, endog[:0].copy()
     else:
         h, residuals = x_basis.split(endog)
-        fit_rounding = y_rounding + 4 * EPSILON * (x_sizes @ np.abs(x_basis.inverse @ h))
-        perfect = column_squares(residuals) + apart[y] <= fit_rounding**2
+        squares = column_squares(residuals) + apart[y]
+        # A bound that takes no product of matrices rules out nearly all responses.
+        fit_rounding = y_rounding + 4 * EPSILON * (x_sizes @ np.abs(x_basis.inverse) @ np.abs(h))
+        if (near := squares <= fit_rounding**2).any():
+            slopes = x_basis.inverse @ h[:, near]
+            fit_rounding[near] = y_rounding[near] + 4 * EPSILON * (x_sizes @ np.abs(slopes))
+        perfect = squares <= fit_rounding**2
         y_rounding = np.where(perfect, fit_rounding, y_rounding)
         residuals[:, perfect] = 0.0
         residuals = residuals[residuals.any(axis=1)]

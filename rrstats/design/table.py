@@ -80,8 +80,12 @@ class Table:
         return set(itertools.compress(self.names, self._is_numeric))
 
     @cached_property
+    def _dtypes(self) -> list[Any]:
+        return list(self.frame.dtypes.tolist())
+
+    @cached_property
     def _is_numeric(self) -> list[bool]:
-        return [dtype.kind in "fiu" for dtype in self.frame.dtypes.tolist()]
+        return [dtype.kind in "fiu" for dtype in self._dtypes]
 
     def members(self, name: str) -> list[str]:
         """The columns that make up the matrix `name`."""
@@ -115,7 +119,7 @@ class Table:
     def take_as_stored(self, names: Sequence[str]) -> Array:
         """The same as `take`, but float32 stays so. It is not for arithmetic."""
         single = None
-        if self.frame.iloc[:, self._locate(names[:1])[0]].dtype == np.float32:
+        if self._dtypes[self._locate(names[:1])[0]] == np.float32:
             single = single_precision(self.frame.iloc[:, _as_slice(self._locate(names))])
         return self.take(names) if single is None else single
 
