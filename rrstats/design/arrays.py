@@ -102,7 +102,8 @@ def design_from_arrays(
     if factor_responses:
         given["endog"], levels = _code_endog(given["endog"])
     all_rows, labels, recipe = read_arrays(given, intercept)
-    rows, labels, kept = complete_rows(all_rows, replace(labels, response_levels=levels), missing)
+    labels = labels if levels is None else replace(labels, response_levels=levels)
+    rows, labels, kept = complete_rows(all_rows, labels, missing)
     refuse_empty(len(rows.index), labels.dropped_for)
     owners = [value.copy(deep=False) for value in given.values() if is_rows(value)]
     return Design(labels, recipe, HeldRows(rows, labels, owners)), Origin(all_rows.index, kept)

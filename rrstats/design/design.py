@@ -62,8 +62,10 @@ class Labels:
 
     def like_params(self, matrix: Array) -> pd.DataFrame:
         """A copy of a matrix, labelled by term and response."""
+        # Text that Arrow holds cannot be written to, so the copies may share it.
         index, columns = (
-            _index_of(tuple(names)).copy(deep=True) for names in (self.terms, self.responses)
+            cached.copy(deep=getattr(cached.dtype, "storage", None) != "pyarrow")
+            for cached in (_index_of(tuple(self.terms)), _index_of(tuple(self.responses)))
         )
         return pd.DataFrame(matrix.copy(), index, columns, copy=False)
 
