@@ -1,6 +1,7 @@
 """Time rrstats beside bare numpy and R's packages: python -m tests.benchmarks.speed"""
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -133,11 +134,13 @@ def compare_influence(with_r):
 
 def compare_import():
     print("Import")
+    # With compiled modules, as pip leaves them.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
     modules = {"rrstats": "rrstats", "base": "pandas, scipy.linalg, formulaic"}
     times = race(
         {
             name: lambda names=names: subprocess.run(
-                [sys.executable, "-c", f"import {names}"], check=True
+                [sys.executable, "-c", f"import {names}"], env=environment, check=True
             )
             for name, names in modules.items()
         },
