@@ -6,8 +6,7 @@ data <- scale(matrix(values, shape[1]), scale = FALSE)
 Y <- data[, seq_len(shape[3])]
 X <- data[, -seq_len(shape[3])]
 
-report <- function(name, fit) {
-  rounds <- if (length(data) < 1e5) 51 else 3
+report <- function(name, fit, rounds = if (length(data) < 1e5) 51 else 3) {
   seconds <- replicate(rounds, {
     start <- Sys.time()
     fit()
@@ -20,4 +19,4 @@ has <- function(package) suppressMessages(requireNamespace(package, quietly = TR
 cat("blas", extSoftVersion()[["BLAS"]], "\n")
 if (has("rrpack")) report("rrpack::rrr", function() rrpack::rrr(Y, X, ic.type = "GCV"))
 if (has("vegan")) report("vegan::rda", function() vegan::rda(Y, X))
-if (has("rrpack") && length(arguments) > 4) report("rrpack::rrr.cookD", function() rrpack::rrr.cookD(Y, X, 4))
+if (has("rrpack") && length(arguments) > 4) report("rrpack::rrr.cookD", function() rrpack::rrr.cookD(Y, X, 4), 3)
