@@ -41,6 +41,8 @@ _DATA_OF = {
     "counts.py": "MITE_FILE",
 }
 nb_execution_excludepatterns = [name for name, data in _DATA_OF.items() if data not in os.environ]
+# A vignette that is not run has no kernel to name its language.
+suppress_warnings = ["myst-nb.lexer"]
 
 _docs = Path(__file__).parent
 shutil.rmtree(_docs / "vignettes", ignore_errors=True)
