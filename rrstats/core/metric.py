@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .basis import find_basis
+from .basis import Basis, find_basis
 from .linalg import EPSILON, Array
 from .reduction import ColumnError, Reduction
 
@@ -104,20 +104,32 @@ def _standardizing(reduction: Reduction, otherwise: Array | float = 1.0) -> Metr
 
 
 def _residual(reduction: Reduction) -> Metric:
+    basis = residual_basis(
+        reduction,
+        'metric="residual"',
+        if_few_rows='Use metric="standardize", or fewer variables.',
+        instead='metric="standardize"',
+    )
+    root_rows = np.sqrt(reduction.residual_rows)
+    return Metric("residual", basis.inverse * root_rows, basis.coordinates / root_rows)
+
+
+def residual_basis(reduction: Reduction, purpose: str, if_few_rows: str, instead: str) -> Basis:
+    """Of the least-squares residuals, for a `purpose` that must invert their covariance."""
     rows, size = reduction.residual_rows, reduction.n_responses
     if rows < size:
         raise ValueError(
-            f'metric="residual" needs at least as many residual degrees of freedom ({rows}) as '
-            f'responses ({size}). Use metric="standardize", or fewer variables.'
+            f"{purpose} needs at least as many residual degrees of freedom ({rows}) as "
+            f"responses ({size}). {if_few_rows}"
         )
     basis = find_basis(reduction.residual_root, response_sizes(reduction), rows)
     if basis.rank < size:
         raise ColumnError(
-            'metric="residual" needs an invertible residual covariance, but the residuals of '
-            '{names} are zero or collinear. Drop one of them, or use metric="standardize".',
+            f"{purpose} needs an invertible residual covariance, but the residuals of {{names}} "
+            f"are zero or collinear. Drop one of them, or use {instead}.",
             len(reduction.aliased) + np.flatnonzero(basis.aliased),
         )
-    return Metric("residual", basis.inverse * np.sqrt(rows), basis.coordinates / np.sqrt(rows))
+    return basis
 
 
 def response_sizes(reduction: Reduction) -> Array:

@@ -5,10 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..core.basis import find_basis
 from ..core.linalg import Array
-from ..core.metric import response_sizes
-from ..core.reduction import ColumnError, Reduction
+from ..core.metric import residual_basis
+from ..core.reduction import Reduction
 from ..design.design import Labels
 from ..selection.subspaces import term_directions
 from .rank_tests import rao_f
@@ -40,19 +39,12 @@ def mv_test(reduction: Reduction, labels: Labels, by: str | None) -> pd.DataFram
 
 def _whitening(reduction: Reduction) -> Array:
     """The combinations of responses whose residuals are orthonormal."""
-    rows, size = reduction.residual_rows, reduction.n_responses
-    if rows < size:
-        raise ValueError(
-            f"mv_test() needs at least as many residual degrees of freedom ({rows}) as responses "
-            f"({size}). anova() tests terms with any number of responses."
-        )
-    basis = find_basis(reduction.residual_root, response_sizes(reduction), rows)
-    if basis.rank < size:
-        raise ColumnError(
-            "mv_test() needs an invertible residual covariance, but the residuals of {names} are "
-            "zero or collinear. Drop one of them, or use anova().",
-            len(reduction.aliased) + np.flatnonzero(basis.aliased),
-        )
+    basis = residual_basis(
+        reduction,
+        "mv_test()",
+        if_few_rows="anova() tests terms with any number of responses.",
+        instead="anova()",
+    )
     return basis.inverse
 
 
