@@ -47,6 +47,11 @@ def as_means(
     return LeaveOneOut(errors * scale, float(null * scale), int(n_determined))
 
 
+def errors_along_layers(factors: Array, a: Array, x: Array, b: Array) -> Array:
+    """The sums of ((1 - s) y + s e)^2, from each layer's sums of y^2, y e and e^2."""
+    return np.asarray((1 - factors) ** 2 @ a + 2 * (factors * (1 - factors)) @ x + factors**2 @ b)
+
+
 def _is_a_cut(layers: Layers) -> bool:
     """Whether each candidate keeps some layers whole, and drops the rest."""
     return not (layers.slopes.any() or np.any(layers.factors * (1 - layers.factors)))
@@ -89,7 +94,7 @@ def _errors(layers: Layers, moments: Array, unit: float, reachable: int) -> Arra
     (a, x, b), numerators, bends = np.split(moments, [3, 3 + len(values)])
     # A negative numerator would reward a cut at a near tie.
     numerators = np.where(np.eye(len(values), dtype=bool), numerators, np.maximum(numerators, 0.0))
-    errors = (1 - factors) ** 2 @ a + 2 * (factors * (1 - factors)) @ x + factors**2 @ b
+    errors = errors_along_layers(factors, a, x, b)
     if _is_a_cut(layers):
         errors += 2 * cut_sums(numerators, values)[np.count_nonzero(factors, axis=1)]
     else:

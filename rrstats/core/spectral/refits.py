@@ -16,7 +16,7 @@ from ..linalg import Array, row_squares
 from ..problem import Problem
 from ..progress import steps
 from .layers import Layers
-from .leave_one_out import as_means
+from .leave_one_out import as_means, errors_along_layers
 from .left_out_rows import Block, blocks_of, unit_of
 
 # From singular values to every candidate's factors, for an estimator whose factors depend on them.
@@ -59,7 +59,7 @@ def _sums(
 def _squares(factors: Array, observed: Array, missed: Array) -> Array:
     factors = np.pad(factors, ((0, 0), (0, 1)))
     a, x, b = (part.sum(axis=0) for part in (observed**2, observed * missed, missed**2))
-    return np.asarray((1 - factors) ** 2 @ a + 2 * (factors * (1 - factors)) @ x + factors**2 @ b)
+    return errors_along_layers(factors, a, x, b)
 
 
 def _refit(block: Block, layers: Layers) -> tuple[Array, Array, Array]:
