@@ -29,6 +29,11 @@ class Sample:
     intercept: bool
 
     @property
+    def fixed(self) -> Array:
+        """The intercept and controls."""
+        return np.hstack([np.ones((len(self.endog), int(self.intercept))), self.controls])
+
+    @property
     def counted_rows(self) -> Array:
         """Positions of the rows of non-zero weight."""
         return np.arange(len(self.endog)) if self.weights is None else np.flatnonzero(self.weights)
@@ -167,9 +172,8 @@ def _gram_in_place(sample: Sample) -> Array:
     spans = [slice(*pair) for pair in pairwise(edges)]
     pairs = list(combinations_with_replacement(zip(parts, spans, strict=True), 2))
     gram = np.zeros((edges[-1], edges[-1]))
-    size = max(
-        _BLOCK_ROWS // 2, 8 * len(gram)
-    )  # so that each block serves all pairs from the cache
+    # Each block serves all pairs from the cache.
+    size = max(_BLOCK_ROWS // 2, 8 * len(gram))
     with np.errstate(over="ignore", invalid="ignore"):
         for start in range(0, len(ones), size):
             for (first, down), (second, across) in pairs:

@@ -213,8 +213,7 @@ def _residuals(
 ) -> Iterator[tuple[Sample, Array]]:
     """Add whole rows of residuals to the fit, which keeps the responses' correlation."""
     reduction = fit.reduction
-    ones = np.ones((len(sample.endog), int(sample.intercept)))
-    regressors = np.hstack([ones, sample.controls, sample.exog])
+    regressors = np.hstack([sample.fixed, sample.exog])
     fitted = regressors @ fit.coefficients
     # Least-squares residuals hold none of the signal that the fit leaves out.
     pilot = regressors @ reduction.coefficients(reduction.x_inverse, reduction.h)

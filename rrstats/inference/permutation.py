@@ -77,8 +77,7 @@ class Regression:
 
 def regressor_basis(reduction: Reduction, sample: Sample) -> Array:
     """Orthonormal over the weighted rows that count: the intercept and controls, then P."""
-    fixed = np.hstack([np.ones((len(sample.exog), int(sample.intercept))), sample.controls])
-    basis: Array = np.hstack(reduction.locate(fixed, sample.exog)) * sample.root_weights
+    basis: Array = np.hstack(reduction.locate(sample.fixed, sample.exog)) * sample.root_weights
     return basis[sample.counted_rows]
 
 

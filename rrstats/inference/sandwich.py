@@ -46,7 +46,7 @@ def _moves(
     kept, into, out_of = projections(fit)
     reduction, counted = fit.reduction, sample.counted_rows
     scales = sample.root_weights[counted]
-    fixed = np.hstack([np.ones((len(counted), int(sample.intercept))), sample.controls[counted]])
+    fixed = sample.fixed[counted]
     on_z, on_x = (part * scales for part in reduction.locate(fixed, sample.exog[counted]))
     residuals = sample.endog[counted] * scales - on_z @ reduction.y_on_z - on_x @ reduction.h
     residuals[:, ~reduction.residual_root.any(axis=0)] = 0.0  # fitted exactly

@@ -32,7 +32,7 @@ class Judge:
     @classmethod
     def of(cls, sample: Sample, whole: Reduction, min_rank: int, max_rank: int | None) -> "Judge":
         """`whole` is the reduction of all rows, none of which has a weight of zero."""
-        fixed = np.hstack([np.ones((len(sample.endog), int(sample.intercept))), sample.controls])
+        fixed = sample.fixed
         floors = _floors_of_tied(sample.endog) * np.median(sample.root_weights)
         everyone = np.ones(len(fixed), dtype=bool)
         judge = cls(
