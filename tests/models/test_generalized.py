@@ -396,3 +396,19 @@ def test_controls_that_a_predictor_repeats_have_no_standard_errors():
     assert np.isinf(aliased.bse.loc[undetermined]).all(axis=None)
     close(aliased.bse.drop(undetermined), plain.bse.drop("site[T.c]"), 1e-6)
     assert "collinear): site[T.c], altitude." in summary_text(aliased)
+
+
+def sparse_counts_by_level():
+    """Several levels have only zeros of some response."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(120, 2))
+    Y = rng.poisson(np.exp(-1.5 + np.outer(X[:, 0], [1, -1, 0.8, -0.8, 0.6, 1])))
+    levels = np.eye(12)[np.arange(120) // 10, 1:]
+    return GeneralizedRRR(Y, X, controls=levels, family="poisson")
+
+
+def test_controls_that_separate_take_nothing_from_the_df():
+    one = sparse_counts_by_level()
+    assert one.fit(2).df_exact == pytest.approx(12, abs=0.02)
+    assert 7 <= one.fit(1).df_exact < 8
+    assert (np.diff(one.fit_regularized().path["df_exact"]) > 0).all()

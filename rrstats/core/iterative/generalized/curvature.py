@@ -6,7 +6,7 @@ import numpy as np
 
 from ...linalg import Array, row_squares
 from .elimination import Elimination
-from .hessian import Chart, hessian, information
+from .hessian import Chart, hessian, information_for_df
 from .problem import Point
 
 
@@ -16,7 +16,7 @@ def degrees_of_freedom(point: Point) -> float:
     system = Elimination.of(hessian(chart))
     if system.damping > 1e-6:  # not a minimum, so the fit has no derivative
         return np.nan
-    return system.trace(information(chart, point.derivatives.expected))
+    return system.trace(information_for_df(chart))
 
 
 def leverages(point: Point) -> Array:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg import Array
-from .problem import Point
+from .problem import Point, Problem
 
 # Added to the diagonal, relatively and absolutely, so that what the data leave open stays put.
 _RIDGE, _FLOOR = 1e-13, 1e-12
@@ -147,18 +147,30 @@ def hessian(chart: Chart, dispersions: bool = False, expected: bool = False) -> 
 
     own, shared = blocks.own.copy(), blocks.shared
     diagonal = np.einsum("bii->bi", own)
-    diagonal += _RIDGE * diagonal + _FLOOR * problem.unit
+    diagonal += _ridge(diagonal, problem)
     penalty = np.zeros((responses, size))
     penalty[:, factors] = problem.alpha
     diagonal += penalty.reshape(diagonal.shape)
     if problem.likelihood.families.joint:  # pin the sum over the classes, which nothing depends on
         typical = diagonal.reshape(responses, size).mean(axis=0) + problem.unit
         own += np.kron(np.full((responses, responses), 1 / responses), np.diag(typical))
-    shared[np.diag_indices_from(shared)] += (
-        _RIDGE * np.abs(np.diagonal(shared)) + _FLOOR * problem.unit + problem.alpha
-    )
+    shared[np.diag_indices_from(shared)] += _ridge(np.diagonal(shared), problem) + problem.alpha
     blocks = Blocks(own, cross, shared)
     return _with_dispersions(blocks, chart) if dispersions else blocks
+
+
+def _ridge(diagonal: Array, problem: Problem) -> Array:
+    return np.asarray(_RIDGE * np.abs(diagonal) + _FLOOR * problem.unit)
+
+
+def information_for_df(chart: Chart) -> Blocks:
+    """With the Hessian's ridge on the controls, so that each counts once even if it is infinite."""
+    point, problem = chart.point, chart.point.problem
+    blocks = information(chart, point.derivatives.expected)
+    diagonal = np.einsum("bii->bi", blocks.own)
+    is_fixed = np.resize(np.arange(point.own.shape[1]) < problem.z.shape[1], diagonal.shape)
+    diagonal += is_fixed * _ridge(diagonal, problem)
+    return blocks
 
 
 def _with_dispersions(blocks: Blocks, chart: Chart) -> Blocks:
