@@ -11,6 +11,7 @@ from ..core.iterative.generalized.assembly import NO_SOUND_CANDIDATE, assemble
 from ..core.iterative.generalized.fit import GeneralizedFit
 from ..core.iterative.generalized.observations import Observations, translate
 from ..core.iterative.generalized.search import Candidate, Search
+from ..core.iterative.generalized.separation import EDGE, undetermined_cells
 from ..core.linalg import Array
 from ..core.progress import steps
 from .cross_validation import choose_by, pool_folds
@@ -55,12 +56,19 @@ def cross_validate(
 
 
 def _scorable(test: Observations, trained: Search) -> Observations:
-    """Without the responses that never varied in training, where all candidates fail alike."""
-    unknown = np.ones(test.endog.shape[1], dtype=bool)
-    unknown[trained.translation.active] = False
-    if test.families.joint:
-        return test.take(np.flatnonzero(~np.any(test.endog[:, unknown] == 1, axis=1)))
-    return replace(test, endog=np.where(unknown, np.nan, test.endog))
+    """Without the cells that the training rows' intercept and controls cannot predict.
+
+    These belong to a response that never varied, overall or in that level of a control. All
+    candidates fail there, and by an amount that depends only on where the solver stopped.
+    """
+    translation, null = trained.translation, trained.null.solution
+    design = translation.locate(test.fixed, test.exog)
+    unknown = undetermined_cells(null, design, ~np.isnan(test.endog[:, translation.active]))
+    if not test.families.joint:
+        return replace(test, endog=np.where(translation.spread(unknown, True), np.nan, test.endog))
+    chances = test.families.mean(test.linear_predictor(translation.coefficients(null.point)))
+    unknown = translation.spread(unknown.any(axis=1)[:, None], True) & (chances < EDGE)
+    return test.take(np.flatnonzero(~np.any(unknown & (test.endog == 1), axis=1)))
 
 
 def _mean_deviances(trained: Search, test: Observations, whole: Search) -> Iterator[float]:

@@ -412,3 +412,21 @@ def test_controls_that_separate_take_nothing_from_the_df():
     assert one.fit(2).df_exact == pytest.approx(12, abs=0.02)
     assert 7 <= one.fit(1).df_exact < 8
     assert (np.diff(one.fit_regularized().path["df_exact"]) > 0).all()
+
+
+def test_held_out_cells_that_the_controls_separate_are_not_scored():
+    one = sparse_counts_by_level()
+    ranks = one.fit_cv(folds=5, rng=0)
+    # The nuclear norm's best alpha lets in a trace of a second factor, which "1se" does not.
+    alphas = one.fit_cv(folds=5, rng=0, penalty="nuclear", rule="1se")
+    for results in (ranks, alphas):
+        error = results.path["cv_error"]
+        assert results.rank == 1
+        assert error.min() < 0.75 * error[0] < 1
+
+
+def test_a_class_that_a_level_lacks_in_training_is_not_scored():
+    data = frame("multinomial", n=180, q=4, rank=1).assign(site=np.arange(180) // 10)
+    results = model(data, "multinomial", ALL + " + Condition(factor(site))").fit_cv(folds=4, rng=0)
+    assert results.rank > 0
+    assert results.path["cv_error"].max() < 2 * np.log(4) * 1.25

@@ -87,6 +87,10 @@ class Translation:
         table[:, self.active] += self.to_terms @ working * self.units
         return table
 
+    def locate(self, fixed: Array, exog: Array) -> Array:
+        """Rows of the user's design, as rows of the problem's [z, x]."""
+        return np.asarray(np.hstack([fixed, exog]) @ self.to_terms)
+
     def spread(self, values: Array, settled: float) -> Array:
         """Values of the active responses, among all responses."""
         whole = np.full((*values.shape[:-1], self.base.shape[1]), settled, dtype=values.dtype)

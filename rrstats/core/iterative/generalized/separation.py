@@ -10,7 +10,7 @@ from .newton import Solution
 from .problem import Point
 
 # A cell is at the edge when its fitted variance is below this.
-_EDGE = 1e-6
+EDGE = 1e-6
 
 
 def separated_cells(solution: Solution) -> Array:
@@ -26,29 +26,33 @@ def separated_cells(solution: Solution) -> Array:
     gaussian = families.are("gaussian")
     exact = observed & gaussian & (point.dispersion <= MIN_VARIANCE)
     variances = families.variance(families.mean(point.eta), point.dispersion)
-    at_edge = observed & ~gaussian & (variances < _EDGE)
+    at_edge = observed & ~gaussian & (variances < EDGE)
     if not at_edge.any():
         return np.asarray(exact)
-
-    chart = Chart.at(point)
-    system = Elimination.of(hessian(chart, expected=True))
     design = np.hstack([point.problem.z, point.problem.x])
+    return np.asarray(exact | undetermined_cells(solution, design, at_edge))
+
+
+def undetermined_cells(solution: Solution, design: Array, suspects: Array) -> Array:
+    """Those of the suspects, in any rows of [z, x], whose linear predictor the data leave open."""
+    point, chart = solution.point, Chart.at(solution.point)
+    likelihood, system = point.problem.likelihood, Elimination.of(hessian(chart, expected=True))
     limits = undetermined_variance(point) / (1 if solution.converged else 1e3)
 
-    def undetermined(reference: int | None) -> Array:
-        marks = np.zeros_like(at_edge)
-        suspects = at_edge if reference is None else at_edge | at_edge[:, [reference]]
-        for response in np.flatnonzero(suspects.any(axis=0)).tolist():
-            rows = design[suspects[:, response]]
+    def against(reference: int | None) -> Array:
+        marks = np.zeros_like(suspects)
+        among = suspects if reference is None else suspects | suspects[:, [reference]]
+        for response in np.flatnonzero(among.any(axis=0)).tolist():
+            rows = design[among[:, response]]
             spread = np.sum(rows @ system.covariance(chart, response, reference) * rows, axis=1)
-            marks[suspects[:, response], response] = spread > limits[response]
+            marks[among[:, response], response] = spread > limits[response]
         return marks
 
-    if not families.joint:
-        return np.asarray(exact | undetermined(None))
+    if not likelihood.families.joint:
+        return against(None)
     # Every class is far from a separated reference, so take the one that blames fewer.
     commonest = np.argsort(-likelihood.cells.means, kind="stable")[:2]
-    return min(map(undetermined, commonest), key=lambda marks: int(marks.any(axis=0).sum()))
+    return min(map(against, commonest), key=lambda marks: int(marks.any(axis=0).sum()))
 
 
 def undetermined_variance(point: Point) -> Array:
