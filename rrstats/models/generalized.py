@@ -212,7 +212,8 @@ class GeneralizedRRR(Model):
         """Maximise the likelihood at each rank in turn, from several fixed starts.
 
         The search ends at the given rank, or after two ranks that do not improve the criterion.
-        A rank that is separated, or did not converge, is never chosen by a criterion.
+        In a search, a rank that is separated is fitted again under a weak penalty, and competes
+        with the others. One that did not converge is never chosen.
 
         Parameters
         ----------
@@ -294,8 +295,8 @@ class GeneralizedRRR(Model):
         folds, groups, rule, min_rank, max_rank, rng
             As for :meth:`RRR.fit_cv`.
         penalty, alpha, rank, standardize : optional
-            As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks. For
-            separated data, give ``penalty="nuclear"``.
+            As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks,
+            as in :meth:`fit`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """

@@ -1,5 +1,6 @@
 """The covariance of a generalised fit's coefficients, which is too large to keep in the fit."""
 
+import itertools
 from collections.abc import Hashable
 from functools import cached_property
 
@@ -45,8 +46,9 @@ class GeneralizedCovariance(GeneralizedPredictions):
         generalized.standard_errors(fit)
         rows = self._rows(None, None, "The covariance of the coefficients")
         translation = translate(observations_of(rows, self._labels, fit.families))
-        *_, optimum = Search.of(translation, Plan(rank=fit.rank)).optima()
-        point = optimum.point
+        search = Search.of(translation, Plan(rank=None if fit.choice.searched else fit.rank))
+        *_, optimum = itertools.islice(search.optima(), fit.rank + 1)
+        point, translation = optimum.point, search.translation_of(optimum.point)
         is_same = np.isclose(translation.log_likelihood(point), fit.log_likelihood, 1e-9, 1e-7)
         if not (fit.converged and is_same):
             raise ValueError(

@@ -70,7 +70,7 @@ class GeneralizedRRRResults(GeneralizedCovariance):
     def path(self) -> pd.DataFrame:
         """One row for each candidate that was fitted.
 
-        A candidate that is separated or did not converge has no exact df, and shows the naive.
+        A candidate that did not converge has no exact df, and shows the naive.
         """
         return generalized_path_table(self._fit)
 
@@ -94,7 +94,10 @@ class GeneralizedRRRResults(GeneralizedCovariance):
 
     @property
     def separated(self) -> list[Any]:
-        """The responses whose slopes run to infinity, so that the likelihood has no maximum."""
+        """The responses for which the likelihood has no maximum at this rank.
+
+        If the fit has `converged` all the same, a weak penalty keeps their slopes finite.
+        """
         return [self._labels.responses[at] for at in np.flatnonzero(self._fit.separated)]
 
     @property

@@ -42,7 +42,7 @@ def likelihood_ratio(results: GeneralizedRRRResults, smaller: Any) -> pd.DataFra
     if not isinstance(smaller, GeneralizedRRRResults):
         raise ValueError("Either both fits must have a family, or neither.")
     fits = [smaller, results]
-    if not all(one.converged and not one.alpha for one in fits):
+    if not all(one.converged and not (one.alpha or one.separated) for one in fits):
         raise ValueError("A likelihood ratio needs two fits that converged, without a penalty.")
     counts = np.array([one.df_naive + one._fit.evidence.df_fixed for one in fits])
     order = np.argsort(counts)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._errors import counted, listing
 from ..core.iterative.generalized.fit import GeneralizedFit
+from ..core.iterative.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
 from .describe import how_chosen
@@ -50,7 +51,7 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
         design_rank=fit.evidence.design_rank,
         df_resid=fit.df_resid,
         metric="identity",
-        penalty=None if fit.alpha is None else "nuclear",
+        penalty=_penalty(fit),
         selected_by=selected_by,
         criterion=criterion,
         path=generalized_path_table(fit),
@@ -66,10 +67,16 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
     )
 
 
+def _penalty(fit: GeneralizedFit) -> str | None:
+    if fit.weakly_penalised[fit.position]:
+        return "weak, for separation"
+    return None if fit.alpha is None else "nuclear"
+
+
 def warnings_on(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     """What must not wait for the summary."""
     path, separated = fit.path, fit.evidence.separated
-    if fit.separated.any():
+    if fit.separated.any() and not fit.converged:
         yield (
             f"Separation at rank {fit.rank}: the likelihood has no maximum, as the coefficients of "
             f"{_names(labels, fit.separated)} run to infinity. The estimates are not reliable, and "
@@ -126,9 +133,26 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         yield f"The probabilities are those of {listing(successes, 10)}."
 
 
+def _on_weak_penalty(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
+    ranks = fit.path.rank[fit.weakly_penalised]
+    if not len(ranks):
+        return
+    yield (
+        f"Fits of rank {spans(ranks)} are separated: their likelihood has no maximum. They were "
+        "fitted under a weak nuclear-norm penalty instead, which keeps them finite."
+    )
+    if fit.rank in ranks:
+        yield (
+            "The selected fit is one of these. The size of the coefficients of "
+            f"{_names(labels, fit.separated)} is set by the penalty more than by the data. The "
+            "standard errors come from the penalised Hessian, and are a rough guide."
+        )
+
+
 def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     path, warned = fit.path, list(warnings_on(fit, labels))
     yield from (note for note in on_choice(fit, labels, "nuclear") if note != NOT_CONVERGED)
+    yield from _on_weak_penalty(fit, labels)
     yield from warned
     if not warned:
         yield from _on_unsound(fit, labels, ~path.sound, fit.evidence.separated)
@@ -139,4 +163,6 @@ def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         if fit.choice.searched and top != fit.selector.max_rank:
             name = "cv_error" if fit.validation else fit.selector.criterion
             cause = f", since two in a row gave no sound fit of lower {CRITERION_TITLES[name]}"
+            if top < fit.rank + RANK_PATIENCE:
+                cause = ", since they are separated, and the weak penalty leaves no more factors"
         yield f"Ranks above {top} were not fitted{cause}."

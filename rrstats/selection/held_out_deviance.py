@@ -80,7 +80,8 @@ def _mean_deviances(trained: Search, test: Observations, whole: Search) -> Itera
     dispersion = translation.spread(whole.null.solution.point.dispersion, 1.0)
     scale = translation.spread(translation.variance_units, 1.0)
     for optimum in trained.optima():
-        eta: Array = test.linear_predictor(trained.translation.coefficients(optimum.point))
+        coefficients = trained.translation_of(optimum.point).coefficients(optimum.point)
+        eta: Array = test.linear_predictor(coefficients)
         total = test.likelihood.deviances(eta, dispersion).sum(axis=0) @ (1 / scale)
         mean = float(total) / test.likelihood.n_cells
         yield mean

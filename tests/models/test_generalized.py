@@ -182,19 +182,74 @@ def separated_frame():
     return data.assign(y5=data.x0 + data.x1 > 0)
 
 
-def test_a_separated_rank_is_named_and_not_chosen():
+def test_a_separated_rank_competes_under_a_weak_penalty():
     one = model(separated_frame(), "binomial")
-    with pytest.warns(UserWarning, match="scored better.*of y5 run to infinity.*nuclear"):
-        results = one.fit()
-    assert results.converged
-    assert not results.path["eligible"][results.path["separated"]].any()
+    results = one.fit()
+    assert (results.rank, results.converged, results.separated) == (3, True, ["y5"])
+    close(results.params, one.fit_regularized(alpha=1, rank=3).params, 1e-5)
+    assert results.path["eligible"].all()
+    assert "from the penalised Hessian" in summary_text(results)
+    for rank in results.path["rank"][~results.path["separated"]]:
+        assert results.path["llf"][rank] == one.fit(rank).llf
     with pytest.warns(UserWarning, match="Separation at rank 4.*of y5 run"):
         forced = one.fit(4)
     assert (forced.separated, forced.converged) == (["y5"], False)
     assert np.isinf(forced.bse["y5"]).any()
     assert "Separation at rank 4" in summary_text(forced)
+
+
+def test_the_errors_of_a_separated_fit_are_those_of_the_penalised_hessian():
+    x = np.linspace(-1, 1, 40)
+    results = GeneralizedRRR(x > 0.2, x, family="binomial").fit()
+    design, mean = sm.add_constant(x), results.fittedvalues.to_numpy()
+    slope = results.params.iloc[1, 0]
+    # With one slope the penalty is its size, whose gradient is constant and whose Hessian is 0.
+    close(design.T @ ((x > 0.2) - mean[:, 0]), [0, x.std(ddof=1) * np.sign(slope)], 1e-4)
+    covariance = np.linalg.inv(design.T @ (mean * (1 - mean) * design))
+    close(results.cov_params(), covariance, 1e-4)
+    close(results.bse.iloc[:, 0], np.diag(covariance) ** 0.5, 1e-4)
+
+
+def test_iris_is_classified():
+    from sklearn.datasets import load_iris
+
+    X, species = load_iris(return_X_y=True)
+    one = GeneralizedRRR(species, X, family="multinomial")
+    for results in (one.fit(), one.fit_cv(folds=3, rng=0)):
+        assert np.mean(results.predict(X, which="class") == species) > 0.95
+        assert results.path["rank"].tolist() == [0, 1]
+        assert "the weak penalty leaves no more factors" in summary_text(results)
     with pytest.raises(ValueError, match="No candidate is eligible"):
-        one.fit(min_rank=4)
+        one.fit(min_rank=2)
+
+
+def test_rare_species_do_not_hide_the_gradients(public_data):
+    data = pd.read_csv(public_data / "data" / "aravo.csv")
+    results = GeneralizedRRR(data.iloc[:, 10:], data.iloc[:, :10], family="binomial").fit()
+    assert results.deviance_explained > 0.15
+    assert np.isfinite(results.bse).all(axis=None)
+
+
+@pytest.mark.parametrize("cells", [2, 3, 5])
+def test_a_response_of_few_cells_vetoes_no_rank(cells):
+    Y, X = draw_table("gaussian", 100, 4, 8)
+    Y[cells:, 3] = np.nan
+    results, others = GeneralizedRRR(Y, X).fit(), GeneralizedRRR(np.delete(Y, 3, 1), X).fit()
+    assert results.rank == others.rank == 2
+    assert results.separated == ["y4"] * (cells <= 3)
+    if not results.separated:
+        return  # a finite maximum, on which those cells have their full weight
+    rest = results.params.drop(columns="y4").to_numpy()
+    assert (np.abs(rest - others.params) < others.bse / 2).all(axis=None)
+    close(results.bse.drop(columns="y4"), others.bse, 0.1)
+
+
+def test_interpolating_gaussian_responses_earns_no_rank():
+    Y, X = draw_table("gaussian", 220, 24, 6, signal=3)
+    noise = np.random.default_rng(0).normal(size=(20, 6))
+    assert GeneralizedRRR(noise, X[:20]).fit().rank == 0
+    predicted = GeneralizedRRR(Y[:20], X[:20]).fit().predict(X[20:]).to_numpy()
+    assert np.mean((Y[20:] - predicted) ** 2) < 0.8 * Y.var(axis=0).mean()
 
 
 def test_the_penalty_is_the_remedy_for_separation():

@@ -65,6 +65,9 @@ MODELS = {
     "p > n, nuclear": case(penalised, table(n=12, p=20)),
     "p > n": case(data=table("gaussian", n=12, p=14), family="gaussian"),
     "separated": case(data=table("binomial").assign(y1=lambda d: d.x1 > 0), family="binomial"),
+    "weak penalty": case(
+        GeneralizedRRR.fit, table("binomial").assign(y1=lambda d: d.x1 > 0), family="binomial"
+    ),
     "aliased": case(data=table().assign(x5=lambda data: data.x1 + data.x2, x6=3.0)),
     "aliased, nuclear": case(penalised, table().assign(x5=lambda data: data.x1, x6=3.0)),
     "all zeros": case(data=table().assign(y4=0), family="negativebinomial"),

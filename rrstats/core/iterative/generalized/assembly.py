@@ -45,9 +45,10 @@ def select(observations: Observations, search: Search, selector: Selector) -> Ge
 def assemble(
     observations: Observations, search: Search, candidates: Sequence[Candidate], choice: Choice
 ) -> GeneralizedFit:
-    translation, chosen = search.translation, candidates[choice.position]
+    chosen = candidates[choice.position]
     point, null = chosen.point(), search.null.solution.point
-    errors = None if chosen.alpha else _standard_errors(observations, translation, point)
+    translation, is_shrunken = search.translation_of(point), search.plan.penalised and chosen.alpha
+    errors = None if is_shrunken else _standard_errors(observations, translation, point)
     dispersion = translation.dispersion(point) * translation.variance_units
     dispersion = translation.spread(dispersion, 0.0)
     return GeneralizedFit(

@@ -53,7 +53,8 @@ def _roots(point: Point, responses: Iterable[int]) -> Iterator[tuple[Array, Arra
     problem, chart = point.problem, Chart.at(point)
     families, cells = problem.likelihood.families, problem.likelihood.cells
     system = Elimination.of(hessian(chart, dispersions=bool(families.estimated.any())))
-    design, gaussian = np.hstack([problem.z, problem.x]), families.are("gaussian")
+    design = np.hstack([problem.z, problem.x])
+    gaussian = families.are("gaussian") & families.estimated
     for response in responses:
         own, shared = system.roots(chart, response, 0 if families.joint else None)
         correction = 1.0

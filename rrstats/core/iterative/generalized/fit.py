@@ -92,8 +92,13 @@ class GeneralizedFit(Fit):
 
     @property
     def separated(self) -> Array:
-        """Marks the responses whose slopes run to infinity."""
+        """Marks the responses whose slopes run to infinity, unless a penalty holds them."""
         return np.asarray(self.evidence.separated[self.position])
+
+    @property
+    def weakly_penalised(self) -> Array:
+        """Marks the candidates that were separated, and were fitted again under a weak penalty."""
+        return np.asarray(self.evidence.separated.any(axis=1) & self.path.sound)
 
     def score(self, criterion: str, df_method: str) -> Array:
         return self.evidence.score(self.path, criterion, df_method)

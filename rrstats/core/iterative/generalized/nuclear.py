@@ -24,17 +24,18 @@ def default_alphas(null: Point) -> Array:
     return top * np.geomspace(1, _GRID_DEPTH, _GRID_SIZE) if top > 1e-9 else np.ones(1)
 
 
-def nuclear_path(null: Null, alphas: Array, max_rank: int | None = None) -> Iterator[Optimum]:
+def nuclear_path(
+    null: Null, alphas: Array, max_rank: int | None = None, holding: Array | None = None
+) -> Iterator[Optimum]:
     """The fit at each of the descending `alphas`, all of them positive but perhaps the last.
 
-    Gaussian variances stay at those of rank 0. Left free, they would shrink until the penalty
-    no longer counted.
+    The Gaussian variances, or those marked by `holding`, stay at those of rank 0. Left free, they
+    would shrink until the penalty no longer counted.
     """
     start = null.solution.point
     likelihood = start.problem.likelihood
-    held = likelihood.holding(
-        np.where(likelihood.families.are("gaussian"), start.dispersion, np.nan)
-    )
+    holding = likelihood.families.are("gaussian") if holding is None else holding
+    held = likelihood.holding(np.where(holding, start.dispersion, np.nan))
     point = replace(start, problem=replace(start.problem, likelihood=held))
     cap = point.problem.max_rank if max_rank is None else max_rank
     # Newton's method needs no grid, but the rank should grow by a few at a time.
@@ -76,7 +77,13 @@ def _pruned(point: Point) -> Point:
     scores = point.design[:, problem.z.shape[1] :]
     effects = np.sum(scores**2 * (point.derivatives.expected @ point.right**2), axis=0)
     kept = problem.alpha * values + effects > 10 * TOLERANCE * problem.unit
-    return point if kept.all() else point.with_factors(point.left[:, kept], point.right[:, kept])
+    if not kept.all():
+        point = point.with_factors(point.left[:, kept], point.right[:, kept])
+    if not point.rank:
+        return point
+    # The solver may stop while the last factor is still on its way out.
+    without = point.with_factors(point.left[:, :-1], point.right[:, :-1])
+    return _pruned(without) if without.loss <= point.loss else point
 
 
 def _grown(point: Point, cap: int) -> Point | None:

@@ -77,6 +77,7 @@ class Translation:
     variance_units: Array  # of each active response's dispersion
     log_jacobian: float  # what those units add to the log-likelihood
     to_terms: Array  # from coefficients on the problem's [z, x]
+    variance_floor: float = 0.0  # as a share of a Gaussian variance that the solver held
 
     def coefficients(self, point: Point) -> Array:
         table = np.zeros((len(self.to_terms), self.base.shape[1]))
@@ -99,7 +100,8 @@ class Translation:
 
     def dispersion(self, point: Point) -> Array:
         """In the solver's units, with the Gaussian variances at their best even if it held them."""
-        return self.problem.likelihood.best_variances(point.eta, point.dispersion)
+        best = self.problem.likelihood.best_variances(point.eta, point.dispersion)
+        return np.asarray(np.maximum(best, self.variance_floor * point.dispersion))
 
     def log_likelihood(self, point: Point) -> float:
         likelihood = self.problem.likelihood

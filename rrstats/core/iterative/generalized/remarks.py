@@ -31,7 +31,7 @@ def remarks(
         f"Empty cells ({gaps.sum()}) in {{names}} were left out, and their rows kept. "
         "fittedvalues fills them.",
     )
-    if translation.reduction.aliased.any() and not chosen.alpha:
+    if translation.reduction.aliased.any() and errors is not None:
         aliased = np.unique(np.concatenate(dependences(translation.reduction)))
         yield Note(
             "Aliased (constant or collinear): {names}. Their coefficients are not identified; "

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,11 +17,16 @@ from .nuclear import default_alphas, nuclear_path
 from .observations import Translation
 from .problem import Point, point_at
 from .ranks import Null, Optimum, full_rank, rank_path
+from .separation import can_be_fitted_exactly
 
 # A search ends after this many candidates in a row that are no better.
-_RANK_PATIENCE, _ALPHA_PATIENCE = 2, 5
+RANK_PATIENCE, _ALPHA_PATIENCE = 2, 5
 # Past this many ranks, a fit of full rank does not visit those below it.
 _LONG_PATH = 10
+# On standardised predictors. It makes a separated fit finite, and hardly moves any other.
+_WEAK_ALPHA = 1.0
+# Of its variance at rank 0. Else a response that can be fitted exactly would reward any rank.
+_VARIANCE_FLOOR = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,20 +85,41 @@ class Search:
         if plan.penalised:
             return nuclear_path(self.null, self.alphas, plan.rank)
         if plan.rank is None:
-            return rank_path(self.null)
+            return map(self._made_finite, rank_path(self.null))
         if plan.rank == self.translation.problem.max_rank > _LONG_PATH:
             return iter([self.null.optimum, full_rank(self.null)])
         return itertools.islice(rank_path(self.null), plan.rank + 1)
+
+    @cached_property
+    def _penalised(self) -> "Search":
+        floored = replace(self.translation, variance_floor=_VARIANCE_FLOOR)
+        return Search.of(floored, Plan(penalised=True))
+
+    def _made_finite(self, optimum: Optimum) -> Optimum:
+        """A separated rank is fitted again under a weak penalty, which may leave a lower one."""
+        if not optimum.separated.any():
+            return optimum
+        problem = self.translation.problem
+        alphas, holding = np.array([_WEAK_ALPHA * problem.unit]), can_be_fitted_exactly(problem)
+        (finite,) = nuclear_path(self._penalised.null, alphas, optimum.point.rank, holding)
+        return replace(finite, separated=optimum.separated) if finite.converged else optimum
+
+    def translation_of(self, point: Point) -> Translation:
+        was_separated = point.problem.alpha and not self.plan.penalised
+        return self._penalised.translation if was_separated else self.translation
 
     def follow(
         self, selector: Selector, score: Callable[[Candidate], float] | None = None
     ) -> list[Candidate]:
         """`score` is called once for each candidate, in order. By default it is the criterion."""
         plan = self.plan
-        patience = _ALPHA_PATIENCE if plan.penalised else _RANK_PATIENCE
+        patience = _ALPHA_PATIENCE if plan.penalised else RANK_PATIENCE
         highest = np.inf if selector.max_rank is None else selector.max_rank
-        candidates, best, waited = [], np.inf, 0
+        candidates: list[Candidate] = []
+        best, waited = np.inf, 0
         for optimum in steps(self.optima(), "fits"):
+            if not plan.penalised and optimum.point.rank < len(candidates):
+                break  # all higher ranks are separated too, and the weak penalty leaves them out
             candidate = self._measure(optimum)
             candidates.append(candidate)
             value = score(candidate) if score else self._criterion(candidate, selector)
@@ -114,7 +140,7 @@ class Search:
         return float(price - 2 * candidate.log_likelihood)
 
     def _measure(self, optimum: Optimum) -> Candidate:
-        point, translation = optimum.point, self.translation
+        point, translation = optimum.point, self.translation_of(optimum.point)
         problem = translation.problem
         rank = min(point.rank, problem.max_rank)
         df = degrees_of_freedom(point) - problem.df_fixed if rank and optimum.converged else np.nan

@@ -7,7 +7,8 @@ from .elimination import Elimination
 from .families import MIN_VARIANCE
 from .hessian import Chart, hessian
 from .newton import Solution
-from .problem import Point
+from .problem import Point, Problem
+from .starts import first_coefficients
 
 # A cell is at the edge when its fitted variance is below this.
 EDGE = 1e-6
@@ -53,6 +54,18 @@ def undetermined_cells(solution: Solution, design: Array, suspects: Array) -> Ar
     # Every class is far from a separated reference, so take the one that blames fewer.
     commonest = np.argsort(-likelihood.cells.means, kind="stable")[:2]
     return min(map(against, commonest), key=lambda marks: int(marks.any(axis=0).sum()))
+
+
+def can_be_fitted_exactly(problem: Problem) -> Array:
+    """Marks the Gaussian responses that the design can reproduce, as it can any of few cells."""
+    marks = problem.likelihood.families.are("gaussian")
+    if marks.any():
+        part = problem.likelihood.take(np.flatnonzero(marks))
+        design = np.hstack([problem.z, problem.x])
+        eta = design @ first_coefficients(part, design, None).T
+        is_short = part.cells.counts <= design.shape[1]
+        marks[marks] = is_short | (part.first_dispersion(eta) < np.sqrt(MIN_VARIANCE))
+    return marks
 
 
 def undetermined_variance(point: Point) -> Array:
