@@ -110,6 +110,8 @@ def suit_responses(rows: Rows, labels: Labels, families: Families) -> tuple[Rows
     counted = table if rows.weights is None else table[rows.weights > 0]
     if empty := counted.columns[counted.isna().all()].tolist():
         raise ValueError(f"No cell of {quoted(empty)} is observed in the rows that count.")
+    if rows.weights is not None and not families.are("gaussian").all():
+        _warn_unless_counts(rows.weights[rows.weights > 0])
     if families.joint:
         return _as_classes(rows, labels, counted.iloc[:, 0], levels[0])
 
@@ -133,6 +135,10 @@ def suit_responses(rows: Rows, labels: Labels, families: Families) -> tuple[Rows
         _refuse(binary, (binary < 0) | (binary > 1), "Binary responses must be 0 or 1", advice)
         if rows.weights is None:
             _warn_if_fractional(binary, "successes", " For proportions, give trials=.")
+        else:
+            shares = binary.where((binary > 0) & (binary < 1))
+            advice = " With proportions, the weights are the numbers of trials."
+            _warn_if_fractional(shares.mul(rows.weights, axis=0), "successes", advice)
     else:
         endog[:, binomial] = _as_proportions(table.loc[:, binomial], trials[:, binomial])
     rows = replace(rows, endog=endog, trials=trials)
@@ -156,6 +162,18 @@ def _warn_if_fractional(table: pd.DataFrame, what: str, advice: str = "") -> Non
     if fractional.any():
         names = quoted(table.columns[fractional].tolist())
         warn_user(f"The {what} in {names} are not all whole numbers.{advice}")
+
+
+def _warn_unless_counts(weights: Array) -> None:
+    """Weights that were scaled to sum to one, or to the size of a population."""
+    mean = float(weights.mean())
+    if mean < 2 / 3 or (mean > 5 and np.any(np.abs(weights - weights.round()) > 1e-3)):
+        effect = "low a rank and too large" if mean < 1 else "high a rank and too small"
+        warn_user(
+            f"The weights count as repeated rows, as in R's glm, so these {len(weights)} rows "
+            f"count as {weights.sum():.4g}. If the weights are only relative, that gives too "
+            f"{effect} standard errors: divide them by their mean."
+        )
 
 
 def _checked_trials(rows: Rows, trials: Array, binomial: Array) -> Array:

@@ -58,8 +58,9 @@ class GeneralizedRRR(Model):
     intercept : bool, default True
         Whether to fit an intercept, outside the rank constraint.
     weights : array_like of shape (n,), optional
-        Case weights. They divide a Gaussian variance, and multiply any other log-likelihood. Rows
-        of weight zero get fitted values, but do not count as observations.
+        Case weights, as in R's ``glm``. They divide a Gaussian variance. In other families they
+        count as repeated rows, or as the trials of proportions, so unlike in :class:`RRR` their
+        scale matters. Rows of weight zero get fitted values, but do not count as observations.
     offset : array_like of shape (n,) or (n, q), optional
         Added to the linear predictor, as the log of the sampling effort is for counts.
     trials : float or array_like of shape (n,) or (n, q), optional
@@ -135,7 +136,9 @@ class GeneralizedRRR(Model):
             As for :class:`GeneralizedRRR`.
         trials : str, float or array_like, optional
             As for :class:`GeneralizedRRR`, or a column's name, or an expression.
-        subset, weights, context, max_memory
+        weights : str or array_like, optional
+            As for :class:`GeneralizedRRR`, or a column's name, or an expression.
+        subset, context, max_memory
             As for :meth:`RRR.from_formula`.
         """
         refuse_dask(data, subset, weights, trials)

@@ -49,7 +49,8 @@ class GeneralizedCovariance(GeneralizedPredictions):
         search = Search.of(translation, Plan(rank=None if fit.choice.searched else fit.rank))
         *_, optimum = itertools.islice(search.optima(), fit.rank + 1)
         point, translation = optimum.point, search.translation_of(optimum.point)
-        is_same = np.isclose(translation.log_likelihood(point), fit.log_likelihood, 1e-9, 1e-7)
+        deviances = point.problem.likelihood.deviances(point.eta, point.dispersion).sum(axis=0)
+        is_same = np.isclose(deviances @ translation.variance_units, fit.loss, 1e-7, 1e-7)
         if not (fit.converged and is_same):
             raise ValueError(
                 "The fit is not at the likelihood's maximum, so its coefficients have no "

@@ -66,8 +66,34 @@ def test_whole_weights_are_repeated_rows(family):
     repeated = model(data.loc[data.index.repeat(data.w)], family).fit(1)
     close(weighted.params, repeated.params, 1e-6)
     close(weighted.bse, repeated.bse, 1e-5)
-    close(model(data, family, weights="w * 1e-9").fit(1).params, weighted.params, 1e-6)
+    assert "the 80 rows stand for 120" in summary_text(weighted)
+    for scale, effect in (("1e-9", "low"), ("1000.5", "high")):
+        with pytest.warns(UserWarning, match=f"too {effect} a rank.*divide them by their mean"):
+            scaled = model(data, family, weights=f"w * {scale}")
+        close(scaled.fit(1).params, weighted.params, 1e-6)
     assert (weighted.nobs, len(weighted.fittedvalues)) == (80, 120)
+
+
+def test_the_scale_of_gaussian_weights_does_not_matter():
+    data = frame("gaussian").assign(w=1 + np.arange(80) % 3)
+    first, second = (model(data, "gaussian", weights=w).fit() for w in ("w", "w / 1000"))
+    close(second.path["bic"], first.path["bic"], 1e-8)
+    close(second.bse, first.bse, 1e-6)
+
+
+def test_the_weights_of_proportions_are_their_trials():
+    totals = np.array([12, 30, 7, 22, 41, 9, 15, 28])
+    data = pd.DataFrame({"x": range(1, 9), "n": totals, "s": [1, 6, 2, 11, 25, 7, 12, 27]})
+    results = model(data, "binomial", "I(s / n) ~ x", weights="n").fit(1)
+    # From R's glm(s / n ~ x, binomial, weights = n).
+    expected = [27.9388667035, 28.0977497869, -42.0013220600, 1.5051179162]
+    close([results.aic, results.bic, results.llnull, results.deviance], expected)
+    spread = data.assign(s=[0, 29, 0, 21, 2, 9, 1, 27])
+    assert "Overdispersed" in summary_text(
+        model(spread, "binomial", "I(s/n) ~ x", weights="n").fit()
+    )
+    with pytest.warns(UserWarning, match="weights are the numbers of trials"):
+        model(data, "binomial", "I(s / n) ~ x", weights="n + 1")
 
 
 def test_controls_stay_outside_the_constraint():

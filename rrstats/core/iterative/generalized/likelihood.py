@@ -87,6 +87,12 @@ class Likelihood:
         """From responses with NaN in their gaps. Columns are contiguous, as sums run down them."""
         observed = ~np.isnan(endog)
         case_weights = observed * (1.0 if weights is None else weights[:, None])
+        if trials is None and weights is not None:
+            # As in R's glm, the weights of proportions are their numbers of trials.
+            shares = families.are("binomial") & np.any((endog > 0) & (endog < 1), axis=0)
+            if shares.any():
+                trials = np.where(shares & (case_weights > 0), case_weights, 1.0)
+                case_weights = case_weights / trials
         if trials is not None:
             trials = np.asfortranarray(np.where(observed, trials, 1.0))
         values = np.asfortranarray(np.where(observed, endog, 0.0))

@@ -71,6 +71,12 @@ def remarks(
             "The observed cells do not determine all coefficients of {names}, so some of the "
             "values that fill their gaps are arbitrary.",
         )
+    if data.weights is not None and not data.families.are("gaussian").all():
+        reduction = translation.reduction
+        yield Note(
+            f"The weights count as repeated rows or as trials: the {reduction.nobs} rows stand "
+            f"for {reduction.total_weight:.6g}. Their scale affects the rank and the errors."
+        )
     held = ~np.isnan(data.families.given_dispersion)
     yield from about(
         np.flatnonzero(held),
