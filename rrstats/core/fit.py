@@ -13,13 +13,19 @@ from .path import Path
 # Positions of the training rows, where None means all others, and of the test rows.
 Splits: TypeAlias = list[tuple[Array | None, Array]]
 
-LIKELIHOOD_CRITERIA = ("aic", "bic", "hqic")
+LIKELIHOOD_CRITERIA = ("aic", "bic", "hqic", "aicc")
 
 
-def information_price(criterion: str, nobs: int) -> float:
-    """What one of `LIKELIHOOD_CRITERIA` adds to -2 log-likelihood for each parameter."""
-    log_rows = float(np.log(nobs))
-    return {"aic": 2.0, "bic": log_rows, "hqic": 2 * float(np.log(max(log_rows, 1.0)))}[criterion]
+def charge(criterion: str, parameters: Array | float, nobs: int, n_cells: float) -> Array:
+    """What one of `LIKELIHOOD_CRITERIA` adds to -2 log-likelihood."""
+    if criterion != "aicc":
+        log_rows = float(np.log(nobs))
+        prices = {"aic": 2.0, "bic": log_rows, "hqic": 2 * float(np.log(max(log_rows, 1.0)))}
+        return np.asarray(prices[criterion] * parameters)
+    # Unlike AIC, this outgrows a Gaussian log-likelihood as the fit nears saturation.
+    room = np.asarray(n_cells - parameters - 1)
+    infinite = np.full(room.shape, np.inf)
+    return np.asarray(np.divide(2 * parameters * n_cells, room, out=infinite, where=room > 0))
 
 
 @dataclass(frozen=True)
@@ -201,7 +207,11 @@ class Fit(ABC):
 
     def information(self, criterion: str) -> float:
         """One of `LIKELIHOOD_CRITERIA`."""
-        price = information_price(criterion, self.nobs)
         if np.isinf(self.df_exact):
             return np.inf
-        return float(price * (self.df_model + self.n_variance_parameters) - 2 * self.log_likelihood)
+        parameters, n_cells = (
+            self.df_model + self.n_variance_parameters,
+            self.df_model + self.df_resid,
+        )
+        price = float(charge(criterion, parameters, self.nobs, n_cells))
+        return price if np.isinf(price) else price - 2 * self.log_likelihood

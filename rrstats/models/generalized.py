@@ -8,8 +8,9 @@ import numpy as np
 
 from .._errors import check_choice, check_flag, check_number, explains_keywords, warn_user
 from ..core.criteria import Selector
+from ..core.fit import LIKELIHOOD_CRITERIA
 from ..core.iterative.generalized.assembly import select
-from ..core.iterative.generalized.fit import CRITERIA, GeneralizedFit
+from ..core.iterative.generalized.fit import GeneralizedFit
 from ..core.iterative.generalized.likelihood import Families
 from ..core.iterative.generalized.observations import translate
 from ..core.iterative.generalized.search import Plan, Search
@@ -331,7 +332,7 @@ class GeneralizedRRR(Model):
     ) -> Selector:  # fmt: skip
         return make_selector(
             self._translation.problem, criterion, df_method, min_rank, max_rank,
-            max_df_fraction=max_df_fraction, criteria=CRITERIA,
+            max_df_fraction=max_df_fraction, criteria=LIKELIHOOD_CRITERIA,
         )  # fmt: skip
 
     def _select(self, plan: Plan, selector: Selector) -> GeneralizedRRRResults:

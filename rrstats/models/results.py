@@ -129,8 +129,9 @@ class Results(ABC, Generic[FitT]):
 
         Parameters
         ----------
-        crit : {"aic", "bic", "hqic"}, default "aic"
-            The price is 2, log(`nobs`) or 2 log(log(`nobs`)).
+        crit : {"aic", "aicc", "bic", "hqic"}, default "aic"
+            The price is 2 for "aic", log(`nobs`) for "bic" and 2 log(log(`nobs`)) for "hqic". With
+            k parameters and N observed cells it is 2 N / (N - k - 1) for "aicc".
         """
         return self._fit.information(check_choice("crit", crit, LIKELIHOOD_CRITERIA))
 

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import multivariate_normal
 
-from rrstats import RRR
+from rrstats import RRR, GeneralizedRRR
 from tests.helpers import draw
 
 Y, X = draw(80, 3, 3, rank=3)
@@ -59,3 +59,13 @@ def test_the_true_formula_wins_by_the_same_margin_in_any_units(metric, rival):
 def test_an_unknown_criterion_is_refused():
     with pytest.raises(ValueError, match="crit must be one of 'aic', 'bic', 'hqic'"):
         RRR(Y, X).fit().info_criteria("gcv")
+
+
+def test_aicc_corrects_aic_for_the_number_of_cells():
+    Y, X = draw()
+    linear = RRR(Y, X).fit(2)
+    k = linear.df_model + 1
+    expected = linear.info_criteria("aic") + 2 * k * (k + 1) / (Y.size - k - 1)
+    assert linear.info_criteria("AICc") == pytest.approx(expected)
+    counts = GeneralizedRRR(np.abs(Y).round(), X, family="poisson").fit_regularized()
+    assert counts.info_criteria("aicc") == pytest.approx(counts.path["aicc"].min())

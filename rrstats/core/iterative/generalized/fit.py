@@ -5,22 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...criteria import Selector
-from ...fit import LIKELIHOOD_CRITERIA, Factors, Fit, information_price
+from ...fit import Factors, Fit, charge
 from ...linalg import Array
 from ...path import Path
 from .likelihood import Families
 
-CRITERIA = ("aicc", *LIKELIHOOD_CRITERIA)
-
-
-def charge(criterion: str, parameters: Array | float, nobs: int, n_cells: int) -> Array:
-    """What a criterion adds to -2 log-likelihood."""
-    if criterion != "aicc":
-        return np.asarray(information_price(criterion, nobs) * parameters)
-    # Unlike AIC, this outgrows a Gaussian log-likelihood as the fit nears saturation.
-    room = np.asarray(n_cells - parameters - 1)
-    infinite = np.full(room.shape, np.inf)
-    return np.asarray(np.divide(2 * parameters * n_cells, room, out=infinite, where=room > 0))
+CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
 
 
 @dataclass(frozen=True)

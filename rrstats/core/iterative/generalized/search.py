@@ -8,11 +8,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...criteria import Selector
+from ...fit import charge
 from ...linalg import Array, share
 from ...path import Path
 from ...progress import steps
 from .curvature import degrees_of_freedom
-from .fit import charge
 from .nuclear import default_alphas, nuclear_path
 from .observations import Translation
 from .problem import Point, point_at
