@@ -70,7 +70,9 @@ class GeneralizedRRRResults(GeneralizedCovariance):
     def path(self) -> pd.DataFrame:
         """One row for each candidate that was fitted.
 
-        A candidate that did not converge has no exact df, and shows the naive.
+        Each `deviance` is at that candidate's own dispersions, so for the negative binomial compare
+        `llf` or `deviance_explained`. A candidate that did not converge has no exact df, and shows
+        the naive.
         """
         return generalized_path_table(self._fit)
 

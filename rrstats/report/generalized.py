@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,12 @@ _MEASURES = (
         in_glance="deviance.explained", in_r="deviance.explained",
     ),
 )  # fmt: skip
+# Deviances at different dispersions, or in different units, cannot be read down a column.
+_MEASURES_WITH_DISPERSIONS = (
+    _MEASURES[0],
+    replace(_MEASURES[1], heading=None),
+    replace(_MEASURES[2], heading="explained"),
+)
 
 
 def generalized_path_table(fit: GeneralizedFit) -> pd.DataFrame:
@@ -63,7 +70,7 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
         params=params,
         notes=[*_on_responses(fit, labels), *_on_search(fit, labels)],
         family=fit.families.names[0] if len(families) == 1 else "mixed",
-        measures=_MEASURES,
+        measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
 
 
@@ -126,6 +133,11 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         yield (
             "The deviance has the Gaussian responses in their own units. The share that is "
             "explained has them standardised."
+        )
+    if np.any(fit.families.are("negativebinomial") & fit.families.estimated):
+        yield (
+            "Each fit has its own dispersions. Its share explained compares its deviance with "
+            "that of rank 0 at those same dispersions."
         )
     if labels.response_levels:
         pairs = zip(labels.responses, labels.response_levels, strict=True)

@@ -511,3 +511,12 @@ def test_a_class_that_a_level_lacks_in_training_is_not_scored():
     results = model(data, "multinomial", ALL + " + Condition(factor(site))").fit_cv(folds=4, rng=0)
     assert results.rank > 0
     assert results.path["cv_error"].max() < 2 * np.log(4) * 1.25
+
+
+def test_the_summarys_table_is_on_the_scale_of_its_share_explained():
+    results = model(frame("negativebinomial"), "negativebinomial").fit(1)
+    lines = [line.split() for line in str(results.summary()).splitlines()]
+    header, chosen = (next(line for line in lines if line[:1] == [key]) for key in ("rank", "->"))
+    assert header[:3] == ["rank", "log-lik.", "explained"]
+    assert chosen[3] == f"{1 - results.deviance / results.null_deviance:.3f}"
+    assert "at those same dispersions" in summary_text(results)
