@@ -9,7 +9,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from types import ModuleType
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -17,6 +17,22 @@ _R = TypeVar("_R")
 
 class FormulaError(ValueError):
     """A formula cannot be read, or cannot be evaluated on the data."""
+
+
+class UnavailableError(ValueError, AttributeError):
+    """This fit lacks what was asked for. `hasattr` and `inspect` take that for an answer."""
+
+
+class ExplainsMembers:
+    """A property that cannot be had raises `UnavailableError`, with the reason."""
+
+    if not TYPE_CHECKING:  # or any name would pass the type check
+
+        def __getattribute__(self, name: str) -> Any:
+            try:
+                return object.__getattribute__(self, name)
+            except ValueError as error:
+                raise UnavailableError(str(error)).with_traceback(error.__traceback__) from None
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:

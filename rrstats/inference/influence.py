@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._errors import ExplainsMembers
 from ..core.linalg import Array, row_squares, share
 from ..core.linear_fit import LinearFit
 from ..core.spectral.df import factor_quotients, squared_gaps
@@ -65,7 +66,7 @@ class _Derivative:
         return result
 
 
-class Influence:
+class Influence(ExplainsMembers):
     """How much each observation moves the fit, from `RRRResults.get_influence`.
 
     The rank, the penalty and the metric are held fixed.

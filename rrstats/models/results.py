@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 import pandas as pd
 
 from .._errors import (
+    ExplainsMembers,
     check_choice,
     check_flag,
     explains_keywords,
@@ -40,7 +41,7 @@ def warn_unless_converged(fit: FitT) -> FitT:
     return fit
 
 
-class Results(ABC, Generic[FitT]):
+class Results(ABC, ExplainsMembers, Generic[FitT]):
     _format: saved_model.FitFormat[FitT]
     _shares_of = "response variation"
 

@@ -1,6 +1,7 @@
 """Every public member of the generalised results, on every odd model."""
 
 import functools
+import inspect
 import tempfile
 import warnings
 from pathlib import Path
@@ -187,3 +188,9 @@ def test_the_answers_agree_with_each_other(model):
     assert squares == pytest.approx(results.deviance, rel=1e-6, abs=1e-6)
     if model != "zero weights" and "no intercept" not in model:
         close(results.scores.cov(), np.eye(results.rank), 1e-6)
+
+
+@pytest.mark.parametrize("model", ["nuclear", "loaded without rows"])
+def test_what_a_fit_lacks_is_no_attribute(model):
+    present = dict(inspect.getmembers(build(model)[0]))
+    assert ("bse" in present, "resid" in present) == (model != "nuclear", model == "nuclear")

@@ -1,6 +1,7 @@
 """Every public member of the results, on every odd model."""
 
 import functools
+import inspect
 import tempfile
 from pathlib import Path
 
@@ -320,3 +321,12 @@ def test_the_answers_agree_with_each_other(model, tmp_path):
         assert results.get_influence().leverage.sum().sum() == pytest.approx(results.df_model)
     results.save(tmp_path / "model")
     assert str(RRRResults.load(tmp_path / "model").summary()) == str(results.summary())
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_what_a_fit_lacks_is_no_attribute(model):
+    results, _ = build(model)
+    present = dict(inspect.getmembers(results))
+    for member in REFUSALS.get(model, {}):
+        is_property = isinstance(getattr(RRRResults, member), property)
+        assert (member in present) == hasattr(results, member) == (not is_property)
