@@ -57,6 +57,10 @@ class LinearFit(Fit):
         return self.reduction.nobs
 
     @property
+    def design_rank(self) -> int:
+        return self.reduction.design_rank
+
+    @property
     def df_model(self) -> float:
         return self.df_exact + self.reduction.control_rank * self.reduction.n_responses
 

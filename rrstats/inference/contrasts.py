@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import quoted
-from ..core.linalg import Array, share
+from ..core.linalg import Array, row_squares, share, thin_svd
 from ..design.design import Labels
 from ..formula.constraints import parse_constraints
 from .uncertainty import Uncertainty, by_response, t_ratios
+
+_SINGULAR = 1e-13
+# The level of a preliminary test, and so the most that it can add to the size of the main one.
+_NO_DOUBT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -74,41 +78,97 @@ def t_test(
 def wald_test(
     known: Uncertainty, hypothesis: Hypothesis, labels: Labels, responses: list[int]
 ) -> pd.DataFrame:
-    from scipy.special import fdtrc
-
-    fixed, exog = known.split(hypothesis.matrix)
-    if not known.fit.reduction.is_estimable(fixed, exog).all():
+    if not known.is_estimable(hypothesis.matrix).all():
         raise ValueError(
             "The hypothesis involves aliased coefficients, which the data do not determine."
         )
-    location = np.hstack(known.fit.reduction.locate(fixed, exog))
-    count = _rank(location @ location.T)
-    if _rank_with_targets(hypothesis) > count:
+    matrix, targets = _orthonormal(known, hypothesis.matrix, hypothesis.targets)
+    if _rank_with_targets(hypothesis) > len(matrix):
         raise ValueError("The hypothesis contradicts itself: no coefficients satisfy all of it.")
-    statistics = []
+    matrix, targets = _not_implied_by_rank(known, hypothesis) or (matrix, targets)
+    statistics, location = [], known.locate(matrix)
     for at in responses:
-        covariance = known.covariance(location, at)
-        if count == 0 or _rank(covariance) < count:
+        misses = matrix @ known.fit.coefficients[:, at] - targets
+        statistics.append(_f_ratio(misses, known.covariance(location, at)))
+        if np.isnan(statistics[-1]):
             raise ValueError(
                 f"For {labels.responses[at]!r} there is too little variation to test this "
                 "hypothesis: the fit is exact or of rank 0, or there are too few clusters."
             )
-        misses = hypothesis.matrix @ known.fit.coefficients[:, at] - hypothesis.targets
-        misses = share(misses, np.sqrt(np.diagonal(covariance)))
-        inverse = np.linalg.pinv(_correlations(covariance), rtol=_SINGULAR, hermitian=True)
-        statistics.append(misses @ inverse @ misses / count)
     return pd.DataFrame(
         {
             "statistic": statistics,
-            "df_num": count,
+            "df_num": len(matrix),
             "df_denom": known.df,
-            "pvalue": fdtrc(count, known.df, statistics),
+            "pvalue": known.f_tail_areas(np.array(statistics), len(matrix)),
         },
         index=pd.Index([labels.responses[at] for at in responses], name="response"),
     )
 
 
-_SINGULAR = 1e-13
+def _orthonormal(known: Uncertainty, matrix: Array, targets: Array) -> tuple[Array, Array]:
+    """The same hypothesis, in as few rows as it takes, and free of the predictors' units."""
+    location = known.locate(matrix)
+    scales = share(1.0, np.sqrt(row_squares(location)))
+    left, values, _ = thin_svd(location * scales[:, None])
+    independent = values**2 > _SINGULAR * values[:1] ** 2
+    mixing = (left[:, independent] / values[independent]).T * scales
+    return mixing @ matrix, mixing @ targets
+
+
+def _not_implied_by_rank(known: Uncertainty, hypothesis: Hypothesis) -> tuple[Array, Array] | None:
+    """The hypothesis in fewer restrictions, if the rank makes the others follow from them.
+
+    A response's slopes are L R, with r numbers in R. If the hypothesis says that C L R = 0, and
+    C L has rank r, then it says only that R = 0, however many rows C has.
+    """
+    rank, matrix, targets = known.fit.rank, hypothesis.matrix, hypothesis.targets
+    if rank in (0, known.max_rank) or len(matrix) <= rank:
+        return None
+    fixed = known.split(matrix)[0]
+    turn, values, _ = np.linalg.svd(share(fixed, np.abs(fixed).max(axis=0)))
+    others, of_slopes = np.split(turn.T, [np.count_nonzero(values > 1e-10)])
+    # Rows that repeat others leave nothing but rounding error.
+    slopes, offsets = (of_slopes @ part for part in (matrix, targets))
+    slopes[np.abs(slopes) <= 1e-12 * np.abs(matrix).max(axis=0)] = 0.0
+    if len(slopes) <= rank or np.any(np.abs(offsets) > 1e-12 * np.abs(targets).max()):
+        return None
+    slopes, _ = _orthonormal(known, slopes, offsets)
+    directions = _spanned_by_factors(known, slopes) if len(slopes) > rank else None
+    if directions is None:
+        return None
+    fewer = np.vstack([others @ matrix, directions.T @ slopes])
+    return fewer, np.append(others @ targets, np.zeros(rank))
+
+
+def _spanned_by_factors(known: Uncertainty, slopes: Array) -> Array | None:
+    """A basis of C L, if a test leaves no doubt that its last singular value is not zero."""
+    rank, location, coefficients = known.fit.rank, known.locate(slopes), known.fit.coefficients
+    responses = range(coefficients.shape[1])
+    sizes = np.sqrt([np.trace(known.covariance(location, at)) for at in responses])
+    effects = share(slopes @ np.where(np.isfinite(coefficients), coefficients, 0.0), sizes)
+    left, _, right = np.linalg.svd(effects, full_matrices=len(slopes) > len(sizes))
+    if len(slopes) < known.fit.design_rank:
+        rest, weights = left[:, rank - 1 :].T, right[rank - 1]
+        # By Cauchy and Schwarz, this bounds the covariance however the responses are correlated.
+        bound, total, location = 0.0, 0.0, rest @ location
+        for at in np.flatnonzero(weights * sizes).tolist():
+            covariance = known.covariance(location, at) / sizes[at] ** 2
+            spread = np.sqrt(np.trace(covariance))
+            bound += abs(weights[at]) * share(covariance, spread)
+            total += abs(weights[at]) * spread
+        ratio = _f_ratio(rest @ effects @ weights, np.asarray(bound * total))
+        if not known.f_tail_areas(np.array(ratio), len(rest)) < _NO_DOUBT:
+            return None
+    return np.asarray(left[:, :rank])
+
+
+def _f_ratio(misses: Array, covariance: Array) -> float:
+    """NaN if the covariance is singular."""
+    if not len(misses) or _rank(covariance) < len(misses):
+        return np.nan
+    misses = misses / np.sqrt(np.diagonal(covariance))
+    return float(misses @ np.linalg.solve(_correlations(covariance), misses) / len(misses))
 
 
 def _correlations(covariance: Array) -> Array:

@@ -77,6 +77,22 @@ class Uncertainty:
         n_fixed = len(self.fit.reduction.z_inverse)
         return matrix[:, :n_fixed], matrix[:, n_fixed:]
 
+    @property
+    def max_rank(self) -> int:
+        return self.fit.problem.max_rank
+
+    def locate(self, matrix: Array) -> Array:
+        """The same functions, in the orthonormal bases."""
+        return np.hstack(self.fit.reduction.locate(*self.split(matrix)))
+
+    def is_estimable(self, matrix: Array) -> Array:
+        return self.fit.reduction.is_estimable(*self.split(matrix))
+
+    def f_tail_areas(self, ratios: Array, count: int) -> Array:
+        from scipy.special import fdtrc
+
+        return np.asarray(fdtrc(count, self.df, ratios))
+
     def critical_value(self, alpha: float) -> float:
         from scipy.special import stdtrit
 

@@ -102,6 +102,7 @@ class LinearHypotheses(LinearInference):
     def wald_test(self, r_matrix: Any, *, response: Hashable = None) -> pd.DataFrame:
         """Test the hypotheses jointly, by an F test for each response.
 
+        Below full rank, equations that the rank makes redundant do not count in `df_num`.
         The arguments are as for :meth:`t_test`. To test a term on all responses at once, see
         :meth:`mv_test` and :meth:`anova`.
         """

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.stats import kstest
 
 from rrstats import RRR, RRRResults
 from tests.helpers import close, draw, formula_data
@@ -77,6 +78,43 @@ def test_the_covariance_across_responses_gives_that_of_their_difference(options)
     whole, difference = results.cov_params(), np.kron([1, 0, -1, 0], np.eye(6))
     close(difference @ whole.to_numpy() @ difference.T, peer.cov_params())
     close(whole.loc["y3", "y3"], results.cov_params("y3"))
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_joint_tests_below_full_rank_hold_their_size(rank):
+    """The third response has no slopes, the fourth has small ones, and x6 to x10 are idle."""
+    rng, rows = np.random.default_rng(0), np.eye(11)
+    slopes = np.outer(rows[1:4, 1:].sum(axis=0), [1, 1, 0, 0.15, 0])
+    slopes += (rank - 1) * np.outer(rows[3, 1:] - rows[4, 1:] + rows[5, 1:], [1, 0, 0, 0, 1])
+    true = {
+        "all slopes": (rows[1:], "y3", rank),
+        "some slopes": (rows[1:7], "y3", rank),
+        "with the intercept": (rows, "y3", rank + 1),
+        "idle predictors": (rows[6:], "y1", 5),
+        "at their values": ((rows[1:], slopes[:, 1]), "y2", 10),
+    }
+    pvalues, found = {name: [] for name in [*true, "robust"]}, np.zeros(2)
+    for _ in range(120):
+        exog = rng.normal(size=(200, 10))
+        model = RRR(exog @ slopes + rng.normal(size=(200, 5)), exog)
+        results = model.fit(rank)
+        for name, (hypothesis, response, count) in true.items():
+            test = results.wald_test(hypothesis, response=response).iloc[0]
+            assert test["df_num"] == count
+            pvalues[name].append(test["pvalue"])
+        robust = results.get_robustcov_results("HC3")
+        pvalues["robust"].append(robust.wald_test(rows[1:]).loc["y3", "pvalue"])
+        found += [f.wald_test(rows[1:]).loc["y4", "pvalue"] < 0.05 for f in (results, model.fit(5))]
+    for name, values in pvalues.items():
+        assert kstest(values, "uniform").pvalue > 0.005, name
+    assert found[0] > 1.2 * found[1]
+
+
+def test_the_restrictions_do_not_depend_on_how_they_are_written():
+    results = RRR(Y, X * [1e-6, 1, 1, 1e6, 1] + 100).fit(2)
+    expected = results.wald_test(np.eye(6)[1:])
+    assert (expected["df_num"] == 2).all()
+    close(results.wald_test("x1, x2 + x3, x2 - x3, x4, x5, x2 = x5"), expected, 1e-6)
 
 
 def test_only_what_the_design_determines_is_tested():
