@@ -2,6 +2,7 @@
 
 import collections
 import pickle
+import tracemalloc
 
 import dask.dataframe as dd
 import numpy as np
@@ -520,3 +521,17 @@ def test_the_summarys_table_is_on_the_scale_of_its_share_explained():
     assert header[:3] == ["rank", "log-lik.", "explained"]
     assert chosen[3] == f"{1 - results.deviance / results.null_deviance:.3f}"
     assert "at those same dispersions" in summary_text(results)
+
+
+def test_a_large_penalised_fit_stores_no_hessian():
+    Y, X = draw_table("poisson", 300, 150, 20, 3)
+    one = GeneralizedRRR(Y, X + X[:, :1], family="poisson")
+    tracemalloc.start()
+    results = one.fit_regularized(alpha=30)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    unknowns = 150 * results.rank
+    assert results.converged
+    assert unknowns > 2000
+    assert peak < 8 * unknowns**2 / 4
+    assert "estimated from 16 fixed probes" in summary_text(results)

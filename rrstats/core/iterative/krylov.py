@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..fit import Note
 from ..linalg import Array, invert_upper, share
 
 Operator: TypeAlias = Callable[[Array], Array]
@@ -15,6 +16,11 @@ N_PROBES = 16
 _MAX_STEPS = 500
 # Collinear columns leave a Hessian singular, in directions that do not move the fit.
 _JITTER = 1e-10
+
+ESTIMATED_DF = Note(
+    f"The formula for the df has over {MAX_DENSE} unknowns here, so its trace is "
+    f"estimated from {N_PROBES} fixed probes."
+)
 
 
 def conjugate_gradients(apply: Operator, target: Array, diagonal: Array, tolerance: float) -> Array:

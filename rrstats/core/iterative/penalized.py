@@ -15,15 +15,9 @@ from ..path import Path
 from ..problem import Problem
 from ..solution import Solution
 from ..spectral.rank import RankConstraint
-from . import krylov
 
 # The grid stops once shrinkage adds less to the loss than this share of df times the variance.
 _NEGLIGIBLE = 0.05
-
-ESTIMATED_DF = Note(
-    f"The formula for the df has over {krylov.MAX_DENSE} unknowns here, so its trace is "
-    f"estimated from {krylov.N_PROBES} fixed probes."
-)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,14 @@ import numpy as np
 from ...linalg import Array, row_squares
 from .elimination import Elimination
 from .hessian import Chart, hessian, information_for_df
+from .implicit import ImplicitHessian, is_large
 from .problem import Point
 
 
 def degrees_of_freedom(point: Point) -> float:
     """The sum over the cells of d mean / d response, with the dispersions held: tr(H+ I)."""
+    if is_large(point):
+        return ImplicitHessian(point).probed_df()
     chart = Chart.at(point)
     system = Elimination.of(hessian(chart))
     if system.damping > 1e-6:  # not a minimum, so the fit has no derivative

@@ -66,6 +66,13 @@ class Derivatives:
     # For classes, each row's matrix of second derivatives is diag(observed) less this row's square.
     coupling: Array | None = None
 
+    def weigh(self, changes: Array) -> Array:
+        """Each row's matrix of second derivatives, times its change of the linear predictors."""
+        weighed: Array = self.observed * changes
+        if self.coupling is not None:
+            weighed -= self.coupling * np.sum(self.coupling * changes, axis=1, keepdims=True)
+        return weighed
+
 
 @dataclass(frozen=True)
 class DispersionDerivatives:

@@ -8,6 +8,7 @@ from ...linalg import Array
 from ...progress import steps
 from .elimination import Elimination
 from .hessian import Chart, gradient, hessian
+from .implicit import ImplicitHessian
 from .problem import Point, point_at
 
 # Tolerances are on g' H^-1 g: the squared distance to the optimum, in standard errors.
@@ -63,6 +64,23 @@ def minimise(
         if np.abs(point.eta).max() > max_eta:
             return Solution(point, False, iteration)
     return Solution(point, False, maxiter)
+
+
+def minimise_implicitly(point: Point) -> Solution:
+    """For a penalised fit, without storing the Hessian. The dispersions take steps of their own."""
+    tolerance = TOLERANCE * point.problem.unit
+    for iteration in steps(iter(range(1, MAX_ITERATIONS + 1)), "Newton steps"):
+        refitted = fit_own(point, tolerance, 1)
+        point = refitted.point
+        chart = Chart(point, np.eye(len(point.left)), np.ones(point.left.T.shape, dtype=bool))
+        by_own, by_left = gradient(chart, dispersions=False)
+        own, left = ImplicitHessian(point).solve(-by_own, -chart.unpack(by_left))
+        decrement = -float(np.vdot(by_own, own) + by_left @ chart.pack(left.T))
+        moved = _search(chart, own, chart.pack(left.T), decrement)
+        if moved is None or (decrement <= tolerance and refitted.converged):
+            return Solution(moved or point, decrement <= tolerance, iteration)
+        point = moved
+    return Solution(point, False, MAX_ITERATIONS)
 
 
 def _search(chart: Chart, own: Array, left: Array, decrement: float) -> Point | None:

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...linalg import Array
-from .newton import TOLERANCE, Solution, minimise
+from .implicit import is_large
+from .newton import TOLERANCE, Solution, minimise, minimise_implicitly
 from .problem import Point
-from .proximal import descend
 from .ranks import Null, Optimum, full_rank
 
 _GRID_SIZE, _GRID_DEPTH = 41, 1e-4
 _ROUNDS = 30
-# Entries of L beyond which many cheap steps beat a few of Newton's.
+# Entries of L beyond which conjugate gradients beat factorising the Hessian.
 _LARGE_SYSTEM = 300
 
 
@@ -55,13 +55,10 @@ def nuclear_path(
 def _solve(point: Point, cap: int) -> Solution:
     """Alternate Newton's method with adding the factors that the score calls for."""
     point = _grown(point, cap) or point
-    if point.left.size > _LARGE_SYSTEM and cap >= point.problem.max_rank:
-        solution = descend(point)
-        point = _pruned(solution.point)
-        if solution.converged:
-            return replace(solution, point=point)
     for _ in range(_ROUNDS):
-        solution = minimise(point)
+        # Without a cap the problem is convex, so that the gradient alone tells a minimum.
+        is_cheaper = point.left.size > _LARGE_SYSTEM and cap >= point.problem.max_rank
+        solution = (minimise_implicitly if is_cheaper or is_large(point) else minimise)(point)
         point = _pruned(solution.point)
         grown = _grown(point, cap)
         if grown is None and (solution.converged or point.rank == solution.point.rank):

@@ -7,6 +7,8 @@ import numpy as np
 from ...dependences import dependences
 from ...fit import Note
 from ...linalg import Array, share
+from ..krylov import ESTIMATED_DF
+from .implicit import is_large
 from .observations import Observations
 from .problem import Point
 from .search import Candidate, Search
@@ -77,6 +79,8 @@ def remarks(
             f"The weights count as repeated rows or as trials: the {reduction.nobs} rows stand "
             f"for {reduction.total_weight:.6g}. Their scale affects the rank and the errors."
         )
+    if is_large(point):
+        yield ESTIMATED_DF
     held = ~np.isnan(data.families.given_dispersion)
     yield from about(
         np.flatnonzero(held),

@@ -111,5 +111,5 @@ class _Descent:
     def _solution(self, point: NuclearPoint) -> Solution:
         is_large = n_unknowns(point.rank, len(point.values)) > krylov.MAX_DENSE
         left = self._to_predictors @ point.left if point.rank else self._to_predictors[:, :0]
-        axes, notes = point.axes[:, : point.rank], [penalized.ESTIMATED_DF] * is_large
+        axes, notes = point.axes[:, : point.rank], [krylov.ESTIMATED_DF] * is_large
         return penalized.solution_from(self._problem, left, axes, notes)

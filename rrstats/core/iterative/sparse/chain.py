@@ -133,5 +133,5 @@ class Setting:
         left = np.zeros((self.problem.reduction.n_predictors, found.right.shape[1]))
         left[self.columns[found.columns]] = self.multipliers[found.columns, None] * found.left
         notes = [_KNOWN_WEIGHTS] * (self.pilot is not None)
-        notes += [penalized.ESTIMATED_DF] * (len(found.groups) > krylov.MAX_DENSE)
+        notes += [krylov.ESTIMATED_DF] * (len(found.groups) > krylov.MAX_DENSE)
         return penalized.solution_from(self.problem, left, found.right, notes)

@@ -8,8 +8,10 @@ import pytest
 from scipy import optimize
 
 from rrstats import RRR
+from rrstats.core.iterative import krylov
 from rrstats.core.iterative.generalized import nuclear
 from rrstats.core.iterative.generalized.curvature import covariances, degrees_of_freedom
+from rrstats.core.iterative.generalized.implicit import ImplicitHessian
 from rrstats.core.iterative.generalized.likelihood import Families, Likelihood
 from rrstats.core.iterative.generalized.newton import fit_own, minimise
 from rrstats.core.iterative.generalized.observations import Observations, translate
@@ -143,7 +145,7 @@ def test_an_extreme_probability_is_not_separation():
     assert optimum.sound
 
 
-@pytest.mark.parametrize("large_system", [0, 10**6], ids=["proximal", "newton"])
+@pytest.mark.parametrize("large_system", [0, 10**6], ids=["implicit", "stored"])
 @pytest.mark.parametrize("family", FAMILIES, ids=str)
 def test_the_nuclear_fit_meets_the_conditions_for_a_minimum(family, large_system, monkeypatch):
     monkeypatch.setattr(nuclear, "_LARGE_SYSTEM", large_system)
@@ -170,3 +172,15 @@ def test_a_general_optimiser_does_no_better():
         return problem.likelihood.loss(eta, np.exp(theta[11:])[[0, 0, 0, 1]]).sum()
 
     assert optimize.minimize(loss, np.full(13, 0.2)).fun == pytest.approx(best.loss, abs=1e-6)
+
+
+@pytest.mark.parametrize("cap", [None, 2])
+@pytest.mark.parametrize("family", FAMILIES, ids=str)
+def test_the_df_of_a_large_fit_are_estimated_without_its_hessian(family, cap, monkeypatch):
+    null = null_of(family, *draw_table(family, 60, 8, 4), penalised=True)
+    point = next(nuclear.nuclear_path(null, [5], cap)).point
+    exact = degrees_of_freedom(point)
+    monkeypatch.setattr(krylov, "N_PROBES", 300)
+    # Each probe's variance is at most twice the df.
+    error = np.sqrt(2 * (exact - point.problem.df_fixed) / 300)
+    assert ImplicitHessian(point).probed_df() == pytest.approx(exact, abs=3 * error)
