@@ -242,6 +242,21 @@ def test_adaptive_divides_by_the_norms_of_the_plain_fit():
 # The search
 
 
+def test_on_wide_data_correlated_errors_do_not_run_up_the_first_stage():
+    rng = np.random.default_rng(0)
+    exog = rng.normal(size=(40, 150))
+    endog = exog[:, :6] @ rng.normal(size=(6, 2)) @ rng.normal(size=(2, 30)) / 2
+    endog += rng.normal(size=(40, 6)) @ rng.normal(size=(6, 30)) / 3 + rng.normal(size=(40, 30)) / 2
+    model = RRR(endog, exog)
+    assert model.fit_regularized("sparse", max_rank=5).rank > 3  # what GCV alone does
+    free, capped = (
+        model.fit_regularized("sparse", adaptive=True, criterion="bic", max_rank=most)
+        for most in (None, 3)
+    )
+    assert free.rank == 2
+    assert free.params.equals(capped.params)
+
+
 def test_adaptive_finds_the_rank_and_the_predictors():
     results = RRR(*sparse_data(60, 150, 10)).fit_regularized(
         "sparse", adaptive=True, criterion="bic"

@@ -109,9 +109,16 @@ class Sparse(PenalizedEstimator):
         return np.inf if scores is None else float(scores[eligible].min(initial=np.inf))
 
     def _choose_pilot(self, problem: Problem, selector: Selector) -> tuple[int, float]:
-        by_gcv = replace(selector, criterion="gcv", df_method="exact")
-        plain, solved = replace(self, adaptive=False, alphas=None).search(problem, by_gcv)
-        position = replace(by_gcv, min_rank=0).choose(problem, self.path_of(solved))
+        """GCV picks a generous set of predictors. On wide data it would also run up the rank."""
+        by_gcv = replace(selector, criterion="gcv", df_method="exact", min_rank=0)
+        is_wide = problem.reduction.design_rank > problem.reduction.residual_rows
+        for_rank = replace(by_gcv, criterion="bic") if is_wide and self.limits is None else by_gcv
+        plain, solved = replace(self, adaptive=False, alphas=None).search(
+            problem, replace(for_rank, min_rank=selector.min_rank)
+        )
+        path = self.path_of(solved)
+        rank = max(int(path.rank[for_rank.choose(problem, path)]), selector.min_rank, 1)
+        position = replace(by_gcv, max_rank=rank).choose(problem, path)
         return int(plain._grid[0][position]), solved[position].alpha
 
     def _setting(self, problem: Problem) -> Setting:
