@@ -67,7 +67,7 @@ def _scorable(test: Observations, trained: Search) -> Observations:
     if not test.families.joint:
         return replace(test, endog=np.where(translation.spread(unknown, True), np.nan, test.endog))
     chances = test.families.mean(test.linear_predictor(translation.coefficients(null.point)))
-    unknown = translation.spread(unknown.any(axis=1)[:, None], True) & (chances < EDGE)
+    unknown = translation.spread(np.any(unknown, axis=1, keepdims=True), True) & (chances < EDGE)
     return test.take(np.flatnonzero(~np.any(unknown & (test.endog == 1), axis=1)))
 
 
