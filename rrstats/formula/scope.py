@@ -30,6 +30,13 @@ from .operators import apply_binary, apply_unary
 from .syntax import Call, Chain, Constant, Group, Node, Unary, deparse, label_of, walk
 
 _RESERVED = ("TRUE", "FALSE", "NA", "NULL", "Inf", "NaN")
+# R's functions along the rows, and the methods of a column that do their work.
+_ALONG_ROWS = {
+    **dict.fromkeys(("lag", "Lag", "L", "shift"), "shift(1) for the value one row earlier"),
+    **dict.fromkeys(("lead", "Lead"), "shift(-1) for the value one row later"),
+    **dict.fromkeys(("diff", "d"), "diff(1) for the change since one row earlier"),
+    **{name: f"{name}()" for name in ("cumsum", "cumprod", "cummax", "cummin")},
+}
 
 
 def caller_namespace(depth: int) -> Mapping[str, Any]:
@@ -191,18 +198,31 @@ class Scope:
         if (aggregate := self.memory.get("aggregate", text)) is not None:
             return copy.deepcopy(aggregate)
         name, own = node.function, self._is_callers(node.function)
-        function = self._callers_function(name, text) if own else _builtin(name)
+        function = self._callers_function(name, text) if own else _builtin(node)
         if name == "cbind" and not own:
             named = (
                 (key or label_of(value), self._operand(value)) for key, value in node.arguments
             )
             return function(*named)
         arguments, keywords = self._arguments(node, r_names=not own)
+        if name.endswith((".shift", ".diff")):  # arithmetic gives -1.0, which pandas refuses
+            arguments = [_whole_as_int(value) for value in arguments]
+            keywords = {key: _whole_as_int(value) for key, value in keywords.items()}
         if hasattr(function, "__is_stateful_transform__"):
             function = functools.partial(stateful(function), self._learner(text))
         elif not own and name in LEARNERS:
             function = functools.partial(function, self._learner(text))
-        result = self._as_result(function(*arguments, **keywords), reshape=own)
+        try:
+            returned = function(*arguments, **keywords)
+        except Exception as error:
+            if not (own and self._is_written_by_caller(name)) or isinstance(error, Pending):
+                raise
+            hiding = ", which hides the built-in one," if _is_builtin(name) else ""
+            raise FormulaError(
+                f"Cannot evaluate {text}: your own function {name}(){hiding} raised "
+                f"{type(error).__name__}: {error}"
+            ) from error
+        result = self._as_result(returned, reshape=own)
         if own and not is_rows(result) and self.columns_in(node):
             # x.mean() must keep its value from the training rows.
             self.memory.set("aggregate", text, plain_constant(result))
@@ -226,6 +246,10 @@ class Scope:
         if own:
             self.memory.set("callers", name, True)
         return own
+
+    def _is_written_by_caller(self, name: str) -> bool:
+        """As against a method of a column, or a function of numpy."""
+        return name in self.context or self.memory.get("owner", name) == "caller"
 
     def _callers_function(self, name: str, text: str) -> Callable[..., Any]:
         is_method = "." in name and name not in self.context
@@ -322,6 +346,11 @@ class Scope:
         root = name.partition(".")[0]
         return [root] if root in self.table.columns else []
 
+    def refuse_unknown_functions(self, node: Node) -> None:
+        for call in (part for part in walk(node) if isinstance(part, Call)):
+            if not (self.is_selector(call) or self._is_callers(call.function)):
+                _builtin(call)
+
     def calls_callers_code(self, node: Node) -> bool:
         calls = (part for part in walk(node) if isinstance(part, Call))
         return any(self._is_callers(call.function) for call in calls)
@@ -336,14 +365,23 @@ def _is_builtin(name: str) -> bool:
     return name in FUNCTIONS or name in LEARNERS or numpy_function(name) is not None
 
 
-def _builtin(name: str) -> Callable[..., Any]:
+def _builtin(call: Call) -> Callable[..., Any]:
+    name = call.function
     function = FUNCTIONS.get(name) or LEARNERS.get(name) or numpy_function(name)
     if function is not None:
         return function
     if name in ("Condition", "offset"):
         raise FormulaError(f"{name}() must stand alone as a term on the right of the formula.")
     hint = did_you_mean(name, [*FUNCTIONS, *LEARNERS, *SELECTORS, "Condition", "offset"])
+    if name in _ALONG_ROWS:
+        first = call.arguments[0][1] if call.arguments else None
+        column = first if isinstance(first, str) and first.isidentifier() else "column"
+        hint = f" With the rows in order, write {column}.{_ALONG_ROWS[name]}."
     raise FormulaError(f"The function {name!r} is neither built in nor one of yours.{hint}")
+
+
+def _whole_as_int(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _reason(error: Exception) -> str:

@@ -281,6 +281,8 @@ def _refuse_overlap(responses: list[Node], terms: list[tuple[Node, ...]], scope:
         whole = [r for r in responses if isinstance(r, str) or len(scope.columns_in(r)) == 1]
         shared = sorted(_columns_in(whole, scope) & _columns_in(variables - callers, scope))
     if shared:
+        for node in itertools.chain(responses, *terms):  # in y ~ lag(y), the fault is lag
+            scope.refuse_unknown_functions(node)
         raise FormulaError(
             f"{quoted(shared)} cannot be both a response and a predictor. Remove it from one side."
         )

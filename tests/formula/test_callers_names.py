@@ -273,3 +273,50 @@ def test_a_function_that_cannot_travel_is_missed_only_at_predict(data, monkeypat
         close(results.params, params("y1 ~ x", data))
         with pytest.raises(FormulaError, match="'f', which was lost when the result was pickled"):
             results.predict(data)
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"),
+    [
+        ("y1 ~ lag(y1)", "y1.shift(1)"),
+        ("y1 ~ x + Condition(abs(dplyr::lag(y1)))", "y1.shift(1)"),
+        ("y1 ~ lag(x)", "x.shift(1)"),
+        ("y1 ~ lead(y1)", "y1.shift(-1)"),
+        ("diff(y1) ~ y1", "y1.diff(1)"),
+        ("y1 ~ cumsum(y1)", "y1.cumsum()"),
+        ("y1 ~ sqr(y1)", "Did you mean 'sqrt'"),
+    ],
+)
+def test_an_unknown_function_of_the_response_is_the_fault(data, formula, advice):
+    with pytest.raises(FormulaError, match="neither built in nor one of yours") as caught:
+        params(formula, data)
+    assert advice in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("method", "periods"), [("shift", 1), ("shift", -1), ("diff", 1), ("diff", -2)]
+)
+def test_the_advice_on_lags_works(data, method, periods):
+    moved = data.assign(moved=getattr(data["y1"], method)(periods))
+    for argument in (periods, f"periods={periods}"):
+        close(params(f"y1 ~ y1.{method}({argument})", data), params("y1 ~ moved", moved))
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("C(g)", r"your own function C\(\), which hides the built-in one, raised KeyError: 'gone'"),
+        ("log(mine(x))", r"evaluate mine\(x\): your own function mine\(\) raised KeyError"),
+        ("tools.mine(x)", r"your own function tools.mine\(\) raised KeyError"),
+        ("mine(x, 2)", r"your own function mine\(\) raised TypeError"),
+        ("mine(log(g))", r"evaluate log\(g\): (?!your own)"),
+        ("x.clip(1, 2, 3, 4)", r"4\): TypeError"),
+    ],
+)
+def test_an_error_says_whose_function_raised_it(data, term, message):
+    def mine(column):
+        raise KeyError("gone")
+
+    context = {"C": mine, "mine": mine, "tools": types.SimpleNamespace(mine=mine)}
+    with pytest.raises(FormulaError, match=message):
+        params(f"y1 ~ {term}", data, context=context)
