@@ -11,24 +11,53 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .._errors import did_you_mean, import_extra, quoted
 
+_CHUNK = 2**16
+_PADDING = re.compile(rb"\0*")
 
-def _unzstd(content: bytes) -> bytes:
+
+def _gunzip(content: bytes) -> Iterator[bytes]:
+    return _chunks(gzip.GzipFile(fileobj=io.BytesIO(content)))
+
+
+def _unzstd(content: bytes) -> Iterator[bytes]:
     arrow = import_extra("pyarrow", "pyarrow", "Reading Zstandard files")
-    return bytes(arrow.CompressedInputStream(arrow.BufferReader(content), "zstd").read())
+    return _chunks(arrow.CompressedInputStream(arrow.BufferReader(content), "zstd"))
 
 
-_STREAMS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d(1AY&SY|\x17rE8P)": bz2.decompress,
-    rb"\xfd7zXZ\0|\]\0\0.\0": lzma.decompress,
-    rb"\x28\xb5\x2f\xfd": _unzstd,
+def _chunks(stream: Any) -> Iterator[bytes]:
+    return iter(lambda: stream.read(_CHUNK), b"")
+
+
+def _every_stream(new_decompressor: Callable[[], Any], content: bytes) -> Iterator[bytes]:
+    """The standard library stops in silence at padding, or at a later stream that is damaged."""
+    at = 0
+    while at < len(content):
+        decompressor = new_decompressor()
+        while not decompressor.eof:
+            if decompressor.needs_input and at == len(content):
+                raise EOFError("it ends too soon")
+            packed = content[at : at + _CHUNK] if decompressor.needs_input else b""
+            at += len(packed)
+            yield decompressor.decompress(packed, _CHUNK)
+        at -= len(decompressor.unused_data)
+        at = padding.end() if (padding := _PADDING.match(content, at)) else at
+
+
+_STREAMS: dict[bytes, Callable[[bytes], Iterator[bytes]]] = {
+    rb"\x1f\x8b": _gunzip,
+    rb"BZh\d(1AY&SY|\x17rE8P)": partial(_every_stream, bz2.BZ2Decompressor),
+    rb"\xfd7zXZ\0|\]\0\0.\0": partial(_every_stream, lzma.LZMADecompressor),
+    rb"\x28\xb5\x2f\xfd|[P-_]\x2a\x4d\x18": _unzstd,  # pzstd starts with a frame to skip
 }
-_ZIP, _TAR = rb"PK(\x03\x04|\x05\x06)", rb"(?s:.{257})ustar(\0| +\0)"
+_ZIP = rb"PK(\x03\x04|\x05\x06)"
+# The oldest kind of tar has no mark but its checksum.
+_TAR = rb"(?s:.{257})ustar(\0| +\0)|(?s:.{148})[0-7]{6}\0 "
 _PACKED = re.compile(b"|".join([*_STREAMS, _ZIP, _TAR]))
 _SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bz2|xz|lzma|zst|zstd)$", re.IGNORECASE)
 R_EXTENSIONS = (".rds", ".rdata", ".rda")
@@ -44,7 +73,7 @@ def decompress(content: bytes, filename: str) -> bytes:
     for start, unpack in _STREAMS.items():
         if re.match(start, content):
             try:
-                return unpack(content)
+                return b"".join(unpack(content))
             except (ValueError, *_DAMAGE) as error:
                 raise _damaged(filename, error) from error
     return content
@@ -79,7 +108,13 @@ def unpacked(file: Path, name: Any) -> Iterator[tuple[Path, Any]]:
 
 def _from_zip(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [member.filename for member in archive.infolist() if not member.is_dir()]
+        entries, end = archive.infolist(), content.rfind(b"PK\x05\x06")
+        # zipfile passes over whatever its directory does not lead it to.
+        stated = int.from_bytes(content[end + 10 : end + 12], "little")
+        first = min((entry.header_offset for entry in entries), default=end)
+        if first or len(entries) < stated < 0xFFFF:
+            raise zipfile.BadZipFile("its directory does not list all that it holds")
+        members = [entry.filename for entry in entries if not entry.is_dir()]
         for part, suffix in _WORKBOOKS.items():
             if part in members:
                 return Path(filename).stem + suffix, content, name
@@ -89,7 +124,12 @@ def _from_zip(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any
 
 def _from_tar(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any]:
     with tarfile.open(fileobj=io.BytesIO(content)) as archive:
-        member, name = _choose(filename, [part.name for part in archive if part.isfile()], name)
+        members = [part.name for part in archive if part.isfile()]
+        # tarfile takes a header that it cannot read for the end, which is really a block of zeros.
+        rest = len(content) - archive.offset
+        if rest < tarfile.BLOCKSIZE or content.count(0, archive.offset) < rest:
+            raise tarfile.ReadError(f"it cannot be read beyond byte {archive.offset}")
+        member, name = _choose(filename, members, name)
         stream = archive.extractfile(member)
         return member, stream.read() if stream else b"", name
 

@@ -1,7 +1,11 @@
 """Archives, Arrow, workbooks, and the files of SAS, SPSS and Stata."""
 
+import bz2
 import datetime
 import gzip
+import io
+import lzma
+import tarfile
 import zipfile
 
 import numpy as np
@@ -30,6 +34,69 @@ def test_compressed_text_whole_and_cut(tmp_path, read, suffix):
     assert read(content, "misnamed.csv").equals(TABLE)
     with pytest.raises(ValueError, match=f"data.csv.{suffix}.*truncated"):
         read(content[:1000], path.name)
+
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lambda content: lzma.compress(content, preset=0),
+    "zst": lambda content: pa.compress(content, "zstd", asbytes=True),
+}
+
+
+def archive_of(suffix, members):
+    stream = io.BytesIO()
+    if suffix == "zip":
+        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+    else:
+        with tarfile.open(fileobj=stream, mode="w") as archive:
+            for name, content in members.items():
+                entry = tarfile.TarInfo(name)
+                entry.size = len(content)
+                archive.addfile(entry, io.BytesIO(content))
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "padding"), [*((suffix, 0) for suffix in PACKERS), ("gz", 4), ("bz2", 4), ("xz", 4)]
+)
+def test_every_stream_is_read(read, monkeypatch, suffix, padding):
+    monkeypatch.setattr("rrstats.readers.compressed._CHUNK", 100)
+    parts = [CSV[:1000], b"", CSV[1000:2000], CSV[2000:]]
+    content = b"".join(PACKERS[suffix](part) + bytes(padding) for part in parts)
+    assert read(content, f"data.csv.{suffix}").equals(TABLE)
+
+
+def test_zstandard_may_start_with_a_frame_to_skip(read):
+    assert read(b"P*M\x18\4\0\0\0size" + PACKERS["zst"](CSV), "data.csv.zst").equals(TABLE)
+
+
+@pytest.mark.parametrize("suffix", PACKERS)
+def test_a_later_stream_that_is_cut_or_damaged(read, suffix):
+    first, second = PACKERS[suffix](b"y,x\n1,2\n"), PACKERS[suffix](b"3,4\n")
+    cut = [second[:length] for length in range(1, len(second))]
+    places = [0] if suffix == "zst" else [0, len(second) // 2, -4]  # Arrow writes no checksum
+    for rest in [*cut, *(second[:at] + b"?" + second[at + 1 :] for at in places), b"3,4\n"]:
+        with pytest.raises(ValueError, match=f"data.csv.{suffix}.*truncated or damaged"):
+            read(first + rest, f"data.csv.{suffix}")
+
+
+def test_an_archive_that_hides_a_later_member(read):
+    members = {"a.csv": b"y,x\n1,2\n", "b.csv": b"y,x\n3,4\n"}
+    tar, zipped = archive_of("tar", members), archive_of("zip", members)
+    comment = zipped.index(b"PK\1\2") + 32  # its length, which here swallows the next entry
+    for content in [
+        *(tar[:length] for length in (1024, 1025, 1300, 1535, 1540)),
+        tar[:1030] + b"?" + tar[1031:],
+        tar[:1024] + bytes(512) + tar[1536:],
+        gzip.compress(tar[:1300]),
+        zipped[:comment] + b"\xff" + zipped[comment + 1 :],
+        *(2 * archive_of(suffix, {"a.csv": CSV}) for suffix in ("tar", "zip")),
+    ]:
+        with pytest.raises(ValueError, match="study cannot be unpacked"):
+            read(content, "study")
 
 
 def test_the_name_within_says_the_kind(tmp_path, read):
