@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import did_you_mean, quoted, warn_user
+from .._errors import did_you_mean, listing, quoted, warn_user
 from .coded import apply_labels, durations
 from .compressed import decompress
 from .r_compact import expand
@@ -20,6 +20,18 @@ from .r_stream import NA_INTEGER, Kind, Node, parse
 
 _ATOMIC = (Kind.LOGICAL, Kind.INTEGER, Kind.REAL, Kind.COMPLEX, Kind.TEXT)
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+# A Period's slots. Its months and years have the mean lengths that lubridate gives them.
+_SECONDS_IN_SLOT = {"minute": 60, "hour": 3600, "day": 86400, "month": 2629800, "year": 31557600}
+# Classes whose attributes are either applied here or known to leave the values as they are.
+_UNDERSTOOD = frozenset((
+    "factor", "Date", "POSIXct", "difftime", "ITime", "Period", "haven_labelled", "labelled",
+    "table", "ts", "zoo", "dates", "times", "units", "errors", "circular", "poly", "basis",
+    "scores", "loadings", "acomp", "rcomp", "impute",
+))  # fmt: skip
+_STRUCTURE = ("class", ".S3Class", "names", "dim", "dimnames", "comment", "display_width")
+# Lists whose elements are the fields of one vector, such as a POSIXlt's years since 1900.
+_RECORDS = frozenset(("POSIXlt", "vctrs_rcrd", "numeric_version", "rle"))
+_CONVERT = "In R, convert such data with as.numeric(), as.POSIXct() or as.matrix(), and save again."
 _POSIX_ZONE = re.compile(r"(?:[A-Za-z]{3,}|<[-+\w]+>)([-+]?)([01]?\d|2[0-3])(?::([0-5]\d))?")
 
 
@@ -71,7 +83,25 @@ class RValue:
 
     @property
     def classes(self) -> list[str]:
-        return self.attribute("class") or []
+        """With those that an S4 class builds on."""
+        return (self.attribute("class") or []) + (self.attribute(".S3Class") or [])
+
+    @property
+    def hides_values(self) -> bool:
+        """Whether its class may keep part of the values elsewhere than in the stored vector."""
+        classes = set(self.classes) - {"AsIs", "matrix", "array"}
+        if not self.is_atomic or not classes or classes & _UNDERSTOOD:
+            return bool(classes & _RECORDS)
+        others = (self._attribute(key) for key in self._stored.attributes if key not in _STRUCTURE)
+        # Complex numbers with a class are pairs of something else, as in nanotime's intervals.
+        return self._node.kind is Kind.COMPLEX or not all(other._is_remark for other in others)
+
+    @property
+    def _is_remark(self) -> bool:
+        """One word or flag, such as a label. An S4 slot holds NULL as a symbol."""
+        kind = self._node.kind
+        is_single = kind in (Kind.TEXT, Kind.LOGICAL) and len(self._node.value) <= 1
+        return is_single or kind is Kind.SYMBOL
 
     def items(self) -> Iterator[tuple[str, "RValue"]]:
         """The elements of a list or pairlist. Unnamed ones are V1, V2, ..."""
@@ -117,6 +147,8 @@ class RValue:
             return self._factor(np.where(missing, -1, values.astype(np.int64) - 1))
         if {"Date", "POSIXct", "difftime", "ITime"}.intersection(classes):
             return self._times(np.where(missing, np.nan, values))
+        if "Period" in classes:
+            return self._period(np.where(missing, np.nan, values))
         if not missing.any():
             return values
         masked = pd.arrays.BooleanArray if values.dtype.kind == "b" else pd.arrays.IntegerArray
@@ -152,6 +184,12 @@ class RValue:
             return times.array
         zone = _zone((self.attribute("tzone") or [""])[0] or "UTC")
         return times.tz_localize("UTC").tz_convert(zone).array
+
+    def _period(self, seconds: Any) -> Any:
+        slots = {slot: np.array(self.attribute(slot) or 0, float) for slot in _SECONDS_IN_SLOT}
+        if any(np.nan_to_num(slots[slot]).any() for slot in ("month", "year")):
+            warn_user("In a Period, a month was taken for 30.4375 days, and a year for 365.25.")
+        return durations(seconds + sum(slots[slot] * _SECONDS_IN_SLOT[slot] for slot in slots))
 
     def _dimnames(self) -> list[list[Any] | None]:
         return [part.tolist() for _, part in self._attribute("dimnames").items()] or [None, None]
@@ -222,6 +260,10 @@ def _find(root: RValue, name: str) -> RValue:
 
 
 def _as_table(name: str, value: RValue) -> pd.DataFrame:
+    if value.hides_values:
+        raise ValueError(
+            f"{name} has the class {quoted(value.classes)}, which is not read. {_CONVERT}"
+        )
     if value.is_list and "data.frame" not in value.classes:
         return _side_by_side(list(value.items()), None)
     table = value.to_pandas()
@@ -232,6 +274,11 @@ def _as_table(name: str, value: RValue) -> pd.DataFrame:
 
 def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> pd.DataFrame:
     """The columns of a matrix X become X[a], X[b], ..., which a formula knows as X."""
+    if hiding := [
+        f"{name!r} ({value.classes[0]})" for name, value in members if value.hides_values
+    ]:
+        warn_user(f"Left out {listing(hiding)}, whose class is not read. {_CONVERT}")
+        members = [(name, value) for name, value in members if not value.hides_values]
     converted = [(name, value.to_pandas()) for name, value in members]
     parts = [(name, part) for name, part in converted if part is not None]
     if index is None:

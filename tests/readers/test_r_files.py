@@ -56,6 +56,29 @@ keep("clocks", lapply(times, format, "%Y-%m-%d %H:%M"))
 keep("pst", data.frame(t = .POSIXct(1.6e9, "PST")))
 keep("na_level", data.frame(g = addNA(factor(c("NA", NA, "EU")))))
 
+slots <- function(...) sapply(c(...), function(slot) "numeric")
+Period <- setClass("Period", slots("year", "month", "day", "hour", "minute"), contains = "numeric")
+Interval <- setClass("Interval", slots("start"), contains = "numeric")
+Duration <- setClass("Duration", contains = "numeric")
+frame <- function(...) structure(list(...), class = "data.frame", row.names = c(NA, -3L))
+period <- function(month) Period(
+  c(0, 1.5, NA), year = month, month = month, day = c(0, -2, NA), hour = c(1, 0, NA),
+  minute = c(30, 0, NA)
+)
+keep("period", frame(t = period(c(0, 0, NA)), d = Duration(c(5400, 1, NA))))
+keep("months", period(c(1, 0, NA)))
+keep("stamps", structure(1:3 * 2^-1074, class = "Stamp", .S3Class = "integer64"))
+hiding <- list(
+  interval = Interval(1:3, start = 4:6), cents = structure(1:3, scale = 100, class = "fixed"),
+  money = structure(1:3, currency = c("EUR", "USD", "EUR"), class = "money"),
+  distances = dist(1:3), clock = as.POSIXlt(.POSIXct(1:3, "UTC"))
+)
+plain <- list(
+  scaled = I(scale(1:3)), series = ts(1:3), line = poly(1:3, 1),
+  tagged = structure(1:3, label = "dose", class = "mine")
+)
+keep("hiding", do.call(frame, c(hiding, plain)))
+
 d <- data.frame(y = c(0.5, NA, 3), n = c(1L, NA, 3L), g = c("é?\\", NA, "a b\n"))
 model <- glm(am ~ wt, binomial, mtcars)
 curve <- nls(mpg ~ a + b / wt, mtcars, list(a = 1, b = 10))
@@ -171,3 +194,26 @@ def test_an_uncompressed_file_cut_anywhere(files, read):
     for length in range(len(content)):
         with pytest.raises(ValueError, match="truncated"):
             read(content[:length], "cut.rds")
+
+
+def test_a_period_is_the_sum_of_its_slots(files):
+    table = read_table(files / "period.rds")
+    table["t"] = table["t"].dt.total_seconds()
+    assert columns(table) == {"t": [5400, 1.5 - 2 * 86400, None], "d": [5400, 1, None]}
+    with pytest.warns(UserWarning, match="a month was taken for 30.4375 days"):
+        span = read_table(files / "months.rds").iloc[0, 0]
+    assert span == pd.Timedelta(days=365.25 + 30.4375, minutes=90)
+
+
+def test_an_s4_class_is_read_as_the_class_that_it_builds_on(files):
+    assert read_table(files / "stamps.rds").iloc[:, 0].tolist() == [1, 2, 3]
+
+
+def test_a_class_that_keeps_values_in_its_attributes_is_left_out(files):
+    hiding = ["interval", "cents", "money", "distances", "clock"]
+    with pytest.warns(UserWarning, match="Left out '" + ".*".join(hiding)):
+        table = read_table(files / "hiding.rds")
+    assert table.columns.tolist() == ["scaled", "series", "line", "tagged"]
+    for name in hiding:
+        with pytest.raises(ValueError, match=f"{name} has the class .* not read"):
+            read_table(files / "hiding.rds", name=name)
