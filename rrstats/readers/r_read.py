@@ -211,6 +211,16 @@ class RValue:
         by_column = {at: values[at * shape[0] : (at + 1) * shape[0]] for at in range(shape[1])}
         return pd.DataFrame(by_column, index=rows).set_axis(columns, axis=1)
 
+    def to_labelled(self) -> pd.Series | pd.DataFrame | None:
+        """As `to_pandas`, with a vector's names as its index."""
+        converted = self.to_pandas()
+        if isinstance(converted, pd.Series) and (names := self._names()):
+            return converted.set_axis(names)
+        return converted
+
+    def _names(self) -> list[Any] | None:
+        return self._dimnames()[0] or self.attribute("names")
+
     def _row_names(self) -> pd.Index:
         names = self.attribute("row.names") or []
         if len(names) == 2 and names[0] is None:  # R's short form for automatic names
@@ -223,7 +233,7 @@ class RValue:
             index = self._row_names()
             names = None if isinstance(index, pd.RangeIndex) else index.tolist()
         else:
-            names = self._dimnames()[0] or self.attribute("names")
+            names = self._names()
         return None if names is None else [str(name) for name in names]
 
     @property
@@ -266,7 +276,7 @@ def _as_table(name: str, value: RValue) -> pd.DataFrame:
         )
     if value.is_list and "data.frame" not in value.classes:
         return _side_by_side(list(value.items()), None)
-    table = value.to_pandas()
+    table = value.to_labelled()
     if table is None:
         raise ValueError(f"{name} is not a data frame, a matrix or a list of them.")
     return table.to_frame(name) if isinstance(table, pd.Series) else table
@@ -279,13 +289,15 @@ def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> 
     ]:
         warn_user(f"Left out {listing(hiding)}, whose class is not read. {_CONVERT}")
         members = [(name, value) for name, value in members if not value.hides_values]
-    converted = [(name, value.to_pandas()) for name, value in members]
+    converted = [(name, value.to_labelled()) for name, value in members]
     parts = [(name, part) for name, part in converted if part is not None]
     if index is None:
         if len(parts) < len(members) or len({len(part) for _, part in parts}) != 1:
             raise _choose_one("These objects do not form one table", members)
         _refuse_other_rows(members)
-        named = [part.index for _, part in parts if not isinstance(part.index, pd.RangeIndex)]
+        # A frame's row numbers stay numbers, though a vector's names repeat them as text.
+        tables_first = sorted((part for _, part in parts), key=lambda part: -part.ndim)
+        named = [part.index for part in tables_first if not isinstance(part.index, pd.RangeIndex)]
         index = named[0] if named else parts[0][1].index
     elif skipped := [name for name, part in converted if part is None]:
         warn_user(f"Left out the list, raw or array columns {quoted(skipped)}.")

@@ -49,6 +49,11 @@ keep("agreed", list(
   X = X, Y = rows(NULL), y = c(a = 1, b = 2, c = 3), Z = data.frame(z = 1:3), W = first
 ))
 
+keep("named", c(a = 1.5, b = NA, c = 3))
+keep("named_factor", factor(c(a = "u", b = "v", c = "u")))
+keep("counts", table(c("a", "b", "c", "c")))
+keep("named_list", list(x = 1:3, y = c(a = 1, b = 2, c = 3)))
+
 zones <- c("UTC-3", "GMT+2", "IST-5:30", "EST5EDT", "Etc/GMT-3")
 times <- lapply(setNames(zones, zones), function(zone) .POSIXct(1.6e9, zone))
 keep("zones", times)
@@ -217,3 +222,18 @@ def test_a_class_that_keeps_values_in_its_attributes_is_left_out(files):
     for name in hiding:
         with pytest.raises(ValueError, match=f"{name} has the class .* not read"):
             read_table(files / "hiding.rds", name=name)
+
+
+@pytest.mark.parametrize(
+    ("name", "last"),
+    [
+        ("named", [1.5, None, 3]),
+        ("named_factor", ["u", "v", "u"]),
+        ("counts", [1, 1, 2]),
+        ("named_list", [1, 2, 3]),
+    ],
+)
+def test_the_names_of_a_vector_are_the_index(files, name, last):
+    table = read_table(files / f"{name}.rds")
+    assert table.index.tolist() == ["a", "b", "c"]
+    assert list(columns(table).values())[-1] == last
