@@ -139,11 +139,14 @@ def _choose(filename: str, members: list[str], name: Any) -> tuple[str, Any]:
     members = [member for member in members if not PurePosixPath(member).name.startswith(".")]
     if name in members:
         return name, None
+    if isinstance(name, list | tuple) and len(name) > 1 and name[0] in members:
+        return name[0], name[1] if len(name) == 2 else name[1:]
     if len(members) == 1:
         return members[0], name
     if not members:
         raise ValueError(f"{filename} is empty.")
-    hint = "" if name is None else did_you_mean(str(name), members)
+    within = " For a sheet or an object within one, give both names, the file's first."
+    hint = "" if name is None else did_you_mean(str(name), members) + within
     raise ValueError(f"{filename} holds {quoted(members, 20)}. Pick one with name=.{hint}")
 
 

@@ -7,7 +7,17 @@ import numpy as np
 from .r_stream import NA_INTEGER, NA_REAL_BITS, Kind, Node
 
 
+def unwrap(node: Node) -> Node:
+    """R wraps a vector to give it attributes without copying it."""
+    while node.kind is Kind.COMPACT and node.value[0].startswith("wrap_"):
+        state = node.value[1]
+        wrapped = state.value[0] if state.kind is Kind.LIST else state.value[0][1]
+        node = Node(wrapped.kind, wrapped.value, node.attributes)
+    return node
+
+
 def expand(node: Node) -> Node:
+    node = unwrap(node)
     if node.kind is not Kind.COMPACT:
         return node
     name, state = node.value
@@ -17,10 +27,6 @@ def expand(node: Node) -> Node:
         if name == "compact_intseq":
             return Node(Kind.INTEGER, values.astype(np.int32), node.attributes)
         return Node(Kind.REAL, values, node.attributes)
-    if name.startswith("wrap_"):
-        first = state.value[0]
-        wrapped = expand(first if state.kind is Kind.LIST else first[1])
-        return Node(wrapped.kind, wrapped.value, node.attributes)
     if name == "deferred_string":
         (_, numbers), (_, options) = state.value
         return Node(Kind.TEXT, _as_character(expand(numbers), options), node.attributes)

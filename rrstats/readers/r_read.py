@@ -15,7 +15,7 @@ import pandas as pd
 from .._errors import did_you_mean, listing, quoted, warn_user
 from .coded import apply_labels, durations
 from .compressed import decompress
-from .r_compact import expand
+from .r_compact import expand, unwrap
 from .r_stream import NA_INTEGER, Kind, Node, parse
 
 _ATOMIC = (Kind.LOGICAL, Kind.INTEGER, Kind.REAL, Kind.COMPLEX, Kind.TEXT)
@@ -40,13 +40,16 @@ def read_r_table(path: Path, name: str | Sequence[str] | None) -> pd.DataFrame:
     if root.is_pairlist and name is None:
         objects = [entry for entry in root.items() if not entry[0].startswith(".")]
         if len(objects) != 1:
-            raise _choose_one(f"{path.name} holds {len(objects)} objects", objects)
-        return _as_table(*objects[0])
+            error = _choose_one(f"{path.name} holds {len(objects)} objects", list(dict(objects)))
+            others = [key for key, value in objects if not value.may_hold_table]
+            raise ValueError(f"{error} These are no tables: {quoted(others)}.") if others else error
+        name = objects[0][0]
     if name is None:
-        return _as_table(path.name, root)
+        return _as_table(path.name, root, "")
     if isinstance(name, str):
-        return _as_table(name, _find(root, name))
-    return _side_by_side([(part.rpartition("$")[2], _find(root, part)) for part in name], None)
+        return _as_table(name, _find(root, name), f"{name}$")
+    members = [(part.rpartition("$")[2], _find(root, part)) for part in name]
+    return _side_by_side(members, None, name)
 
 
 class RValue:
@@ -71,15 +74,20 @@ class RValue:
 
     @property
     def is_pairlist(self) -> bool:
-        return self._node.kind is Kind.PAIRLIST
+        return self._stored.kind is Kind.PAIRLIST
 
     @property
     def is_list(self) -> bool:
-        return self._node.kind is Kind.LIST
+        return unwrap(self._stored).kind is Kind.LIST
 
     @property
     def is_atomic(self) -> bool:
-        return self._node.kind in _ATOMIC
+        return unwrap(self._stored).kind in (*_ATOMIC, Kind.COMPACT)
+
+    @property
+    def may_hold_table(self) -> bool:
+        is_flat = self.is_atomic and len(self.attribute("dim") or []) <= 2
+        return (is_flat or self.is_list) and not self.hides_values
 
     @property
     def classes(self) -> list[str]:
@@ -94,7 +102,7 @@ class RValue:
             return bool(classes & _RECORDS)
         others = (self._attribute(key) for key in self._stored.attributes if key not in _STRUCTURE)
         # Complex numbers with a class are pairs of something else, as in nanotime's intervals.
-        return self._node.kind is Kind.COMPLEX or not all(other._is_remark for other in others)
+        return self._stored.kind is Kind.COMPLEX or not all(other._is_remark for other in others)
 
     @property
     def _is_remark(self) -> bool:
@@ -256,33 +264,49 @@ def _zone(name: str) -> datetime.tzinfo | str:
     return name
 
 
-def _find(root: RValue, name: str) -> RValue:
+def _find(root: RValue, name: str, within: str = "") -> RValue:
     """An object of the file, or by a$b an element of a list."""
-    for part in [name] if name in dict(root.items()) else name.split("$"):
-        members = dict(root.items())
-        if part not in members:
-            raise ValueError(
-                f"There is no object {part!r}.{did_you_mean(part, members)} "
-                f"There are: {quoted(members, 20) or 'no named ones'}."
-            )
-        root = members[part]
-    return root
+    members = list(root.items())
+    found = [value for key, value in members if key == name]
+    if len(found) > 1:
+        raise ValueError(f"{len(found)} objects are called {within + name!r}. Rename them in R.")
+    if found:
+        return found[0]
+    lists = [(key, value) for key, value in members if value.is_list or value.is_pairlist]
+    for key, value in sorted(lists, key=lambda entry: -len(entry[0])):  # a name may hold a $
+        if name.startswith(f"{key}$"):
+            return _find(value, name.removeprefix(f"{key}$"), f"{within}{key}$")
+    if root.is_pairlist and len(members) == len(lists) == 1:  # a lone list need not be named
+        return _find(lists[0][1], name, f"{within}{lists[0][0]}$")
+    offered = _offered(members, within)
+    raise ValueError(
+        f"There is no object {within + name!r}.{did_you_mean(within + name, offered)} "
+        f"There are: {quoted(offered, 20) or 'no named ones'}."
+    )
 
 
-def _as_table(name: str, value: RValue) -> pd.DataFrame:
+def _offered(members: list[tuple[str, RValue]], within: str) -> list[str]:
+    """What name= takes for those that could be data."""
+    return [within + name for name, value in members if value.may_hold_table]
+
+
+def _as_table(name: str, value: RValue, within: str) -> pd.DataFrame:
     if value.hides_values:
         raise ValueError(
             f"{name} has the class {quoted(value.classes)}, which is not read. {_CONVERT}"
         )
     if value.is_list and "data.frame" not in value.classes:
-        return _side_by_side(list(value.items()), None)
+        members = list(value.items())
+        return _side_by_side(members, None, _offered(members, within))
     table = value.to_labelled()
     if table is None:
         raise ValueError(f"{name} is not a data frame, a matrix or a list of them.")
     return table.to_frame(name) if isinstance(table, pd.Series) else table
 
 
-def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> pd.DataFrame:
+def _side_by_side(
+    members: list[tuple[str, RValue]], index: pd.Index | None, offered: Sequence[str] = ()
+) -> pd.DataFrame:
     """The columns of a matrix X become X[a], X[b], ..., which a formula knows as X."""
     if hiding := [
         f"{name!r} ({value.classes[0]})" for name, value in members if value.hides_values
@@ -293,8 +317,8 @@ def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> 
     parts = [(name, part) for name, part in converted if part is not None]
     if index is None:
         if len(parts) < len(members) or len({len(part) for _, part in parts}) != 1:
-            raise _choose_one("These objects do not form one table", members)
-        _refuse_other_rows(members)
+            raise _choose_one("These objects do not form one table", offered)
+        _refuse_other_rows(members, offered)
         # A frame's row numbers stay numbers, though a vector's names repeat them as text.
         tables_first = sorted((part for _, part in parts), key=lambda part: -part.ndim)
         named = [part.index for part in tables_first if not isinstance(part.index, pd.RangeIndex)]
@@ -315,7 +339,7 @@ def _side_by_side(members: list[tuple[str, RValue]], index: pd.Index | None) -> 
     return pd.concat(frames[1:] or frames, axis=1).set_axis(index)
 
 
-def _refuse_other_rows(members: list[tuple[str, RValue]]) -> None:
+def _refuse_other_rows(members: list[tuple[str, RValue]], offered: Sequence[str]) -> None:
     """Objects are joined by position, so those that name their rows must agree."""
     given = {name: rows for name, value in members if (rows := value.given_row_names())}
     numbered = next((rows for rows in given.values() if all(map(str.isdecimal, rows))), [])
@@ -329,16 +353,18 @@ def _refuse_other_rows(members: list[tuple[str, RValue]]) -> None:
             raise _choose_one(
                 f"Row {at + 1} is {rows[at]!r} in {first} but {others[at]!r} in {second}. These "
                 f"objects have {how if set(rows) == set(others) else 'different row names'}",
-                members,
+                offered,
             )
     # A data frame that was sorted keeps its old row numbers, and one that was not counts from 1.
     is_counted = any("data.frame" in v.classes and name not in given for name, v in members)
     if is_counted and numbered != counted and set(numbered) == set(counted):
-        raise _choose_one("These objects have the same row names in different orders", members)
+        raise _choose_one("These objects have the same row names in different orders", offered)
 
 
-def _choose_one(reason: str, members: list[tuple[str, RValue]]) -> ValueError:
+def _choose_one(reason: str, offered: Sequence[str]) -> ValueError:
+    if not offered:
+        return ValueError(f"{reason}, and none is a vector, a matrix or a data frame.")
     return ValueError(
-        f"{reason}: {quoted((name for name, _ in members), 20)}. Pick one with name=, or several "
-        'with the same rows as a list; name="a$b" is the element b of the list a.'
+        f"{reason}: {quoted(offered, 20)}. Pick one with name=, or several with the same rows as "
+        'a list; name="a$b" is the element b of the list a.'
     )

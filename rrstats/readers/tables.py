@@ -61,7 +61,7 @@ def read_table(
     name : str or sequence of str, optional
         The sheet of a workbook, the object in an R file, or the member of an archive or a SAS
         transport file. Several R objects with the same rows are put side by side, and ``"a$b"``
-        is the element b of the list a.
+        is the element b of the list a. ``["a.xlsx", "b"]`` is the sheet b of a file in an archive.
     sep : str, optional
         The character between cells; ``" "`` stands for any run of spaces.
     decimal, thousands : {".", ","}, optional

@@ -133,6 +133,14 @@ def workbook(folder, **sheets):
     return folder / "data.xlsx"
 
 
+def test_a_sheet_of_a_workbook_in_an_archive(tmp_path, read):
+    book = workbook(tmp_path, one=[["y"], [1], [2]], two=[["y"], [3], [4]]).read_bytes()
+    content = archive_of("zip", {"a.xlsx": book, "b.csv": CSV})
+    with pytest.raises(ValueError, match="give both names"):
+        read(content, "study.zip", name="two")
+    assert read(content, "study.zip", name=["a.xlsx", "two"])["y"].tolist() == [3, 4]
+
+
 def test_a_codebook_is_not_taken_for_the_data(tmp_path):
     codebook = [["name", "low", "high"], ["y", 0, 9], ["g", 1, 2]]
     path = workbook(tmp_path, data=[["y", "g"], [1.5, "a"], [2, "b"]], codebook=codebook)

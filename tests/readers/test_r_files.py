@@ -1,5 +1,7 @@
 """Files written by R itself."""
 
+import re
+
 import pandas as pd
 import pyreadstat
 import pytest
@@ -53,6 +55,15 @@ keep("named", c(a = 1.5, b = NA, c = 3))
 keep("named_factor", factor(c(a = "u", b = "v", c = "u")))
 keep("counts", table(c("a", "b", "c", "c")))
 keep("named_list", list(x = 1:3, y = c(a = 1, b = 2, c = 3)))
+
+beetle <- list(
+  Y = X, X = matrix(1:4, 2), f = sum, cube = array(0, c(1, 1, 1)),
+  more = list(`US$` = 1:5, b = 1:2)
+)
+save(beetle, file = "beetle.RData")
+save(beetle, X, file = "several.RData")
+keep("beetle", beetle)
+keep("twins", list(a = 1, a = 1:2))
 
 zones <- c("UTC-3", "GMT+2", "IST-5:30", "EST5EDT", "Etc/GMT-3")
 times <- lapply(setNames(zones, zones), function(zone) .POSIXct(1.6e9, zone))
@@ -237,3 +248,34 @@ def test_the_names_of_a_vector_are_the_index(files, name, last):
     table = read_table(files / f"{name}.rds")
     assert table.index.tolist() == ["a", "b", "c"]
     assert list(columns(table).values())[-1] == last
+
+
+def rows_by_offered_name(path, name=None):
+    try:
+        return {name: len(read_table(path, name=name))}
+    except ValueError as error:
+        offered = re.findall("'(.*?)'", re.search(r": (.*?)\. Pick one with name=", str(error))[1])
+    return {key: n for name in offered for key, n in rows_by_offered_name(path, name).items()}
+
+
+@pytest.mark.parametrize(
+    ("file", "within", "others"),
+    [
+        ("beetle.RData", "beetle$", {}),
+        ("several.RData", "beetle$", {"X": 3}),
+        ("beetle.rds", "", {}),
+    ],
+)
+def test_the_names_offered_work(files, file, within, others):
+    rows = {"Y": 3, "X": 2, "more$US$": 5, "more$b": 2}
+    assert rows_by_offered_name(files / file) == {within + k: n for k, n in rows.items()} | others
+
+
+def test_finding_an_object(files):
+    with pytest.raises(ValueError, match="no tables: .*'bytes'"):
+        read_table(files / "workspace.RData")
+    assert read_table(files / "beetle.RData", name="Y").shape == (3, 2)
+    with pytest.raises(ValueError, match=r"Did you mean 'beetle\$Y'"):
+        read_table(files / "several.RData", name="beetle$y")
+    with pytest.raises(ValueError, match="2 objects are called 'a'"):
+        read_table(files / "twins.rds", name="a")
