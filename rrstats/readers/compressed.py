@@ -63,6 +63,7 @@ _SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bz2|xz|lzma|zst|zstd)$", re.IGNORECASE)
 R_EXTENSIONS = (".rds", ".rdata", ".rda")
 # A workbook is a zip file too.
 _WORKBOOKS = {"xl/workbook.xml": ".xlsx", "xl/workbook.bin": ".xlsb", "content.xml": ".ods"}
+_OTHER_ZIPS = (".npz", ".docx", ".pptx", ".numbers")
 _DAMAGE = (
     EOFError, OSError, RuntimeError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile,
     zlib.error,
@@ -118,6 +119,8 @@ def _from_zip(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any
         for part, suffix in _WORKBOOKS.items():
             if part in members:
                 return Path(filename).stem + suffix, content, name
+        if Path(filename).suffix.lower() in _OTHER_ZIPS:  # left whole, to be refused by its name
+            return filename, content, None
         member, name = _choose(filename, members, name)
         return member, archive.read(member), name
 

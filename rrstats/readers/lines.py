@@ -7,6 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from .._errors import warn_user
+from .formats import refuse_binary, refuse_known_format
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,11 +28,13 @@ def read_lines(path: Path, encoding: str | None, skip: Collection[int]) -> list[
 
 
 def _decode(content: bytes, encoding: str | None, name: str) -> str:
+    refuse_known_format(content, name)
     encoding = encoding or next((found for mark, found in _MARKS if content.startswith(mark)), None)
     start = content[:400]
     if encoding is None and 4 * start.count(0) > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
+        refuse_binary(content, encoding, name)
         return content.decode(encoding or "utf-8")
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not a known encoding.") from None
@@ -40,7 +43,7 @@ def _decode(content: bytes, encoding: str | None, name: str) -> str:
         problem = f"Line {line} of {name} is not valid {encoding or 'UTF-8'}."
     advice = 'Name the encoding, as in encoding="cp1251".'
     is_mixed = re.search(r"[^\x00-\x7f]", content.decode("utf-8", "ignore")) is not None
-    if encoding or is_mixed or content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if encoding or is_mixed:
         raise ValueError(f"{problem} It may not be text, or may mix encodings. {advice}")
     warn_user(f"{problem} It was read as Windows-1252. If text looks wrong: {advice}")
     try:

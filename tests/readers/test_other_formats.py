@@ -5,6 +5,7 @@ import datetime
 import gzip
 import io
 import lzma
+import pickle
 import tarfile
 import zipfile
 
@@ -14,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyreadstat
 import pytest
+import scipy.io
 
 from rrstats import read_table
 
@@ -223,3 +225,38 @@ def test_other_files_cut_short(tmp_path, read, suffix, options, lost):
     getattr(pyreadstat, f"write_{suffix[-3:]}")(TABLE, str(tmp_path / "whole"), **options)
     with pytest.raises(ValueError, match="damaged"):
         read((tmp_path / "whole").read_bytes()[:-lost], f"data.{suffix}")
+
+
+def written(write):
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()
+
+
+NPY = written(lambda stream: np.save(stream, TABLE))
+HDF5 = b"\x89HDF\r\n\x1a\n" + bytes(100)
+FOREIGN = [
+    ("d.npy", NPY, "NumPy file.*numpy.load"),
+    ("d.csv.gz", gzip.compress(NPY), "NumPy"),
+    ("d.npz", written(lambda stream: np.savez(stream, X=TABLE, Y=TABLE)), "NumPy"),
+    ("d.mat", written(lambda stream: scipy.io.savemat(stream, {"X": [1]})), "MATLAB.*loadmat"),
+    ("d.mat", written(lambda stream: scipy.io.savemat(stream, {"X": [1]}, format="4")), "MATLAB"),
+    ("d.mat", b"MATLAB 7.3 MAT-file".ljust(512, b"\0") + HDF5, "MATLAB 7.3.*h5py"),
+    ("d.h5ad", HDF5, "AnnData.*read_h5ad"),
+    ("d.loom", HDF5, "HDF5"),
+    ("d.bin", pickle.dumps(TABLE), "pickle"),
+    ("d.csv", TABLE.to_parquet(), "Parquet.*End its name in .parquet"),
+    ("d.bin", TABLE.to_numpy().tobytes(), "not text.*Export"),
+]
+
+
+@pytest.mark.parametrize(("filename", "content", "message"), FOREIGN, ids=[f[2] for f in FOREIGN])
+def test_a_binary_format_is_named(read, filename, content, message):
+    with pytest.raises(ValueError, match=f"^d.[a-z5]+ is .*{message}"):
+        read(content, filename)
+
+
+def test_text_is_not_taken_for_a_binary_format(read):
+    assert read(CSV, "data.mat").equals(TABLE)
+    assert read(CSV.decode().encode("utf-16"), "data.mat").equals(TABLE)
+    assert read(CSV.replace(b",", b"\1"), sep="\1").equals(TABLE)
