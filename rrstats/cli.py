@@ -22,6 +22,7 @@ from .models.dispatch import fit_by_options, load_results, model_by_options
 from .models.generalized_results import GeneralizedRRRResults
 from .models.rrr import RRR
 from .models.rrr_results import RRRResults
+from .readers.failure import default_file_limit
 from .readers.tables import read_table
 from .report.flags import with_flags
 from .report.text import printable
@@ -154,7 +155,6 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="of binomial responses: a column or a number",
     )  # fmt: skip
     add("--metric", choices=METRIC_NAMES, help="default: identity")
-    add("--max-memory", type=float, metavar="BYTES", help="the limit on the design's size")
     add("--penalty", choices=penalty_names(), help="default: none")
     add("--alpha", type=float, nargs="+", help="the penalty's strengths; default: a grid")
     add("--gamma", type=float, help="the power of the penalty ann; default: 2")
@@ -201,6 +201,10 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--row-names", type=lambda text: text != "none" and text, metavar="COLUMN", help="or none")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--na-values", nargs="+", metavar="TEXT", help="further cells that mean missing")
+    add(
+        "--max-memory", type=float, metavar="BYTES",
+        help="raise the limit on the data's size; in a fit, also the limit on the design's",
+    )  # fmt: skip
 
 
 def _line_or_none(text: str) -> int | bool:
@@ -216,7 +220,9 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
 def _read(arguments: argparse.Namespace) -> Any:
     names = arguments.name
     name = names[0] if names and len(names) == 1 else names
-    return read_table(arguments.file, name=name, **_given(arguments, _READING))
+    # A low limit that is meant for the design must not refuse the file.
+    limit = max(default_file_limit(), arguments.max_memory or 0)
+    return read_table(arguments.file, name=name, max_memory=limit, **_given(arguments, _READING))
 
 
 def _demo(arguments: argparse.Namespace) -> None:

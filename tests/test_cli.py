@@ -153,3 +153,18 @@ def test_numbers_in_a_file_match_levels_that_were_text(data, capsys):
     results.save("model")
     assert main(["predict", "model", "my data.csv"]) == 0
     close(pd.read_csv(io.StringIO(capsys.readouterr().out)), results.fittedvalues)
+
+
+def test_max_memory_raises_the_limit_on_a_file(data, monkeypatch, capsys):
+    fit = ["fit", "y1 ~ x", "my data.csv", "--save", "model.rrr"]
+    monkeypatch.setattr("rrstats.readers.failure.usable_memory", lambda: 1000)
+    for command in (fit, ["predict", "model.rrr", "my data.csv"]):
+        assert main(command) == 1
+        assert "my data.csv is too large" in (error := capsys.readouterr().err)
+        assert "with --max-memory, in bytes" in error
+        assert main([*command, "--max-memory", "1e6"]) == 0
+
+
+def test_a_low_max_memory_is_only_for_the_design(data, capsys):
+    assert main(["fit", "y1 ~ g:x", "my data.csv", "--max-memory", "10"]) == 1
+    assert "the design would take" in capsys.readouterr().err

@@ -16,6 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .._errors import did_you_mean, import_extra, quoted
+from .failure import check_size
 
 _CHUNK = 2**16
 _PADDING = re.compile(rb"\0*")
@@ -70,18 +71,22 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def decompress(content: bytes, filename: str) -> bytes:
+def decompress(content: bytes, filename: str, limit: float) -> bytes:
     for start, unpack in _STREAMS.items():
         if re.match(start, content):
-            try:
-                return b"".join(unpack(content))
-            except (ValueError, *_DAMAGE) as error:
-                raise _damaged(filename, error) from error
+            with io.BytesIO() as plain:  # closed, so that a traceback does not keep it
+                try:
+                    for chunk in unpack(content):
+                        check_size(plain.tell() + len(chunk), limit)
+                        plain.write(chunk)
+                except (ValueError, *_DAMAGE) as error:
+                    raise _damaged(filename, error) from error
+                return plain.getvalue()
     return content
 
 
 @contextlib.contextmanager
-def unpacked(file: Path, name: Any) -> Iterator[tuple[Path, Any]]:
+def unpacked(file: Path, name: Any, limit: float) -> Iterator[tuple[Path, Any]]:
     """The plain file, and `name` unless it was used to pick a file from an archive."""
     filename = _SUFFIX.sub("", file.name)
     if file.is_file() and filename == file.name:  # a pipe can be read only once
@@ -93,21 +98,22 @@ def unpacked(file: Path, name: Any) -> Iterator[tuple[Path, Any]]:
         yield file, name
         return
 
-    content = decompress(file.read_bytes(), file.name)
+    content = decompress(file.read_bytes(), file.name, limit)
     try:
         if re.match(_ZIP, content):
-            filename, content, name = _from_zip(filename, content, name)
+            filename, content, name = _from_zip(filename, content, name, limit)
         elif re.match(_TAR, content):
-            filename, content, name = _from_tar(filename, content, name)
+            filename, content, name = _from_tar(filename, content, name, limit)
     except _DAMAGE as error:
         raise _damaged(file.name, error) from error
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, _SUFFIX.sub("", Path(filename).name))
-        plain.write_bytes(decompress(content, filename))
+        plain.write_bytes(decompress(content, filename, limit))
+        del content
         yield plain, name
 
 
-def _from_zip(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any]:
+def _from_zip(filename: str, content: bytes, name: Any, limit: float) -> tuple[str, bytes, Any]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries, end = archive.infolist(), content.rfind(b"PK\x05\x06")
         # zipfile passes over whatever its directory does not lead it to.
@@ -118,14 +124,17 @@ def _from_zip(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any
         members = [entry.filename for entry in entries if not entry.is_dir()]
         for part, suffix in _WORKBOOKS.items():
             if part in members:
+                check_size(sum(entry.file_size for entry in entries), limit)
                 return Path(filename).stem + suffix, content, name
         if Path(filename).suffix.lower() in _OTHER_ZIPS:  # left whole, to be refused by its name
             return filename, content, None
         member, name = _choose(filename, members, name)
-        return member, archive.read(member), name
+        check_size(archive.getinfo(member).file_size, limit)
+        with archive.open(member) as stream:  # in chunks, lest the stated size be false
+            return member, b"".join(_chunks(stream)), name
 
 
-def _from_tar(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any]:
+def _from_tar(filename: str, content: bytes, name: Any, limit: float) -> tuple[str, bytes, Any]:
     with tarfile.open(fileobj=io.BytesIO(content)) as archive:
         members = [part.name for part in archive if part.isfile()]
         # tarfile takes a header that it cannot read for the end, which is really a block of zeros.
@@ -133,6 +142,7 @@ def _from_tar(filename: str, content: bytes, name: Any) -> tuple[str, bytes, Any
         if rest < tarfile.BLOCKSIZE or content.count(0, archive.offset) < rest:
             raise tarfile.ReadError(f"it cannot be read beyond byte {archive.offset}")
         member, name = _choose(filename, members, name)
+        check_size(archive.getmember(member).size, limit)  # a sparse member outgrows its archive
         stream = archive.extractfile(member)
         return member, stream.read() if stream else b"", name
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._errors import warn_user
 from .cells import MISSING_TEXT, Notation, convert_columns, tidy_text
+from .failure import check_size
 from .header import SAMPLE_LINES, Line, find_header
 from .lines import read_lines
 from .number_text import shows_decimal
@@ -34,10 +35,10 @@ class _Record(NamedTuple):
 
 def read_columns(
     path: Path, sep: str | None, encoding: str | None, header: int | bool | None,
-    skip: Collection[int], notation: Notation, has_row_names: bool,
+    skip: Collection[int], notation: Notation, has_row_names: bool, limit: float,
 ) -> tuple[pd.DataFrame, list[str] | None]:  # fmt: skip
     """The converted body by line number, and the column names."""
-    lines = read_lines(path, encoding, skip)
+    lines = read_lines(path, encoding, skip, limit)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
         sep, lines[0] = sep or declared[1], "\n"
     if sep is not None and len(sep) != 1:
@@ -74,6 +75,8 @@ def read_columns(
             f"Lines {joined.start + 1} to {joined.stop} were read as one row, joined by a quote."
         )
     n_fields = _common_width(records)
+    # One very long line widens all the others.
+    check_size(8 * len(records) * max(row.n_cells for row in records), limit)
     rows = [line for line in sample if records[0].start < line.number <= records[-1].stop]
     body, shown = _read_values(lines, records, dialect, rows, notation)
     _refuse_overflow(body, n_fields, sep)

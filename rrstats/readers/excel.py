@@ -1,7 +1,10 @@
 """Read a sheet of a workbook."""
 
+import functools
 import importlib.util
-from collections.abc import Collection
+import re
+import zipfile
+from collections.abc import Collection, Iterable
 from itertools import islice
 from pathlib import Path
 
@@ -9,17 +12,23 @@ import pandas as pd
 
 from .._errors import did_you_mean, import_extra, quoted, warn_user
 from .cells import Notation, tidy_text
-from .failure import naming_failure
+from .failure import check_size, naming_failure
 from .header import SAMPLE_LINES, Line, find_header
 from .number_text import looks_numeric
 from .sheet import is_footnote, warn_of_footnote
 
+_BYTES_PER_CELL = 28
+_STATED_CORNER = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
+
 
 def read_cells(
     path: Path, name: str | None, header: int | bool | None, skip: Collection[int],
-    notation: Notation,
+    notation: Notation, limit: float,
 ) -> tuple[pd.DataFrame, list[str] | None]:  # fmt: skip
     """The body by row number, and the column names."""
+    with naming_failure(path):
+        _check_extent(path, limit)
     grid = _choose_sheet(_sheets(path), name, path)
     grid = grid.set_axis(grid.index + 1).drop(index=list(skip), errors="ignore")
     grid = grid[grid.map(tidy_text).astype(bool).any(axis=1)]
@@ -35,6 +44,28 @@ def read_cells(
     if body.empty:
         raise ValueError(f"{path.name} has no rows of data.")
     return body, None if heading is None else heading.cells
+
+
+def _check_extent(path: Path, limit: float) -> None:
+    """One stray cell far away makes a sheet huge, and calamine aborts if the memory runs out."""
+    if path.suffix.lower() not in (".xlsx", ".xlsm") or not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as book:
+        for part in (part for part in book.namelist() if part.startswith("xl/worksheets/")):
+            with book.open(part) as sheet:
+                start = sheet.read(2048)
+                # The stated corner is quick to find, but counts cells that only have a format.
+                if not 0 < _grid_size(_STATED_CORNER.finditer(start)) <= limit:
+                    check_size(_grid_size(_FILLED_CELL.finditer(start + sheet.read())), limit)
+
+
+def _grid_size(cells: Iterable[re.Match[bytes]]) -> int:
+    letters, n_rows = b"", 0
+    for cell in cells:
+        letters = max(letters, cell[1], key=lambda column: (len(column), column))
+        n_rows = max(n_rows, int(cell[2]))
+    n_columns = functools.reduce(lambda count, letter: 26 * count + letter - 64, letters, 0)
+    return _BYTES_PER_CELL * n_rows * n_columns
 
 
 def _sheets(path: Path) -> dict[str, pd.DataFrame]:

@@ -7,8 +7,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from .._errors import warn_user
+from .failure import check_size
 from .formats import refuse_binary, refuse_known_format
 
+_BYTES_PER_CHARACTER, _BYTES_PER_LINE = 3, 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,8 +19,10 @@ _MARKS = (
 )
 
 
-def read_lines(path: Path, encoding: str | None, skip: Collection[int]) -> list[str]:
+def read_lines(path: Path, encoding: str | None, skip: Collection[int], limit: float) -> list[str]:
     text = _decode(path.read_bytes(), encoding, path.name).removeprefix("\ufeff").replace("\0", "")
+    n_lines = max(text.count("\n"), text.count("\r"))
+    check_size(max(_BYTES_PER_CHARACTER * len(text), _BYTES_PER_LINE * n_lines), limit)
     lines = io.StringIO(text, newline=None).readlines()
     # Skipped lines, and the code fence of a pasted table, turn blank so that numbers still hold.
     return [

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from .r_stream import NA_INTEGER, NA_REAL_BITS, Kind, Node
+from .r_stream import BYTES_PER_STRING, NA_INTEGER, NA_REAL_BITS, Kind, Node
+
+_SEQUENCES = ("compact_intseq", "compact_realseq")
 
 
 def unwrap(node: Node) -> Node:
@@ -21,7 +23,7 @@ def expand(node: Node) -> Node:
     if node.kind is not Kind.COMPACT:
         return node
     name, state = node.value
-    if name in ("compact_intseq", "compact_realseq"):
+    if name in _SEQUENCES:
         length, start, step = state.value
         values = start + step * np.arange(int(length))
         if name == "compact_intseq":
@@ -34,6 +36,33 @@ def expand(node: Node) -> Node:
         f"A vector is stored as {name!r}, which only its R package can read. In R, save the data "
         "again with version = 2."
     )
+
+
+def expanded_size(root: Node) -> float:
+    """The bytes that its vectors will take, found without building them."""
+    size, waiting = 0.0, [root]
+    while waiting:
+        node = unwrap(waiting.pop())
+        size += _n_entries(node) * (BYTES_PER_STRING if _is_deferred(node) else 8)
+        waiting += node.attributes.values()
+        waiting += node.value if node.kind is Kind.LIST else []
+        if (shape := node.attributes.get("dim")) and _n_entries(shape) == 2:
+            # Columns get names even if there are no rows.
+            size += BYTES_PER_STRING * int(expand(shape).value[1])
+    return size
+
+
+def _is_deferred(node: Node) -> bool:
+    return node.kind is Kind.COMPACT and node.value[0] == "deferred_string"
+
+
+def _n_entries(node: Node) -> float:
+    node = unwrap(node)
+    if _is_deferred(node):
+        return _n_entries(node.value[1].value[0][1])
+    if node.kind is Kind.COMPACT:
+        return float(node.value[1].value[0]) if node.value[0] in _SEQUENCES else 0
+    return len(node.value) if node.kind in (Kind.INTEGER, Kind.REAL) else 0
 
 
 def _as_character(numbers: Node, options: Node) -> list[str | None]:

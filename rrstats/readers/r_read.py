@@ -1,6 +1,7 @@
 """R's data files as pandas objects."""
 
 import datetime
+import math
 import re
 import zoneinfo
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,8 @@ import pandas as pd
 from .._errors import did_you_mean, listing, quoted, warn_user
 from .coded import apply_labels, durations
 from .compressed import decompress
-from .r_compact import expand, unwrap
+from .failure import check_size
+from .r_compact import expand, expanded_size, unwrap
 from .r_stream import NA_INTEGER, Kind, Node, parse
 
 _ATOMIC = (Kind.LOGICAL, Kind.INTEGER, Kind.REAL, Kind.COMPLEX, Kind.TEXT)
@@ -35,8 +37,8 @@ _CONVERT = "In R, convert such data with as.numeric(), as.POSIXct() or as.matrix
 _POSIX_ZONE = re.compile(r"(?:[A-Za-z]{3,}|<[-+\w]+>)([-+]?)([01]?\d|2[0-3])(?::([0-5]\d))?")
 
 
-def read_r_table(path: Path, name: str | Sequence[str] | None) -> pd.DataFrame:
-    root = RValue.parse(path)
+def read_r_table(path: Path, name: str | Sequence[str] | None, limit: float) -> pd.DataFrame:
+    root = RValue.parse(path, limit)
     if root.is_pairlist and name is None:
         objects = [entry for entry in root.items() if not entry[0].startswith(".")]
         if len(objects) != 1:
@@ -44,12 +46,15 @@ def read_r_table(path: Path, name: str | Sequence[str] | None) -> pd.DataFrame:
             others = [key for key, value in objects if not value.may_hold_table]
             raise ValueError(f"{error} These are no tables: {quoted(others)}.") if others else error
         name = objects[0][0]
+    names = [name] if isinstance(name, str) else name or []
+    chosen = [root] if name is None else [_find(root, part) for part in names]
+    check_size(sum(value.size for value in chosen), limit)
     if name is None:
         return _as_table(path.name, root, "")
     if isinstance(name, str):
-        return _as_table(name, _find(root, name), f"{name}$")
-    members = [(part.rpartition("$")[2], _find(root, part)) for part in name]
-    return _side_by_side(members, None, name)
+        return _as_table(name, chosen[0], f"{name}$")
+    labels = [part.rpartition("$")[2] for part in names]
+    return _side_by_side(list(zip(labels, chosen, strict=True)), None, names)
 
 
 class RValue:
@@ -59,10 +64,10 @@ class RValue:
         self._stored = node
 
     @classmethod
-    def parse(cls, path: Path) -> "RValue":
-        content = decompress(path.read_bytes(), path.name)
+    def parse(cls, path: Path, limit: float = math.inf) -> "RValue":
+        content = decompress(path.read_bytes(), path.name, limit)
         try:
-            return cls(parse(content))
+            return cls(parse(content, limit))
         except (EOFError, LookupError, OverflowError, TypeError, ValueError) as error:
             raise ValueError(
                 f"{path.name} is not an R data file that can be read, or is truncated ({error})."
@@ -71,6 +76,10 @@ class RValue:
     @cached_property
     def _node(self) -> Node:
         return expand(self._stored)
+
+    @property
+    def size(self) -> float:
+        return expanded_size(self._stored)
 
     @property
     def is_pairlist(self) -> bool:

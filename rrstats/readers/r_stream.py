@@ -16,6 +16,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .failure import check_size
+
 
 class Kind(IntEnum):
     OTHER = 0
@@ -40,6 +42,8 @@ _KNOWN_BY_NAME = (247, 248, 249)  # persistent objects, packages and namespaces
 _CODE_CELLS, _CODE_CELLS_WITH_ATTRIBUTES, _CODE_REPEAT, _CODE_DEFINE = (2, 6), (239, 240), 243, 244
 _HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN1, _IS_UTF8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
 _DTYPES = {10: "i4", 13: "i4", 14: "f8", 15: "c16"}
+# Low estimates of what Python's objects take, where the file needs only four or eight bytes.
+BYTES_PER_STRING, _BYTES_PER_NODE = 30, 80
 NA_INTEGER = -(2**31)
 NA_REAL_BITS = 1954  # the low word of the NaN that is R's NA
 
@@ -57,7 +61,7 @@ class Node:
 _Step: TypeAlias = Generator["_Step", Node, Node]
 
 
-def parse(content: bytes) -> Node:
+def parse(content: bytes, limit: float) -> Node:
     """The object of an uncompressed .rds file, or the pairlist of an .RData file."""
     start = re.match(rb"(?:RD[ABX][23]\r?\n)?([ABX])\r?\n", content)
     if start is None:
@@ -65,7 +69,7 @@ def parse(content: bytes) -> Node:
     stream = io.BytesIO(content)
     stream.seek(start.end())
     source = _Ascii(stream) if start[1] == b"A" else _Binary(stream, start[1] == b"X")
-    steps, result = [_Parser(source).item()], None
+    steps, result = [_Parser(source, len(content), limit).item()], None
     while True:
         try:
             steps.append(next(steps[-1]) if result is None else steps[-1].send(result))
@@ -133,8 +137,9 @@ class _Ascii:
 
 
 class _Parser:
-    def __init__(self, source: _Binary | _Ascii) -> None:
-        self._source = source
+    def __init__(self, source: _Binary | _Ascii, n_bytes: int, limit: float) -> None:
+        self._source, self._n_bytes, self._limit = source, n_bytes, limit
+        self._size = 0
         self._seen: list[Node] = []
         version, _, _ = source.array("i4", 3)
         if version not in (2, 3):
@@ -168,20 +173,25 @@ class _Parser:
         if code in _DTYPES:
             kind, value = Kind(code), source.array(_DTYPES[code], self._length())
         elif code == Kind.TEXT:
-            kind, value = Kind.TEXT, [self._text(source.integer()) for _ in range(self._length())]
+            length = self._length(BYTES_PER_STRING)
+            kind, value = Kind.TEXT, [self._text(source.integer()) for _ in range(length)]
         elif code in (Kind.LIST, _EXPRESSION):
             kind, value = Kind.LIST if code == Kind.LIST else Kind.OTHER, []
-            for _ in range(self._length()):
+            for _ in range(self._length(_BYTES_PER_NODE)):
                 value.append((yield self.item()))
         else:
             yield self._read_past(code, flags)
         attributes = (yield self.item()).value if flags & _HAS_ATTRIBUTES else None
         return Node(kind, value, dict(attributes or ()))
 
-    def _length(self) -> int:
+    def _length(self, bytes_each: int = 0) -> int:
         length = self._source.integer()
         if length == -1:
-            return (self._source.integer() << 32) + self._source.integer() % 2**32
+            length = (self._source.integer() << 32) + self._source.integer() % 2**32
+        if not 0 <= length <= self._n_bytes:
+            raise EOFError("it ends too soon")
+        self._size += length * bytes_each
+        check_size(self._size, self._limit)
         return length
 
     def _text(self, flags: int) -> str | None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import import_extra
 from .coded import apply_labels, durations
-from .failure import naming_failure
+from .failure import check_size, naming_failure
 from .transport import single_member
 
 KINDS = {
@@ -24,21 +24,23 @@ _TIME_FORMAT = re.compile(
 )
 
 
-def read_labelled(file: Path, name: str | None, encoding: str | None) -> pd.DataFrame:
+def read_labelled(file: Path, name: str | None, encoding: str | None, limit: float) -> pd.DataFrame:
     kind = KINDS[file.suffix.lower()]
     readstat = import_extra("pyreadstat", "pyreadstat", "Reading Stata, SAS and SPSS files")
     if kind != "xport":
-        return _read(readstat, kind, file, encoding)
+        return _read(readstat, kind, file, encoding, limit)
     with tempfile.TemporaryDirectory() as folder:
         member = Path(folder, file.name)
         member.write_bytes(single_member(file.read_bytes(), name, file.name))
-        return _read(readstat, kind, member, encoding)
+        return _read(readstat, kind, member, encoding, limit)
 
 
-def _read(readstat: Any, kind: str, file: Path, encoding: str | None) -> pd.DataFrame:
+def _read(readstat: Any, kind: str, file: Path, encoding: str | None, limit: float) -> pd.DataFrame:
     read = getattr(readstat, f"read_{kind}")
     options = {"encoding": encoding} if encoding else {}
     with naming_failure(file):
+        _, meta = read(str(file), metadataonly=True, **options)
+        check_size(8 * (meta.number_rows or 0) * meta.number_columns, limit)
         table, meta = read(str(file), **options)
         formats = meta.original_variable_types
         times = [name for name, column in table.items() if _is_time(column, formats.get(name))]

@@ -1,6 +1,7 @@
 """Read a data file of any supported kind."""
 
 import datetime
+import importlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import check_integer, explains_keywords, import_extra, quoted
+from .._errors import check_integer, check_number, explains_keywords, import_extra, quoted
 from . import delimited, excel, readstat
 from .cells import Notation, convert_columns
 from .coded import since_midnight
 from .compressed import R_EXTENSIONS, unpacked
-from .failure import naming_failure
+from .failure import check_size, default_file_limit, naming_failure, naming_limits
 from .number_text import given_marks
 from .r_read import read_r_table
 from .sheet import finish_table
@@ -48,6 +49,7 @@ def read_table(
     row_names: str | bool | None = None,
     na_values: Sequence[str] | None = None,
     date_format: str | None = None,
+    max_memory: float | None = None,
 ) -> pd.DataFrame:
     """Read R, text, Excel, Parquet, Feather, Stata, SAS or SPSS data, by the file's extension.
 
@@ -80,6 +82,9 @@ def read_table(
         Further cells that mean a missing value, besides empty ones and ``NA``.
     date_format : str, optional
         Such as ``"%d/%m/%Y"``. Dates that start with the year, or name the month, need none.
+    max_memory : float, optional
+        The most bytes that the data may take once unpacked. By default half of the memory that
+        the process may use.
 
     Returns
     -------
@@ -94,20 +99,23 @@ def read_table(
         "header": header, "skip": skip, "row_names": row_names, "na_values": na_values,
         "date_format": date_format,
     }  # fmt: skip
-    with unpacked(file, name) as (file, name):
+    limit = (
+        default_file_limit() if max_memory is None else check_number("max_memory", max_memory, 0)
+    )
+    with naming_limits(file, limit), unpacked(file, name, limit) as (file, name):
         extension = file.suffix.lower()
         allowed = _OPTIONS_BY_EXTENSION.get(extension, ("sep", "encoding", *_LAYOUT))
         given = [key for key, value in {"name": name, **options}.items() if value is not None]
         if unused := [key for key in given if key not in allowed]:
             raise ValueError(f"The option {quoted(unused)} does not apply to {file.name}.")
         if extension in R_EXTENSIONS:
-            return read_r_table(file, name)
+            return read_r_table(file, name, limit)
         if not (name is None or isinstance(name, str)):
             raise ValueError(f"name must be the name of one sheet or member, not {name!r}.")
         if extension in _PARQUET + _FEATHER:
-            return _read_arrow(file)
+            return _read_arrow(file, limit)
         if extension in readstat.KINDS:
-            return readstat.read_labelled(file, name, encoding)
+            return readstat.read_labelled(file, name, encoding, limit)
 
         if not (header is None or isinstance(header, bool)):
             header = check_integer("header", header, 1, why=", the number of a line")
@@ -116,26 +124,47 @@ def read_table(
             raise ValueError('decimal and thousands must each be "." or ",", and must differ.')
         notation = Notation(given_marks(decimal, thousands), _several(na_values), date_format)
         if extension in _EXCEL:
-            body, names = excel.read_cells(file, name, header, skipped, notation)
+            body, names = excel.read_cells(file, name, header, skipped, notation, limit)
             body = convert_columns(body, notation, None)
         else:
             body, names = delimited.read_columns(
-                file, sep, encoding, header, skipped, notation, row_names is True
+                file, sep, encoding, header, skipped, notation, row_names is True, limit
             )
-    question_totals(body, refuse=skip is None or bool(skipped))
-    return finish_table(body, names, row_names)
+        question_totals(body, refuse=skip is None or bool(skipped))
+        return finish_table(body, names, row_names)
 
 
 def _several(values: Any) -> list[Any]:
     return [] if values is None else [values] if np.isscalar(values) else list(values)
 
 
-def _read_arrow(file: Path) -> pd.DataFrame:
+def _read_arrow(file: Path, limit: float) -> pd.DataFrame:
     import_extra("pyarrow", "pyarrow", "Reading Parquet and Feather files")
+    is_parquet = file.suffix.lower() in _PARQUET
     with naming_failure(file):
-        table = (pd.read_parquet if file.suffix.lower() in _PARQUET else pd.read_feather)(file)
+        check_size(_arrow_size(file, is_parquet), limit)
+        table = (pd.read_parquet if is_parquet else pd.read_feather)(file)
     for at, (_, column) in enumerate(list(table.items())):
         first = column.dropna().head(1) if column.dtype == object else []
         if any(isinstance(cell, datetime.time) for cell in first):
             table.isetitem(at, pd.to_timedelta(column.map(since_midnight, na_action="ignore")))
     return table
+
+
+def _arrow_size(file: Path, is_parquet: bool) -> float:
+    """From the metadata, since a run of equal values takes almost no room in the file."""
+    try:
+        data = importlib.import_module("pyarrow.dataset").dataset(
+            file, format="parquet" if is_parquet else "ipc"
+        )
+        n_rows: int = data.count_rows()
+    except (ImportError, OSError, ValueError):  # as for the first version of Feather
+        return 0
+    return n_rows * sum(_bit_width(kind) for kind in data.schema.types) / 8
+
+
+def _bit_width(kind: Any) -> int:
+    try:
+        return int(kind.bit_width)
+    except ValueError:  # text and lists take at least an offset
+        return 32

@@ -1,0 +1,46 @@
+"""The memory that we may use. formula/limits.py measures it alike, but is out of reach here."""
+
+import contextlib
+import functools
+import os
+import sys
+from pathlib import Path
+
+_ASSUMED_MEMORY = 16 * 2**30
+
+
+def usable_memory() -> int:
+    """The least of the machine's, the process's and the container's."""
+    machine = _ASSUMED_MEMORY
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([machine, *_process_limits(), *_group_limits()])
+
+
+def _process_limits() -> list[int]:
+    """Those of ulimit -v and -d."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return [limit for limit in limits if limit > 0]
+
+
+@functools.cache
+def _group_limits(root: Path = Path("/")) -> list[int]:
+    """Those of a container or a batch job: of our control group, and of each group above it."""
+    groups = {"": "/", "memory": "/"}  # versions 2 and 1
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups.update(dict.fromkeys(controllers.split(","), group))
+    limits = []
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                limits.append(
+                    int((root / "sys/fs/cgroup" / controller / folder / name).read_text())
+                )
+    return limits
