@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import warn_user
 from .failure import check_size
 
 
@@ -78,8 +79,11 @@ def parse(content: bytes, limit: float) -> Node:
             steps.pop()
             node: Node = finished.value
             if not steps:
-                return node
+                break
             result = node
+    if stream.read(2**10).strip(b"\0 \r\n"):
+        warn_user("The R file goes on after its first save. As in R, only that one was read.")
+    return node
 
 
 class _Binary:

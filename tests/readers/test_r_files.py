@@ -279,3 +279,8 @@ def test_finding_an_object(files):
         read_table(files / "several.RData", name="beetle$y")
     with pytest.raises(ValueError, match="2 objects are called 'a'"):
         read_table(files / "twins.rds", name="a")
+
+
+def test_a_second_save_in_one_file_gets_a_warning(files, read):
+    with pytest.warns(UserWarning, match="goes on after its first save"):
+        assert len(read(2 * (files / "named.rds").read_bytes(), "twice.rds")) == 3
