@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from .memory import usable_memory
+from ..design.memory import usable_memory
 
 
 class _TooLarge(MemoryError):

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrstats import RRR, FormulaError
+from rrstats.design import memory
 from rrstats.formula import limits, terms
 from rrstats.formula.algebra import PRODUCT_OPERATORS, Unexpanded, fewest_terms, interact
 
@@ -73,7 +74,7 @@ def test_the_limit_of_the_process_counts(kind, monkeypatch):
 
     kind = getattr(resource, kind)
     monkeypatch.setattr(os, "sysconf", lambda name: 2**25)
-    monkeypatch.setattr(limits, "_group_limits", list)
+    monkeypatch.setattr(memory, "_group_limits", list)
     before = resource.getrlimit(kind)
     limit = min(value for value in (2**42, *before) if value > 0)
     resource.setrlimit(kind, (limit, before[1]))
@@ -97,6 +98,6 @@ def test_the_limit_of_a_container_counts(groups, files, tmp_path, monkeypatch):
     for name, content in {"proc/self/cgroup": groups, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    found = limits._group_limits(tmp_path)
-    monkeypatch.setattr(limits, "_group_limits", lambda: found)
+    found = memory._group_limits(tmp_path)
+    monkeypatch.setattr(memory, "_group_limits", lambda: found)
     assert limits.default_max_memory() == 1000

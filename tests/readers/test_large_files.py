@@ -9,7 +9,6 @@ import pyreadstat
 import pytest
 
 from rrstats import read_table
-from rrstats.formula.limits import default_max_memory
 from rrstats.readers import failure
 from tests.readers.test_other_formats import PACKERS, archive_of
 
@@ -44,10 +43,6 @@ def files(run_r, tmp_path_factory):
 @pytest.fixture
 def little_memory(monkeypatch):
     monkeypatch.setattr(failure, "usable_memory", lambda: 200_000)
-
-
-def test_files_and_designs_are_held_to_the_same_memory():
-    assert failure.default_file_limit() == 2 * default_max_memory()
 
 
 @pytest.mark.parametrize("suffix", [*PACKERS, "zip", "tar"])

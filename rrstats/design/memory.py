@@ -1,4 +1,4 @@
-"""The memory that we may use. formula/limits.py measures it alike, but is out of reach here."""
+"""The memory that we may use."""
 
 import contextlib
 import functools
