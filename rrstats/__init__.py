@@ -21,12 +21,12 @@ from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
 from .inference.intervals import PredictionResults
 from .inference.ordination import Ordination
-from .models.generalized import GeneralizedRRR
-from .models.generalized_results import GeneralizedRRRResults
-from .models.rrr import RRR
-from .models.rrr_results import RRRResults
-from .models.term_selection import TermSelection
-from .models.varpart import varpart
+from .models.generalized.model import GeneralizedRRR
+from .models.generalized.results import GeneralizedRRRResults
+from .models.linear.model import RRR
+from .models.linear.results import RRRResults
+from .models.linear.term_selection import TermSelection
+from .models.linear.varpart import varpart
 from .readers.tables import read_table
 from .simulate import Simulation, simulate
 

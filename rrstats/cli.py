@@ -14,14 +14,14 @@ from ._errors import check_choice
 from ._version import __version__
 from .core.criteria import ALL_CRITERIA, DF_METHODS
 from .core.estimators import penalty_names
-from .core.iterative.generalized.likelihood import FAMILIES
+from .core.generalized.likelihood import FAMILIES
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_CELL_ACTIONS
 from .models.dispatch import fit_by_options, load_results, model_by_options
-from .models.generalized_results import GeneralizedRRRResults
-from .models.rrr import RRR
-from .models.rrr_results import RRRResults
+from .models.generalized.results import GeneralizedRRRResults
+from .models.linear.model import RRR
+from .models.linear.results import RRRResults
 from .readers.failure import default_file_limit
 from .readers.tables import read_table
 from .report.flags import with_flags

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ._errors import import_extra
 from .core.estimators import ESTIMATORS
-from .models.rrr import RRR
+from .models.linear.model import RRR
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
 

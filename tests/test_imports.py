@@ -20,7 +20,7 @@ def test_heavy_libraries_are_imported_on_use():
     [
         (["matplotlib"], "rrstats.RRR([1, 2, 4], [1, 2, 3]).fit().plot_path()", "matplotlib"),
         (["sklearn"], "import rrstats.sklearn", "scikit-learn"),
-        (["dask"], "import rrstats.models.dask", "dask[array,dataframe]"),
+        (["dask"], "import rrstats.distributed.rows", "dask[array,dataframe]"),
         (["python_calamine"], "rrstats.read_table(file + '.xls')", "python-calamine"),
         (["pyreadstat"], "rrstats.read_table(file + '.sav')", "pyreadstat"),
         (["pyarrow"], "rrstats.read_table(file + '.parquet')", "pyarrow"),

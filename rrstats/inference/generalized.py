@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.iterative.generalized.fit import GeneralizedFit
-from ..core.iterative.generalized.observations import Observations, linear_predictor
+from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.observations import Observations, linear_predictor
 from ..core.linalg import Array, share
 from ..design.design import Rows
 from .prediction import fixed_columns

@@ -8,10 +8,10 @@ from typing import Any, overload
 
 from .._errors import check_flag
 from ..storage.saved_model import kind_of
-from .generalized import GeneralizedRRR
-from .generalized_results import GeneralizedRRRResults
-from .rrr import RRR
-from .rrr_results import RRRResults
+from .generalized.model import GeneralizedRRR
+from .generalized.results import GeneralizedRRRResults
+from .linear.model import RRR
+from .linear.results import RRRResults
 
 
 @overload

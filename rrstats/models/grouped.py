@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_integer
+from .._glue import sample_of
 from ..core.compression import Sample
 from ..design.design import Design, HeldRows, RemovedRows, Rows
 from ..design.origin import Origin
 from ..inference.permutation import Permuter
 from ..selection.cross_validation import Folds
 from ..selection.splits import make_splits
-from .glue import sample_of
 
 
 def origin_for(argument: str, labels: Any, origin: Origin | None, rows: Rows) -> Origin:
@@ -29,7 +29,7 @@ def make_folds(
     design: Design, origin: Origin | None, nobs: int, folds: Any, groups: Any, rng: Any
 ) -> Folds:
     if not isinstance(design.source, HeldRows | RemovedRows):
-        from .dask_folds import compress_folds
+        from ..distributed.folds import compress_folds
 
         parts = compress_folds(design, nobs, folds, groups, np.random.default_rng(rng))
         return Folds.of_parts(parts)

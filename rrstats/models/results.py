@@ -15,6 +15,7 @@ from .._errors import (
     explains_keywords,
     warn_user,
 )
+from .._glue import is_dask
 from ..core.fit import LIKELIHOOD_CRITERIA, Fit
 from ..core.linalg import Array
 from ..design.design import Design, Rows, tabulate
@@ -25,7 +26,6 @@ from ..report.notes import NOT_CONVERGED
 from ..report.path_tables import selection_table
 from ..report.report import Report
 from ..storage import saved_model
-from .glue import is_dask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -203,7 +203,7 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
         if new is None and controls is None:
             return self._design.source.tabulate(function, columns, purpose)
         if is_dask(new):
-            from .dask import encode_lazily
+            from ..distributed.rows import encode_lazily
 
             return encode_lazily(self._design.recipe, new, controls).tabulate(
                 function, columns, purpose

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..design.design import Design
 from ..models.dispatch import fit_by_options
-from ..models.generalized import GeneralizedRRR
-from ..models.generalized_results import GeneralizedRRRResults
-from ..models.rrr import RRR
-from ..models.rrr_results import RRRResults
+from ..models.generalized.model import GeneralizedRRR
+from ..models.generalized.results import GeneralizedRRRResults
+from ..models.linear.model import RRR
+from ..models.linear.results import RRRResults
 from ..readers.r_read import RValue
 from ..storage.r_export import as_data_frame, fit_as_r_list
 from .values import ROW, arguments_of, texts

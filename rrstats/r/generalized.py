@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.iterative.generalized.curvature import covariances
+from ..core.generalized.curvature import covariances
 from ..core.linalg import Array, share
 from ..design.design import Rows
 from ..inference.generalized import standard_errors
-from ..models.generalized_results import GeneralizedRRRResults
+from ..models.generalized.results import GeneralizedRRRResults
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.iterative.generalized.curvature import leverages
-from ..models.generalized_results import GeneralizedRRRResults
-from ..models.rrr_results import RRRResults
+from ..core.generalized.curvature import leverages
+from ..models.generalized.results import GeneralizedRRRResults
+from ..models.linear.results import RRRResults
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import pandas as pd
 from .._errors import check_integer, did_you_mean
 from ..inference.ordination import Ordination
 from ..models.dispatch import load_results
+from ..models.linear.model import RRR
+from ..models.linear.results import RRRResults
+from ..models.linear.term_selection import TermSelection
 from ..models.results import Results
-from ..models.rrr import RRR
-from ..models.rrr_results import RRRResults
-from ..models.term_selection import TermSelection
 from ..readers.r_read import RValue
 from .generalized import likelihood_ratio, link_errors
 from .influence import influence_as_in_glm, influence_as_in_lm

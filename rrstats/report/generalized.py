@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import counted, listing
-from ..core.iterative.generalized.fit import GeneralizedFit
-from ..core.iterative.generalized.search import RANK_PATIENCE
+from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
 from .describe import how_chosen

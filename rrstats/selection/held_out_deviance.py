@@ -7,11 +7,11 @@ import numpy as np
 
 from ..core.criteria import Selector
 from ..core.fit import Splits
-from ..core.iterative.generalized.assembly import NO_SOUND_CANDIDATE, assemble
-from ..core.iterative.generalized.fit import GeneralizedFit
-from ..core.iterative.generalized.observations import Observations, translate
-from ..core.iterative.generalized.search import Candidate, Search
-from ..core.iterative.generalized.separation import EDGE, undetermined_cells
+from ..core.generalized.assembly import NO_SOUND_CANDIDATE, assemble
+from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.observations import Observations, translate
+from ..core.generalized.search import Candidate, Search
+from ..core.generalized.separation import EDGE, undetermined_cells
 from ..core.linalg import Array
 from ..core.progress import steps
 from .cross_validation import choose_by, pool_folds

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.fit import Factors
-from ..core.iterative.generalized.fit import Evidence, GeneralizedFit
-from ..core.iterative.generalized.likelihood import FAMILIES, Families
+from ..core.generalized.fit import Evidence, GeneralizedFit
+from ..core.generalized.likelihood import FAMILIES, Families
 from .records import Record, read_common, write_common
 from .saved_model import FitFormat
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from rrstats import GeneralizedRRR
-from rrstats.core.iterative.generalized.newton import minimise
-from rrstats.core.iterative.generalized.ranks import Null, rank_path
-from rrstats.core.iterative.generalized.starts import widened
+from rrstats.core.generalized.newton import minimise
+from rrstats.core.generalized.ranks import Null, rank_path
+from rrstats.core.generalized.starts import widened
 from tests.benchmarks.timing import peak_bytes, race, report
 from tests.generalized_helpers import (
     MIXTURE,

@@ -1,0 +1,138 @@
+"""From a search to a fit: the choice, standard errors and factors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..criteria import Selector
+from ..fit import Choice, Factors, factor_signs
+from ..linalg import Array, column_squares, row_squares, share
+from .curvature import covariances
+from .fit import Evidence, GeneralizedFit
+from .observations import Observations, Translation
+from .problem import Point
+from .remarks import remarks
+from .search import Candidate, Search, column
+from .separation import undetermined_variance
+
+NO_SOUND_CANDIDATE = (
+    "No candidate is eligible: each lies outside min_rank and max_rank, is separated, did not "
+    'converge, or has df above max_df_fraction. Relax these, or use fit_regularized("nuclear").'
+)
+
+
+def select(observations: Observations, search: Search, selector: Selector) -> GeneralizedFit:
+    """Keep the candidate that the plan names, or else the one that the criterion picks."""
+    candidates, plan = search.follow(selector), search.plan
+    path = search.path(candidates)
+    if not plan.is_open and (len(candidates) == 1 or not plan.penalised):
+        if not selector.in_range(path)[-1]:
+            raise ValueError(
+                f"The fit that was asked for has rank {path.rank[-1]}, which lies outside "
+                "min_rank and max_rank. Those only narrow a search."
+            )
+        return assemble(observations, search, candidates, Choice(selector, len(candidates) - 1))
+    evidence = _evidence(search.translation, candidates)
+    position = path.lowest(
+        evidence.score(path, selector.criterion, selector.df_method),
+        evidence.eligible(path, selector, selector.df_method),
+    )
+    if position is None:
+        raise ValueError(NO_SOUND_CANDIDATE)
+    return assemble(observations, search, candidates, Choice(selector, position, True))
+
+
+def assemble(
+    observations: Observations, search: Search, candidates: Sequence[Candidate], choice: Choice
+) -> GeneralizedFit:
+    chosen = candidates[choice.position]
+    point, null = chosen.point(), search.null.solution.point
+    translation, is_shrunken = search.translation_of(point), search.plan.penalised and chosen.alpha
+    errors = None if is_shrunken else _standard_errors(observations, translation, point)
+    dispersion = translation.dispersion(point) * translation.variance_units
+    dispersion = translation.spread(dispersion, 0.0)
+    return GeneralizedFit(
+        coefficients=translation.coefficients(point),
+        path=search.path(candidates),
+        choice=choice,
+        notes=tuple(remarks(observations, search, chosen, point, errors)),
+        families=observations.families,
+        evidence=_evidence(translation, candidates),
+        dispersion=np.where(observations.families.dispersed, dispersion, np.nan),
+        null_deviance=chosen.null_deviance,
+        null_log_likelihood=translation.log_likelihood(null),
+        standard_errors=errors,
+        axes=_factors(translation, point, null, chosen.rank),
+        has_offset=observations.offset is not None,
+        standardize=search.plan.standardize if search.plan.penalised else None,
+    )
+
+
+def _evidence(translation: Translation, candidates: Sequence[Candidate]) -> Evidence:
+    problem = translation.problem
+    return Evidence(
+        nobs=translation.reduction.nobs,
+        n_cells=problem.likelihood.n_cells,
+        design_rank=problem.shape[0],
+        max_rank=problem.max_rank,
+        df_fixed=problem.df_fixed,
+        n_dispersions=int(problem.likelihood.families.estimated.sum()),
+        log_likelihood=column(candidates, "log_likelihood"),
+        explained=column(candidates, "explained"),
+        separated=translation.spread(column(candidates, "separated"), False),
+    )
+
+
+def _standard_errors(observations: Observations, translation: Translation, point: Point) -> Array:
+    """Infinite for a coefficient that the data do not determine."""
+    to_terms, reduction = translation.to_terms, translation.reduction
+    variances = np.column_stack(
+        [np.sum(to_terms @ covariance * to_terms, axis=1) for covariance in covariances(point)]
+    )
+    variances[variances > np.outer(row_squares(to_terms), undetermined_variance(point))] = np.inf
+    errors = translation.spread(np.sqrt(np.maximum(variances, 0)) * translation.units, np.inf)
+    settled = np.ones(errors.shape[1], dtype=bool)
+    settled[translation.active] = False
+    errors[:, settled & observations.families.are("gaussian")] = 0.0
+    errors[int(reduction.intercept) :][reduction.aliased] = np.inf
+    # `aliased` marks neither the intercept nor the controls that a predictor repeats.
+    n_fixed = len(reduction.z_inverse)
+    fixed = np.eye(n_fixed), np.zeros((n_fixed, reduction.n_predictors))
+    errors[:n_fixed][~reduction.is_estimable(*fixed)] = np.inf
+    return errors
+
+
+def _factors(translation: Translation, point: Point, null: Point, rank: int) -> Factors:
+    """The principal axes of the fitted linear predictors, each weighted by its precision."""
+    reduction, problem = translation.reduction, translation.problem
+    families, cells = problem.likelihood.families, problem.likelihood.cells
+    slopes = translation.coefficients(point)[len(reduction.z_inverse) :, translation.active]
+    precision = null.derivatives.expected.sum(axis=0)
+
+    def balanced(matrix: Array) -> Array:
+        if families.joint:  # so that no class is special
+            matrix = matrix - (matrix @ precision / precision.sum())[:, None]
+        return np.asarray(matrix * np.sqrt(precision))
+
+    weighted = balanced(slopes / translation.units)
+    directions, values, right = np.linalg.svd(reduction.x_coordinates @ weighted, False)
+    directions, values, right = directions[:, :rank], values[:rank], right[:rank].T
+    norm = np.sqrt(reduction.variance_divisor)
+    loadings = translation.spread(directions.T @ reduction.x_coordinates @ slopes / norm, 0.0).T
+    signs = factor_signs(loadings) if rank else np.ones(0)
+    weights = share(weighted @ right, values) * signs * norm
+
+    scores = problem.x @ (balanced(point.slopes) @ right * signs)
+    mean = families.mean(null.eta)
+    pearson = share(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
+    products = (cells.weights * pearson).T @ scores
+    sizes = np.sqrt(cells.total(pearson**2)[:, None] * (cells.weights.T @ scores**2))
+    x_norms = np.sqrt(column_squares(reduction.x_coordinates))
+    return Factors(
+        x_weights=weights,
+        y_loadings=loadings * signs,
+        x_loadings=share(reduction.x_coordinates.T @ directions * signs, x_norms[:, None]),
+        y_correlations=translation.spread(share(products, sizes).T, 0.0).T,
+        shares=share(values**2, values @ values),
+        x_on_fixed=reduction.z_inverse @ reduction.x_on_z,
+    )

@@ -1,0 +1,275 @@
+"""The distributions of the responses. They know nothing of the predictors or the solver."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ..linalg import Array, share
+
+# Keeps the cube of a mean finite, at gaps and in trial steps.
+_MAX_LOG_MEAN = 200.0
+# A Gaussian response, scaled to unit variance, counts as fitted exactly at this variance.
+MIN_VARIANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Responses of one family, rows by columns. A gap has weight zero and value zero."""
+
+    values: Array  # binomial responses are proportions
+    case_weights: Array
+    trials: Array | None = None
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.case_weights if self.trials is None else self.case_weights * self.trials
+
+    @cached_property
+    def counts(self) -> Array:
+        """The number of observed cells in each column."""
+        return np.asarray(np.count_nonzero(self.case_weights, axis=0))
+
+    @cached_property
+    def means(self) -> Array:
+        return share(self.total(self.values), self.weights.sum(axis=0))
+
+    @cached_property
+    def tally(self) -> tuple[Array, Array, Array]:
+        """The column, value and total weight of each distinct value in each column."""
+        parts = []
+        for column, (values, weights) in enumerate(zip(self.values.T, self.weights.T, strict=True)):
+            distinct, codes = np.unique(values, return_inverse=True)
+            parts.append((np.full(len(distinct), column), distinct, np.bincount(codes, weights)))
+        columns, values, weights = map(np.concatenate, zip(*parts, strict=True))
+        return columns, values, weights
+
+    def total(self, terms: Array) -> Array:
+        """Weighted column sums."""
+        return np.asarray(np.einsum("ij,ij->j", self.weights, terms))
+
+    def tally_total(self, terms: Array) -> Array:
+        """The same, for terms that were computed once for each entry of the tally."""
+        columns, _, weights = self.tally
+        return np.bincount(columns, weights * terms)
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Of the log-likelihood by the linear predictor; second ones have their sign reversed."""
+
+    score: Array
+    observed: Array
+    expected: Array  # the working weights
+    # For classes, each row's matrix of second derivatives is diag(observed) less this row's square.
+    coupling: Array | None = None
+
+    def weigh(self, changes: Array) -> Array:
+        """Each row's matrix of second derivatives, times its change of the linear predictors."""
+        weighed: Array = self.observed * changes
+        if self.coupling is not None:
+            weighed -= self.coupling * np.sum(self.coupling * changes, axis=1, keepdims=True)
+        return weighed
+
+
+@dataclass(frozen=True)
+class DispersionDerivatives:
+    """The same, by each response's dispersion."""
+
+    score: Array
+    curvature: Array
+    mixed: Array  # once by the dispersion, and once by each cell's linear predictor
+
+
+class Family(ABC):
+    name: ClassVar[str]
+    link: ClassVar[str]
+    # The ends of the range of the mean, which only infinite coefficients reach.
+    bounds: ClassVar[tuple[float, ...]] = ()
+    # Whether the columns are the classes of one response.
+    joint: ClassVar[bool] = False
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def variance(self, mean: Array, dispersion: Array) -> Array: ...
+
+    @abstractmethod
+    def start(self, cells: Cells) -> tuple[Array, Array]:
+        """A finite linear predictor near the data, and its precision."""
+
+    @abstractmethod
+    def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        """Minus each column's log-likelihood, without `constant`."""
+
+    def constant(self, cells: Cells) -> Array:
+        """The part of each column's log-likelihood that no parameter changes."""
+        return np.zeros(cells.values.shape[1])
+
+    @abstractmethod
+    def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array: ...
+
+    def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
+        """As written here, for a canonical link."""
+        mean = self.mean(eta)
+        weights = cells.weights * self.variance(mean, dispersion)
+        return Derivatives(cells.weights * (cells.values - mean), weights, weights)
+
+
+class DispersedFamily(Family):
+    """Each response has a dispersion, which is searched on the scale log(dispersion + shift)."""
+
+    min_dispersion: ClassVar[float]
+
+    @abstractmethod
+    def shift(self, cells: Cells) -> Array: ...
+
+    @abstractmethod
+    def guess_dispersion(self, cells: Cells, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def by_dispersion(self, cells: Cells, eta: Array, dispersion: Array) -> DispersionDerivatives:
+        """The derivatives that involve the dispersion."""
+
+
+class Gaussian(DispersedFamily):
+    """The dispersion is the variance of a cell of weight one. Its guess is exact."""
+
+    name, link = "gaussian", "identity"
+    min_dispersion = MIN_VARIANCE
+
+    def mean(self, eta: Array) -> Array:
+        return eta
+
+    def variance(self, mean: Array, dispersion: Array) -> Array:
+        return np.broadcast_to(dispersion, mean.shape)
+
+    def start(self, cells: Cells) -> tuple[Array, Array]:
+        return cells.values, cells.weights
+
+    def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        squares = cells.total((cells.values - eta) ** 2)
+        return np.asarray((squares / dispersion + cells.counts * np.log(dispersion)) / 2)
+
+    def constant(self, cells: Cells) -> Array:
+        logs = np.log(np.where(cells.weights > 0, cells.weights, 1.0)).sum(axis=0)
+        return np.asarray((logs - cells.counts * np.log(2 * np.pi)) / 2)
+
+    def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array:
+        return np.asarray((values - eta) ** 2)
+
+    def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
+        weights = cells.weights / dispersion
+        return Derivatives(weights * (cells.values - eta), weights, weights)
+
+    def shift(self, cells: Cells) -> Array:
+        return np.zeros(len(cells.counts))
+
+    def guess_dispersion(self, cells: Cells, eta: Array) -> Array:
+        return np.maximum(cells.total((cells.values - eta) ** 2) / cells.counts, MIN_VARIANCE)
+
+    def by_dispersion(self, cells: Cells, eta: Array, dispersion: Array) -> DispersionDerivatives:
+        residuals = cells.values - eta
+        squares = cells.total(residuals**2) / dispersion
+        return DispersionDerivatives(
+            score=(squares - cells.counts) / (2 * dispersion),
+            curvature=(squares - cells.counts / 2) / dispersion**2,
+            mixed=cells.weights * residuals / dispersion**2,
+        )
+
+
+class Binomial(Family):
+    name, link, bounds = "binomial", "logit", (0.0, 1.0)
+
+    def mean(self, eta: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(1 / (1 + np.exp(-eta)))
+
+    def variance(self, mean: Array, dispersion: Array) -> Array:
+        return np.asarray(mean * (1 - mean))
+
+    def start(self, cells: Cells) -> tuple[Array, Array]:
+        mean = np.clip((cells.values + cells.means) / 2, 1e-6, 1 - 1e-6)
+        return np.log(mean / (1 - mean)), cells.weights * mean * (1 - mean)
+
+    def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        return cells.total(_log_loss(cells.values, eta))
+
+    def constant(self, cells: Cells) -> Array:
+        from scipy.special import gammaln
+
+        if cells.trials is None:
+            return super().constant(cells)
+        trials, successes = cells.trials, cells.trials * cells.values
+        ways = gammaln(trials + 1) - gammaln(successes + 1) - gammaln(trials - successes + 1)
+        return np.asarray((cells.case_weights * ways).sum(axis=0))
+
+    def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array:
+        return np.asarray(2 * (_log_loss(values, eta) + x_log_x(values) + x_log_x(1 - values)))
+
+
+class Poisson(Family):
+    name, link, bounds = "poisson", "log", (0.0,)
+
+    def mean(self, eta: Array) -> Array:
+        return np.asarray(np.exp(capped(eta)))
+
+    def variance(self, mean: Array, dispersion: Array) -> Array:
+        return mean
+
+    def start(self, cells: Cells) -> tuple[Array, Array]:
+        mean = np.maximum((cells.values + cells.means) / 2, 1e-6)
+        return np.log(mean), cells.weights * mean
+
+    def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        eta = capped(eta)
+        return cells.total(np.exp(eta) - cells.values * eta)
+
+    def constant(self, cells: Cells) -> Array:
+        from scipy.special import gammaln
+
+        return -cells.tally_total(gammaln(cells.tally[1] + 1))
+
+    def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array:
+        return np.asarray(2 * (x_log_x(values) - values * capped(eta) - values + self.mean(eta)))
+
+
+class Multinomial(Poisson):
+    """Every class has a column of indicators, so that none is special to a penalty."""
+
+    name, link, joint = "multinomial", "logit", True
+
+    def mean(self, eta: Array) -> Array:
+        odds = np.exp(eta - eta.max(axis=1, keepdims=True))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def variance(self, mean: Array, dispersion: Array) -> Array:
+        return np.asarray(mean * (1 - mean))
+
+    def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        return cells.total(self.unit_deviance(cells.values, eta, dispersion)) / 2
+
+    def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array:
+        eta = eta - eta.max(axis=1, keepdims=True)
+        return np.asarray(2 * values * (np.log(np.exp(eta).sum(axis=1, keepdims=True)) - eta))
+
+    def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
+        mean = self.mean(eta)
+        weights = cells.weights * mean
+        coupling = np.sqrt(cells.weights) * mean
+        return Derivatives(cells.weights * cells.values - weights, weights, weights, coupling)
+
+
+def capped(eta: Array) -> Array:
+    return np.asarray(np.minimum(eta, _MAX_LOG_MEAN))
+
+
+def x_log_x(values: Array) -> Array:
+    return np.asarray(values * np.log(np.where(values > 0, values, 1.0)))
+
+
+def _log_loss(proportions: Array, eta: Array) -> Array:
+    return np.asarray(np.log1p(np.exp(-np.abs(eta))) + (np.maximum(eta, 0) - proportions * eta))

@@ -1,0 +1,97 @@
+"""The chosen fit of a generalised model, and how a criterion picks it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..criteria import Selector
+from ..fit import Factors, Fit, charge
+from ..linalg import Array
+from ..path import Path
+from .likelihood import Families
+
+CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the criteria need, beside the `Path`. Responses that are settled do not count."""
+
+    nobs: int
+    n_cells: int
+    design_rank: int
+    max_rank: int
+    df_fixed: int
+    n_dispersions: int
+    log_likelihood: Array  # of each candidate, like the next two
+    explained: Array  # the share of the deviance of rank 0
+    separated: Array  # by response
+
+    def score(self, path: Path, criterion: str, df_method: str) -> Array:
+        df = path.df(df_method) + self.df_fixed + self.n_dispersions
+        return np.asarray(charge(criterion, df, self.nobs, self.n_cells) - 2 * self.log_likelihood)
+
+    def eligible(self, path: Path, selector: Selector, df_method: str) -> Array:
+        limit = selector.max_df_fraction * max(self.n_cells - self.df_fixed, 0)
+        return np.asarray(selector.in_range(path) & path.sound & (path.df(df_method) <= limit))
+
+
+@dataclass(frozen=True)
+class GeneralizedFit(Fit):
+    families: Families
+    evidence: Evidence
+    dispersion: Array  # NaN where there is none
+    null_deviance: float
+    null_log_likelihood: float
+    standard_errors: Array | None  # None under a penalty
+    axes: Factors
+    has_offset: bool
+    standardize: bool | None  # None without a penalty
+
+    @property
+    def nobs(self) -> int:
+        return self.evidence.nobs
+
+    @property
+    def factors(self) -> Factors:
+        return self.axes
+
+    @property
+    def df_model(self) -> float:
+        return self.df_exact + self.evidence.df_fixed
+
+    @property
+    def df_resid(self) -> float:
+        return self.evidence.n_cells - self.df_model
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.evidence.log_likelihood[self.position])
+
+    @property
+    def n_variance_parameters(self) -> int:
+        return self.evidence.n_dispersions
+
+    @property
+    def criteria(self) -> tuple[str, ...]:
+        return CRITERIA
+
+    @property
+    def eligible(self) -> Array:
+        return np.asarray(super().eligible & self.path.sound)
+
+    @property
+    def separated(self) -> Array:
+        """Marks the responses whose slopes run to infinity, unless a penalty holds them."""
+        return np.asarray(self.evidence.separated[self.position])
+
+    @property
+    def weakly_penalised(self) -> Array:
+        """Marks the candidates that were separated, and were fitted again under a weak penalty."""
+        return np.asarray(self.evidence.separated.any(axis=1) & self.path.sound)
+
+    def score(self, criterion: str, df_method: str) -> Array:
+        return self.evidence.score(self.path, criterion, df_method)
+
+    def eligible_under(self, df_method: str) -> Array:
+        return self.evidence.eligible(self.path, self.selector, df_method)

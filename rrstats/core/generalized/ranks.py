@@ -1,0 +1,111 @@
+"""Maximum likelihood at each rank in turn."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linalg import Array
+from .newton import Solution, minimise
+from .problem import Point, Problem
+from .separation import separated_cells
+from .starts import null_start, starts, widened
+
+# Starts are followed this far, and are at one optimum if their losses are as close.
+_ROUGH, _ROUGH_ITERATIONS, _RUNAWAY = 1e-3, 40, 1e3
+_SAME = 1e-2
+# Small tables have the local optima, and are cheap.
+_FEW_STARTS, _MANY_STARTS, _SMALL_TABLE = 3, 10, 10_000
+# A finite maximum is kept unless infinite coefficients beat its log-likelihood by more than this.
+MAX_SHORTFALL = 4.0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    point: Point
+    converged: bool
+    separated: Array  # for each response, beyond what the intercept and controls alone separate
+    # If a higher likelihood lies at infinite coefficients: by how much, and for which responses.
+    shortfall: float = 0.0
+    escaping: Array | None = None
+
+    @property
+    def sound(self) -> bool:
+        return self.converged and not self.separated.any()
+
+
+@dataclass(frozen=True)
+class Null:
+    """The fit of rank 0. What it separates is the controls' doing, and no rank's fault."""
+
+    solution: Solution
+    separated_cells: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Null":
+        solution = minimise(null_start(problem))
+        return cls(solution, separated_cells(solution))
+
+    @property
+    def optimum(self) -> Optimum:
+        nothing = np.zeros(self.separated_cells.shape[1], dtype=bool)
+        return Optimum(self.solution.point, self.solution.converged, nothing)
+
+    def judge(self, solution: Solution) -> Optimum:
+        separated = np.any(separated_cells(solution) & ~self.separated_cells, axis=0)
+        return Optimum(solution.point, solution.converged and not separated.any(), separated)
+
+
+def rank_path(null: Null) -> Iterator[Optimum]:
+    """From rank 0 upwards. A rank's fit does not depend on how far the path is followed."""
+    optimum = null.optimum
+    yield optimum
+    origin = optimum.point
+    for rank in range(1, origin.problem.max_rank + 1):
+        if rank == origin.problem.max_rank:
+            optimum = full_rank(null)
+        else:
+            optimum = _best(null, _explore(starts(origin, optimum.point), origin.problem))
+        yield optimum
+
+
+def full_rank(null: Null) -> Optimum:
+    """Without a constraint the responses are ordinary GLMs, and one start is enough."""
+    point = null.solution.point
+    return null.judge(minimise(widened(point, np.eye(len(point.left)))))
+
+
+def _explore(points: Iterator[Point], problem: Problem) -> list[Solution]:
+    """The distinct optima that the starts lead to, roughly located, best first."""
+
+    def follow(count: int) -> list[Solution]:
+        return [
+            minimise(point, _ROUGH, _ROUGH_ITERATIONS, _RUNAWAY)
+            for point in itertools.islice(points, count)
+        ]
+
+    same = _SAME * problem.unit
+    found = follow(_FEW_STARTS)
+    disagree = np.ptp([solution.point.loss for solution in found]) > same
+    if disagree or problem.likelihood.cells.values.size <= _SMALL_TABLE:
+        found += follow(_MANY_STARTS - _FEW_STARTS)
+    distinct: list[Solution] = []
+    for solution in sorted(found, key=lambda solution: solution.point.loss):
+        if not distinct or solution.point.loss > distinct[-1].point.loss + same:
+            distinct.append(solution)
+    return distinct
+
+
+def _best(null: Null, found: list[Solution]) -> Optimum:
+    best = null.judge(minimise(found[0].point))
+    if not best.separated.any():
+        return best
+    for rough in found[1:]:
+        if rough.converged and rough.point.loss - best.point.loss <= MAX_SHORTFALL:
+            # A finite maximum is a step or two from its rough position.
+            other = null.judge(minimise(rough.point, maxiter=10))
+            if other.sound:
+                shortfall = other.point.loss - best.point.loss
+                return Optimum(other.point, True, other.separated, shortfall, best.separated)
+    return best

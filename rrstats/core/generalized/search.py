@@ -1,0 +1,181 @@
+"""Follow a path of fits for as long as it helps, and keep the figures of each."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..criteria import Selector
+from ..fit import charge
+from ..linalg import Array, share
+from ..path import Path
+from ..progress import steps
+from .curvature import degrees_of_freedom
+from .nuclear import default_alphas, nuclear_path
+from .observations import Translation
+from .problem import Point, point_at
+from .ranks import Null, Optimum, full_rank, rank_path
+from .separation import can_be_fitted_exactly
+
+# A search ends after this many candidates in a row that are no better.
+RANK_PATIENCE, _ALPHA_PATIENCE = 2, 5
+# Past this many ranks, a fit of full rank does not visit those below it.
+_LONG_PATH = 10
+# On standardised predictors. It makes a separated fit finite, and hardly moves any other.
+_WEAK_ALPHA = 1.0
+# Of its variance at rank 0. Else a response that can be fitted exactly would reward any rank.
+_VARIANCE_FLOOR = 0.1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which candidates to fit."""
+
+    penalised: bool = False
+    rank: int | None = None  # the rank to keep; with the penalty, the most that it may leave
+    alphas: Array | None = None  # descending; None for a grid that is followed while it helps
+    standardize: bool = True
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the search decides where the path ends."""
+        return self.alphas is None if self.penalised else self.rank is None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The figures of an optimum, without its matrices of rows by responses."""
+
+    point: Callable[[], Point]
+    rank: int
+    alpha: float
+    log_likelihood: float
+    deviance: float
+    null_deviance: float  # of rank 0, at this candidate's dispersions
+    explained: float
+    df_exact: float
+    df_naive: int
+    converged: bool
+    separated: Array
+    shortfall: float
+    escaping: Array | None
+
+
+@dataclass(frozen=True)
+class Search:
+    translation: Translation
+    null: Null
+    plan: Plan
+
+    @classmethod
+    def of(cls, translation: Translation, plan: Plan) -> "Search":
+        if plan.penalised:
+            translation = translation.for_penalty(plan.standardize)
+        return cls(translation, Null.of(translation.problem), plan)
+
+    @property
+    def alphas(self) -> Array:
+        given = self.plan.alphas
+        return default_alphas(self.null.solution.point) if given is None else given
+
+    def optima(self) -> Iterator[Optimum]:
+        plan = self.plan
+        if plan.penalised:
+            return nuclear_path(self.null, self.alphas, plan.rank)
+        if plan.rank is None:
+            return map(self._made_finite, rank_path(self.null))
+        if plan.rank == self.translation.problem.max_rank > _LONG_PATH:
+            return iter([self.null.optimum, full_rank(self.null)])
+        return itertools.islice(rank_path(self.null), plan.rank + 1)
+
+    @cached_property
+    def _penalised(self) -> "Search":
+        floored = replace(self.translation, variance_floor=_VARIANCE_FLOOR)
+        return Search.of(floored, Plan(penalised=True))
+
+    def _made_finite(self, optimum: Optimum) -> Optimum:
+        """A separated rank is fitted again under a weak penalty, which may leave a lower one."""
+        if not optimum.separated.any():
+            return optimum
+        problem = self.translation.problem
+        alphas, holding = np.array([_WEAK_ALPHA * problem.unit]), can_be_fitted_exactly(problem)
+        (finite,) = nuclear_path(self._penalised.null, alphas, optimum.point.rank, holding)
+        return replace(finite, separated=optimum.separated) if finite.converged else optimum
+
+    def translation_of(self, point: Point) -> Translation:
+        was_separated = point.problem.alpha and not self.plan.penalised
+        return self._penalised.translation if was_separated else self.translation
+
+    def follow(
+        self, selector: Selector, score: Callable[[Candidate], float] | None = None
+    ) -> list[Candidate]:
+        """`score` is called once for each candidate, in order. By default it is the criterion."""
+        plan = self.plan
+        patience = _ALPHA_PATIENCE if plan.penalised else RANK_PATIENCE
+        highest = np.inf if selector.max_rank is None else selector.max_rank
+        candidates: list[Candidate] = []
+        best, waited = np.inf, 0
+        for optimum in steps(self.optima(), "fits"):
+            if not plan.penalised and optimum.point.rank < len(candidates):
+                break  # all higher ranks are separated too, and the weak penalty leaves them out
+            candidate = self._measure(optimum)
+            candidates.append(candidate)
+            value = score(candidate) if score else self._criterion(candidate, selector)
+            if candidate.converged and candidate.rank >= selector.min_rank and value < best:
+                best, waited = value, 0
+            elif candidate.rank >= selector.min_rank:
+                waited += 1
+            at_top = candidate.rank >= highest + plan.penalised
+            if plan.is_open and (at_top or waited == patience):
+                break
+        return candidates
+
+    def _criterion(self, candidate: Candidate, selector: Selector) -> float:
+        problem = self.translation.problem
+        df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
+        df += problem.df_fixed + problem.likelihood.families.estimated.sum()
+        price = charge(selector.criterion, df, len(problem.x), problem.likelihood.n_cells)
+        return float(price - 2 * candidate.log_likelihood)
+
+    def _measure(self, optimum: Optimum) -> Candidate:
+        point, translation = optimum.point, self.translation_of(optimum.point)
+        problem = translation.problem
+        rank = min(point.rank, problem.max_rank)
+        df = degrees_of_freedom(point) - problem.df_fixed if rank and optimum.converged else np.nan
+        deviances, null_deviances = (
+            problem.likelihood.deviances(eta, point.dispersion).sum(axis=0)
+            for eta in (point.eta, self.null.solution.point.eta)
+        )
+        parts = (point.problem, point.fixed, point.left, point.right, point.dispersion)
+        return Candidate(
+            point=partial(point_at, *parts),
+            rank=rank,
+            alpha=point.problem.alpha,
+            log_likelihood=translation.log_likelihood(point),
+            deviance=float(deviances @ translation.variance_units),
+            null_deviance=float(null_deviances @ translation.variance_units),
+            explained=float(share(np.sum(null_deviances - deviances), null_deviances.sum())),
+            # Away from a maximum the fit has no derivative, and only the count is left.
+            df_exact=float(problem.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
+            df_naive=problem.df_naive(rank),
+            converged=optimum.converged,
+            separated=optimum.separated,
+            shortfall=optimum.shortfall,
+            escaping=optimum.escaping,
+        )
+
+    def path(self, candidates: Sequence[Candidate]) -> Path:
+        return Path(
+            rank=column(candidates, "rank"),
+            alpha=column(candidates, "alpha") if self.plan.penalised else None,
+            loss=column(candidates, "deviance"),
+            df_exact=column(candidates, "df_exact"),
+            df_naive=column(candidates, "df_naive"),
+            converged=column(candidates, "converged"),
+        )
+
+
+def column(candidates: Sequence[Candidate], figure: str) -> Array:
+    return np.array([getattr(candidate, figure) for candidate in candidates])

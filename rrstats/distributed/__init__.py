@@ -1,0 +1,1 @@
+"""Data on Dask: their blocks, the sums over them, and folds."""

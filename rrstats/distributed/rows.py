@@ -1,0 +1,191 @@
+"""Fits on Dask collections. Each partition is compressed, and the compressions are merged.
+
+Nothing here is public: pass Dask frames or arrays to `RRR` as you would any others.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._glue import sample_of
+from ..core.compression import Compressed, compress, merge
+from ..design.arrays import columns_of_ones, complete_rows, read_arrays
+from ..design.design import Array, Design, Labels, Recipe, Rows, refuse_infinite, tabulate
+from ..design.missing import refuse_empty
+from ..formula.partitioned import PartitionedFormula
+from ..formula.recipe import Request
+from .blocks import Arguments, Blocks, FrameBlocks, align, as_task, dask, dd, empty_of
+
+_MERGED_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class LazyRows:
+    """Partitions, and the function that turns each into rows."""
+
+    blocks: Blocks
+    to_rows: Callable[[Any], Rows]
+    empty_index: pd.Index
+    # For a model from a formula, so that folds can come from a column that it does not use.
+    formula: PartitionedFormula | None = None
+    data: Any = None
+
+    def rows(self, purpose: str) -> Rows:
+        raise ValueError(
+            f"{purpose} needs all rows in memory, and this model was fitted on Dask. "
+            "Fit a sample in memory for it."
+        )
+
+    def tabulate(
+        self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
+    ) -> Any:
+        meta = pd.DataFrame(index=self.empty_index, columns=columns, dtype=float)
+        return self.blocks.table(
+            partial(_tabulate_partition, self.to_rows, function, columns), meta
+        )
+
+    def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
+        task = as_task(partial(_total_of_partition, self.to_rows, function))
+        total: Array = in_a_tree(_add, list(map(task, self.blocks.delayed)))
+        return total
+
+
+def compress_formula(request: Request, data: Any) -> tuple[Design, Compressed]:
+    if not isinstance(data, dd.DataFrame):
+        raise TypeError("A formula needs a Dask DataFrame. For Dask arrays, use RRR(endog, exog).")
+    empty = empty_of(data)
+    formula = PartitionedFormula.of(request, empty)
+    needed = formula.needed_columns()
+    blocks = FrameBlocks(data if len(needed) == data.shape[1] else data[needed])
+    while (settled := formula.settle()) is None:
+        survey = as_task(formula.survey)
+        formula = formula.after(dask.compute(*map(survey, blocks.delayed)))
+    source = LazyRows(blocks, partial(_rows_only, formula.read), empty.index, formula, data)
+    return _compress(source, formula.read, *settled)
+
+
+def compress_arrays(
+    given: Mapping[str, Any], intercept: bool, missing: str
+) -> tuple[Design, Compressed]:
+    blocks, empty = align(given)
+    ones = _columns_of_ones(blocks, empty) if intercept else {}
+    rows, labels, recipe = read_arrays(empty, intercept, ones)
+    read = partial(_read_arrays, intercept, ones, missing)
+    source = LazyRows(blocks, partial(_rows_only, read), rows.index)
+    return _compress(source, read, labels, recipe)
+
+
+def encode_lazily(recipe: Recipe, new: Any, controls: Any) -> LazyRows:
+    given = {"new": new} if controls is None else {"new": new, "controls": controls}
+    blocks, empty = align(given)
+    # Encoding no rows finds a missing column now, not at compute().
+    index = recipe.encode(**empty).index
+    return LazyRows(blocks, partial(_encode, recipe), index)
+
+
+def _compress(
+    source: LazyRows, read: Callable[[Any], tuple[Rows, Labels]], labels: Labels, recipe: Recipe
+) -> tuple[Design, Compressed]:
+    parts = list(map(as_task(partial(_compress_partition, read)), source.blocks.delayed))
+    total = in_a_tree(_merge, parts)
+    refuse_empty(total.n_rows, total.dropped_for)
+    labels = replace(labels, n_dropped=total.n_dropped, dropped_for=total.dropped_for)
+    return Design(labels, recipe, source), total.compressed
+
+
+def in_a_tree(combine: Callable[..., Any], parts: list[Any]) -> Any:
+    """Combine delayed values a few at a time, so that no worker holds them all."""
+    while len(parts) > 1:
+        starts = range(0, len(parts), _MERGED_AT_ONCE)
+        parts = [dask.delayed(combine)(*parts[at : at + _MERGED_AT_ONCE]) for at in starts]
+    return parts[0].compute()
+
+
+def _total_of_partition(
+    to_rows: Callable[[Any], Rows], function: Callable[[Rows], Array], partition: Any
+) -> Array | int:
+    rows = to_rows(partition)
+    return function(rows) if len(rows.index) else 0
+
+
+def _add(*parts: Array | int) -> Array | int:
+    return sum(parts)
+
+
+@dataclass(frozen=True)
+class _Part:
+    compressed: Compressed
+    n_rows: int
+    n_dropped: int
+    dropped_for: list[str]
+
+
+def _compress_partition(read: Callable[[Any], tuple[Rows, Labels]], partition: Any) -> _Part:
+    rows, labels = read(partition)
+    if not np.isfinite(rows.signature).all():
+        refuse_infinite(rows, labels)
+    compressed = compress(sample_of(rows, labels))
+    if compressed.residuals is not None:
+        compressed = merge([compressed])
+    return _Part(compressed, len(rows.index), labels.n_dropped, labels.dropped_for)
+
+
+def _merge(*parts: _Part) -> _Part:
+    return _Part(
+        merge([part.compressed for part in parts]),
+        sum(part.n_rows for part in parts),
+        sum(part.n_dropped for part in parts),
+        list(dict.fromkeys(name for part in parts for name in part.dropped_for)),
+    )
+
+
+def _rows_only(read: Callable[[Any], tuple[Rows, Labels]], partition: Any) -> Rows:
+    return read(partition)[0]
+
+
+def _tabulate_partition(
+    to_rows: Callable[[Any], Rows],
+    function: Callable[[Rows], Array],
+    columns: Sequence[Hashable],
+    partition: Any,
+) -> pd.DataFrame:
+    return tabulate(to_rows(partition), function, columns)
+
+
+def _columns_of_ones(blocks: Blocks, empty: Mapping[str, Any]) -> dict[str, list[int]]:
+    """The names, or else the first block, usually rule them out without a pass over the data."""
+    ones = columns_of_ones(empty)
+    for some in (blocks.delayed[:1], blocks.delayed):
+        if any(ones.values()):
+            ones = in_a_tree(_common_ones, list(map(as_task(_ones_in_block), some)))
+    return ones
+
+
+def _ones_in_block(block: Arguments) -> dict[str, list[int]]:
+    return columns_of_ones(block.given)
+
+
+def _common_ones(*parts: dict[str, list[int]]) -> dict[str, list[int]]:
+    return {
+        argument: [at for at in found if all(at in part[argument] for part in parts)]
+        for argument, found in parts[0].items()
+    }
+
+
+def _read_arrays(
+    intercept: bool, ones: Mapping[str, list[int]], missing: str, block: Arguments
+) -> tuple[Rows, Labels]:
+    rows, labels, _ = read_arrays(block.given, intercept, ones)
+    return complete_rows(_numbered_from(block.first_row, rows), labels, missing)[:2]
+
+
+def _encode(recipe: Recipe, block: Arguments) -> Rows:
+    return _numbered_from(block.first_row, recipe.encode(**block.given))
+
+
+def _numbered_from(first_row: int | None, rows: Rows) -> Rows:
+    return rows if first_row is None else replace(rows, index=rows.index + first_row)

@@ -1,0 +1,1 @@
+"""`GeneralizedRRR`, the model that is fitted by maximum likelihood, and its results."""

@@ -1,0 +1,345 @@
+"""The model for counts, presences, classes and gaps: it checks options and runs the steps."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._errors import check_choice, check_flag, check_number, explains_keywords, warn_user
+from ..._glue import naming_columns
+from ...core.criteria import Selector
+from ...core.fit import LIKELIHOOD_CRITERIA
+from ...core.generalized.assembly import select
+from ...core.generalized.fit import GeneralizedFit
+from ...core.generalized.likelihood import Families
+from ...core.generalized.observations import translate
+from ...core.generalized.search import Plan, Search
+from ...design.arrays import design_from_arrays
+from ...design.design import Design, HeldRows
+from ...design.missing import MISSING_CELL_ACTIONS
+from ...design.origin import Origin
+from ...formula.limits import default_max_memory
+from ...formula.recipe import Request, design_from_formula, evaluate_option
+from ...formula.scope import caller_namespace
+from ...report.generalized import warnings_on
+from ...selection.cross_validation import RULES
+from ...selection.held_out_deviance import cross_validate
+from ...selection.splits import make_splits
+from ..grouped import origin_for
+from ..model import Model
+from ..options import check_alphas, check_rank, make_selector
+from ..progress import shows_progress
+from .families import observations_of, per_cell, read_families, suit_responses
+from .predictions import refuse_dask
+from .results import GeneralizedRRRResults
+
+
+class GeneralizedRRR(Model):
+    r"""Reduced-rank regression for counts, presences, classes, mixed responses and gaps.
+
+    The linear predictor is :math:`Z A + \text{offset} + X B`, where only :math:`B` is of low rank
+    and :math:`Z` holds the intercept and the controls. Given the predictors, the responses are
+    independent, and the likelihood runs over the cells that are observed.
+
+    Parameters
+    ----------
+    endog : array_like of shape (n, q)
+        The responses. Binary ones may be booleans, or factors whose second level is the success.
+        For "multinomial", one column with the class of each row.
+    exog : array_like of shape (n, p)
+        The predictors. A column of ones from ``add_constant`` is taken as the intercept.
+    family : str, statsmodels family or dict, default "gaussian"
+        "gaussian", "binomial", "poisson", "negativebinomial" or "multinomial", with the identity,
+        logit or log link. Each Gaussian response has its own variance and each negative binomial
+        its own dispersion, which statsmodels' ``NegativeBinomial(alpha=...)`` holds fixed. A dict
+        gives the family of each response by name.
+    controls : array_like of shape (n, c), optional
+        Predictors that stay outside the rank constraint.
+    intercept : bool, default True
+        Whether to fit an intercept, outside the rank constraint.
+    weights : array_like of shape (n,), optional
+        Case weights, as in R's ``glm``. They divide a Gaussian variance. In other families they
+        count as repeated rows, or as the trials of proportions, so unlike in :class:`RRR` their
+        scale matters. Rows of weight zero get fitted values, but do not count as observations.
+    offset : array_like of shape (n,) or (n, q), optional
+        Added to the linear predictor, as the log of the sampling effort is for counts.
+    trials : float or array_like of shape (n,) or (n, q), optional
+        The number of trials behind the binomial responses, which are then either all numbers of
+        successes or all proportions. Fitted values are proportions.
+    missing : {"cell", "drop", "raise"}, default "cell"
+        "cell" leaves out only the cell for a gap in a response, and the row for any other gap.
+        "drop" leaves out the row for every gap. A gap in `offset` is always an error.
+
+    Examples
+    --------
+    >>> import numpy as np, rrstats
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 4))
+    >>> counts = rng.poisson(np.exp(1 + np.outer(X[:, 0] - X[:, 1], [0.4, -0.3, 0.2])))
+    >>> rrstats.GeneralizedRRR(counts, X, family="poisson").fit().rank
+    1
+    """
+
+    @explains_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        family: Any = "gaussian",
+        controls: Any = None,
+        intercept: bool = True,
+        weights: Any = None,
+        offset: Any = None,
+        trials: Any = None,
+        missing: str = "cell",
+    ) -> None:
+        if endog is None or isinstance(endog, str):
+            raise TypeError(
+                "endog must hold the responses. For a formula, use GeneralizedRRR.from_formula()."
+            )
+        refuse_dask(endog, exog, controls, weights, offset, trials)
+        given = {"endog": endog, "exog": exog, "controls": controls, "weights": weights}
+        design, origin = design_from_arrays(
+            {name: value for name, value in given.items() if value is not None},
+            check_flag("intercept", intercept),
+            check_choice("missing", missing, MISSING_CELL_ACTIONS),
+            factor_responses=True,
+        )
+        self._prepare(design, origin, family, trials, offset)
+
+    @classmethod
+    @explains_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any = None,
+        *,
+        family: Any = "gaussian",
+        subset: Any = None,
+        weights: Any = None,
+        trials: Any = None,
+        missing: str = "cell",
+        context: Mapping[str, Any] | None = None,
+        max_memory: float | None = None,
+    ) -> Self:
+        """Build the model from a formula in R's language.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"a + b + c ~ depth + Condition(site) + offset(log(effort))"``. Every column
+            on the left is a response, even within ``cbind()``.
+        data : DataFrame or dict
+            A pandas or polars frame, or a dict of columns and matrices.
+        family, missing
+            As for :class:`GeneralizedRRR`.
+        trials : str, float or array_like, optional
+            As for :class:`GeneralizedRRR`, or a column's name, or an expression.
+        weights : str or array_like, optional
+            As for :class:`GeneralizedRRR`, or a column's name, or an expression.
+        subset, context, max_memory
+            As for :meth:`RRR.from_formula`.
+        """
+        refuse_dask(data, subset, weights, trials)
+        context = caller_namespace(2) if context is None else context  # past explains_keywords
+        limit = default_max_memory() if max_memory is None else max_memory
+        request = Request.parse(
+            formula,
+            subset,
+            weights,
+            check_choice("missing", missing, MISSING_CELL_ACTIONS),
+            check_number("max_memory", limit, 0),
+            context,
+        )
+        design, origin = design_from_formula(replace(request, factor_responses=True), data)
+        if isinstance(trials, str) and origin.table is not None:
+            trials = evaluate_option("trials", trials, origin.table, context)
+        model = cls.__new__(cls)
+        model._prepare(design, origin, family, trials)
+        return model
+
+    def _prepare(
+        self, design: Design, origin: Origin, family: Any, trials: Any, offset: Any = None
+    ) -> None:
+        rows, labels = design.source.rows("GeneralizedRRR"), design.labels
+        families = read_families(family, labels.responses)
+        if trials is not None:
+            rows = replace(rows, trials=per_cell("trials", trials, labels.responses, origin))
+        if offset is not None:
+            rows = replace(rows, offset=per_cell("offset", offset, labels.responses, origin))
+            if not np.isfinite(np.asarray(rows.offset)).all():
+                raise ValueError("offset has missing or infinite values. Leave those rows out.")
+        # Every fit reads the rows again, so they must not be views of the caller's.
+        rows, labels, families = suit_responses(rows.map(np.copy), labels, families)
+        self._hold(Design(labels, design.recipe, HeldRows(rows, labels)), families, origin)
+
+    @classmethod
+    def _of(cls, design: Design, families: Families, origin: Origin | None) -> Self:
+        model = cls.__new__(cls)
+        model._hold(design, families, origin)
+        return model
+
+    def _hold(self, design: Design, families: Families, origin: Origin | None) -> None:
+        self._design, self._origin, labels = design, origin, design.labels
+        self._observations = observations_of(design.source.rows("Fitting again"), labels, families)
+        with naming_columns(labels):
+            self._translation = translate(self._observations)
+
+    def __repr__(self) -> str:
+        labels = self._design.labels
+        families = ", ".join(dict.fromkeys(self._observations.families.names))
+        return (
+            f"<GeneralizedRRR: {families}; {self.nobs} rows, {len(labels.responses)} responses, "
+            f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
+        )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that count: in the subset, of non-zero weight, with a response."""
+        return self._translation.reduction.nobs
+
+    @explains_keywords
+    @shows_progress
+    def fit(
+        self,
+        rank: int | None = None,
+        *,
+        criterion: str = "bic",
+        df_method: str = "exact",
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        max_df_fraction: float = 0.9,
+        progress: bool = True,
+    ) -> GeneralizedRRRResults:
+        """Maximise the likelihood at each rank in turn, from several fixed starts.
+
+        The search ends at the given rank, or after two ranks that do not improve the criterion.
+        In a search, a rank that is separated is fitted again under a weak penalty, and competes
+        with the others. One that did not converge is never chosen.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The rank to keep. Rank 0 is the fit on the intercept and controls alone.
+        criterion : {"bic", "aic", "aicc", "hqic"}, default "bic"
+            What chooses the rank, if none is given.
+        df_method, min_rank, max_rank, max_df_fraction
+            As for :meth:`RRR.fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
+        return self._select(Plan(rank=self._rank(rank)), selector)
+
+    @explains_keywords
+    @shows_progress
+    def fit_regularized(
+        self,
+        penalty: str = "nuclear",
+        *,
+        alpha: Any = None,
+        rank: int | None = None,
+        standardize: bool = True,
+        criterion: str = "aicc",
+        df_method: str = "exact",
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        max_df_fraction: float = 0.9,
+        progress: bool = True,
+    ) -> GeneralizedRRRResults:
+        """Maximise the log-likelihood less alpha times the sum of the slopes' singular values.
+
+        This predicts better than a fixed rank, and has a maximum even for separated data.
+
+        Parameters
+        ----------
+        penalty : {"nuclear"}, default "nuclear"
+            The penalty.
+        alpha : float or sequence of float, optional
+            The strengths to try. By default, a grid that descends from the fit of rank 0 for as
+            long as the criterion improves.
+        rank : int, optional
+            The most singular values that may be kept.
+        standardize : bool, default True
+            Penalise the slopes of predictors of unit variance. `params` are in the predictors'
+            own units either way. Gaussian responses are always standardised.
+        criterion : {"aicc", "aic", "bic", "hqic"}, default "aicc"
+            What chooses alpha. "aicc" is AIC corrected for the number of observed cells.
+        df_method, min_rank, max_rank, max_df_fraction
+            As for :meth:`RRR.fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
+        return self._select(self._penalised(penalty, alpha, rank, standardize), selector)
+
+    @explains_keywords
+    @shows_progress
+    def fit_cv(
+        self,
+        *,
+        folds: Any = 10,
+        groups: Any = None,
+        rule: str = "min",
+        penalty: str | None = None,
+        alpha: Any = None,
+        rank: int | None = None,
+        standardize: bool = True,
+        min_rank: int = 0,
+        max_rank: int | None = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> GeneralizedRRRResults:
+        """Choose the rank, or the penalty's strength, by the mean deviance of held-out cells.
+
+        Parameters
+        ----------
+        folds, groups, rule, min_rank, max_rank, rng
+            As for :meth:`RRR.fit_cv`.
+        penalty, alpha, rank, standardize : optional
+            As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks,
+            as in :meth:`fit`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        rule = check_choice("rule", rule, RULES)
+        selector = self._selector(min_rank=min_rank, max_rank=max_rank)
+        if penalty is None and (alpha is not None or rank is not None or standardize is not True):
+            raise ValueError(
+                "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
+            )
+        plan = Plan() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
+        origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))
+        splits = make_splits(folds, groups, origin, self._observations.counted_rows, rng)
+        search = Search.of(self._translation, plan)
+        return self._results(cross_validate(self._observations, search, selector, splits, rule))
+
+    def _rank(self, rank: Any) -> int | None:
+        return None if rank is None else check_rank("rank", rank, self._translation.problem)
+
+    def _penalised(self, penalty: Any, alpha: Any, rank: Any, standardize: Any) -> Plan:
+        check_choice("penalty", penalty, ("nuclear",))
+        alphas = None if alpha is None else np.unique(check_alphas(alpha))[::-1]
+        if alphas is not None and alphas[-1] == 0 and rank is not None:
+            raise ValueError(f"alpha=0 is no penalty: for that rank, use fit(rank={rank}).")
+        return Plan(True, self._rank(rank), alphas, check_flag("standardize", standardize))
+
+    def _selector(
+        self, criterion: Any = "bic", df_method: Any = "exact", min_rank: Any = 0,
+        max_rank: Any = None, max_df_fraction: Any = 0.9,
+    ) -> Selector:  # fmt: skip
+        return make_selector(
+            self._translation.problem, criterion, df_method, min_rank, max_rank,
+            max_df_fraction=max_df_fraction, criteria=LIKELIHOOD_CRITERIA,
+        )  # fmt: skip
+
+    def _select(self, plan: Plan, selector: Selector) -> GeneralizedRRRResults:
+        search = Search.of(self._translation, plan)
+        return self._results(select(self._observations, search, selector))
+
+    def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:
+        for message in warnings_on(fit, self._design.labels):
+            warn_user(message)
+        return GeneralizedRRRResults(fit, self._design, self._origin, self)

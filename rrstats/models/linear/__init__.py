@@ -1,0 +1,1 @@
+"""`RRR`, the model under squared error, and its results."""

@@ -1,0 +1,214 @@
+"""The model under squared error: from the data to the problem that every fit starts from."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from ..._errors import check_choice, check_flag, check_number, explains_keywords
+from ..._glue import is_dask, naming_columns, sample_of
+from ...core.compression import Compressed, compress
+from ...core.problem import Problem, pose
+from ...core.reduction import reduce
+from ...design.arrays import design_from_arrays
+from ...design.design import Design, HeldRows
+from ...design.missing import MISSING_ACTIONS
+from ...design.origin import Origin
+from ...formula.limits import default_max_memory
+from ...formula.recipe import Request, design_from_formula
+from ...formula.scope import caller_namespace
+from ..grouped import make_permuter
+from ..options import make_metric
+from ..progress import shows_progress
+from .linear_fitting import LinearFitting
+from .term_selection import TermSelection, narrow_design, select_terms
+
+
+class RRR(LinearFitting):
+    r"""Reduced-rank regression.
+
+    Fits :math:`Y = Z A + X B + E`, where only :math:`B` is of low rank and :math:`Z` holds the
+    intercept and the controls. The data are read once, here; every fit reuses that work.
+
+    Parameters
+    ----------
+    endog : array_like of shape (n, q)
+        The responses. This and the next two may be arrays, frames or their Dask counterparts.
+    exog : array_like of shape (n, p)
+        The predictors. A column of ones from ``add_constant`` is taken as the intercept.
+    controls : array_like of shape (n, c), optional
+        Predictors that stay outside the rank constraint.
+    intercept : bool, default True
+        Whether to fit an intercept, outside the rank constraint.
+    weights : array_like of shape (n,), optional
+        Case weights, inversely proportional to each row's error variance. Rows of weight zero
+        get fitted values, but do not count as observations.
+    missing : {"raise", "drop"}, default "raise"
+        What to do about rows with a missing value.
+    metric : {"identity", "standardize", "residual"} or array_like of shape (q, q)
+        The matrix :math:`G` in the loss :math:`\|E G^{1/2}\|^2`. "standardize" gives each
+        response unit variance, after adjusting for the controls. "residual" is the inverse
+        residual covariance, which gives the Gaussian maximum likelihood fit.
+
+    Examples
+    --------
+    >>> import rrstats
+    >>> data = rrstats.datasets.load_elnino()
+    >>> rrstats.RRR(data.loc[:, "JUL":"DEC"], data.loc[:, "JAN":"JUN"]).fit().rank
+    1
+    """
+
+    @explains_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        controls: Any = None,
+        intercept: bool = True,
+        weights: Any = None,
+        missing: str = "raise",
+        metric: Any = "identity",
+    ) -> None:
+        if endog is None or isinstance(endog, str):
+            raise TypeError("endog must hold the responses. For a formula, use RRR.from_formula().")
+        given = {"endog": endog, "exog": exog, "controls": controls, "weights": weights}
+        given = {name: value for name, value in given.items() if value is not None}
+        options = (
+            check_flag("intercept", intercept),
+            check_choice("missing", missing, MISSING_ACTIONS),
+        )
+        if any(map(is_dask, given.values())):
+            from ...distributed.rows import compress_arrays
+
+            self._reduce(*compress_arrays(given, *options), metric)
+        else:
+            self._reduce_in_memory(*design_from_arrays(given, *options), metric)
+
+    @classmethod
+    @explains_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any = None,
+        *,
+        subset: Any = None,
+        weights: Any = None,
+        missing: str = "drop",
+        metric: Any = "identity",
+        context: Mapping[str, Any] | None = None,
+        max_memory: float | None = None,
+    ) -> Self:
+        """Build the model from a formula in R's language.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y1 + y2 ~ x + factor(g) + Condition(age)"``.
+        data : DataFrame or dict
+            A pandas, polars or Dask frame, or a dict of columns and matrices.
+        subset : str or array_like, optional
+            The rows to use: a condition such as ``"age > 18"``, booleans, or index labels.
+        weights : str or array_like, optional
+            Case weights: a column's name, an expression such as ``"1 / v"``, or numbers.
+        missing : {"drop", "raise"}, default "drop"
+            What to do about rows with a gap in a response, predictor, control or weight.
+        metric : str or array_like
+            As for :class:`RRR`.
+        context : dict, optional
+            Functions and values for names that are not columns. By default, the caller's own.
+        max_memory : float, optional
+            The largest design, in bytes, that factors and interactions may expand into.
+            By default, a quarter of the memory that this process may use.
+
+        Examples
+        --------
+        >>> import rrstats
+        >>> data = rrstats.datasets.load_elnino()
+        >>> model = rrstats.RRR.from_formula("OCT + NOV + DEC ~ APR + MAY + JUN", data)
+        >>> model.fit().params.shape
+        (4, 3)
+        """
+        request = Request.parse(
+            formula,
+            subset,
+            weights,
+            check_choice("missing", missing, MISSING_ACTIONS),
+            default_max_memory()
+            if max_memory is None
+            else check_number("max_memory", max_memory, 0),
+            caller_namespace(2) if context is None else context,  # past explains_keywords
+        )
+        model = cls.__new__(cls)
+        if is_dask(data):
+            from ...distributed.rows import compress_formula
+
+            model._reduce(*compress_formula(request, data), metric)
+        else:
+            model._reduce_in_memory(*design_from_formula(request, data), metric)
+        return model
+
+    @classmethod
+    def _of(cls, design: Design, problem: Problem, origin: Origin | None) -> Self:
+        model = cls.__new__(cls)
+        model._design, model._problem, model._origin = design, problem, origin
+        return model
+
+    def _reduce_in_memory(self, design: Design, origin: Origin, metric: Any) -> None:
+        assert isinstance(design.source, HeldRows)
+        compressed = compress(sample_of(design.source.unchecked, design.labels))
+        self._reduce(design, compressed, metric, origin)
+
+    def _reduce(
+        self, design: Design, compressed: Compressed, metric: Any, origin: Origin | None = None
+    ) -> None:
+        self._design, self._origin = design, origin
+        with naming_columns(design.labels):
+            reduction = reduce(compressed)
+            chosen_metric = make_metric(metric, reduction, design.labels.responses)
+        self._problem = pose(reduction, chosen_metric)
+
+    def __repr__(self) -> str:
+        labels = self._design.labels
+        return (
+            f"<RRR: {self.nobs} rows, {len(labels.responses)} responses, "
+            f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
+        )
+
+    @explains_keywords
+    @shows_progress
+    def select_terms(
+        self,
+        *,
+        alpha: float = 0.05,
+        r2_scope: bool = True,
+        n_permutations: int = 999,
+        blocks: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> TermSelection:
+        """Select among the model's terms, forwards, as vegan's ``ordiR2step`` does.
+
+        Each step adds the term that gives the highest adjusted R-squared at full rank, if that
+        is a rise. An interaction waits for its main effects, and the controls always stay.
+        Test the whole model first, with :meth:`RRRResults.anova`: among many useless terms
+        the best will often pass.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            Stop at a term whose permutation p-value is higher.
+        r2_scope : bool, default True
+            Stop at a term that takes the adjusted R-squared past that of all terms together.
+        n_permutations, blocks, rng
+            As for :meth:`RRRResults.anova`.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        design = self._design
+        rows = design.source.rows("select_terms()")
+        sample = sample_of(rows, design.labels)
+        permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)
+        steps, reason = select_terms(self._problem, design, sample, permuter, alpha, r2_scope)
+        design = narrow_design(design, rows, set(steps.index))
+        narrowed = sample_of(design.source.rows("select_terms()"), design.labels)
+        problem = self._problem.for_rows(reduce(compress(narrowed)))
+        return TermSelection(steps, reason, self._of(design, problem, self._origin))
