@@ -24,7 +24,7 @@ METHODS = ("rows", "residuals")
 
 
 @dataclass(frozen=True)
-class Plan:
+class Resampling:
     n_boot: int
     method: str
     reselect: bool
@@ -106,7 +106,7 @@ def _percentiles(draws: Array, alpha: float) -> dict[str, Array]:
     return {"lower": lower, "upper": upper}
 
 
-def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Plan) -> BootstrapResults:
+def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Resampling) -> BootstrapResults:
     n_boot, method, reselect, rng = plan.n_boot, plan.method, plan.reselect, plan.rng
     if fit.reduction.residual_rows == 0:
         _check_saturated(

@@ -44,7 +44,7 @@ def likelihood_ratio(results: GeneralizedRRRResults, smaller: Any) -> pd.DataFra
     fits = [smaller, results]
     if not all(one.converged and not (one.alpha or one.separated) for one in fits):
         raise ValueError("A likelihood ratio needs two fits that converged, without a penalty.")
-    counts = np.array([one.df_naive + one._fit.evidence.df_fixed for one in fits])
+    counts = np.array([one.df_naive + one._fit.likelihoods.df_fixed for one in fits])
     order = np.argsort(counts)
     _check_nested(fits[order[0]], fits[order[1]])
     df = np.ptp(counts)
@@ -79,7 +79,7 @@ def _check_nested(smaller: GeneralizedRRRResults, larger: GeneralizedRRRResults)
             "The fits must have the same rows, responses, families, weights, offset and trials. "
             "Missing values may have cost one of them some rows."
         )
-    is_full = larger.rank == larger._fit.evidence.max_rank
+    is_full = larger.rank == larger._fit.likelihoods.max_rank
     if not is_full and smaller.rank != larger.rank:
         raise ValueError(
             f"Between ranks {smaller.rank} and {larger.rank} the likelihood ratio is not "

@@ -38,14 +38,14 @@ _MEASURES_WITH_DISPERSIONS = (
 
 
 def generalized_path_table(fit: GeneralizedFit) -> pd.DataFrame:
-    evidence = fit.evidence
+    likelihoods = fit.likelihoods
     measures = {
-        "llf": evidence.log_likelihood,
+        "llf": likelihoods.log_likelihood,
         "deviance": fit.path.loss,
-        "deviance_explained": evidence.explained,
+        "deviance_explained": likelihoods.explained,
     }
     table = path_table(fit, measures)
-    table.insert(table.shape[1] - 1, "separated", evidence.separated.any(axis=1))
+    table.insert(table.shape[1] - 1, "separated", likelihoods.separated.any(axis=1))
     return table
 
 
@@ -55,7 +55,7 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
     return Report(
         labels=labels,
         nobs=fit.nobs,
-        design_rank=fit.evidence.design_rank,
+        design_rank=fit.likelihoods.design_rank,
         df_resid=fit.df_resid,
         metric="identity",
         penalty=_penalty(fit),
@@ -82,7 +82,7 @@ def _penalty(fit: GeneralizedFit) -> str | None:
 
 def warnings_on(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     """What must not wait for the summary."""
-    path, separated = fit.path, fit.evidence.separated
+    path, separated = fit.path, fit.likelihoods.separated
     if fit.separated.any() and not fit.converged:
         yield (
             f"Separation at rank {fit.rank}: the likelihood has no maximum, as the coefficients of "
@@ -167,10 +167,10 @@ def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     yield from _on_weak_penalty(fit, labels)
     yield from warned
     if not warned:
-        yield from _on_unsound(fit, labels, ~path.sound, fit.evidence.separated)
+        yield from _on_unsound(fit, labels, ~path.sound, fit.likelihoods.separated)
     yield from on_deficient_folds(fit)
     top = path.rank.max()
-    if path.alpha is None and top < fit.evidence.max_rank:
+    if path.alpha is None and top < fit.likelihoods.max_rank:
         cause = ""
         if fit.choice.searched and top != fit.selector.max_rank:
             name = "cv_error" if fit.validation else fit.selector.criterion

@@ -23,12 +23,12 @@ def cross_validate(
     """The folds advance together, so that the path can end once their error stops falling."""
     if rule == "1se" and len(splits) < 2:
         raise ValueError('rule="1se" needs at least two splits.')
-    plan = replace(search.plan, alphas=search.alphas) if search.plan.penalised else search.plan
+    grid = replace(search.grid, alphas=search.alphas) if search.grid.penalised else search.grid
     folds, counts, n_deficient = [], [], 0
     for number, (train, test) in enumerate(steps(splits, "folds"), 1):
         rows = np.delete(np.arange(len(observations.endog)), test) if train is None else train
         try:
-            trained = Search.of(translate(observations.take(rows)), plan)
+            trained = Search.of(translate(observations.take(rows)), grid)
         except ValueError as error:
             raise ValueError(f"In fold {number}: {error}") from None
         held_out = _scorable(observations.take(test), trained)
@@ -61,7 +61,7 @@ def _scorable(test: Observations, trained: Search) -> Observations:
     These belong to a response that never varied, overall or in that level of a control. All
     candidates fail there, and by an amount that depends only on where the solver stopped.
     """
-    translation, null = trained.translation, trained.null.solution
+    translation, null = trained.translation, trained.null.outcome
     design = translation.locate(test.fixed, test.exog)
     unknown = undetermined_cells(null, design, ~np.isnan(test.endog[:, translation.active]))
     if not test.families.joint:
@@ -77,7 +77,7 @@ def _mean_deviances(trained: Search, test: Observations, whole: Search) -> Itera
     The dispersions are those of rank 0 on all rows, which puts every candidate on one scale.
     """
     translation = whole.translation
-    dispersion = translation.spread(whole.null.solution.point.dispersion, 1.0)
+    dispersion = translation.spread(whole.null.outcome.point.dispersion, 1.0)
     scale = translation.spread(translation.variance_units, 1.0)
     for optimum in trained.optima():
         coefficients = trained.translation_of(optimum.point).coefficients(optimum.point)

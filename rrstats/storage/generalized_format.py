@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.fit import Factors
-from ..core.generalized.fit import Evidence, GeneralizedFit
+from ..core.generalized.fit import GeneralizedFit, PathLikelihood
 from ..core.generalized.likelihood import FAMILIES, Families
 from .records import Record, read_common, write_common
 from .saved_model import FitFormat
 
-_EVIDENCE = Record(
-    Evidence,
+_LIKELIHOODS = Record(
+    PathLikelihood,
     "nobs n_cells design_rank max_rank df_fixed n_dispersions log_likelihood explained separated",
 )
 _FACTORS = Record(Factors, "x_weights y_loadings x_loadings y_correlations shares x_on_fixed")
@@ -25,7 +25,7 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         **write_common(fit),
         "families": list(fit.families.names),
         "given_dispersion": fit.families.given_dispersion,
-        "evidence": _EVIDENCE.write(fit.evidence),
+        "evidence": _LIKELIHOODS.write(fit.likelihoods),
         "factors": _FACTORS.write(fit.factors),
         "figures": _FIGURES.write(fit),
     }
@@ -37,7 +37,7 @@ def _read(content: Mapping[str, Any]) -> GeneralizedFit:
         **read_common(content),
         **_FIGURES.read(content["figures"]),
         families=Families(names, content["given_dispersion"]),
-        evidence=_EVIDENCE.read(content["evidence"]),
+        likelihoods=_LIKELIHOODS.read(content["evidence"]),
         axes=_FACTORS.read(content["factors"]),
     )
 

@@ -95,9 +95,9 @@ def starts(_):
     rng, shortfalls, first_only, failures = np.random.default_rng(0), [], [], 0
     for seed in range(25):
         Y, X = draw_table("negativebinomial", 28, 6, 12, 3, seed)
-        null = Null.of(GeneralizedRRR(Y, X, family="poisson")._translation.problem)
+        null = Null.of(GeneralizedRRR(Y, X, family="poisson")._translation.objective)
         for rank, optimum in enumerate(itertools.islice(rank_path(null), 1, 4), 1):
-            points = (widened(null.solution.point, rng.normal(size=(6, rank))) for _ in range(25))
+            points = (widened(null.outcome.point, rng.normal(size=(6, rank))) for _ in range(25))
             losses = [minimise(point, 1e-4, 60).point.loss for point in points]
             shortfalls.append(optimum.point.loss - min(losses))
             first_only.append(losses[0] - min(losses))

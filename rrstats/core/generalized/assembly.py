@@ -8,9 +8,9 @@ from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
 from ..linalg import Array, column_squares, row_squares, share
 from .curvature import covariances
-from .fit import Evidence, GeneralizedFit
+from .fit import GeneralizedFit, PathLikelihood
+from .objective import Point
 from .observations import Observations, Translation
-from .problem import Point
 from .remarks import remarks
 from .search import Candidate, Search, column
 from .separation import undetermined_variance
@@ -22,20 +22,20 @@ NO_SOUND_CANDIDATE = (
 
 
 def select(observations: Observations, search: Search, selector: Selector) -> GeneralizedFit:
-    """Keep the candidate that the plan names, or else the one that the criterion picks."""
-    candidates, plan = search.follow(selector), search.plan
+    """Keep the candidate that the grid names, or else the one that the criterion picks."""
+    candidates, grid = search.follow(selector), search.grid
     path = search.path(candidates)
-    if not plan.is_open and (len(candidates) == 1 or not plan.penalised):
+    if not grid.is_open and (len(candidates) == 1 or not grid.penalised):
         if not selector.in_range(path)[-1]:
             raise ValueError(
                 f"The fit that was asked for has rank {path.rank[-1]}, which lies outside "
                 "min_rank and max_rank. Those only narrow a search."
             )
         return assemble(observations, search, candidates, Choice(selector, len(candidates) - 1))
-    evidence = _evidence(search.translation, candidates)
+    likelihoods = _likelihoods(search.translation, candidates)
     position = path.lowest(
-        evidence.score(path, selector.criterion, selector.df_method),
-        evidence.eligible(path, selector, selector.df_method),
+        likelihoods.score(path, selector.criterion, selector.df_method),
+        likelihoods.eligible(path, selector, selector.df_method),
     )
     if position is None:
         raise ValueError(NO_SOUND_CANDIDATE)
@@ -46,8 +46,8 @@ def assemble(
     observations: Observations, search: Search, candidates: Sequence[Candidate], choice: Choice
 ) -> GeneralizedFit:
     chosen = candidates[choice.position]
-    point, null = chosen.point(), search.null.solution.point
-    translation, is_shrunken = search.translation_of(point), search.plan.penalised and chosen.alpha
+    point, null = chosen.point(), search.null.outcome.point
+    translation, is_shrunken = search.translation_of(point), search.grid.penalised and chosen.alpha
     errors = None if is_shrunken else _standard_errors(observations, translation, point)
     dispersion = translation.dispersion(point) * translation.variance_units
     dispersion = translation.spread(dispersion, 0.0)
@@ -57,26 +57,26 @@ def assemble(
         choice=choice,
         notes=tuple(remarks(observations, search, chosen, point, errors)),
         families=observations.families,
-        evidence=_evidence(translation, candidates),
+        likelihoods=_likelihoods(translation, candidates),
         dispersion=np.where(observations.families.dispersed, dispersion, np.nan),
         null_deviance=chosen.null_deviance,
         null_log_likelihood=translation.log_likelihood(null),
         standard_errors=errors,
         axes=_factors(translation, point, null, chosen.rank),
         has_offset=observations.offset is not None,
-        standardize=search.plan.standardize if search.plan.penalised else None,
+        standardize=search.grid.standardize if search.grid.penalised else None,
     )
 
 
-def _evidence(translation: Translation, candidates: Sequence[Candidate]) -> Evidence:
-    problem = translation.problem
-    return Evidence(
+def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> PathLikelihood:
+    objective = translation.objective
+    return PathLikelihood(
         nobs=translation.reduction.nobs,
-        n_cells=problem.likelihood.n_cells,
-        design_rank=problem.shape[0],
-        max_rank=problem.max_rank,
-        df_fixed=problem.df_fixed,
-        n_dispersions=int(problem.likelihood.families.estimated.sum()),
+        n_cells=objective.likelihood.n_cells,
+        design_rank=objective.shape[0],
+        max_rank=objective.max_rank,
+        df_fixed=objective.df_fixed,
+        n_dispersions=int(objective.likelihood.families.estimated.sum()),
         log_likelihood=column(candidates, "log_likelihood"),
         explained=column(candidates, "explained"),
         separated=translation.spread(column(candidates, "separated"), False),
@@ -104,8 +104,8 @@ def _standard_errors(observations: Observations, translation: Translation, point
 
 def _factors(translation: Translation, point: Point, null: Point, rank: int) -> Factors:
     """The principal axes of the fitted linear predictors, each weighted by its precision."""
-    reduction, problem = translation.reduction, translation.problem
-    families, cells = problem.likelihood.families, problem.likelihood.cells
+    reduction, objective = translation.reduction, translation.objective
+    families, cells = objective.likelihood.families, objective.likelihood.cells
     slopes = translation.coefficients(point)[len(reduction.z_inverse) :, translation.active]
     precision = null.derivatives.expected.sum(axis=0)
 
@@ -122,7 +122,7 @@ def _factors(translation: Translation, point: Point, null: Point, rank: int) -> 
     signs = factor_signs(loadings) if rank else np.ones(0)
     weights = share(weighted @ right, values) * signs * norm
 
-    scores = problem.x @ (balanced(point.slopes) @ right * signs)
+    scores = objective.x @ (balanced(point.slopes) @ right * signs)
     mean = families.mean(null.eta)
     pearson = share(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
     products = (cells.weights * pearson).T @ scores

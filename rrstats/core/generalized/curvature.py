@@ -6,33 +6,33 @@ import numpy as np
 
 from ..linalg import Array, row_squares
 from .elimination import Elimination
-from .hessian import Chart, hessian, information_for_df
+from .hessian import Moves, hessian, information_for_df
 from .implicit import ImplicitHessian, is_large
-from .problem import Point
+from .objective import Point
 
 
 def degrees_of_freedom(point: Point) -> float:
     """The sum over the cells of d mean / d response, with the dispersions held: tr(H+ I)."""
     if is_large(point):
         return ImplicitHessian(point).probed_df()
-    chart = Chart.at(point)
-    system = Elimination.of(hessian(chart))
+    moves = Moves.at(point)
+    system = Elimination.of(hessian(moves))
     if system.damping > 1e-6:  # not a minimum, so the fit has no derivative
         return np.nan
-    return system.trace(information_for_df(chart))
+    return system.trace(information_for_df(moves))
 
 
 def leverages(point: Point) -> Array:
     """Each cell's term of `degrees_of_freedom`. Not for classes, whose cells move together."""
-    chart, design = Chart.at(point), np.hstack([point.problem.z, point.problem.x])
-    system, responses = Elimination.of(hessian(chart)), range(point.problem.n_responses)
-    spreads = [row_squares(design @ np.hstack(system.roots(chart, at, None))) for at in responses]
+    moves, design = Moves.at(point), np.hstack([point.objective.z, point.objective.x])
+    system, responses = Elimination.of(hessian(moves)), range(point.objective.n_responses)
+    spreads = [row_squares(design @ np.hstack(system.roots(moves, at, None))) for at in responses]
     return np.asarray(np.column_stack(spreads) * point.derivatives.expected)
 
 
 def covariances(point: Point) -> Iterator[Array]:
     """Of each response's coefficients on [z, x], from the observed information."""
-    for own, shared in _roots(point, range(point.problem.n_responses)):
+    for own, shared in _roots(point, range(point.objective.n_responses)):
         yield own @ own.T + shared @ shared.T
 
 
@@ -42,7 +42,7 @@ def joint_covariance(point: Point, responses: Iterable[int], maps: Sequence[Arra
 
     pairs = zip(maps, _roots(point, responses), strict=True)
     own, shared = zip(*((to @ own, to @ shared) for to, (own, shared) in pairs), strict=True)
-    is_one_block = point.problem.likelihood.families.joint
+    is_one_block = point.objective.likelihood.families.joint
     root = np.hstack([np.vstack(own) if is_one_block else block_diag(*own), np.vstack(shared)])
     return np.asarray(root @ root.T)
 
@@ -53,13 +53,13 @@ def _roots(point: Point, responses: Iterable[int]) -> Iterator[tuple[Array, Arra
     A Gaussian variance is corrected for its response's share of the degrees of freedom, which at
     full rank gives that of least squares.
     """
-    problem, chart = point.problem, Chart.at(point)
-    families, cells = problem.likelihood.families, problem.likelihood.cells
-    system = Elimination.of(hessian(chart, dispersions=bool(families.estimated.any())))
-    design = np.hstack([problem.z, problem.x])
+    objective, moves = point.objective, Moves.at(point)
+    families, cells = objective.likelihood.families, objective.likelihood.cells
+    system = Elimination.of(hessian(moves, dispersions=bool(families.estimated.any())))
+    design = np.hstack([objective.z, objective.x])
     gaussian = families.are("gaussian") & families.estimated
     for response in responses:
-        own, shared = system.roots(chart, response, 0 if families.joint else None)
+        own, shared = system.roots(moves, response, 0 if families.joint else None)
         correction = 1.0
         if gaussian[response]:
             precision = (design.T * point.derivatives.expected[:, response]) @ design

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg import Array, invert_upper
-from .hessian import Blocks, Chart
+from .hessian import BlockMatrix, Moves
 
 _DAMPINGS = (1e-9, 1e-6, *(4.0 ** np.arange(-6, 30)))
 
@@ -20,7 +20,7 @@ class Elimination:
     damping: float  # zero exactly if the Hessian is positive definite
 
     @classmethod
-    def of(cls, blocks: Blocks, near_damping: float = 0.0) -> "Elimination":
+    def of(cls, blocks: BlockMatrix, near_damping: float = 0.0) -> "Elimination":
         """`near_damping` is what the last step needed, and saves some failed attempts."""
         own_root = _inverse_roots(blocks.own)
         cross = own_root @ blocks.cross
@@ -53,7 +53,7 @@ class Elimination:
     def _inverse_root(self) -> Array:
         return invert_upper(self.root)
 
-    def trace(self, other: Blocks) -> float:
+    def trace(self, other: BlockMatrix) -> float:
         """tr(H^-1 other)."""
         own = self.own_root @ other.own @ self.own_root.mT
         through_own = _stacked(self.cross).T @ _stacked(
@@ -62,15 +62,15 @@ class Elimination:
         inverse = self._inverse_root @ self._inverse_root.T
         return float(np.einsum("bii->", own) + np.vdot(inverse, other.shared + through_own))
 
-    def covariance(self, chart: Chart, response: int, reference: int | None = None) -> Array:
+    def covariance(self, moves: Moves, response: int, reference: int | None = None) -> Array:
         """Of one response's coefficients on [z, x]; for a class, less those of the reference."""
-        by_own, by_left = self.roots(chart, response, reference)
+        by_own, by_left = self.roots(moves, response, reference)
         return np.asarray(by_own @ by_own.T + by_left @ by_left.T)
 
-    def roots(self, chart: Chart, response: int, reference: int | None) -> tuple[Array, Array]:
+    def roots(self, moves: Moves, response: int, reference: int | None) -> tuple[Array, Array]:
         """Of the two parts of `covariance`: through the response's own block, and through L."""
-        point = chart.point
-        n_fixed, size = point.problem.z.shape[1], point.own.shape[1]
+        point = moves.point
+        n_fixed, size = point.objective.z.shape[1], point.own.shape[1]
         right = point.right[response]
         if reference is None:
             block, by_own = response, self.own_root[response][:, :size].T
@@ -80,7 +80,7 @@ class Elimination:
             right = right - point.right[reference]
         by_own = np.vstack([by_own[:n_fixed], point.left @ by_own[n_fixed:]])
         by_left = -by_own @ self.cross[block]
-        by_left[n_fixed:] += chart.pack(right[:, None] * chart.axes[:, None, :])
+        by_left[n_fixed:] += moves.pack(right[:, None] * moves.axes[:, None, :])
         return by_own, by_left @ self._inverse_root
 
 

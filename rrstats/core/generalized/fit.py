@@ -14,7 +14,7 @@ CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PathLikelihood:
     """What the criteria need, beside the `Path`. Responses that are settled do not count."""
 
     nobs: int
@@ -39,7 +39,7 @@ class Evidence:
 @dataclass(frozen=True)
 class GeneralizedFit(Fit):
     families: Families
-    evidence: Evidence
+    likelihoods: PathLikelihood
     dispersion: Array  # NaN where there is none
     null_deviance: float
     null_log_likelihood: float
@@ -50,7 +50,7 @@ class GeneralizedFit(Fit):
 
     @property
     def nobs(self) -> int:
-        return self.evidence.nobs
+        return self.likelihoods.nobs
 
     @property
     def factors(self) -> Factors:
@@ -58,19 +58,19 @@ class GeneralizedFit(Fit):
 
     @property
     def df_model(self) -> float:
-        return self.df_exact + self.evidence.df_fixed
+        return self.df_exact + self.likelihoods.df_fixed
 
     @property
     def df_resid(self) -> float:
-        return self.evidence.n_cells - self.df_model
+        return self.likelihoods.n_cells - self.df_model
 
     @property
     def log_likelihood(self) -> float:
-        return float(self.evidence.log_likelihood[self.position])
+        return float(self.likelihoods.log_likelihood[self.position])
 
     @property
     def n_variance_parameters(self) -> int:
-        return self.evidence.n_dispersions
+        return self.likelihoods.n_dispersions
 
     @property
     def criteria(self) -> tuple[str, ...]:
@@ -83,15 +83,15 @@ class GeneralizedFit(Fit):
     @property
     def separated(self) -> Array:
         """Marks the responses whose slopes run to infinity, unless a penalty holds them."""
-        return np.asarray(self.evidence.separated[self.position])
+        return np.asarray(self.likelihoods.separated[self.position])
 
     @property
     def weakly_penalised(self) -> Array:
         """Marks the candidates that were separated, and were fitted again under a weak penalty."""
-        return np.asarray(self.evidence.separated.any(axis=1) & self.path.sound)
+        return np.asarray(self.likelihoods.separated.any(axis=1) & self.path.sound)
 
     def score(self, criterion: str, df_method: str) -> Array:
-        return self.evidence.score(self.path, criterion, df_method)
+        return self.likelihoods.score(self.path, criterion, df_method)
 
     def eligible_under(self, df_method: str) -> Array:
-        return self.evidence.eligible(self.path, self.selector, df_method)
+        return self.likelihoods.eligible(self.path, self.selector, df_method)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..linalg import Array
 from .implicit import is_large
-from .newton import TOLERANCE, Solution, minimise, minimise_implicitly
-from .problem import Point
+from .newton import TOLERANCE, Outcome, minimise, minimise_implicitly
+from .objective import Point
 from .ranks import Null, Optimum, full_rank
 
 _GRID_SIZE, _GRID_DEPTH = 41, 1e-4
@@ -19,7 +19,7 @@ _LARGE_SYSTEM = 300
 
 def default_alphas(null: Point) -> Array:
     """From the weakest penalty that leaves rank 0."""
-    score = null.problem.x.T @ null.derivatives.score
+    score = null.objective.x.T @ null.derivatives.score
     top = float(np.linalg.norm(score, 2)) if score.size else 0.0
     return top * np.geomspace(1, _GRID_DEPTH, _GRID_SIZE) if top > 1e-9 else np.ones(1)
 
@@ -32,12 +32,12 @@ def nuclear_path(
     The Gaussian variances, or those marked by `holding`, stay at those of rank 0. Left free, they
     would shrink until the penalty no longer counted.
     """
-    start = null.solution.point
-    likelihood = start.problem.likelihood
+    start = null.outcome.point
+    likelihood = start.objective.likelihood
     holding = likelihood.families.are("gaussian") if holding is None else holding
     held = likelihood.holding(np.where(holding, start.dispersion, np.nan))
-    point = replace(start, problem=replace(start.problem, likelihood=held))
-    cap = point.problem.max_rank if max_rank is None else max_rank
+    point = replace(start, objective=replace(start.objective, likelihood=held))
+    cap = point.objective.max_rank if max_rank is None else max_rank
     # Newton's method needs no grid, but the rank should grow by a few at a time.
     reached = default_alphas(start)[0]
     for alpha in alphas:
@@ -47,33 +47,33 @@ def nuclear_path(
         while reached > 4 * alpha:
             reached /= 3
             point = _solve(point.with_alpha(reached), cap).point
-        solution = _solve(point.with_alpha(float(alpha)), cap)
-        point, reached = solution.point, alpha
-        yield Optimum(point, solution.converged, null.optimum.separated)
+        outcome = _solve(point.with_alpha(float(alpha)), cap)
+        point, reached = outcome.point, alpha
+        yield Optimum(point, outcome.converged, null.optimum.separated)
 
 
-def _solve(point: Point, cap: int) -> Solution:
+def _solve(point: Point, cap: int) -> Outcome:
     """Alternate Newton's method with adding the factors that the score calls for."""
     point = _grown(point, cap) or point
     for _ in range(_ROUNDS):
-        # Without a cap the problem is convex, so that the gradient alone tells a minimum.
-        is_cheaper = point.left.size > _LARGE_SYSTEM and cap >= point.problem.max_rank
-        solution = (minimise_implicitly if is_cheaper or is_large(point) else minimise)(point)
-        point = _pruned(solution.point)
+        # Without a cap the objective is convex, so that the gradient alone tells a minimum.
+        is_cheaper = point.left.size > _LARGE_SYSTEM and cap >= point.objective.max_rank
+        outcome = (minimise_implicitly if is_cheaper or is_large(point) else minimise)(point)
+        point = _pruned(outcome.point)
         grown = _grown(point, cap)
-        if grown is None and (solution.converged or point.rank == solution.point.rank):
-            return replace(solution, point=point)
+        if grown is None and (outcome.converged or point.rank == outcome.point.rank):
+            return replace(outcome, point=point)
         point = grown or point
-    return replace(solution, converged=False)
+    return replace(outcome, converged=False)
 
 
 def _pruned(point: Point) -> Point:
     """Without the factors that the penalty has driven to zero."""
-    problem = point.problem
+    objective = point.objective
     values = np.sum(point.left**2, axis=0)
-    scores = point.design[:, problem.z.shape[1] :]
+    scores = point.design[:, objective.z.shape[1] :]
     effects = np.sum(scores**2 * (point.derivatives.expected @ point.right**2), axis=0)
-    kept = problem.alpha * values + effects > 10 * TOLERANCE * problem.unit
+    kept = objective.alpha * values + effects > 10 * TOLERANCE * objective.unit
     if not kept.all():
         point = point.with_factors(point.left[:, kept], point.right[:, kept])
     if not point.rank:
@@ -85,18 +85,18 @@ def _pruned(point: Point) -> Point:
 
 def _grown(point: Point, cap: int) -> Point | None:
     """With new factors, unless no singular value of the score outside the fit exceeds alpha."""
-    problem, slopes = point.problem, point.derivatives
+    objective, slopes = point.objective, point.derivatives
     left, right = np.linalg.qr(point.left)[0], np.linalg.qr(point.right)[0]
-    score = problem.x.T @ slopes.score
+    score = objective.x.T @ slopes.score
     score -= left @ (left.T @ score)
     score -= score @ right @ right.T
     new_left, values, new_right = np.linalg.svd(score, full_matrices=False)
-    count = min(int(np.sum(values > problem.alpha)), cap - point.rank)
+    count = min(int(np.sum(values > objective.alpha)), cap - point.rank)
     new_left, new_right = new_left[:, :count], new_right[:count].T
-    excess = values[:count] - problem.alpha
-    curvature = np.sum((problem.x @ new_left) ** 2 * (slopes.observed @ new_right**2), axis=0)
-    sizes = excess / np.maximum(curvature, 1e-12 * problem.unit)
-    worthwhile = sizes * excess > 10 * TOLERANCE * problem.unit
+    excess = values[:count] - objective.alpha
+    curvature = np.sum((objective.x @ new_left) ** 2 * (slopes.observed @ new_right**2), axis=0)
+    sizes = excess / np.maximum(curvature, 1e-12 * objective.unit)
+    worthwhile = sizes * excess > 10 * TOLERANCE * objective.unit
     if not worthwhile.any():
         return None
     for _ in range(40):

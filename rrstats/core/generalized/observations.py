@@ -9,7 +9,7 @@ from ..compression import Sample, compress
 from ..linalg import EPSILON, Array, column_squares, share
 from ..reduction import Reduction, reduce
 from .likelihood import FAMILIES, Families, Likelihood
-from .problem import Point, Problem
+from .objective import Objective, Point
 from .starts import first_coefficients
 
 
@@ -63,33 +63,33 @@ def linear_predictor(coefficients: Array, fixed: Array, exog: Array, offset: Arr
 
 @dataclass(frozen=True)
 class Translation:
-    """A problem for the solver, and the way back to the user's coefficients.
+    """An objective for the solver, and the way back to the user's coefficients.
 
     A settled response needs no fit, and would spoil one: it is all zeros, or all successes, or
     Gaussian and fitted exactly by the intercept and controls.
     """
 
-    problem: Problem
+    objective: Objective
     reduction: Reduction  # of the design alone
     active: Array  # positions of the responses that are not settled
     base: Array  # the coefficients of Z that were taken out beforehand; terms by responses
     units: Array  # of each active response's linear predictor
     variance_units: Array  # of each active response's dispersion
     log_jacobian: float  # what those units add to the log-likelihood
-    to_terms: Array  # from coefficients on the problem's [z, x]
+    to_terms: Array  # from coefficients on the objective's [z, x]
     variance_floor: float = 0.0  # as a share of a Gaussian variance that the solver held
 
     def coefficients(self, point: Point) -> Array:
         table = np.zeros((len(self.to_terms), self.base.shape[1]))
         table[: len(self.base)] = self.base
         working = np.vstack([point.fixed.T, point.slopes])
-        if self.problem.likelihood.families.joint:  # measure the classes from the first
+        if self.objective.likelihood.families.joint:  # measure the classes from the first
             working = working - working[:, :1]
         table[:, self.active] += self.to_terms @ working * self.units
         return table
 
     def locate(self, fixed: Array, exog: Array) -> Array:
-        """Rows of the user's design, as rows of the problem's [z, x]."""
+        """Rows of the user's design, as rows of the objective's [z, x]."""
         return np.asarray(np.hstack([fixed, exog]) @ self.to_terms)
 
     def spread(self, values: Array, settled: float) -> Array:
@@ -100,17 +100,17 @@ class Translation:
 
     def dispersion(self, point: Point) -> Array:
         """In the solver's units, with the Gaussian variances at their best even if it held them."""
-        best = self.problem.likelihood.best_variances(point.eta, point.dispersion)
+        best = self.objective.likelihood.best_variances(point.eta, point.dispersion)
         return np.asarray(np.maximum(best, self.variance_floor * point.dispersion))
 
     def log_likelihood(self, point: Point) -> float:
-        likelihood = self.problem.likelihood
+        likelihood = self.objective.likelihood
         losses = likelihood.loss(point.eta, self.dispersion(point))
         return float(np.sum(likelihood.constant - losses)) + self.log_jacobian
 
     def for_penalty(self, standardize: bool) -> "Translation":
         """With x a rotation of the adjusted predictors, which leaves the nuclear norm as it is."""
-        reduction, n_fixed = self.reduction, self.problem.z.shape[1]
+        reduction, n_fixed = self.reduction, self.objective.z.shape[1]
         root_weight = np.sqrt(reduction.total_weight)
         coordinates = reduction.x_coordinates / root_weight
         scales = np.ones(reduction.n_predictors)
@@ -124,8 +124,8 @@ class Translation:
         to_terms[:, n_fixed:] = np.vstack(
             [-reduction.z_inverse @ reduction.x_on_z @ slopes, slopes]
         )
-        x = np.asfortranarray(self.problem.x @ (turn * values))
-        return replace(self, problem=replace(self.problem, x=x), to_terms=to_terms)
+        x = np.asfortranarray(self.objective.x @ (turn * values))
+        return replace(self, objective=replace(self.objective, x=x), to_terms=to_terms)
 
 
 def _explained_by_controls(reduction: Reduction) -> Array:
@@ -177,7 +177,7 @@ def translate(observations: Observations) -> Translation:
         likelihood = likelihood.take(active)
     offset = None if offset is None else np.asfortranarray(offset[:, active])
     return Translation(
-        problem=Problem(likelihood, z, x, offset),
+        objective=Objective(likelihood, z, x, offset),
         reduction=reduction,
         active=active,
         base=base,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linalg import Array
-from .newton import Solution, minimise
-from .problem import Point, Problem
+from .newton import Outcome, minimise
+from .objective import Objective, Point
 from .separation import separated_cells
 from .starts import null_start, starts, widened
 
@@ -39,22 +39,22 @@ class Optimum:
 class Null:
     """The fit of rank 0. What it separates is the controls' doing, and no rank's fault."""
 
-    solution: Solution
+    outcome: Outcome
     separated_cells: Array
 
     @classmethod
-    def of(cls, problem: Problem) -> "Null":
-        solution = minimise(null_start(problem))
-        return cls(solution, separated_cells(solution))
+    def of(cls, objective: Objective) -> "Null":
+        outcome = minimise(null_start(objective))
+        return cls(outcome, separated_cells(outcome))
 
     @property
     def optimum(self) -> Optimum:
         nothing = np.zeros(self.separated_cells.shape[1], dtype=bool)
-        return Optimum(self.solution.point, self.solution.converged, nothing)
+        return Optimum(self.outcome.point, self.outcome.converged, nothing)
 
-    def judge(self, solution: Solution) -> Optimum:
-        separated = np.any(separated_cells(solution) & ~self.separated_cells, axis=0)
-        return Optimum(solution.point, solution.converged and not separated.any(), separated)
+    def judge(self, outcome: Outcome) -> Optimum:
+        separated = np.any(separated_cells(outcome) & ~self.separated_cells, axis=0)
+        return Optimum(outcome.point, outcome.converged and not separated.any(), separated)
 
 
 def rank_path(null: Null) -> Iterator[Optimum]:
@@ -62,42 +62,42 @@ def rank_path(null: Null) -> Iterator[Optimum]:
     optimum = null.optimum
     yield optimum
     origin = optimum.point
-    for rank in range(1, origin.problem.max_rank + 1):
-        if rank == origin.problem.max_rank:
+    for rank in range(1, origin.objective.max_rank + 1):
+        if rank == origin.objective.max_rank:
             optimum = full_rank(null)
         else:
-            optimum = _best(null, _explore(starts(origin, optimum.point), origin.problem))
+            optimum = _best(null, _explore(starts(origin, optimum.point), origin.objective))
         yield optimum
 
 
 def full_rank(null: Null) -> Optimum:
     """Without a constraint the responses are ordinary GLMs, and one start is enough."""
-    point = null.solution.point
+    point = null.outcome.point
     return null.judge(minimise(widened(point, np.eye(len(point.left)))))
 
 
-def _explore(points: Iterator[Point], problem: Problem) -> list[Solution]:
+def _explore(points: Iterator[Point], objective: Objective) -> list[Outcome]:
     """The distinct optima that the starts lead to, roughly located, best first."""
 
-    def follow(count: int) -> list[Solution]:
+    def follow(count: int) -> list[Outcome]:
         return [
             minimise(point, _ROUGH, _ROUGH_ITERATIONS, _RUNAWAY)
             for point in itertools.islice(points, count)
         ]
 
-    same = _SAME * problem.unit
+    same = _SAME * objective.unit
     found = follow(_FEW_STARTS)
-    disagree = np.ptp([solution.point.loss for solution in found]) > same
-    if disagree or problem.likelihood.cells.values.size <= _SMALL_TABLE:
+    disagree = np.ptp([outcome.point.loss for outcome in found]) > same
+    if disagree or objective.likelihood.cells.values.size <= _SMALL_TABLE:
         found += follow(_MANY_STARTS - _FEW_STARTS)
-    distinct: list[Solution] = []
-    for solution in sorted(found, key=lambda solution: solution.point.loss):
-        if not distinct or solution.point.loss > distinct[-1].point.loss + same:
-            distinct.append(solution)
+    distinct: list[Outcome] = []
+    for outcome in sorted(found, key=lambda outcome: outcome.point.loss):
+        if not distinct or outcome.point.loss > distinct[-1].point.loss + same:
+            distinct.append(outcome)
     return distinct
 
 
-def _best(null: Null, found: list[Solution]) -> Optimum:
+def _best(null: Null, found: list[Outcome]) -> Optimum:
     best = null.judge(minimise(found[0].point))
     if not best.separated.any():
         return best

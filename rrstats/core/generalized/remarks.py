@@ -9,8 +9,8 @@ from ..fit import Note
 from ..iterative.krylov import ESTIMATED_DF
 from ..linalg import Array, share
 from .implicit import is_large
+from .objective import Point
 from .observations import Observations
-from .problem import Point
 from .search import Candidate, Search
 
 # Overdispersion is noted when Pearson's ratio is large, and a score test is in no doubt.
@@ -94,7 +94,7 @@ def remarks(
         "binomial": "Check the rank with fit_cv().",
     }
     for name, remedy in remedies.items():
-        marked = (ratios > _LARGE_RATIO) & point.problem.likelihood.families.are(name)
+        marked = (ratios > _LARGE_RATIO) & point.objective.likelihood.families.are(name)
         if marked.any():
             yield from about(
                 active[marked],
@@ -106,7 +106,7 @@ def remarks(
 
 def _overdispersion(point: Point, chosen: Candidate) -> Array:
     """Pearson's statistic over its df, where a score test finds overdispersion, and else 0."""
-    likelihood = point.problem.likelihood
+    likelihood = point.objective.likelihood
     families, cells = likelihood.families, likelihood.cells
     observed, trials = cells.weights > 0, 1.0 if cells.trials is None else cells.trials
     mean = families.mean(point.eta) * observed
@@ -116,7 +116,7 @@ def _overdispersion(point: Point, chosen: Candidate) -> Array:
     # Taking out the skew of the counts leaves nothing to test in binary responses.
     excess = residuals**2 - variance - residuals * (1 - 2 * mean * binomial)
     spread = np.sqrt(np.sum(2 * variance**2 * (1 - binomial / trials), axis=0))
-    df = cells.counts - (chosen.df_exact + point.problem.df_fixed) / len(cells.counts)
+    df = cells.counts - (chosen.df_exact + point.objective.df_fixed) / len(cells.counts)
     pearson = np.sum(share(residuals**2, np.maximum(variance, 1e-12)), axis=0)
     doubtless = share(excess.sum(axis=0), spread) > _LARGE_SCORE
     return np.asarray(doubtless * pearson / np.maximum(df, 1))

@@ -14,8 +14,8 @@ from ..path import Path
 from ..progress import steps
 from .curvature import degrees_of_freedom
 from .nuclear import default_alphas, nuclear_path
+from .objective import Point, point_at
 from .observations import Translation
-from .problem import Point, point_at
 from .ranks import Null, Optimum, full_rank, rank_path
 from .separation import can_be_fitted_exactly
 
@@ -30,7 +30,7 @@ _VARIANCE_FLOOR = 0.1
 
 
 @dataclass(frozen=True)
-class Plan:
+class Grid:
     """Which candidates to fit."""
 
     penalised: bool = False
@@ -67,58 +67,58 @@ class Candidate:
 class Search:
     translation: Translation
     null: Null
-    plan: Plan
+    grid: Grid
 
     @classmethod
-    def of(cls, translation: Translation, plan: Plan) -> "Search":
-        if plan.penalised:
-            translation = translation.for_penalty(plan.standardize)
-        return cls(translation, Null.of(translation.problem), plan)
+    def of(cls, translation: Translation, grid: Grid) -> "Search":
+        if grid.penalised:
+            translation = translation.for_penalty(grid.standardize)
+        return cls(translation, Null.of(translation.objective), grid)
 
     @property
     def alphas(self) -> Array:
-        given = self.plan.alphas
-        return default_alphas(self.null.solution.point) if given is None else given
+        given = self.grid.alphas
+        return default_alphas(self.null.outcome.point) if given is None else given
 
     def optima(self) -> Iterator[Optimum]:
-        plan = self.plan
-        if plan.penalised:
-            return nuclear_path(self.null, self.alphas, plan.rank)
-        if plan.rank is None:
+        grid = self.grid
+        if grid.penalised:
+            return nuclear_path(self.null, self.alphas, grid.rank)
+        if grid.rank is None:
             return map(self._made_finite, rank_path(self.null))
-        if plan.rank == self.translation.problem.max_rank > _LONG_PATH:
+        if grid.rank == self.translation.objective.max_rank > _LONG_PATH:
             return iter([self.null.optimum, full_rank(self.null)])
-        return itertools.islice(rank_path(self.null), plan.rank + 1)
+        return itertools.islice(rank_path(self.null), grid.rank + 1)
 
     @cached_property
     def _penalised(self) -> "Search":
         floored = replace(self.translation, variance_floor=_VARIANCE_FLOOR)
-        return Search.of(floored, Plan(penalised=True))
+        return Search.of(floored, Grid(penalised=True))
 
     def _made_finite(self, optimum: Optimum) -> Optimum:
         """A separated rank is fitted again under a weak penalty, which may leave a lower one."""
         if not optimum.separated.any():
             return optimum
-        problem = self.translation.problem
-        alphas, holding = np.array([_WEAK_ALPHA * problem.unit]), can_be_fitted_exactly(problem)
+        objective = self.translation.objective
+        alphas, holding = np.array([_WEAK_ALPHA * objective.unit]), can_be_fitted_exactly(objective)
         (finite,) = nuclear_path(self._penalised.null, alphas, optimum.point.rank, holding)
         return replace(finite, separated=optimum.separated) if finite.converged else optimum
 
     def translation_of(self, point: Point) -> Translation:
-        was_separated = point.problem.alpha and not self.plan.penalised
+        was_separated = point.objective.alpha and not self.grid.penalised
         return self._penalised.translation if was_separated else self.translation
 
     def follow(
         self, selector: Selector, score: Callable[[Candidate], float] | None = None
     ) -> list[Candidate]:
         """`score` is called once for each candidate, in order. By default it is the criterion."""
-        plan = self.plan
-        patience = _ALPHA_PATIENCE if plan.penalised else RANK_PATIENCE
+        grid = self.grid
+        patience = _ALPHA_PATIENCE if grid.penalised else RANK_PATIENCE
         highest = np.inf if selector.max_rank is None else selector.max_rank
         candidates: list[Candidate] = []
         best, waited = np.inf, 0
         for optimum in steps(self.optima(), "fits"):
-            if not plan.penalised and optimum.point.rank < len(candidates):
+            if not grid.penalised and optimum.point.rank < len(candidates):
                 break  # all higher ranks are separated too, and the weak penalty leaves them out
             candidate = self._measure(optimum)
             candidates.append(candidate)
@@ -127,39 +127,41 @@ class Search:
                 best, waited = value, 0
             elif candidate.rank >= selector.min_rank:
                 waited += 1
-            at_top = candidate.rank >= highest + plan.penalised
-            if plan.is_open and (at_top or waited == patience):
+            at_top = candidate.rank >= highest + grid.penalised
+            if grid.is_open and (at_top or waited == patience):
                 break
         return candidates
 
     def _criterion(self, candidate: Candidate, selector: Selector) -> float:
-        problem = self.translation.problem
+        objective = self.translation.objective
         df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
-        df += problem.df_fixed + problem.likelihood.families.estimated.sum()
-        price = charge(selector.criterion, df, len(problem.x), problem.likelihood.n_cells)
+        df += objective.df_fixed + objective.likelihood.families.estimated.sum()
+        price = charge(selector.criterion, df, len(objective.x), objective.likelihood.n_cells)
         return float(price - 2 * candidate.log_likelihood)
 
     def _measure(self, optimum: Optimum) -> Candidate:
         point, translation = optimum.point, self.translation_of(optimum.point)
-        problem = translation.problem
-        rank = min(point.rank, problem.max_rank)
-        df = degrees_of_freedom(point) - problem.df_fixed if rank and optimum.converged else np.nan
-        deviances, null_deviances = (
-            problem.likelihood.deviances(eta, point.dispersion).sum(axis=0)
-            for eta in (point.eta, self.null.solution.point.eta)
+        objective = translation.objective
+        rank = min(point.rank, objective.max_rank)
+        df = (
+            degrees_of_freedom(point) - objective.df_fixed if rank and optimum.converged else np.nan
         )
-        parts = (point.problem, point.fixed, point.left, point.right, point.dispersion)
+        deviances, null_deviances = (
+            objective.likelihood.deviances(eta, point.dispersion).sum(axis=0)
+            for eta in (point.eta, self.null.outcome.point.eta)
+        )
+        parts = (point.objective, point.fixed, point.left, point.right, point.dispersion)
         return Candidate(
             point=partial(point_at, *parts),
             rank=rank,
-            alpha=point.problem.alpha,
+            alpha=point.objective.alpha,
             log_likelihood=translation.log_likelihood(point),
             deviance=float(deviances @ translation.variance_units),
             null_deviance=float(null_deviances @ translation.variance_units),
             explained=float(share(np.sum(null_deviances - deviances), null_deviances.sum())),
             # Away from a maximum the fit has no derivative, and only the count is left.
-            df_exact=float(problem.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
-            df_naive=problem.df_naive(rank),
+            df_exact=float(objective.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
+            df_naive=objective.df_naive(rank),
             converged=optimum.converged,
             separated=optimum.separated,
             shortfall=optimum.shortfall,
@@ -169,7 +171,7 @@ class Search:
     def path(self, candidates: Sequence[Candidate]) -> Path:
         return Path(
             rank=column(candidates, "rank"),
-            alpha=column(candidates, "alpha") if self.plan.penalised else None,
+            alpha=column(candidates, "alpha") if self.grid.penalised else None,
             loss=column(candidates, "deviance"),
             df_exact=column(candidates, "df_exact"),
             df_naive=column(candidates, "df_naive"),

@@ -5,24 +5,24 @@ import numpy as np
 from ..linalg import Array
 from .elimination import Elimination
 from .families import MIN_VARIANCE
-from .hessian import Chart, hessian
-from .newton import Solution
-from .problem import Point, Problem
+from .hessian import Moves, hessian
+from .newton import Outcome
+from .objective import Objective, Point
 from .starts import first_coefficients
 
 # A cell is at the edge when its fitted variance is below this.
 EDGE = 1e-6
 
 
-def separated_cells(solution: Solution) -> Array:
+def separated_cells(outcome: Outcome) -> Array:
     """The cells whose linear predictor is on its way to infinity.
 
     A fitted probability of 1e-20 is no proof: other rows may pin it down. A cell is separated if
     it is at the edge and the data leave its linear predictor undetermined. All cells of a Gaussian
     response that is fitted exactly count too, since its density then has no bound.
     """
-    point = solution.point
-    likelihood = point.problem.likelihood
+    point = outcome.point
+    likelihood = point.objective.likelihood
     families, observed = likelihood.families, likelihood.cells.weights > 0
     gaussian = families.are("gaussian")
     exact = observed & gaussian & (point.dispersion <= MIN_VARIANCE)
@@ -30,22 +30,22 @@ def separated_cells(solution: Solution) -> Array:
     at_edge = observed & ~gaussian & (variances < EDGE)
     if not at_edge.any():
         return np.asarray(exact)
-    design = np.hstack([point.problem.z, point.problem.x])
-    return np.asarray(exact | undetermined_cells(solution, design, at_edge))
+    design = np.hstack([point.objective.z, point.objective.x])
+    return np.asarray(exact | undetermined_cells(outcome, design, at_edge))
 
 
-def undetermined_cells(solution: Solution, design: Array, suspects: Array) -> Array:
+def undetermined_cells(outcome: Outcome, design: Array, suspects: Array) -> Array:
     """Those of the suspects, in any rows of [z, x], whose linear predictor the data leave open."""
-    point, chart = solution.point, Chart.at(solution.point)
-    likelihood, system = point.problem.likelihood, Elimination.of(hessian(chart, expected=True))
-    limits = undetermined_variance(point) / (1 if solution.converged else 1e3)
+    point, moves = outcome.point, Moves.at(outcome.point)
+    likelihood, system = point.objective.likelihood, Elimination.of(hessian(moves, expected=True))
+    limits = undetermined_variance(point) / (1 if outcome.converged else 1e3)
 
     def against(reference: int | None) -> Array:
         marks = np.zeros_like(suspects)
         among = suspects if reference is None else suspects | suspects[:, [reference]]
         for response in np.flatnonzero(among.any(axis=0)).tolist():
             rows = design[among[:, response]]
-            spread = np.sum(rows @ system.covariance(chart, response, reference) * rows, axis=1)
+            spread = np.sum(rows @ system.covariance(moves, response, reference) * rows, axis=1)
             marks[among[:, response], response] = spread > limits[response]
         return marks
 
@@ -56,12 +56,12 @@ def undetermined_cells(solution: Solution, design: Array, suspects: Array) -> Ar
     return min(map(against, commonest), key=lambda marks: int(marks.any(axis=0).sum()))
 
 
-def can_be_fitted_exactly(problem: Problem) -> Array:
+def can_be_fitted_exactly(objective: Objective) -> Array:
     """Marks the Gaussian responses that the design can reproduce, as it can any of few cells."""
-    marks = problem.likelihood.families.are("gaussian")
+    marks = objective.likelihood.families.are("gaussian")
     if marks.any():
-        part = problem.likelihood.take(np.flatnonzero(marks))
-        design = np.hstack([problem.z, problem.x])
+        part = objective.likelihood.take(np.flatnonzero(marks))
+        design = np.hstack([objective.z, objective.x])
         eta = design @ first_coefficients(part, design, None).T
         is_short = part.cells.counts <= design.shape[1]
         marks[marks] = is_short | (part.first_dispersion(eta) < np.sqrt(MIN_VARIANCE))
@@ -71,4 +71,4 @@ def can_be_fitted_exactly(problem: Problem) -> Array:
 def undetermined_variance(point: Point) -> Array:
     """For each response, the variance of a linear predictor that only the Hessian's ridge holds."""
     precision = point.derivatives.expected.sum(axis=0)
-    return np.asarray(1e6 / np.maximum(point.problem.unit, 1e-4 * precision))
+    return np.asarray(1e6 / np.maximum(point.objective.unit, 1e-4 * precision))

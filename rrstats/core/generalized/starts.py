@@ -9,7 +9,7 @@ from ..linalg import Array
 from .hessian import weighted_products
 from .likelihood import Likelihood
 from .newton import fit_own
-from .problem import Point, Problem, point_at
+from .objective import Objective, Point, point_at
 
 
 def first_coefficients(likelihood: Likelihood, z: Array, offset: Array | None) -> Array:
@@ -23,11 +23,11 @@ def first_coefficients(likelihood: Likelihood, z: Array, offset: Array | None) -
     return own
 
 
-def null_start(problem: Problem) -> Point:
-    fixed = first_coefficients(problem.likelihood, problem.z, problem.offset)
-    eta = problem.z @ fixed.T + (0 if problem.offset is None else problem.offset)
-    left, right = np.zeros((problem.x.shape[1], 0)), np.zeros((len(fixed), 0))
-    return point_at(problem, fixed, left, right, problem.likelihood.first_dispersion(eta))
+def null_start(objective: Objective) -> Point:
+    fixed = first_coefficients(objective.likelihood, objective.z, objective.offset)
+    eta = objective.z @ fixed.T + (0 if objective.offset is None else objective.offset)
+    left, right = np.zeros((objective.x.shape[1], 0)), np.zeros((len(fixed), 0))
+    return point_at(objective, fixed, left, right, objective.likelihood.first_dispersion(eta))
 
 
 def widened(point: Point, directions: Array) -> Point:
@@ -41,7 +41,7 @@ def starts(null: Point, below: Point) -> Iterator[Point]:
     rank, width = below.rank + 1, len(below.left)
 
     def settled(point: Point, directions: Array) -> Point:
-        return fit_own(widened(point, directions), len(point.own) * point.problem.unit, 8).point
+        return fit_own(widened(point, directions), len(point.own) * point.objective.unit, 8).point
 
     yield settled(below, _wanted_directions(below, 1, 0.5))
     if rank > 1:
@@ -62,6 +62,6 @@ def _wanted_directions(point: Point, count: int, power: float) -> Array:
     """
     slopes = point.derivatives
     outside = np.linalg.qr(point.left, mode="complete")[0][:, point.rank :]
-    precision = slopes.expected.sum(axis=0) + 1e-6 * point.problem.unit
-    wanted = outside.T @ (point.problem.x.T @ slopes.score) / precision**power
+    precision = slopes.expected.sum(axis=0) + 1e-6 * point.objective.unit
+    wanted = outside.T @ (point.objective.x.T @ slopes.score) / precision**power
     return np.asarray(outside @ np.linalg.eigh(wanted @ wanted.T)[1][:, -count:])

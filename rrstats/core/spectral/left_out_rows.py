@@ -26,7 +26,7 @@ class Residuals:
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """Weighted rows, adjusted for the intercept and controls."""
 
     problem: Problem
@@ -75,7 +75,7 @@ def unit_of(problem: Problem) -> float:
     return float(np.sqrt(problem.sse_null)) or 1.0
 
 
-def blocks_of(problem: Problem, sample: Sample) -> Iterator[Block]:
+def blocks_of(problem: Problem, sample: Sample) -> Iterator[RowBlock]:
     reduction, unit = problem.reduction, unit_of(problem)
     noise = _leverage_noise(reduction)
     size = max(_BLOCK_ENTRIES // reduction.n_responses, 256)
@@ -95,7 +95,7 @@ def blocks_of(problem: Problem, sample: Sample) -> Iterator[Block]:
         determined = slack[:, 0] <= noise
         if not (kept := counts & ~determined).all():
             on_x, endog, slack = on_x[kept], endog[kept], slack[kept]
-        yield Block(problem, on_x, endog, slack, noise, int(determined.sum()))
+        yield RowBlock(problem, on_x, endog, slack, noise, int(determined.sum()))
 
 
 def _leverage_noise(reduction: Reduction) -> float:

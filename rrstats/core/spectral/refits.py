@@ -17,7 +17,7 @@ from ..problem import Problem
 from ..progress import steps
 from .layers import Layers
 from .leave_one_out import as_means, errors_along_layers
-from .left_out_rows import Block, blocks_of, unit_of
+from .left_out_rows import RowBlock, blocks_of, unit_of
 
 # From singular values to every candidate's factors, for an estimator whose factors depend on them.
 Rule: TypeAlias = Callable[[Array], tuple[Array, Array]]
@@ -62,7 +62,7 @@ def _squares(factors: Array, observed: Array, missed: Array) -> Array:
     return errors_along_layers(factors, a, x, b)
 
 
-def _refit(block: Block, layers: Layers) -> tuple[Array, Array, Array]:
+def _refit(block: RowBlock, layers: Layers) -> tuple[Array, Array, Array]:
     """Each refit's singular values, and its row's two residuals along its own layers."""
     problem, size = block.problem, len(layers.values) + 1
     null, full = block.residuals(layers)
@@ -85,7 +85,7 @@ def _outer(vectors: Array, weights: Array) -> Array:
     return np.asarray((vectors * weights)[:, :, None] * vectors[:, None, :])
 
 
-def _metric_changes(block: Block, layers: Layers) -> tuple[Array, Array, Array]:
+def _metric_changes(block: RowBlock, layers: Layers) -> tuple[Array, Array, Array]:
     """Without a row, the metric's root is shrink (I + stretch axis axis')."""
     problem = block.problem
     unit, residual_rows = unit_of(problem), problem.reduction.residual_rows

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.generalized.curvature import joint_covariance
+from ...core.generalized.objective import Point
 from ...core.generalized.observations import Translation, translate
-from ...core.generalized.problem import Point
-from ...core.generalized.search import Plan, Search
+from ...core.generalized.search import Grid, Search
 from ...inference import generalized
 from ...inference.uncertainty import check_joint_size, covariance_table
 from ..options import response_positions
@@ -46,10 +46,10 @@ class GeneralizedCovariance(GeneralizedPredictions):
         generalized.standard_errors(fit)
         rows = self._rows(None, None, "The covariance of the coefficients")
         translation = translate(observations_of(rows, self._labels, fit.families))
-        search = Search.of(translation, Plan(rank=None if fit.choice.searched else fit.rank))
+        search = Search.of(translation, Grid(rank=None if fit.choice.searched else fit.rank))
         *_, optimum = itertools.islice(search.optima(), fit.rank + 1)
         point, translation = optimum.point, search.translation_of(optimum.point)
-        deviances = point.problem.likelihood.deviances(point.eta, point.dispersion).sum(axis=0)
+        deviances = point.objective.likelihood.deviances(point.eta, point.dispersion).sum(axis=0)
         is_same = np.isclose(deviances @ translation.variance_units, fit.loss, 1e-7, 1e-7)
         if not (fit.converged and is_same):
             raise ValueError(

@@ -14,7 +14,7 @@ from ...core.generalized.assembly import select
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
 from ...core.generalized.observations import translate
-from ...core.generalized.search import Plan, Search
+from ...core.generalized.search import Grid, Search
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
 from ...design.missing import MISSING_CELL_ACTIONS
@@ -231,7 +231,7 @@ class GeneralizedRRR(Model):
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
-        return self._select(Plan(rank=self._rank(rank)), selector)
+        return self._select(Grid(rank=self._rank(rank)), selector)
 
     @explains_keywords
     @shows_progress
@@ -310,33 +310,33 @@ class GeneralizedRRR(Model):
             raise ValueError(
                 "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
             )
-        plan = Plan() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
+        grid = Grid() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
         origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))
         splits = make_splits(folds, groups, origin, self._observations.counted_rows, rng)
-        search = Search.of(self._translation, plan)
+        search = Search.of(self._translation, grid)
         return self._results(cross_validate(self._observations, search, selector, splits, rule))
 
     def _rank(self, rank: Any) -> int | None:
-        return None if rank is None else check_rank("rank", rank, self._translation.problem)
+        return None if rank is None else check_rank("rank", rank, self._translation.objective)
 
-    def _penalised(self, penalty: Any, alpha: Any, rank: Any, standardize: Any) -> Plan:
+    def _penalised(self, penalty: Any, alpha: Any, rank: Any, standardize: Any) -> Grid:
         check_choice("penalty", penalty, ("nuclear",))
         alphas = None if alpha is None else np.unique(check_alphas(alpha))[::-1]
         if alphas is not None and alphas[-1] == 0 and rank is not None:
             raise ValueError(f"alpha=0 is no penalty: for that rank, use fit(rank={rank}).")
-        return Plan(True, self._rank(rank), alphas, check_flag("standardize", standardize))
+        return Grid(True, self._rank(rank), alphas, check_flag("standardize", standardize))
 
     def _selector(
         self, criterion: Any = "bic", df_method: Any = "exact", min_rank: Any = 0,
         max_rank: Any = None, max_df_fraction: Any = 0.9,
     ) -> Selector:  # fmt: skip
         return make_selector(
-            self._translation.problem, criterion, df_method, min_rank, max_rank,
+            self._translation.objective, criterion, df_method, min_rank, max_rank,
             max_df_fraction=max_df_fraction, criteria=LIKELIHOOD_CRITERIA,
         )  # fmt: skip
 
-    def _select(self, plan: Plan, selector: Selector) -> GeneralizedRRRResults:
-        search = Search.of(self._translation, plan)
+    def _select(self, grid: Grid, selector: Selector) -> GeneralizedRRRResults:
+        search = Search.of(self._translation, grid)
         return self._results(select(self._observations, search, selector))
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:

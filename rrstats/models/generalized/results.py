@@ -56,7 +56,7 @@ class GeneralizedRRRResults(GeneralizedCovariance):
         """The model fitted again at another rank; under the penalty, at no more than that rank."""
         fit = self._fit
         options: dict[str, Any] = {
-            "rank": check_integer("rank", rank, 0, fit.evidence.max_rank),
+            "rank": check_integer("rank", rank, 0, fit.likelihoods.max_rank),
             "criterion": fit.selector.criterion,
             "df_method": fit.selector.df_method,
         }
@@ -125,7 +125,7 @@ class GeneralizedRRRResults(GeneralizedCovariance):
     @property
     def deviance_explained(self) -> float:
         """The share of `null_deviance` that is explained, with Gaussian responses standardised."""
-        return float(self._fit.evidence.explained[self._fit.position])
+        return float(self._fit.likelihoods.explained[self._fit.position])
 
     @property
     def aic(self) -> float:

@@ -104,7 +104,7 @@ class LinearInference(Results[LinearFit]):
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """
-        plan = bootstrap.Plan(
+        plan = bootstrap.Resampling(
             n_boot=check_integer("n_boot", n_boot, 2),
             method=check_choice("method", method, bootstrap.METHODS),
             reselect=check_flag("reselect", reselect),

@@ -13,8 +13,8 @@ from rrstats.core.generalized.curvature import covariances, degrees_of_freedom
 from rrstats.core.generalized.implicit import ImplicitHessian
 from rrstats.core.generalized.likelihood import Families, Likelihood
 from rrstats.core.generalized.newton import fit_own, minimise
+from rrstats.core.generalized.objective import point_at
 from rrstats.core.generalized.observations import Observations, translate
-from rrstats.core.generalized.problem import point_at
 from rrstats.core.generalized.ranks import Null, full_rank, rank_path
 from rrstats.core.generalized.starts import starts, widened
 from rrstats.core.iterative import krylov
@@ -30,7 +30,7 @@ def null_of(family, Y, X, dispersion=np.nan, penalised=False, **options):
     names = (family,) * Y.shape[1] if isinstance(family, str) else family
     families = Families(names, np.full(len(names), dispersion))
     translation = translate(Observations(families, Y, X, X[:, :0], **options))
-    return Null.of((translation.for_penalty(True) if penalised else translation).problem)
+    return Null.of((translation.for_penalty(True) if penalised else translation).objective)
 
 
 def at_rank(null, rank):
@@ -39,7 +39,7 @@ def at_rank(null, rank):
 
 def divergence(point, step=1e-4):
     """The sum of d mean / d response, by refitting, with the dispersions held."""
-    held = point.problem.likelihood.holding(point.dispersion)
+    held = point.objective.likelihood.holding(point.dispersion)
     cells, joint, total = held.cells, held.families.joint, 0.0
     for row, column in np.argwhere(cells.weights > 0):
         if joint and column == 0:
@@ -48,8 +48,8 @@ def divergence(point, step=1e-4):
         values[row, column] += step
         values[row, 0] -= step * joint  # the indicators of a row add up to one
         likelihood = Likelihood(held.families, replace(cells, values=values))
-        problem = replace(point.problem, likelihood=likelihood)
-        start = point_at(problem, point.fixed, point.left, point.right, point.dispersion)
+        objective = replace(point.objective, likelihood=likelihood)
+        start = point_at(objective, point.fixed, point.left, point.right, point.dispersion)
         change = held.families.mean(minimise(start).point.eta) - held.families.mean(point.eta)
         total += change[row, column] / step
     return total
@@ -62,10 +62,10 @@ def test_the_df_are_the_divergence(family, gaps, alpha):
     null = null_of(family, Y, X, penalised=alpha, weights=1 + np.arange(30) % 2 / 2)
     optimum = next(nuclear.nuclear_path(null, [alpha])) if alpha else at_rank(null, 1)
     point = minimise(optimum.point, 1e-20, 3).point
-    df, count = degrees_of_freedom(point), point.problem.df_naive(point.rank)
+    df, count = degrees_of_freedom(point), point.objective.df_naive(point.rank)
     assert optimum.sound
     assert df == pytest.approx(divergence(point), abs=5e-3)
-    assert abs(df - count - point.problem.df_fixed) > 0.05  # so that the count would not pass
+    assert abs(df - count - point.objective.df_fixed) > 0.05  # so that the count would not pass
 
 
 def test_with_equal_variances_the_df_are_the_papers():
@@ -80,14 +80,14 @@ def test_the_covariance_inverts_the_hessian_of_an_identified_parametrisation():
 
     Y, X = draw_table("negativebinomial", 60, 3, 3, 1, gaps=0.1)
     point = at_rank(null_of("negativebinomial", Y, X), 1).point
-    problem, left = point.problem, point.left[:, 0]
+    objective, left = point.objective, point.left[:, 0]
 
     def coefficients(theta):
         return np.vstack([theta[:3], np.outer([1, *theta[3:5]], theta[5:8])])
 
     def loss(theta):
-        eta = np.hstack([problem.z, problem.x]) @ coefficients(theta)
-        return problem.likelihood.loss(eta, theta[8:]).sum()
+        eta = np.hstack([objective.z, objective.x]) @ coefficients(theta)
+        return objective.likelihood.loss(eta, theta[8:]).sum()
 
     parts = [point.fixed[:, 0], left[1:] / left[0], point.right[:, 0] * left[0], point.dispersion]
     theta = np.concatenate(parts)
@@ -100,19 +100,19 @@ def test_the_covariance_inverts_the_hessian_of_an_identified_parametrisation():
 def test_a_saddle_is_left():
     Y, X = draw(40, 5, 4)
     null = null_of("gaussian", Y, X, 1.0)
-    problem = null.solution.point.problem
-    second_axis = np.linalg.svd(problem.x.T @ problem.likelihood.cells.values)[0][:, 1:2]
-    saddle = fit_own(widened(null.solution.point, second_axis), 1e-12, 5).point
+    objective = null.outcome.point.objective
+    second_axis = np.linalg.svd(objective.x.T @ objective.likelihood.cells.values)[0][:, 1:2]
+    saddle = fit_own(widened(null.outcome.point, second_axis), 1e-12, 5).point
     assert np.isnan(degrees_of_freedom(saddle))
-    solution = minimise(saddle)
-    assert solution.converged
-    assert solution.point.loss == pytest.approx(at_rank(null, 1).point.loss)
+    outcome = minimise(saddle)
+    assert outcome.converged
+    assert outcome.point.loss == pytest.approx(at_rank(null, 1).point.loss)
 
 
 def test_further_starts_find_what_the_first_misses():
     # Most tables have one optimum. This is one that has two.
     null = null_of("poisson", *draw_table("negativebinomial", 20, 6, 8, 4, 27, signal=1.2))
-    origin = null.solution.point
+    origin = null.outcome.point
     first = minimise(next(starts(origin, origin)))
     assert first.converged
     assert at_rank(null, 1).point.loss < first.point.loss - 30
@@ -120,7 +120,7 @@ def test_further_starts_find_what_the_first_misses():
 
 def test_running_out_of_iterations_is_not_convergence():
     null = null_of("poisson", *draw_table("poisson"))
-    assert not minimise(widened(null.solution.point, np.eye(4)[:, :1]), maxiter=2).converged
+    assert not minimise(widened(null.outcome.point, np.eye(4)[:, :1]), maxiter=2).converged
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "negativebinomial"])
@@ -150,12 +150,12 @@ def test_an_extreme_probability_is_not_separation():
 def test_the_nuclear_fit_meets_the_conditions_for_a_minimum(family, large_system, monkeypatch):
     monkeypatch.setattr(nuclear, "_LARGE_SYSTEM", large_system)
     null = null_of(family, *draw_table(family, 60, 5), penalised=True)
-    alphas = nuclear.default_alphas(null.solution.point)[[0, 1, 5, 20]]
+    alphas = nuclear.default_alphas(null.outcome.point)[[0, 1, 5, 20]]
     optima = list(nuclear.nuclear_path(null, alphas))
     assert [optimum.point.rank > 0 for optimum in optima] == [False, True, True, True]
     for alpha, optimum in zip(alphas, optima, strict=True):
         point = optimum.point
-        score = point.problem.x.T @ point.derivatives.score / alpha
+        score = point.objective.x.T @ point.derivatives.score / alpha
         assert optimum.converged
         assert np.linalg.norm(score, 2) < 1 + 1e-4
         norm = np.linalg.norm(point.slopes, "nuc")
@@ -165,11 +165,11 @@ def test_the_nuclear_fit_meets_the_conditions_for_a_minimum(family, large_system
 
 def test_a_general_optimiser_does_no_better():
     null = null_of(MIXTURE, *draw_table(MIXTURE, 50, 3, gaps=0.1))
-    problem, best = null.solution.point.problem, at_rank(null, 1).point
+    objective, best = null.outcome.point.objective, at_rank(null, 1).point
 
     def loss(theta):
-        eta = theta[:4] + np.outer(problem.x @ theta[4:7], theta[7:11])
-        return problem.likelihood.loss(eta, np.exp(theta[11:])[[0, 0, 0, 1]]).sum()
+        eta = theta[:4] + np.outer(objective.x @ theta[4:7], theta[7:11])
+        return objective.likelihood.loss(eta, np.exp(theta[11:])[[0, 0, 0, 1]]).sum()
 
     assert optimize.minimize(loss, np.full(13, 0.2)).fun == pytest.approx(best.loss, abs=1e-6)
 
@@ -182,5 +182,5 @@ def test_the_df_of_a_large_fit_are_estimated_without_its_hessian(family, cap, mo
     exact = degrees_of_freedom(point)
     monkeypatch.setattr(krylov, "N_PROBES", 300)
     # Each probe's variance is at most twice the df.
-    error = np.sqrt(2 * (exact - point.problem.df_fixed) / 300)
+    error = np.sqrt(2 * (exact - point.objective.df_fixed) / 300)
     assert ImplicitHessian(point).probed_df() == pytest.approx(exact, abs=3 * error)

@@ -11,7 +11,7 @@ from .likelihood import Likelihood
 
 
 @dataclass(frozen=True)
-class Problem:
+class Objective:
     """Minus the log-likelihood at offset + z A + x L R', plus alpha (|L|^2 + |R|^2) / 2.
 
     At its best over the factorisations of B = L R', the penalty is alpha times B's nuclear norm.
@@ -57,7 +57,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Point:
-    problem: Problem
+    objective: Objective
     left: Array  # L, with orthogonal columns
     own: Array  # a row for each response: its column of A, then its row of R
     dispersion: Array
@@ -71,11 +71,11 @@ class Point:
 
     @property
     def fixed(self) -> Array:
-        return self.own[:, : self.problem.z.shape[1]]
+        return self.own[:, : self.objective.z.shape[1]]
 
     @property
     def right(self) -> Array:
-        return self.own[:, self.problem.z.shape[1] :]
+        return self.own[:, self.objective.z.shape[1] :]
 
     @property
     def slopes(self) -> Array:
@@ -83,55 +83,59 @@ class Point:
 
     @cached_property
     def loss(self) -> float:
-        return float(self.losses.sum() + self.problem.alpha * np.sum(self.left**2) / 2)
+        return float(self.losses.sum() + self.objective.alpha * np.sum(self.left**2) / 2)
 
     @cached_property
     def rounding(self) -> Array:
         """How far rounding error can move each response's loss."""
-        cells = self.problem.likelihood.cells
+        cells = self.objective.likelihood.cells
         sizes = cells.weights.sum(axis=0) * (1 + np.abs(cells.means) * 30)
         return np.asarray(1e-14 * (np.abs(self.losses) + sizes))
 
     @cached_property
     def derivatives(self) -> Derivatives:
-        return self.problem.likelihood.derivatives(self.eta, self.dispersion)
+        return self.objective.likelihood.derivatives(self.eta, self.dispersion)
 
     @cached_property
     def by_dispersion(self) -> DispersionDerivatives:
-        return self.problem.likelihood.by_dispersion(self.eta, self.dispersion)
+        return self.objective.likelihood.by_dispersion(self.eta, self.dispersion)
 
     def with_own(self, own: Array, dispersion: Array) -> "Point":
-        return _evaluate(self.problem, self.left, own, dispersion, self.design)
+        return _evaluate(self.objective, self.left, own, dispersion, self.design)
 
     def with_factors(self, left: Array, right: Array) -> "Point":
-        return point_at(self.problem, self.fixed, left, right, self.dispersion)
+        return point_at(self.objective, self.fixed, left, right, self.dispersion)
 
     def with_alpha(self, alpha: float) -> "Point":
-        problem = replace(self.problem, alpha=alpha)
-        return point_at(problem, self.fixed, self.left, self.right, self.dispersion)
+        objective = replace(self.objective, alpha=alpha)
+        return point_at(objective, self.fixed, self.left, self.right, self.dispersion)
 
 
-def point_at(problem: Problem, fixed: Array, left: Array, right: Array, dispersion: Array) -> Point:
+def point_at(
+    objective: Objective, fixed: Array, left: Array, right: Array, dispersion: Array
+) -> Point:
     """The point with slopes left @ right.T, which are factorised afresh by their SVD."""
-    if problem.likelihood.families.joint:
+    if objective.likelihood.families.joint:
         fixed, right = fixed - fixed.mean(axis=0), right - right.mean(axis=0)
     if left.shape[1]:
         left, upper = np.linalg.qr(left)
         right = right @ upper.T
         turn, values, _ = np.linalg.svd(right.T, full_matrices=len(right) < right.shape[1])
         left, right = left @ turn, right @ turn
-        if problem.alpha:
+        if objective.alpha:
             roots = np.sqrt(values[values > 0])
             left, right = left[:, : len(roots)] * roots, right[:, : len(roots)] / roots
-    design = np.vstack([problem.z.T, left.T @ problem.x.T]).T
-    return _evaluate(problem, left, np.hstack([fixed, right]), dispersion, design)
+    design = np.vstack([objective.z.T, left.T @ objective.x.T]).T
+    return _evaluate(objective, left, np.hstack([fixed, right]), dispersion, design)
 
 
-def _evaluate(problem: Problem, left: Array, own: Array, dispersion: Array, design: Array) -> Point:
+def _evaluate(
+    objective: Objective, left: Array, own: Array, dispersion: Array, design: Array
+) -> Point:
     eta = (own @ design.T).T
-    if problem.offset is not None:
-        eta += problem.offset
-    dispersion = problem.likelihood.best_variances(eta, dispersion)
-    penalties = problem.alpha * row_squares(own[:, problem.z.shape[1] :]) / 2
-    losses = problem.likelihood.loss(eta, dispersion) + penalties
-    return Point(problem, left, own, dispersion, design, eta, losses)
+    if objective.offset is not None:
+        eta += objective.offset
+    dispersion = objective.likelihood.best_variances(eta, dispersion)
+    penalties = objective.alpha * row_squares(own[:, objective.z.shape[1] :]) / 2
+    losses = objective.likelihood.loss(eta, dispersion) + penalties
+    return Point(objective, left, own, dispersion, design, eta, losses)
