@@ -93,7 +93,7 @@ def _standard_errors(observations: Observations, translation: Translation, point
     errors = translation.spread(np.sqrt(np.maximum(variances, 0)) * translation.units, np.inf)
     settled = np.ones(errors.shape[1], dtype=bool)
     settled[translation.active] = False
-    errors[:, settled & observations.families.are("gaussian")] = 0.0
+    errors[:, settled & observations.families.have_scale] = 0.0
     errors[int(reduction.intercept) :][reduction.aliased] = np.inf
     # `aliased` marks neither the intercept nor the controls that a predictor repeats.
     n_fixed = len(reduction.z_inverse)

@@ -57,11 +57,11 @@ def _roots(point: Point, responses: Iterable[int]) -> Iterator[tuple[Array, Arra
     families, cells = objective.likelihood.families, objective.likelihood.cells
     system = Elimination.of(hessian(moves, dispersions=bool(families.estimated.any())))
     design = np.hstack([objective.z, objective.x])
-    gaussian = families.are("gaussian") & families.estimated
+    scaled = families.have_scale & families.estimated
     for response in responses:
         own, shared = system.roots(moves, response, 0 if families.joint else None)
         correction = 1.0
-        if gaussian[response]:
+        if scaled[response]:
             precision = (design.T * point.derivatives.expected[:, response]) @ design
             left_over = cells.counts[response] - np.vdot(own @ own.T + shared @ shared.T, precision)
             correction = np.sqrt(cells.counts[response] / max(left_over, 1e-12))

@@ -90,6 +90,13 @@ class Family(ABC):
     bounds: ClassVar[tuple[float, ...]] = ()
     # Whether the columns are the classes of one response.
     joint: ClassVar[bool] = False
+    # Whether the response has units, and the dispersion is its variance. It can then be
+    # standardised, and its likelihood has no bound if it is fitted exactly.
+    has_scale: ClassVar[bool] = False
+    # Whether the response is a share of a number of trials.
+    has_trials: ClassVar[bool] = False
+    # What to do about a variance above the family's, where it has no dispersion to absorb that.
+    if_overdispersed: ClassVar[str | None] = None
 
     @abstractmethod
     def mean(self, eta: Array) -> Array: ...
@@ -138,7 +145,7 @@ class DispersedFamily(Family):
 class Gaussian(DispersedFamily):
     """The dispersion is the variance of a cell of weight one. Its guess is exact."""
 
-    name, link = "gaussian", "identity"
+    name, link, has_scale = "gaussian", "identity", True
     min_dispersion = MIN_VARIANCE
 
     def mean(self, eta: Array) -> Array:
@@ -183,6 +190,7 @@ class Gaussian(DispersedFamily):
 
 class Binomial(Family):
     name, link, bounds = "binomial", "logit", (0.0, 1.0)
+    has_trials, if_overdispersed = True, "Check the rank with fit_cv()."
 
     def mean(self, eta: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -213,6 +221,7 @@ class Binomial(Family):
 
 class Poisson(Family):
     name, link, bounds = "poisson", "log", (0.0,)
+    if_overdispersed: ClassVar[str | None] = 'Use family="negativebinomial".'
 
     def mean(self, eta: Array) -> Array:
         return np.asarray(np.exp(capped(eta)))
@@ -240,7 +249,7 @@ class Poisson(Family):
 class Multinomial(Poisson):
     """Every class has a column of indicators, so that none is special to a penalty."""
 
-    name, link, joint = "multinomial", "logit", True
+    name, link, joint, if_overdispersed = "multinomial", "logit", True, None
 
     def mean(self, eta: Array) -> Array:
         odds = np.exp(eta - eta.max(axis=1, keepdims=True))

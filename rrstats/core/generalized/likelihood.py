@@ -48,6 +48,14 @@ class Families:
     def dispersed(self) -> Array:
         return np.array([isinstance(FAMILIES[name], DispersedFamily) for name in self.names], bool)
 
+    @property
+    def have_scale(self) -> Array:
+        return np.array([FAMILIES[name].has_scale for name in self.names], bool)
+
+    @property
+    def have_trials(self) -> Array:
+        return np.array([FAMILIES[name].has_trials for name in self.names], bool)
+
     @cached_property
     def estimated(self) -> Array:
         """The columns whose dispersion is a parameter."""
@@ -89,7 +97,7 @@ class Likelihood:
         case_weights = observed * (1.0 if weights is None else weights[:, None])
         if trials is None and weights is not None:
             # As in R's glm, the weights of proportions are their numbers of trials.
-            shares = families.are("binomial") & np.any((endog > 0) & (endog < 1), axis=0)
+            shares = families.have_trials & np.any((endog > 0) & (endog < 1), axis=0)
             if shares.any():
                 trials = np.where(shares & (case_weights > 0), case_weights, 1.0)
                 case_weights = case_weights / trials
@@ -164,7 +172,7 @@ class Likelihood:
         """The dispersions, with those that have a closed form at their best for `eta`."""
         best = dispersion.copy()
         for family, cells, at in self._dispersed_parts():
-            if isinstance(family, Gaussian):
+            if family.has_scale:
                 best[at] = family.guess_dispersion(cells, eta[:, at])
         return np.where(self.families.estimated, best, dispersion)
 

@@ -28,7 +28,7 @@ _RISING = [
 
 
 class NegativeBinomial(Poisson, DispersedFamily):
-    name = "negativebinomial"
+    name, if_overdispersed = "negativebinomial", None
     min_dispersion = 0.0
 
     def variance(self, mean: Array, dispersion: Array) -> Array:

@@ -34,7 +34,7 @@ def nuclear_path(
     """
     start = null.outcome.point
     likelihood = start.objective.likelihood
-    holding = likelihood.families.are("gaussian") if holding is None else holding
+    holding = likelihood.families.have_scale if holding is None else holding
     held = likelihood.holding(np.where(holding, start.dispersion, np.nan))
     point = replace(start, objective=replace(start.objective, likelihood=held))
     cap = point.objective.max_rank if max_rank is None else max_rank

@@ -153,20 +153,20 @@ def translate(observations: Observations) -> Translation:
     offset = None if data.offset is None else np.broadcast_to(data.offset, data.endog.shape)
     base, units = np.zeros((len(from_z), n_responses)), np.ones(n_responses)
     variance_units = np.ones(n_responses)
-    gaussian = np.flatnonzero(data.families.are("gaussian") & (likelihood.cells.counts > 0))
-    if len(gaussian):
+    scaled = np.flatnonzero(data.families.have_scale & (likelihood.cells.counts > 0))
+    if len(scaled):
         # On the scale of their residuals, they suit the same tolerances and the same penalty.
-        part = likelihood.take(gaussian)
-        shift = None if offset is None else offset[:, gaussian]
-        own, residuals, units[gaussian] = _standardised(part, z, shift)
-        base[:, gaussian] = from_z @ own.T
+        part = likelihood.take(scaled)
+        shift = None if offset is None else offset[:, scaled]
+        own, residuals, units[scaled] = _standardised(part, z, shift)
+        base[:, scaled] = from_z @ own.T
         mean_weights = part.cells.weights.sum(axis=0) / part.cells.counts
-        variance_units[gaussian] = units[gaussian] ** 2 * mean_weights
+        variance_units[scaled] = units[scaled] ** 2 * mean_weights
         values, weights = likelihood.cells.values.copy("F"), likelihood.cells.case_weights.copy("F")
-        values[:, gaussian], weights[:, gaussian] = residuals, part.cells.weights / mean_weights
+        values[:, scaled], weights[:, scaled] = residuals, part.cells.weights / mean_weights
         cells = replace(likelihood.cells, values=values, case_weights=weights)
         likelihood = replace(likelihood, cells=cells)
-        offset = None if offset is None else offset * ~data.families.are("gaussian")
+        offset = None if offset is None else offset * ~data.families.have_scale
 
     ends = _infinite_intercepts(likelihood) if data.intercept else np.zeros(n_responses)
     base[:1] += ends

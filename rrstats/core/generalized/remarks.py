@@ -9,6 +9,7 @@ from ..fit import Note
 from ..iterative.krylov import ESTIMATED_DF
 from ..linalg import Array, share
 from .implicit import is_large
+from .likelihood import FAMILIES
 from .objective import Point
 from .observations import Observations
 from .search import Candidate, Search
@@ -41,14 +42,14 @@ def remarks(
             tuple(aliased.tolist()),
         )
     settled = np.setdiff1d(np.arange(gaps.shape[1]), active)
-    gaussian = data.families.are("gaussian")[settled]
+    scaled = data.families.have_scale[settled]
     yield from about(
-        settled[~gaussian],
+        settled[~scaled],
         "All zeros, or all successes: {names}. Such a response gets an infinite intercept, and "
         "adds nothing to the factors, the likelihood or the df.",
     )
     yield from about(
-        settled[gaussian],
+        settled[scaled],
         "Constant, or explained by the controls: {names}. Such a response adds nothing to the "
         "factors, the likelihood or the df.",
     )
@@ -73,7 +74,7 @@ def remarks(
             "The observed cells do not determine all coefficients of {names}, so some of the "
             "values that fill their gaps are arbitrary.",
         )
-    if data.weights is not None and not data.families.are("gaussian").all():
+    if data.weights is not None and not data.families.have_scale.all():
         reduction = translation.reduction
         yield Note(
             f"The weights count as repeated rows or as trials: the {reduction.nobs} rows stand "
@@ -89,18 +90,14 @@ def remarks(
     )
 
     ratios = _overdispersion(point, chosen)
-    remedies = {
-        "poisson": 'Use family="negativebinomial".',
-        "binomial": "Check the rank with fit_cv().",
-    }
-    for name, remedy in remedies.items():
+    for name, family in FAMILIES.items():
         marked = (ratios > _LARGE_RATIO) & point.objective.likelihood.families.are(name)
-        if marked.any():
+        if family.if_overdispersed and marked.any():
             yield from about(
                 active[marked],
                 f"Overdispersed, with a median of {np.median(ratios[marked]):.3g} times the "
                 f"variance that the family allows: {{names}}. The criteria then choose too high a "
-                f"rank, and the standard errors are too small. {remedy}",
+                f"rank, and the standard errors are too small. {family.if_overdispersed}",
             )
 
 
@@ -112,7 +109,7 @@ def _overdispersion(point: Point, chosen: Candidate) -> Array:
     mean = families.mean(point.eta) * observed
     variance = families.variance(mean, point.dispersion) * trials
     residuals = (cells.values - mean) * trials
-    binomial = families.are("binomial")
+    binomial = families.have_trials
     # Taking out the skew of the counts leaves nothing to test in binary responses.
     excess = residuals**2 - variance - residuals * (1 - 2 * mean * binomial)
     spread = np.sqrt(np.sum(2 * variance**2 * (1 - binomial / trials), axis=0))

@@ -24,10 +24,10 @@ def separated_cells(outcome: Outcome) -> Array:
     point = outcome.point
     likelihood = point.objective.likelihood
     families, observed = likelihood.families, likelihood.cells.weights > 0
-    gaussian = families.are("gaussian")
-    exact = observed & gaussian & (point.dispersion <= MIN_VARIANCE)
+    scaled = families.have_scale
+    exact = observed & scaled & (point.dispersion <= MIN_VARIANCE)
     variances = families.variance(families.mean(point.eta), point.dispersion)
-    at_edge = observed & ~gaussian & (variances < EDGE)
+    at_edge = observed & ~scaled & (variances < EDGE)
     if not at_edge.any():
         return np.asarray(exact)
     design = np.hstack([point.objective.z, point.objective.x])
@@ -58,7 +58,7 @@ def undetermined_cells(outcome: Outcome, design: Array, suspects: Array) -> Arra
 
 def can_be_fitted_exactly(objective: Objective) -> Array:
     """Marks the Gaussian responses that the design can reproduce, as it can any of few cells."""
-    marks = objective.likelihood.families.are("gaussian")
+    marks = objective.likelihood.families.have_scale
     if marks.any():
         part = objective.likelihood.take(np.flatnonzero(marks))
         design = np.hstack([objective.z, objective.x])
