@@ -7,9 +7,9 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -24,7 +24,17 @@ class UnavailableError(ValueError, AttributeError):
 
 
 class ExplainsMembers:
-    """A property that cannot be had raises `UnavailableError`, with the reason."""
+    """The base of public classes: what an object lacks, it explains, in its own name."""
+
+    # Members that users know from a sibling class, and what to use in their place.
+    _instead: ClassVar[Mapping[str, str]] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name, member in list(vars(cls).items()):
+            is_ours = inspect.isfunction(member) and member.__module__.startswith("rrstats.")
+            if is_ours and not name.startswith("_"):
+                setattr(cls, name, explains_keywords(member))
 
     if not TYPE_CHECKING:  # or any name would pass the type check
 
@@ -33,6 +43,15 @@ class ExplainsMembers:
                 return object.__getattribute__(self, name)
             except ValueError as error:
                 raise UnavailableError(str(error)).with_traceback(error.__traceback__) from None
+            except AttributeError:
+                if name not in self._instead:
+                    raise
+            raise UnavailableError(f"{type(self).__name__} has no {name}. {self._instead[name]}")
+
+
+def in_place_of(advice: Mapping[str, str]) -> dict[str, str]:
+    """For `_instead`, from keys that list several members."""
+    return {name: text for names, text in advice.items() for name in names.split()}
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:
@@ -101,7 +120,8 @@ def check_flag(argument: str, value: Any) -> bool:
 
 def explains_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Answer a misspelt keyword with the keywords that exist."""
-    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+    signature = inspect.signature(function)
+    known = [name for name in signature.parameters if name not in ("self", "cls")]
 
     @functools.wraps(function)
     def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
@@ -109,16 +129,22 @@ def explains_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
             if keyword not in known:
                 raise TypeError(
                     f"{_name_as_called(function, args)}() has no argument {keyword!r}."
-                    f"{did_you_mean(keyword, known)} It takes: {', '.join(known)}."
+                    f"{did_you_mean(keyword, known)} It takes: {', '.join(known) or 'none'}."
                 )
-        return function(*args, **kwargs)
+        try:
+            return function(*args, **kwargs)
+        except TypeError as error:
+            # Python would name the base class that defines the method.
+            if str(error).startswith(own := f"{function.__qualname__}()"):
+                error.args = (f"{_name_as_called(function, args)}(){str(error)[len(own) :]}",)
+            raise
 
     return checked
 
 
 def _name_as_called(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
     """An inherited method goes by the class that the user knows."""
-    if "." not in function.__qualname__:
+    if "." not in function.__qualname__ or not args:
         return function.__name__
     owner = args[0] if isinstance(args[0], type) else type(args[0])
     return f"{owner.__name__}.{function.__name__}"

@@ -16,6 +16,10 @@ def sample_of(rows: Rows, labels: Labels) -> Sample:
     return Sample(rows.controls, rows.exog, rows.target, rows.weights, labels.intercept)
 
 
+def training_sample(design: Design, purpose: str) -> Sample:
+    return sample_of(design.source.rows(purpose), design.labels)
+
+
 def total_over(design: Design, purpose: str) -> Total:
     """Passes over the training rows, for the core."""
     return lambda function: design.source.total(

@@ -265,8 +265,6 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 
 def _draw(results: RRRResults | GeneralizedRRRResults, kind: str, path: Path) -> bytes:
-    if not hasattr(results, f"plot_{kind.replace('-', '_')}"):
-        raise ValueError(f"A model with a family has no plot {kind!r}.")
     os.environ.setdefault("MPLBACKEND", "agg")
     picture = io.BytesIO()
     figure = getattr(results, f"plot_{kind.replace('-', '_')}")()

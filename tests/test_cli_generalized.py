@@ -64,7 +64,7 @@ def test_trials_may_be_a_number(data, capsys):
 def test_advice_names_flags_that_work(data, capsys):
     data.assign(seen=data.x > 0).to_csv("data.csv", index=False)
     command = ["fit", "seen ~ x + z", "data.csv", "--family", "binomial"]
-    assert main(command) == 0
+    assert main([*command, "--rank", "1"]) == 0
     for text in capsys.readouterr():
         advice = re.search(r"Use (--.*?) or (--.*?), or leave", " ".join(text.split()))
         assert "fit_" not in text
@@ -81,7 +81,7 @@ def test_advice_names_flags_that_work(data, capsys):
         ("--family a=poisson", "lacks 'b'"),
         ("--family poisson --metric residual", "--metric does not apply"),
         ("--family poisson --scale 2", "--scale does not apply to a model with a family"),
-        ("--family poisson --plot diagnostics out.png", "no plot 'diagnostics'"),
+        ("--family poisson --plot singular-values out.png", "no plot_singular_values. For what"),
         ("--trials 3", "need --family"),
     ],
 )

@@ -124,6 +124,15 @@ class Fit(ABC):
 
     @property
     @abstractmethod
+    def max_rank(self) -> int: ...
+
+    @property
+    def estimates(self) -> Array:
+        """The coefficients, without those of a reference class."""
+        return self.coefficients
+
+    @property
+    @abstractmethod
     def factors(self) -> Factors: ...
 
     @property

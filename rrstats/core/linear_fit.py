@@ -57,8 +57,8 @@ class LinearFit(Fit):
         return self.reduction.nobs
 
     @property
-    def design_rank(self) -> int:
-        return self.reduction.design_rank
+    def max_rank(self) -> int:
+        return self.problem.max_rank
 
     @property
     def df_model(self) -> float:

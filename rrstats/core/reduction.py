@@ -1,5 +1,6 @@
 """From compressed rows to the least-squares quantities that every estimator starts from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -125,6 +126,25 @@ class Reduction:
         """Rows of Z and X, in the orthonormal bases of Z and of the adjusted X."""
         on_z = fixed @ self.z_inverse
         return on_z, (exog - on_z @ self.x_on_z) @ self.x_inverse
+
+    def errors_of(self, functions: Array, errors_at: Callable[[Array], Array]) -> Array:
+        """Standard errors of linear functions of the coefficients, from those of their locations.
+
+        They are infinite where the design does not determine the function.
+        """
+        fixed, exog = np.hsplit(functions, [len(self.z_inverse)])
+        errors = errors_at(np.hstack(self.locate(fixed, exog)))
+        errors[~self.is_estimable(fixed, exog)] = np.inf
+        return errors
+
+    def coefficient_errors(self, errors_at: Callable[[Array], Array]) -> Array:
+        """The same for the coefficients themselves, without an identity matrix of their size."""
+        n_fixed = len(self.z_inverse)
+        fixed = self.errors_of(np.eye(n_fixed, n_fixed + self.n_predictors), errors_at)
+        slopes = errors_at(np.pad(self.x_inverse, ((0, 0), (self.control_rank, 0))))
+        errors = np.vstack([fixed, slopes])
+        errors[int(self.intercept) :][self.aliased] = np.inf
+        return errors
 
     def is_estimable(self, fixed: Array, exog: Array) -> Array:
         """Whether each row lies in the row space of the design, so that the data determine it."""

@@ -59,18 +59,11 @@ class Hypothesis:
 def t_test(
     known: Uncertainty, hypothesis: Hypothesis, labels: Labels, responses: list[int], alpha: float
 ) -> pd.DataFrame:
-    effects = hypothesis.matrix @ known.fit.coefficients[:, responses]
-    errors = known.row_errors(*known.split(hypothesis.matrix))[:, responses]
+    effects = known.values(hypothesis.matrix)[:, responses]
+    errors = known.errors(hypothesis.matrix)[:, responses]
     statistics = t_ratios(effects - hypothesis.targets[:, None], errors)
-    margin = known.critical_value(alpha) * errors
-    columns = {
-        "effect": effects,
-        "sd": errors,
-        "statistic": statistics,
-        "pvalue": known.tail_areas(statistics),
-        "lower": effects - margin,
-        "upper": effects + margin,
-    }
+    columns = {"effect": effects, "sd": errors, "statistic": statistics}
+    columns |= {"pvalue": known.tail_areas(statistics), **known.limits(effects, errors, alpha)}
     names = [labels.responses[at] for at in responses]
     return by_response(columns, hypothesis.titles, names, "hypothesis")
 
@@ -78,7 +71,7 @@ def t_test(
 def wald_test(
     known: Uncertainty, hypothesis: Hypothesis, labels: Labels, responses: list[int]
 ) -> pd.DataFrame:
-    if not known.is_estimable(hypothesis.matrix).all():
+    if not known.reduction.is_estimable(*known.split(hypothesis.matrix)).all():
         raise ValueError(
             "The hypothesis involves aliased coefficients, which the data do not determine."
         )
@@ -86,10 +79,9 @@ def wald_test(
     if _rank_with_targets(hypothesis) > len(matrix):
         raise ValueError("The hypothesis contradicts itself: no coefficients satisfy all of it.")
     matrix, targets = _not_implied_by_rank(known, hypothesis) or (matrix, targets)
-    statistics, location = [], known.locate(matrix)
+    statistics, location, misses = [], known.locate(matrix), known.values(matrix) - targets[:, None]
     for at in responses:
-        misses = matrix @ known.fit.coefficients[:, at] - targets
-        statistics.append(_f_ratio(misses, known.covariance(location, at)))
+        statistics.append(_f_ratio(misses[:, at], known.covariance(location, [at])))
         if np.isnan(statistics[-1]):
             raise ValueError(
                 f"For {labels.responses[at]!r} there is too little variation to test this "
@@ -123,7 +115,7 @@ def _not_implied_by_rank(known: Uncertainty, hypothesis: Hypothesis) -> tuple[Ar
     C L has rank r, then it says only that R = 0, however many rows C has.
     """
     rank, matrix, targets = known.fit.rank, hypothesis.matrix, hypothesis.targets
-    if rank in (0, known.max_rank) or len(matrix) <= rank:
+    if rank in (0, known.fit.max_rank) or len(matrix) <= rank:
         return None
     fixed = known.split(matrix)[0]
     turn, values, _ = np.linalg.svd(share(fixed, np.abs(fixed).max(axis=0)))
@@ -133,6 +125,7 @@ def _not_implied_by_rank(known: Uncertainty, hypothesis: Hypothesis) -> tuple[Ar
     slopes[np.abs(slopes) <= 1e-12 * np.abs(matrix).max(axis=0)] = 0.0
     if len(slopes) <= rank or np.any(np.abs(offsets) > 1e-12 * np.abs(targets).max()):
         return None
+    slopes[:, : fixed.shape[1]] = 0.0
     slopes, _ = _orthonormal(known, slopes, offsets)
     directions = _spanned_by_factors(known, slopes) if len(slopes) > rank else None
     if directions is None:
@@ -143,17 +136,17 @@ def _not_implied_by_rank(known: Uncertainty, hypothesis: Hypothesis) -> tuple[Ar
 
 def _spanned_by_factors(known: Uncertainty, slopes: Array) -> Array | None:
     """A basis of C L, if a test leaves no doubt that its last singular value is not zero."""
-    rank, location, coefficients = known.fit.rank, known.locate(slopes), known.fit.coefficients
-    responses = range(coefficients.shape[1])
-    sizes = np.sqrt([np.trace(known.covariance(location, at)) for at in responses])
-    effects = share(slopes @ np.where(np.isfinite(coefficients), coefficients, 0.0), sizes)
+    rank, location = known.fit.rank, known.locate(slopes)
+    responses = range(known.fit.estimates.shape[1])
+    sizes = np.sqrt([np.trace(known.covariance(location, [at])) for at in responses])
+    effects = share(known.values(slopes), sizes)
     left, _, right = np.linalg.svd(effects, full_matrices=len(slopes) > len(sizes))
-    if len(slopes) < known.fit.design_rank:
+    if len(slopes) < known.reduction.design_rank:
         rest, weights = left[:, rank - 1 :].T, right[rank - 1]
         # By Cauchy and Schwarz, this bounds the covariance however the responses are correlated.
         bound, total, location = 0.0, 0.0, rest @ location
         for at in np.flatnonzero(weights * sizes).tolist():
-            covariance = known.covariance(location, at) / sizes[at] ** 2
+            covariance = known.covariance(location, [at]) / sizes[at] ** 2
             spread = np.sqrt(np.trace(covariance))
             bound += abs(weights[at]) * share(covariance, spread)
             total += abs(weights[at]) * spread

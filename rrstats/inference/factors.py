@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import column_squares, share
+from ..core.linalg import Array, column_squares, share
 from ..core.linear_fit import LinearFit
 from ..core.problem import Problem
 from ..design.design import Labels
@@ -54,3 +54,7 @@ def variance_partition(problem: Problem) -> pd.DataFrame:
             "share": share(squares.to_numpy(), squares["total"]),
         }
     )
+
+
+def numbered(values: Array, name: str) -> pd.Series:
+    return pd.Series(values, pd.RangeIndex(1, len(values) + 1, name="factor"), name=name, copy=True)

@@ -1,12 +1,21 @@
-"""Predictions, residuals and Wald tests of a generalised fit."""
+"""Predictions, residuals, covariance and influence of a generalised fit."""
+
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from ..core.generalized.assembly import restore
+from ..core.generalized.covariance import Covariance
+from ..core.generalized.curvature import leverages
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.observations import Observations, linear_predictor
 from ..core.linalg import Array, share
-from ..design.design import Rows
+from ..core.reduction import Reduction
+from ..design.design import Labels, Rows
+from .influence import Influence, over_slack
 from .prediction import fixed_columns
+from .uncertainty import SHRUNKEN, Uncertainty
 
 
 def linear(fit: GeneralizedFit, rows: Rows) -> Array:
@@ -24,39 +33,62 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
     eta = data.linear_predictor(fit.coefficients)
     fitted = families.mean(eta)
     differences: Array = data.endog - fitted
-    dispersion = np.where(families.are("negativebinomial"), fit.dispersion, 1.0)
-    if kind == "response":
-        return differences
+    dispersion = np.where(families.dispersed & ~families.have_scale, fit.dispersion, 1.0)
     if kind == "pearson":
         precision = share(likelihood.cells.weights, families.variance(fitted, dispersion))
         return np.asarray(differences * np.sqrt(precision))
     return np.asarray(np.sign(differences) * np.sqrt(likelihood.deviances(eta, dispersion)))
 
 
-def standard_errors(fit: GeneralizedFit) -> Array:
-    if fit.standard_errors is None:
-        raise ValueError(
-            "Standard errors have no formula for a shrunken fit, which is biased. Use fit()."
-        )
-    return fit.standard_errors
+class GeneralizedUncertainty(Uncertainty):
+    fit: GeneralizedFit
+    df = np.inf
+
+    def __init__(self, fit: GeneralizedFit, observations: Callable[[], Observations]) -> None:
+        """Only a model that was saved without its covariance asks for the `observations`."""
+        if fit.standard_errors is None:
+            raise ValueError(f"{SHRUNKEN} Use fit().")
+        self.fit, self._observations = fit, observations
+        self._first = int(fit.families.joint)
+        self.bse = fit.standard_errors[:, self._first :]
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        fit = self.fit
+        if not fit.converged:
+            raise ValueError(
+                "The fit is not at the likelihood's maximum, so its coefficients have no "
+                "covariance. Use a lower rank."
+            )
+        exact = fit.families.have_scale
+        return fit.covariance or Covariance.at(*restore(fit, self._observations()), exact)
+
+    @property
+    def reduction(self) -> Reduction:
+        return self._covariance.reduction
+
+    def errors_at(self, location: Array) -> Array:
+        return self._covariance.errors(location)[:, self._first :]
+
+    def covariance(self, location: Array, responses: list[int]) -> Array:
+        return self._covariance.joint(location, [at + self._first for at in responses])
 
 
-def z_values(fit: GeneralizedFit) -> Array:
-    errors = standard_errors(fit)
-    estimates = np.where(np.isinf(errors), 0.0, fit.coefficients)
-    exact = (errors == 0) & (estimates != 0)
-    return np.where(exact, np.copysign(np.inf, estimates), share(estimates, errors))
+class GeneralizedInfluence(Influence):
+    """The one-step formulas of a GLM, with each cell's own leverage."""
 
-
-def p_values(fit: GeneralizedFit) -> Array:
-    from scipy.special import ndtr
-
-    return np.asarray(2 * ndtr(-np.abs(z_values(fit))))
-
-
-def wald_limits(fit: GeneralizedFit, tail: float) -> tuple[Array, Array]:
-    from scipy.special import ndtri
-
-    margin = -ndtri(tail) * standard_errors(fit)
-    centre = np.where(np.isinf(margin), 0.0, fit.coefficients)
-    return centre - margin, centre + margin
+    def __init__(self, fit: GeneralizedFit, data: Observations, rows: Rows, labels: Labels) -> None:
+        if fit.families.joint:
+            raise ValueError(
+                'family="multinomial" has no leverage by cell: the classes move together.'
+            )
+        if not fit.converged:
+            raise ValueError("The fit is not at the likelihood's maximum. Use a lower rank.")
+        super().__init__(rows, labels)
+        (translation, point), counted = restore(fit, data), data.counted_rows
+        self._leverage = leverage = np.zeros(data.endog.shape)
+        leverage[counted] = translation.spread(leverages(point), 0.0)
+        squares, df = np.nan_to_num(residuals(fit, data, "pearson")) ** 2, leverage.sum(axis=0)
+        left_over = np.sum(~np.isnan(data.endog[counted]), axis=0) - df
+        self.variances = np.where(fit.families.have_scale, share(squares.sum(0), left_over), 1.0)
+        self._cooks_distance = over_slack(share(squares * leverage, self.variances * df), leverage)

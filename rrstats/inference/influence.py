@@ -67,62 +67,16 @@ class _Derivative:
 
 
 class Influence(ExplainsMembers):
-    """How much each observation moves the fit, from `RRRResults.get_influence`.
+    """How much each observation moves the fit, from a result's `get_influence`.
 
-    The rank, the penalty and the metric are held fixed.
+    The rank, the penalty, and the metric or the dispersions are held fixed.
     """
 
-    def __init__(self, fit: LinearFit, rows: Rows, labels: Labels) -> None:
-        layers = layers_of(fit.solution)
-        if layers is None:
-            raise ValueError(
-                f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
-                f"fit(rank={fit.rank}), or bootstrap()."
-            )
-        if np.isinf(fit.df_exact):
-            raise ValueError(
-                f"Rank {fit.rank} cuts between tied singular values, where the fit has no "
-                "derivative. Use at_rank() with a neighbouring rank."
-            )
-        self._fit, self._index, self._responses = fit, rows.index.copy(), labels.responses
-        scales = 1.0 if rows.weights is None else np.sqrt(rows.weights)[:, None]
-        self._residuals = residuals(fit, rows) * scales
-        location = fit.reduction.locate(rows.fixed(labels.intercept), rows.exog)
-        on_z, on_x = (part * scales for part in location)
-        self._control_leverage = row_squares(on_z)[:, None]
-        self._left = on_x @ layers.directions
-        smoothed = on_x if layers.smoother is None else on_x @ layers.smoother
-        self._rest = row_squares(smoothed) - row_squares(self._left)
-        self._right = np.array(fit.metric.pull_back(layers.right))
-        self._derivative = _Derivative.of(layers, fit.rank)
+    _leverage: Array
+    _cooks_distance: Array
 
-    @cached_property
-    def _leverage(self) -> Array:
-        ones = np.ones(len(self._responses))
-        form = self._derivative.form(self._fit.rank, self._left, self._rest, self._right, ones)
-        return np.asarray(form + self._control_leverage)
-
-    @cached_property
-    def _cooks_distance(self) -> Array:
-        fit = self._fit
-        reduction = fit.reduction
-        if fit.loss == 0 or reduction.nobs == 1:
-            raise ValueError(
-                "Cook's distance is measured against the residual variance, which is zero in a "
-                "perfect fit. Use at_rank() with a lower rank."
-            )
-        lengths = fit.metric.diagonal
-        movement = self._derivative.squared().form(
-            fit.rank, self._left, self._rest, self._right[[0, 0]], lengths
-        )
-        movement = np.maximum(movement, 0.0) + self._control_leverage * lengths
-        mse = fit.loss / ((reduction.nobs - 1) * reduction.n_responses)
-        columns = max(reduction.total_rank, 1)
-        slack = (1 - self._leverage) ** 2
-        distance = np.full(slack.shape, np.inf)
-        numerator = movement * self._residuals**2
-        np.divide(numerator, slack * columns * mse, out=distance, where=slack > 1e-20)
-        return distance
+    def __init__(self, rows: Rows, labels: Labels) -> None:
+        self._index, self._responses = rows.index.copy(), labels.responses
 
     @property
     def leverage(self) -> pd.DataFrame:
@@ -131,7 +85,10 @@ class Influence(ExplainsMembers):
 
     @property
     def cooks_distance(self) -> pd.DataFrame:
-        """Cook's distance of each entry, scaled as in rrpack; infinite where leverage is 1."""
+        """Cook's distance of each entry; infinite where the leverage is 1.
+
+        It is scaled as in rrpack under squared error, and as in R's ``glm`` for a family.
+        """
         return pd.DataFrame(self._cooks_distance, self._index.copy(), self._responses, copy=True)
 
     @property
@@ -147,3 +104,61 @@ class Influence(ExplainsMembers):
     def summary_frame(self) -> pd.DataFrame:
         """Both measures by row."""
         return self.row_leverage.to_frame().assign(cooks_distance=self._cooks_distance.sum(axis=1))
+
+
+def over_slack(numerators: Array, leverage: Array) -> Array:
+    """Divided by the square of one minus the leverage."""
+    slack = (1 - leverage) ** 2
+    infinite = np.full(slack.shape, np.inf)
+    return np.asarray(np.divide(numerators, slack, out=infinite, where=slack > 1e-20))
+
+
+class LinearInfluence(Influence):
+    def __init__(self, fit: LinearFit, rows: Rows, labels: Labels) -> None:
+        layers = layers_of(fit.solution)
+        if layers is None:
+            raise ValueError(
+                f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
+                f"fit(rank={fit.rank}), or bootstrap()."
+            )
+        if np.isinf(fit.df_exact):
+            raise ValueError(
+                f"Rank {fit.rank} cuts between tied singular values, where the fit has no "
+                "derivative. Use at_rank() with a neighbouring rank."
+            )
+        super().__init__(rows, labels)
+        self._fit = fit
+        scales = 1.0 if rows.weights is None else np.sqrt(rows.weights)[:, None]
+        self._residuals = residuals(fit, rows) * scales
+        location = fit.reduction.locate(rows.fixed(labels.intercept), rows.exog)
+        on_z, on_x = (part * scales for part in location)
+        self._control_leverage = row_squares(on_z)[:, None]
+        self._left = on_x @ layers.directions
+        smoothed = on_x if layers.smoother is None else on_x @ layers.smoother
+        self._rest = row_squares(smoothed) - row_squares(self._left)
+        self._right = np.array(fit.metric.pull_back(layers.right))
+        self._derivative = _Derivative.of(layers, fit.rank)
+
+    @cached_property
+    def _leverage(self) -> Array:  # type: ignore[override]
+        ones = np.ones(len(self._responses))
+        form = self._derivative.form(self._fit.rank, self._left, self._rest, self._right, ones)
+        return np.asarray(form + self._control_leverage)
+
+    @cached_property
+    def _cooks_distance(self) -> Array:  # type: ignore[override]
+        fit = self._fit
+        reduction = fit.reduction
+        if fit.loss == 0 or reduction.nobs == 1:
+            raise ValueError(
+                "Cook's distance is measured against the residual variance, which is zero in a "
+                "perfect fit. Use at_rank() with a lower rank."
+            )
+        lengths = fit.metric.diagonal
+        movement = self._derivative.squared().form(
+            fit.rank, self._left, self._rest, self._right[[0, 0]], lengths
+        )
+        movement = np.maximum(movement, 0.0) + self._control_leverage * lengths
+        mse = fit.loss / ((reduction.nobs - 1) * reduction.n_responses)
+        columns = max(reduction.total_rank, 1)
+        return over_slack(movement * self._residuals**2 / (columns * mse), self._leverage)

@@ -8,20 +8,21 @@ import pandas as pd
 from ..core.linalg import Array
 from ..design.design import Labels, Rows
 from ..design.missing import as_weights, check_aligned
+from .linear import LinearUncertainty
 from .prediction import predict
-from .uncertainty import Uncertainty, by_response
+from .uncertainty import by_response
 
 
 class PredictionResults:
     """Predictions with their standard errors, from `RRRResults.get_prediction`."""
 
     def __init__(
-        self, uncertainty: Uncertainty, rows: Rows, labels: Labels, weights: Any = None
+        self, uncertainty: LinearUncertainty, rows: Rows, labels: Labels, weights: Any = None
     ) -> None:
         self._uncertainty = uncertainty
         self._index, self._responses = rows.index.copy(), labels.responses
         self._mean = predict(uncertainty.fit, rows)
-        self._se_mean = uncertainty.row_errors(rows.fixed(labels.intercept), rows.exog)
+        self._se_mean = uncertainty.errors(np.hstack([rows.fixed(labels.intercept), rows.exog]))
         self._se_mean[rows.incomplete] = np.nan
         with np.errstate(divide="ignore"):
             spread = 1 / _row_weights(rows, weights)[:, None]
@@ -49,8 +50,7 @@ class PredictionResults:
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals, or with `obs` prediction intervals, by response and row."""
-        margin = self._uncertainty.critical_value(alpha) * (self._se_obs if obs else self._se_mean)
-        limits = {"lower": self._mean - margin, "upper": self._mean + margin}
+        limits = self._uncertainty.limits(self._mean, self._se_obs if obs else self._se_mean, alpha)
         return by_response(limits, self._index, self._responses, "row")
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

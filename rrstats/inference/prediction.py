@@ -1,5 +1,8 @@
 """The linear predictor of any fit."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..core.fit import Fit
@@ -24,9 +27,9 @@ def predict(fit: Fit, rows: Rows) -> Array:
     return predicted
 
 
-def residuals(fit: Fit, rows: Rows) -> Array:
+def residuals(fit: Any, rows: Rows, mean: Callable[[Any, Rows], Array] = predict) -> Array:
     assert rows.endog is not None
-    return np.asarray(rows.endog - predict(fit, rows))
+    return np.asarray(rows.endog - mean(fit, rows))
 
 
 def scores(fit: Fit, rows: Rows) -> Array:

@@ -8,16 +8,19 @@ from .._errors import warn_user
 from ..core.compression import Sample
 from ..core.linalg import Array, row_squares
 from ..core.linear_fit import LinearFit, Sandwich
-from .uncertainty import projections, why_no_standard_errors
 
 COV_TYPES = ("hc0", "hc1", "hc2", "hc3", "cluster")
 _MOST_ENTRIES = 2**28
 
 
+def projections(fit: LinearFit) -> tuple[Array, Array, Array]:
+    """U, and the two matrices whose product A B' projects the responses on the factors."""
+    spectrum = fit.problem.spectrum
+    return spectrum.left[:, : fit.rank], *fit.metric.pull_back(spectrum.right[:, : fit.rank])
+
+
 def sandwich(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Sandwich:
     """`groups` has a number for each row of the sample."""
-    if reason := why_no_standard_errors(fit):
-        raise ValueError(reason)
     reduction = fit.reduction
     size = reduction.total_rank
     if reduction.n_responses * size**2 > _MOST_ENTRIES:

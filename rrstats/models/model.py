@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable
 
+from .._errors import ExplainsMembers
 from ..design.design import Design
 
 
-class Model:
+class Model(ExplainsMembers):
     _design: Design
 
     @property

@@ -1,38 +1,38 @@
 """What the results of every model share: labelled views of any `Fit`."""
 
 import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from .._errors import (
-    ExplainsMembers,
     check_choice,
     check_flag,
+    check_number,
     explains_keywords,
     warn_user,
 )
 from .._glue import is_dask
-from ..core.fit import LIKELIHOOD_CRITERIA, Fit
+from ..core.fit import LIKELIHOOD_CRITERIA
 from ..core.linalg import Array
-from ..design.design import Design, Rows, tabulate
+from ..design.design import Design, HeldRows, Rows, tabulate
 from ..design.origin import Origin
 from ..inference import prediction
-from ..report import path_plots, row_plots
+from ..inference.influence import Influence
+from ..report import path_plots, row_plots, tidy
 from ..report.notes import NOT_CONVERGED
 from ..report.path_tables import selection_table
 from ..report.report import Report
 from ..storage import saved_model
+from .coefficients import Coefficients, FitT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-FitT = TypeVar("FitT", bound=Fit)
+    from statsmodels.iolib.summary import Summary
 
 
 def warn_unless_converged(fit: FitT) -> FitT:
@@ -41,9 +41,10 @@ def warn_unless_converged(fit: FitT) -> FitT:
     return fit
 
 
-class Results(ABC, ExplainsMembers, Generic[FitT]):
+class Results(Coefficients[FitT]):
     _format: saved_model.FitFormat[FitT]
     _shares_of = "response variation"
+    _mean: Callable[[FitT, Rows], Array]  # a plain function, so that Dask can take it
 
     def __init__(
         self, fit: FitT, design: Design, origin: Origin | None = None, model: Any = None
@@ -61,14 +62,17 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
     def _with(self, fit: FitT) -> Self:
         return type(self)(fit, self._design, self._origin, self._model)
 
-    @property
     @abstractmethod
-    def _report(self) -> Report: ...
+    def _describe(self, fit: FitT) -> Report: ...
 
-    @property
+    @cached_property
+    def _report(self) -> Report:
+        return self._describe(self._fit)
+
+    @cached_property
     def _full_report(self) -> Report:
         """With the figures that are otherwise computed on demand."""
-        return self._report
+        return self._describe(self._saved_fit)
 
     def _report_with(self, criterion: str | None) -> Report:
         """A report whose path has this criterion, if it is one that is computed on demand."""
@@ -90,6 +94,11 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
     def alpha(self) -> float | None:
         """The strength of the penalty, or None without one."""
         return self._fit.alpha
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached an optimum. A fit in closed form always has."""
+        return self._fit.converged
 
     @property
     def selection(self) -> pd.DataFrame:
@@ -121,6 +130,14 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
         """The number of rows that count: complete, in the subset and of non-zero weight."""
         return self._fit.nobs
 
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the observed cells, without any penalty.
+
+        Under squared error it is Gaussian, with errors uncorrelated and alike in the metric.
+        """
+        return self._fit.log_likelihood
+
     def info_criteria(self, crit: str = "aic") -> float:
         """An information criterion on the scale of `llf`, for comparing models of the same rows.
 
@@ -136,12 +153,7 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
         """
         return self._fit.information(check_choice("crit", crit, LIKELIHOOD_CRITERIA))
 
-    # Coefficients and factors
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """The coefficients: the intercept, controls and predictors by the responses."""
-        return self._labels.like_params(self._fit.coefficients)
+    # Factors
 
     @property
     def x_weights(self) -> pd.DataFrame:
@@ -159,7 +171,8 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
 
         Each factor's sign makes its largest loading positive, the first one in a tie.
         """
-        return self._by_factor(self._fit.factors.y_loadings, self._labels.responses)
+        responses = self._estimated.responses
+        return self._by_factor(self._fit.factors.y_loadings[-len(responses) :], responses)
 
     @property
     def y_correlations(self) -> pd.DataFrame:
@@ -176,16 +189,36 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
             None, None, partial(prediction.scores, self._fit), self._fit.factors.names, "scores"
         )
 
-    @explains_keywords
     def transform(self, new: Any, *, controls: Any = None) -> pd.DataFrame:
         """The scores of new rows, given as for :meth:`predict`."""
-        return self._tabulate(
-            new,
-            controls,
-            partial(prediction.scores, self._fit),
-            self._fit.factors.names,
-            "transform()",
-        )
+        function = partial(prediction.scores, self._fit)
+        return self._tabulate(new, controls, function, self._fit.factors.names, "transform()")
+
+    # Rows
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The fitted means, or probabilities, of the rows that were used, gaps included."""
+        function = partial(self._mean, self._fit)
+        return self._design.source.tabulate(function, self._labels.responses, "fittedvalues")
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Observed less fitted values, not weighted; NaN at a gap."""
+        function = partial(prediction.residuals, self._fit, mean=self._mean)
+        return self._design.source.tabulate(function, self._labels.responses, "resid")
+
+    @property
+    def _main_residuals(self) -> pd.DataFrame:
+        """Those that R's ``residuals`` gives."""
+        return self.resid
+
+    @abstractmethod
+    def _influence(self) -> Influence: ...
+
+    def get_influence(self) -> Influence:
+        """Leverage and Cook's distance, by entry and by row."""
+        return self._influence()
 
     def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
         if is_dask(new):
@@ -209,6 +242,50 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
                 function, columns, purpose
             )
         return tabulate(self._rows(new, controls, purpose), function, columns)
+
+    # Summaries and tables
+
+    def summary(self, *, coefficients: bool = False, alpha: float = 0.05) -> "Summary":
+        """The summary, for printing or for ``as_html()``, ``as_latex()`` and ``as_csv()``.
+
+        With `coefficients`, each response gets a table of standard errors, tests and
+        intervals of level 1 - `alpha`.
+        """
+        from ..report.summary import summarise
+
+        level = 1 - check_number("alpha", alpha, 0, 1)
+        wanted = check_flag("coefficients", coefficients)
+        return summarise(
+            self._full_report, self.tidy(conf_int=True, conf_level=level) if wanted else None, alpha
+        )
+
+    def glance(self) -> pd.DataFrame:
+        """One row of figures on the chosen fit. AIC and BIC are those of :meth:`info_criteria`."""
+        likelihood = {name: self.info_criteria(name) for name in ("AIC", "BIC")}
+        return tidy.glance_table(self._report, {"logLik": self.llf, **likelihood, **self._extras()})
+
+    def _extras(self) -> dict[str, Any]:
+        """Further figures for `glance` and for R."""
+        return {}
+
+    def augment(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
+        """The model's columns, or those of `new`, and ``.fitted_y``, ``.resid_y``, ``.Factor1``.
+
+        The training rows of a robust fit also get ``.distance`` and ``.outlier``.
+        """
+        return self._augmented(new, self._rows(new, controls, "augment()"))
+
+    def _augmented(self, new: Any, rows: Rows) -> pd.DataFrame:
+        added = {"fitted": self._mean(self._fit, rows)}
+        if rows.endog is not None:
+            added["resid"] = self._main_residuals.to_numpy()
+        table = new if isinstance(new, pd.DataFrame) else tidy.model_columns(rows, self._labels)
+        scores = zip(self._fit.factors.names, prediction.scores(self._fit, rows).T, strict=True)
+        columns = {f".{name}": values for name, values in scores}
+        if new is None and (screening := self._design.screening) is not None:
+            columns |= {".distance": screening.distances, ".outlier": screening.flagged}
+        augmented = tidy.augmented(table, self._labels, added)
+        return pd.concat([augmented, pd.DataFrame(columns, augmented.index)], axis=1)
 
     # Plots
 
@@ -239,7 +316,24 @@ class Results(ABC, ExplainsMembers, Generic[FitT]):
 
     # Files
 
-    @explains_keywords
+    def to_rds(self, path: str | os.PathLike[str]) -> None:
+        """Write an R object on which ``coef``, ``fitted``, ``residuals`` and the like work.
+
+        For a family, as for ``glm``, those are the deviance residuals. Without the training rows
+        in memory, the object has no fitted values or residuals.
+        """
+        from ..storage.r_export import fit_as_r_list, write_rds
+
+        parts = self._r_elements()
+        if isinstance(self._design.source, HeldRows):
+            parts |= {"fitted.values": self.fittedvalues, "residuals": self._main_residuals}
+            parts["weights"] = self._design.source.unchecked.weights
+        write_rds(path, fit_as_r_list(self._report, parts))
+
+    def _r_elements(self) -> dict[str, Any]:
+        likelihood = {"df.model": self.df_model, "logLik": self.llf}
+        return {**self._extras(), **likelihood, "summary": self.summary().as_text()}
+
     def save(self, path: str | os.PathLike[str], *, remove_data: bool = False) -> None:
         """Write the model to a file that every later release can open.
 

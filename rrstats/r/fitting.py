@@ -1,6 +1,5 @@
 """Fit the matrices that R built, and describe the fit as an R list."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -78,7 +77,7 @@ def as_r_fit(results: Any) -> Any:
         "y.correlations": results.y_correlations,
     }
     if "std.error" in tidy:
-        parts["df.tests"] = results._uncertainty.df if is_linear else math.inf
+        parts["df.tests"] = results._uncertainty.df
     return fit_as_r_list(results._report, parts)
 
 

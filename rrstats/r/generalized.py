@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.generalized.curvature import covariances
 from ..core.linalg import Array, share
 from ..design.design import Rows
-from ..inference.generalized import standard_errors
 from ..models.generalized.results import GeneralizedRRRResults
 
 
@@ -22,17 +20,11 @@ def link_errors(
     results: GeneralizedRRRResults, new: Any = None, controls: Any = None
 ) -> LinkErrors:
     """Infinite where the data do not determine the prediction."""
-    (translation, point), labels = results._optimum, results._labels
+    known, labels = results._uncertainty, results._estimated
     rows = results._rows(new, controls, "Standard errors of predictions")
-    fixed = rows.fixed(labels.intercept)
-    located = np.hstack([fixed, rows.exog]) @ translation.to_terms
-    variances = np.column_stack([(located @ one * located).sum(1) for one in covariances(point)])
-    errors = translation.spread(np.sqrt(np.maximum(variances, 0)) * translation.units, np.inf)
-    errors[:, ~standard_errors(results._fit).any(axis=0)] = 0.0  # fitted exactly
-    errors[~translation.reduction.is_estimable(fixed, rows.exog)] = np.inf
+    errors = known.errors(np.hstack([rows.fixed(labels.intercept), rows.exog]))
     errors[rows.incomplete] = np.nan
-    table = pd.DataFrame(errors, rows.index, labels.responses)
-    return LinkErrors(table.iloc[:, int(results._fit.families.joint) :])
+    return LinkErrors(pd.DataFrame(errors, rows.index, labels.responses))
 
 
 def likelihood_ratio(results: GeneralizedRRRResults, smaller: Any) -> pd.DataFrame:
@@ -79,7 +71,7 @@ def _check_nested(smaller: GeneralizedRRRResults, larger: GeneralizedRRRResults)
             "The fits must have the same rows, responses, families, weights, offset and trials. "
             "Missing values may have cost one of them some rows."
         )
-    is_full = larger.rank == larger._fit.likelihoods.max_rank
+    is_full = larger.rank == larger._fit.max_rank
     if not is_full and smaller.rank != larger.rank:
         raise ValueError(
             f"Between ranks {smaller.rank} and {larger.rank} the likelihood ratio is not "

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.generalized.curvature import leverages
 from ..models.generalized.results import GeneralizedRRRResults
 from ..models.linear.results import RRRResults
 
@@ -18,7 +17,7 @@ class InfluenceAsInR:
 
 
 def influence_as_in_lm(results: RRRResults) -> InfluenceAsInR:
-    influence, fit = results.get_influence(), results._fit
+    influence, fit = results._influence(), results._fit
     leverage = influence.leverage
     residuals = pd.DataFrame(influence._residuals, leverage.index, leverage.columns)
     variances = (residuals**2).sum() / (fit.nobs - leverage.sum())
@@ -33,20 +32,12 @@ def influence_as_in_lm(results: RRRResults) -> InfluenceAsInR:
 
 
 def influence_as_in_glm(results: GeneralizedRRRResults) -> InfluenceAsInR:
-    """glm's one-step formulas, with each cell's own leverage."""
-    if results._fit.families.joint:
-        raise ValueError('family="multinomial" has no leverage by cell: the classes move together.')
-    (translation, point), pearson = results._optimum, results.resid_pearson
-    counted, by_cell = results.model._observations.counted_rows, np.zeros(pearson.shape)
-    by_cell[counted] = translation.spread(leverages(point), 0.0)
-    leverage = pd.DataFrame(by_cell, pearson.index, pearson.columns)
-    slack, df = _slack(leverage), leverage.sum()
-    variances = (pearson**2).sum() / (pearson.iloc[counted].count() - df)
-    variances = variances.where(results.family == "gaussian", 1.0)
+    influence, gaps = results._influence(), results.resid.isna()
+    slack = _slack(influence.leverage)
     return InfluenceAsInR(
-        leverage,
-        (pearson / slack) ** 2 * leverage / (variances * df),
-        results.resid_deviance / np.sqrt(slack * variances),
+        influence.leverage,
+        influence.cooks_distance.where(slack.notna() & ~gaps & (influence.variances > 0)),
+        results.resid_deviance / np.sqrt(slack * influence.variances),
     )
 
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.fit import Factors
+from ..core.generalized.covariance import Covariance
+from ..core.generalized.elimination import InverseHessian
 from ..core.generalized.fit import GeneralizedFit, PathLikelihood
 from ..core.generalized.likelihood import FAMILIES, Families
-from .records import Record, read_common, write_common
+from .records import REDUCTION, Record, read_common, write_common
 from .saved_model import FitFormat
 
 _LIKELIHOODS = Record(
@@ -18,6 +20,8 @@ _FIGURES: Record[Any] = Record(
     dict,
     "dispersion null_deviance null_log_likelihood standard_errors has_offset standardize",
 )
+_INVERSE = Record(InverseHessian, "own_root cross shared_root left right axes free n_fixed")
+_COVARIANCE = Record(Covariance, "active scales limits", inverse=_INVERSE, reduction=REDUCTION)
 
 
 def _write(fit: GeneralizedFit) -> dict[str, Any]:
@@ -27,6 +31,7 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         "given_dispersion": fit.families.given_dispersion,
         "evidence": _LIKELIHOODS.write(fit.likelihoods),
         "factors": _FACTORS.write(fit.factors),
+        "covariance": fit.covariance and _COVARIANCE.write(fit.covariance),
         "figures": _FIGURES.write(fit),
     }
 
@@ -38,6 +43,7 @@ def _read(content: Mapping[str, Any]) -> GeneralizedFit:
         **_FIGURES.read(content["figures"]),
         families=Families(names, content["given_dispersion"]),
         likelihoods=_LIKELIHOODS.read(content["evidence"]),
+        covariance=content["covariance"] and _COVARIANCE.read(content["covariance"]),
         axes=_FACTORS.read(content["factors"]),
     )
 

@@ -23,7 +23,11 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-_STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_to_format_2]
+def _to_format_3(content: dict[str, Any]) -> dict[str, Any]:
+    return {**content, "covariance": None}
+
+
+_STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_to_format_2, _to_format_3]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

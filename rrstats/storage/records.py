@@ -1,6 +1,7 @@
 """The keys under which the core's values are saved. These lists are the format.
 
-If a field is renamed, its key stays: list it as key="new_name".
+If a field is renamed, its key stays: list it as key="new_name". A field that is a record
+itself is listed as key=RECORD.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,14 +21,18 @@ _T = TypeVar("_T")
 
 
 class Record(Generic[_T]):
-    def __init__(self, build: Callable[..., _T], keys: str, **renamed: str) -> None:
+    def __init__(self, build: Callable[..., _T], keys: str, **others: "str | Record[Any]") -> None:
         self._build = build
-        self._fields = {key: key for key in keys.split()} | renamed
+        self._parts = {key: part for key, part in others.items() if isinstance(part, Record)}
+        self._fields = {key: key for key in (*keys.split(), *self._parts)}
+        self._fields |= {key: name for key, name in others.items() if isinstance(name, str)}
 
     def write(self, value: _T) -> dict[str, Any]:
-        return {key: getattr(value, field) for key, field in self._fields.items()}
+        state = {key: getattr(value, field) for key, field in self._fields.items()}
+        return state | {key: part.write(state[key]) for key, part in self._parts.items()}
 
     def read(self, state: Mapping[str, Any]) -> _T:
+        state = {**state, **{key: part.read(state[key]) for key, part in self._parts.items()}}
         return self._build(**{field: state[key] for key, field in self._fields.items()})
 
 

@@ -11,7 +11,7 @@ import scipy.sparse
 import statsmodels.api as sm
 
 import rrstats
-from rrstats import RRR
+from rrstats import RRR, GeneralizedRRR
 from tests.helpers import EARLY, LATE, close, draw, summary_text
 
 Y, X = draw()
@@ -222,3 +222,23 @@ def test_a_misspelt_keyword_names_the_public_class():
         RRR(Y, X).fit(rnak=1)
     with pytest.raises(TypeError, match=r"^RRRResults\.bootstrap\(\) has no"):
         RRR(Y, X).fit().bootstrap(seed=1)
+
+
+@pytest.mark.parametrize("step", [lambda model: model, lambda model: model.fit(1)])
+def test_a_member_of_the_other_model_names_the_alternative(step):
+    both = step(RRR(Y, X)), step(GeneralizedRRR(Y, X))
+    for one, other in (both, both[::-1]):
+        lacking = {name for name in set(dir(other)) - set(dir(one)) if not name.startswith("_")}
+        assert lacking == set(one._instead)
+        for name in lacking:
+            assert not hasattr(one, name)
+            with pytest.raises(AttributeError, match=rf"^{type(one).__name__} has no {name}\. \w"):
+                getattr(one, name)
+
+
+def test_errors_in_a_call_name_no_base_class():
+    results = RRR(Y, X).fit()
+    for call in (lambda: results.summary(True), results.compare, lambda: results.conf_int(a=1)):
+        with pytest.raises(TypeError, match=r"^RRRResults\."):
+            call()
+    assert results.converged

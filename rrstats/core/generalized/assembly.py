@@ -1,19 +1,19 @@
-"""From a search to a fit: the choice, standard errors and factors."""
+"""From a search to a fit, with its choice, standard errors and factors; and back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
-from ..linalg import Array, column_squares, row_squares, share
-from .curvature import covariances
+from ..linalg import Array, column_squares, share
+from .covariance import Covariance
 from .fit import GeneralizedFit, PathLikelihood
-from .objective import Point
-from .observations import Observations, Translation
+from .objective import Point, point_at
+from .observations import Observations, Translation, translate
 from .remarks import remarks
-from .search import Candidate, Search, column
-from .separation import undetermined_variance
+from .search import Candidate, Search, column, weak_penalty
 
 NO_SOUND_CANDIDATE = (
     "No candidate is eligible: each lies outside min_rank and max_rank, is separated, did not "
@@ -48,7 +48,10 @@ def assemble(
     chosen = candidates[choice.position]
     point, null = chosen.point(), search.null.outcome.point
     translation, is_shrunken = search.translation_of(point), search.grid.penalised and chosen.alpha
-    errors = None if is_shrunken else _standard_errors(observations, translation, point)
+    covariance = errors = None
+    if not is_shrunken:
+        covariance = Covariance.at(translation, point, observations.families.have_scale)
+        errors = translation.reduction.coefficient_errors(covariance.errors)
     dispersion = translation.dispersion(point) * translation.variance_units
     dispersion = translation.spread(dispersion, 0.0)
     return GeneralizedFit(
@@ -62,6 +65,7 @@ def assemble(
         null_deviance=chosen.null_deviance,
         null_log_likelihood=translation.log_likelihood(null),
         standard_errors=errors,
+        covariance=covariance,
         axes=_factors(translation, point, null, chosen.rank),
         has_offset=observations.offset is not None,
         standardize=search.grid.standardize if search.grid.penalised else None,
@@ -83,23 +87,29 @@ def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> P
     )
 
 
-def _standard_errors(observations: Observations, translation: Translation, point: Point) -> Array:
-    """Infinite for a coefficient that the data do not determine."""
-    to_terms, reduction = translation.to_terms, translation.reduction
-    variances = np.column_stack(
-        [np.sum(to_terms @ covariance * to_terms, axis=1) for covariance in covariances(point)]
-    )
-    variances[variances > np.outer(row_squares(to_terms), undetermined_variance(point))] = np.inf
-    errors = translation.spread(np.sqrt(np.maximum(variances, 0)) * translation.units, np.inf)
-    settled = np.ones(errors.shape[1], dtype=bool)
-    settled[translation.active] = False
-    errors[:, settled & observations.families.have_scale] = 0.0
-    errors[int(reduction.intercept) :][reduction.aliased] = np.inf
-    # `aliased` marks neither the intercept nor the controls that a predictor repeats.
-    n_fixed = len(reduction.z_inverse)
-    fixed = np.eye(n_fixed), np.zeros((n_fixed, reduction.n_predictors))
-    errors[:n_fixed][~reduction.is_estimable(*fixed)] = np.inf
-    return errors
+def restore(fit: GeneralizedFit, observations: Observations) -> tuple[Translation, Point]:
+    """The solver's view of a fit, from its coefficients and its rows."""
+    translation, data = translate(observations), observations.counted()
+    alpha, holding = fit.alpha or 0.0, translation.objective.likelihood.families.have_scale
+    if fit.weakly_penalised[fit.position]:
+        alpha, holding = weak_penalty(translation.objective)
+    objective, active = translation.objective, translation.active
+    if alpha:
+        translation = translation.for_penalty(fit.standardize is not False)
+        # The responses are scaled to a variance of 1 at rank 0, where the penalty holds it.
+        held = objective.likelihood.holding(np.where(holding, 1.0, np.nan))
+        objective = replace(translation.objective, likelihood=held, alpha=alpha)
+    table = fit.coefficients[:, active].copy()
+    table[: len(translation.base)] -= translation.base[:, active]
+    eta = np.hstack([data.fixed, data.exog]) @ table / translation.units
+    design = np.hstack([objective.z, objective.x])
+    norms = np.sqrt(column_squares(design))
+    working = np.linalg.lstsq(design / norms, eta)[0] / norms[:, None]
+    fixed, slopes = np.split(working, [objective.z.shape[1]])
+    left = np.linalg.svd(slopes, full_matrices=False)[0][:, : fit.rank]
+    dispersion = np.nan_to_num(fit.dispersion[active] / translation.variance_units, nan=1.0)
+    dispersion[holding & bool(alpha)] = 1.0
+    return translation, point_at(objective, fixed.T, left, slopes.T @ left, dispersion)
 
 
 def _factors(translation: Translation, point: Point, null: Point, rank: int) -> Factors:

@@ -62,26 +62,46 @@ class Elimination:
         inverse = self._inverse_root @ self._inverse_root.T
         return float(np.einsum("bii->", own) + np.vdot(inverse, other.shared + through_own))
 
-    def covariance(self, moves: Moves, response: int, reference: int | None = None) -> Array:
-        """Of one response's coefficients on [z, x]; for a class, less those of the reference."""
-        by_own, by_left = self.roots(moves, response, reference)
-        return np.asarray(by_own @ by_own.T + by_left @ by_left.T)
+    def inverse(self, moves: Moves) -> "InverseHessian":
+        left, right = moves.point.left, moves.point.right
+        return InverseHessian(
+            self.own_root, self.cross, self._inverse_root, left, right, moves.axes, moves.free,
+            n_fixed=moves.point.objective.z.shape[1],
+        )  # fmt: skip
 
-    def roots(self, moves: Moves, response: int, reference: int | None) -> tuple[Array, Array]:
-        """Of the two parts of `covariance`: through the response's own block, and through L."""
-        point = moves.point
-        n_fixed, size = point.objective.z.shape[1], point.own.shape[1]
-        right = point.right[response]
-        if reference is None:
-            block, by_own = response, self.own_root[response][:, :size].T
-        else:
-            by_class = self.own_root[0].T.reshape(len(point.own), size, point.own.size)
-            block, by_own = 0, by_class[response] - by_class[reference]
-            right = right - point.right[reference]
-        by_own = np.vstack([by_own[:n_fixed], point.left @ by_own[n_fixed:]])
+
+@dataclass(frozen=True)
+class InverseHessian:
+    """In the factors of `Elimination`, with the point's L and R and the moves of L. No rows."""
+
+    own_root: Array
+    cross: Array
+    shared_root: Array  # of the inverse of the curvature in L
+    left: Array
+    right: Array
+    axes: Array
+    free: Array
+    n_fixed: int
+
+    @property
+    def joint(self) -> bool:
+        return len(self.own_root) < len(self.right)
+
+    def roots(self, response: int, reference: int | None = None) -> tuple[Array, Array]:
+        """Of the covariance of a response's coefficients on [z, x], less a reference class's.
+
+        One part comes through the response's own block, and the other through L.
+        """
+        n_fixed, size = self.n_fixed, self.n_fixed + self.left.shape[1]
+        block, right = 0 if self.joint else response, self.right[response]
+        own = self.own_root[block].T
+        by_own = own[size * (response - block) :][:size]
+        if reference is not None:
+            by_own, right = by_own - own[size * reference :][:size], right - self.right[reference]
+        by_own = np.vstack([by_own[:n_fixed], self.left @ by_own[n_fixed:]])
         by_left = -by_own @ self.cross[block]
-        by_left[n_fixed:] += moves.pack(right[:, None] * moves.axes[:, None, :])
-        return by_own, by_left @ self._inverse_root
+        by_left[n_fixed:] += (right[:, None] * self.axes[:, None, :])[:, self.free]
+        return by_own, by_left @ self.shared_root
 
 
 def _stacked(blocks: Array) -> Array:

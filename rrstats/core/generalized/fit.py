@@ -8,6 +8,7 @@ from ..criteria import Selector
 from ..fit import Factors, Fit, charge
 from ..linalg import Array
 from ..path import Path
+from .covariance import Covariance
 from .likelihood import Families
 
 CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
@@ -44,6 +45,7 @@ class GeneralizedFit(Fit):
     null_deviance: float
     null_log_likelihood: float
     standard_errors: Array | None  # None under a penalty
+    covariance: Covariance | None  # also None in a model that was saved in format 2
     axes: Factors
     has_offset: bool
     standardize: bool | None  # None without a penalty
@@ -55,6 +57,14 @@ class GeneralizedFit(Fit):
     @property
     def factors(self) -> Factors:
         return self.axes
+
+    @property
+    def max_rank(self) -> int:
+        return self.likelihoods.max_rank
+
+    @property
+    def estimates(self) -> Array:
+        return self.coefficients[:, self.families.joint :]
 
     @property
     def df_model(self) -> float:

@@ -14,7 +14,7 @@ from ..path import Path
 from ..progress import steps
 from .curvature import degrees_of_freedom
 from .nuclear import default_alphas, nuclear_path
-from .objective import Point, point_at
+from .objective import Objective, Point, point_at
 from .observations import Translation
 from .ranks import Null, Optimum, full_rank, rank_path
 from .separation import can_be_fitted_exactly
@@ -91,7 +91,7 @@ class Search:
         return itertools.islice(rank_path(self.null), grid.rank + 1)
 
     @cached_property
-    def _penalised(self) -> "Search":
+    def _weak(self) -> "Search":
         floored = replace(self.translation, variance_floor=_VARIANCE_FLOOR)
         return Search.of(floored, Grid(penalised=True))
 
@@ -99,14 +99,13 @@ class Search:
         """A separated rank is fitted again under a weak penalty, which may leave a lower one."""
         if not optimum.separated.any():
             return optimum
-        objective = self.translation.objective
-        alphas, holding = np.array([_WEAK_ALPHA * objective.unit]), can_be_fitted_exactly(objective)
-        (finite,) = nuclear_path(self._penalised.null, alphas, optimum.point.rank, holding)
+        alpha, holding = weak_penalty(self.translation.objective)
+        (finite,) = nuclear_path(self._weak.null, np.array([alpha]), optimum.point.rank, holding)
         return replace(finite, separated=optimum.separated) if finite.converged else optimum
 
     def translation_of(self, point: Point) -> Translation:
         was_separated = point.objective.alpha and not self.grid.penalised
-        return self._penalised.translation if was_separated else self.translation
+        return self._weak.translation if was_separated else self.translation
 
     def follow(
         self, selector: Selector, score: Callable[[Candidate], float] | None = None
@@ -177,6 +176,11 @@ class Search:
             df_naive=column(candidates, "df_naive"),
             converged=column(candidates, "converged"),
         )
+
+
+def weak_penalty(objective: Objective) -> tuple[float, Array]:
+    """For a separated fit: alpha, and the responses whose variance is held."""
+    return _WEAK_ALPHA * objective.unit, can_be_fitted_exactly(objective)
 
 
 def column(candidates: Sequence[Candidate], figure: str) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..linalg import Array
+from ..linalg import Array, row_squares
 from .elimination import Elimination
 from .families import MIN_VARIANCE
 from .hessian import Moves, hessian
@@ -37,7 +37,8 @@ def separated_cells(outcome: Outcome) -> Array:
 def undetermined_cells(outcome: Outcome, design: Array, suspects: Array) -> Array:
     """Those of the suspects, in any rows of [z, x], whose linear predictor the data leave open."""
     point, moves = outcome.point, Moves.at(outcome.point)
-    likelihood, system = point.objective.likelihood, Elimination.of(hessian(moves, expected=True))
+    likelihood = point.objective.likelihood
+    inverse = Elimination.of(hessian(moves, expected=True)).inverse(moves)
     limits = undetermined_variance(point) / (1 if outcome.converged else 1e3)
 
     def against(reference: int | None) -> Array:
@@ -45,7 +46,7 @@ def undetermined_cells(outcome: Outcome, design: Array, suspects: Array) -> Arra
         among = suspects if reference is None else suspects | suspects[:, [reference]]
         for response in np.flatnonzero(among.any(axis=0)).tolist():
             rows = design[among[:, response]]
-            spread = np.sum(rows @ system.covariance(moves, response, reference) * rows, axis=1)
+            spread = row_squares(rows @ np.hstack(inverse.roots(response, reference)))
             marks[among[:, response], response] = spread > limits[response]
         return marks
 

@@ -1,4 +1,4 @@
-"""Read the option `family`, and check that the responses suit it."""
+"""Read the option `family`, and check that the data suit it."""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
@@ -9,15 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import check_number, did_you_mean, quoted, warn_user
+from ..._glue import is_dask
 from ...core.generalized.likelihood import FAMILIES, Families
 from ...core.generalized.observations import Observations
 from ...core.linalg import Array
-from ...design.design import Labels, Rows
+from ...design.design import Design, Labels, Rows
 from ...design.missing import check_aligned
 from ...design.origin import Origin
 from ...design.values import as_pandas, matrix_of, plain_level
 
 _COUNTS = ("poisson", "negativebinomial")
+
+
+def refuse_dask(*values: Any) -> None:
+    if any(map(is_dask, values)):
+        raise ValueError(
+            "GeneralizedRRR does not take Dask collections, since it reads the rows many times. "
+            "Call .compute() on them first."
+        )
 
 
 def observations_of(rows: Rows, labels: Labels, families: Families) -> Observations:
@@ -27,6 +36,10 @@ def observations_of(rows: Rows, labels: Labels, families: Families) -> Observati
         families, rows.endog, rows.exog, rows.controls, labels.intercept,
         rows.weights, rows.offset, rows.trials,
     )  # fmt: skip
+
+
+def training_observations(design: Design, families: Families, purpose: str) -> Observations:
+    return observations_of(design.source.rows(purpose), design.labels, families)
 
 
 def read_families(family: Any, responses: Sequence[Hashable]) -> Families:

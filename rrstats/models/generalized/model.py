@@ -6,7 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._errors import check_choice, check_flag, check_number, explains_keywords, warn_user
+from ..._errors import (
+    check_choice,
+    check_flag,
+    check_number,
+    explains_keywords,
+    in_place_of,
+    warn_user,
+)
 from ..._glue import naming_columns
 from ...core.criteria import Selector
 from ...core.fit import LIKELIHOOD_CRITERIA
@@ -30,8 +37,7 @@ from ..grouped import origin_for
 from ..model import Model
 from ..options import check_alphas, check_rank, make_selector
 from ..progress import shows_progress
-from .families import observations_of, per_cell, read_families, suit_responses
-from .predictions import refuse_dask
+from .families import per_cell, read_families, refuse_dask, suit_responses, training_observations
 from .results import GeneralizedRRRResults
 
 
@@ -80,6 +86,13 @@ class GeneralizedRRR(Model):
     >>> rrstats.GeneralizedRRR(counts, X, family="poisson").fit().rank
     1
     """
+
+    _instead = in_place_of(
+        {
+            "fit_robust": "Use fit(), and then get_influence() to find the rows that pull on it.",
+            "select_terms": "Fit the candidate formulas, and compare their info_criteria().",
+        }
+    )
 
     @explains_keywords
     def __init__(
@@ -183,7 +196,7 @@ class GeneralizedRRR(Model):
 
     def _hold(self, design: Design, families: Families, origin: Origin | None) -> None:
         self._design, self._origin, labels = design, origin, design.labels
-        self._observations = observations_of(design.source.rows("Fitting again"), labels, families)
+        self._observations = training_observations(design, families, "Fitting again")
         with naming_columns(labels):
             self._translation = translate(self._observations)
 
@@ -200,7 +213,6 @@ class GeneralizedRRR(Model):
         """The number of rows that count: in the subset, of non-zero weight, with a response."""
         return self._translation.reduction.nobs
 
-    @explains_keywords
     @shows_progress
     def fit(
         self,
@@ -233,7 +245,6 @@ class GeneralizedRRR(Model):
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         return self._select(Grid(rank=self._rank(rank)), selector)
 
-    @explains_keywords
     @shows_progress
     def fit_regularized(
         self,
@@ -275,7 +286,6 @@ class GeneralizedRRR(Model):
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         return self._select(self._penalised(penalty, alpha, rank, standardize), selector)
 
-    @explains_keywords
     @shows_progress
     def fit_cv(
         self,

@@ -1,36 +1,32 @@
 """The results of `GeneralizedRRR`."""
 
-import os
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import (
-    check_flag,
+    check_choice,
     check_integer,
-    check_number,
-    explains_keywords,
+    in_place_of,
 )
-from ...core.linalg import Array
-from ...design.design import HeldRows, Labels
+from ...core.generalized.fit import GeneralizedFit
+from ...design.design import Rows, tabulate
+from ...design.origin import Origin
 from ...inference import generalized
-from ...inference.uncertainty import by_response, tail_probability
-from ...report import tidy
 from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
 from ...storage.generalized_format import GENERALIZED_FORMAT
-from .covariance import GeneralizedCovariance
+from ..results import Results
+from .families import observations_of, per_cell, refuse_dask, training_observations
 
 if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
-
     from .model import GeneralizedRRR
 
 
-class GeneralizedRRRResults(GeneralizedCovariance):
+class GeneralizedRRRResults(Results[GeneralizedFit]):
     """A fit from the methods of :class:`GeneralizedRRR`, or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -40,6 +36,27 @@ class GeneralizedRRRResults(GeneralizedCovariance):
 
     _format = GENERALIZED_FORMAT
     _shares_of = "the fitted variation"
+    _mean = staticmethod(generalized.mean)
+    _instead = in_place_of(
+        {
+            "rsquared rsquared_adj rsquared_total ssr": "See deviance_explained and deviance.",
+            "scale": "See dispersion.",
+            "gcv cp": "See aic and bic, or use fit_cv().",
+            "loo rsquared_loo": "For the error out of sample, use fit_cv().",
+            "singular_values shrunken_singular_values eigenvalues explained_variation "
+            "variance_partition plot_singular_values": "For what each factor adds, see path.",
+            "anova compare mv_test": "Use wald_test(), or compare the models' info_criteria().",
+            "rank_test": "To choose the rank, see path, or use fit_cv().",
+            "bootstrap get_robustcov_results cov_type": "See bse, conf_int() and cov_params().",
+            "get_prediction": "Use predict(), or t_test() for the error of a linear predictor.",
+            "ordination plot_triplot": "Use plot_biplot(), scores and the loadings.",
+            "selected plot_coefficient_path": "No predictor is dropped: see params.",
+            "vif": "It depends on the predictors alone, so that of an RRR fit serves.",
+            "outliers leverage_points distances outlier_table plot_outliers plot_diagnostics": (
+                "Use get_influence() and resid_deviance."
+            ),
+        }
+    )
 
     def __repr__(self) -> str:
         penalty = "" if self.alpha is None else f", nuclear {self.alpha:.4g}"
@@ -56,7 +73,7 @@ class GeneralizedRRRResults(GeneralizedCovariance):
         """The model fitted again at another rank; under the penalty, at no more than that rank."""
         fit = self._fit
         options: dict[str, Any] = {
-            "rank": check_integer("rank", rank, 0, fit.likelihoods.max_rank),
+            "rank": check_integer("rank", rank, 0, fit.max_rank),
             "criterion": fit.selector.criterion,
             "df_method": fit.selector.df_method,
         }
@@ -90,22 +107,12 @@ class GeneralizedRRRResults(GeneralizedCovariance):
         return pd.Series(self._fit.dispersion, self._labels.responses, name="dispersion", copy=True)
 
     @property
-    def converged(self) -> bool:
-        """Whether the fit is a maximum: the gradient is zero, and the curvature is downwards."""
-        return self._fit.converged
-
-    @property
     def separated(self) -> list[Any]:
         """The responses for which the likelihood has no maximum at this rank.
 
         If the fit has `converged` all the same, a weak penalty keeps their slopes finite.
         """
         return [self._labels.responses[at] for at in np.flatnonzero(self._fit.separated)]
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood of the observed cells, without any penalty."""
-        return self._fit.log_likelihood
 
     @property
     def llnull(self) -> float:
@@ -137,117 +144,93 @@ class GeneralizedRRRResults(GeneralizedCovariance):
         """Like `aic`, with log(`nobs`) in place of 2."""
         return self._fit.information("bic")
 
-    # Coefficients
+    # Predictions and residuals
 
-    @cached_property
-    def _estimated(self) -> Labels:
-        """The labels of the coefficients, among which the first class has none."""
-        return replace(self._labels, responses=self._labels.responses[self._fit.families.joint :])
-
-    def _like_params(self, matrix: Array) -> pd.DataFrame:
-        return self._estimated.like_params(matrix[:, self._fit.families.joint :])
+    def _residuals(self, kind: str, purpose: str) -> pd.DataFrame:
+        rows = self._rows(None, None, purpose)
+        data = observations_of(rows, self._labels, self._fit.families)
+        residuals = generalized.residuals(self._fit, data, kind)
+        return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
 
     @property
-    def params(self) -> pd.DataFrame:
-        """The coefficients: the intercept, controls and predictors by the responses."""
-        return self._like_params(self._fit.coefficients)
+    def resid_pearson(self) -> pd.DataFrame:
+        """`resid` over its standard deviation, or as in R for a Gaussian, over a variance of 1."""
+        return self._residuals("pearson", "resid_pearson")
 
     @property
-    def y_loadings(self) -> pd.DataFrame:
-        """Responses by factors, so that ``x_weights @ y_loadings.T`` are the slopes in `params`."""
-        return super().y_loadings.iloc[int(self._fit.families.joint) :]
+    def resid_deviance(self) -> pd.DataFrame:
+        """Signed roots of the cells' shares of `deviance`. A row's class has all of its share."""
+        return self._residuals("deviance", "resid_deviance")
 
     @property
-    def bse(self) -> pd.DataFrame:
-        """Standard errors from the observed information, taking the rank as known and correct.
+    def _main_residuals(self) -> pd.DataFrame:
+        return self.resid_deviance
 
-        They are infinite for a coefficient that the data do not determine.
+    def predict(
+        self, new: Any = None, *, controls: Any = None, offset: Any = None, which: str = "mean"
+    ) -> Any:
+        """Predict the responses, keeping the index. A row with a missing value gets NaN.
+
+        Parameters
+        ----------
+        new, controls
+            As for :meth:`RRRResults.predict`.
+        offset : float or array_like, optional
+            For a model that was built from arrays with an offset, that of the new rows.
+        which : {"mean", "linear", "class"}, default "mean"
+            Means or probabilities, the linear predictor, or for "multinomial" a Series of the
+            likeliest class.
         """
-        return self._like_params(generalized.standard_errors(self._fit))
+        joint = self._fit.families.joint
+        which = check_choice("which", which, ("mean", "linear", *["class"] * joint))
+        function = generalized.linear if which == "linear" else generalized.mean
+        rows = self._rows_with_offset(new, controls, offset, "predict()")
+        table = tabulate(rows, partial(function, self._fit), self._labels.responses)
+        if which != "class":
+            return table
+        codes = np.where(rows.incomplete, -1, table.to_numpy().argmax(axis=1))
+        return pd.Series(pd.Categorical.from_codes(codes, table.columns), table.index, name="class")
 
-    @property
-    def tvalues(self) -> pd.DataFrame:
-        """`params` / `bse`; 0 for a coefficient that is fixed at zero, or not determined."""
-        return self._like_params(generalized.z_values(self._fit))
+    def _rows_with_offset(self, new: Any, controls: Any, offset: Any, purpose: str) -> Rows:
+        refuse_dask(new, controls, offset)
+        rows = self._rows(new, controls, purpose)
+        needed = self._fit.has_offset and rows.offset is None
+        if needed and offset is None:
+            raise ValueError("The model has an offset: pass that of the new rows as offset=, or 0.")
+        if offset is None:
+            return rows
+        if not needed:
+            raise ValueError("offset= is for new rows of a model built from arrays with an offset.")
+        origin = Origin(rows.index, np.ones(len(rows.index), dtype=bool))
+        return replace(rows, offset=per_cell("offset", offset, self._labels.responses, origin))
 
-    @property
-    def pvalues(self) -> pd.DataFrame:
-        """Two-sided, from the normal distribution."""
-        return self._like_params(generalized.p_values(self._fit))
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals of level 1 - `alpha`: the columns `lower` and `upper`, by response and term."""
-        lower, upper = generalized.wald_limits(self._fit, tail_probability(alpha))
-        first = int(self._fit.families.joint)
-        limits = {"lower": lower[:, first:], "upper": upper[:, first:]}
-        return by_response(limits, self._labels.terms, self._estimated.responses, "term")
-
-    # Summaries, tables and files
-
-    @cached_property
-    def _report(self) -> Report:
-        return describe(self._fit, self._labels, self.params)
-
-    @explains_keywords
-    def summary(self, *, coefficients: bool = False, alpha: float = 0.05) -> "Summary":
-        """The summary, as for :meth:`RRRResults.summary`."""
-        from ...report.summary import summarise
-
-        level = 1 - check_number("alpha", alpha, 0, 1)
-        wanted = check_flag("coefficients", coefficients)
-        table = self.tidy(conf_int=True, conf_level=level) if wanted else None
-        return summarise(self._report, table, alpha)
-
-    @explains_keywords
-    def tidy(self, *, conf_int: bool = False, conf_level: float = 0.95) -> pd.DataFrame:
-        """One row for each coefficient, with standard errors and tests where they exist."""
-        frames = {"estimate": self.params}
-        if conf_int or self._fit.standard_errors is not None:
-            frames |= {"std.error": self.bse, "statistic": self.tvalues, "p.value": self.pvalues}
-        table = tidy.tidy_table(self._estimated, {k: v.to_numpy() for k, v in frames.items()})
-        if conf_int:
-            alpha = 1 - check_number("conf_level", conf_level, 0, 1)
-            table[["conf.low", "conf.high"]] = self.conf_int(alpha).to_numpy()
-        return table
-
-    def glance(self) -> pd.DataFrame:
-        """One row of figures on the chosen fit."""
-        figures = {"logLik": self.llf, "AIC": self.aic, "BIC": self.bic}
-        figures |= {"null.deviance": self.null_deviance, "converged": self.converged}
-        return tidy.glance_table(self._report, figures)
-
-    @explains_keywords
     def augment(self, new: Any = None, *, controls: Any = None, offset: Any = None) -> pd.DataFrame:
-        """The model's columns, or those of `new`, with fitted means and deviance residuals."""
-        rows = self._rows_with_offset(new, controls, offset, "augment()")
-        added = {"fitted": generalized.mean(self._fit, rows)}
-        if rows.endog is not None:
-            added["resid"] = self.resid_deviance.to_numpy()
-        table = new if isinstance(new, pd.DataFrame) else tidy.model_columns(rows, self._labels)
-        return tidy.augmented(table, self._labels, added)
+        """The model's columns, or those of `new`, with means, deviance residuals and scores."""
+        return self._augmented(new, self._rows_with_offset(new, controls, offset, "augment()"))
 
-    def to_rds(self, path: str | os.PathLike[str]) -> None:
-        """Write an R object on which ``coef``, ``fitted``, ``deviance`` and the like work.
+    # What the shared members ask of this kind of fit
 
-        As for ``glm``, ``residuals`` gives the deviance residuals. Without the training rows,
-        the object has neither those nor fitted values.
-        """
-        from ...storage.r_export import fit_as_r_list, write_rds
+    @cached_property
+    def _uncertainty(self) -> generalized.GeneralizedUncertainty:
+        purpose = "The covariance of a model that an earlier release saved"
+        observations = partial(training_observations, self._design, self._fit.families, purpose)
+        return generalized.GeneralizedUncertainty(self._fit, observations)
 
-        parts = self._r_elements()
-        if isinstance(self._design.source, HeldRows):
-            parts |= {"fitted.values": self.fittedvalues, "residuals": self.resid_deviance}
-            parts["weights"] = self._design.source.unchecked.weights
-        write_rds(path, fit_as_r_list(self._report, parts))
+    def _influence(self) -> generalized.GeneralizedInfluence:
+        rows = self._rows(None, None, "get_influence()")
+        data = observations_of(rows, self._labels, self._fit.families)
+        return generalized.GeneralizedInfluence(self._fit, data, rows, self._labels)
+
+    def _describe(self, fit: GeneralizedFit) -> Report:
+        return describe(fit, self._labels, self.params)
+
+    def _extras(self) -> dict[str, Any]:
+        return {"null.deviance": self.null_deviance, "converged": self.converged}
 
     def _r_elements(self) -> dict[str, Any]:
         return {
             "family": np.array(self._fit.families.names, dtype=object),
             "dispersion": self._fit.dispersion,
-            "null.deviance": self.null_deviance,
-            "converged": self.converged,
-            "df.model": self.df_model,
             "n.dispersions": self._fit.n_variance_parameters,
-            "logLik": self.llf,
-            "summary": self.summary().as_text(),
+            **super()._r_elements(),
         }

@@ -1,54 +1,48 @@
-"""The results of `RRR`. Each base class adds the views of one topic."""
+"""The results of `RRR`. Two bases add the views of robust fits and of redundancy analysis."""
 
-import os
+import contextlib
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
-from ..._errors import (
-    check_flag,
-    check_number,
-    explains_keywords,
-)
-from ..._glue import sample_of
+from ..._errors import check_choice, check_flag, check_integer, in_place_of
+from ..._glue import naming_columns, total_over, training_sample
+from ...core.criteria import no_variance_message
+from ...core.fit import LeaveOneOut
+from ...core.linalg import Array, share
+from ...core.linear_fit import LinearFit
 from ...design.design import HeldRows
-from ...inference import prediction, uncertainty
-from ...report import path_plots, row_plots, tidy
+from ...inference import bootstrap, factors, prediction, rank_tests
+from ...inference.bootstrap import BootstrapResults
+from ...inference.influence import LinearInfluence
+from ...inference.intervals import PredictionResults
+from ...inference.linear import LinearUncertainty, require_standard_errors
+from ...inference.sandwich import COV_TYPES, sandwich, warn_of_robust_errors
+from ...report import coefficient_plot, path_plots, row_plots
 from ...report.describe import describe
 from ...report.outliers import with_outliers
+from ...report.path_tables import linear_path_table
 from ...report.report import Report
+from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
+from ..grouped import origin_for
 from ..options import check_rank
+from ..progress import shows_progress
+from ..results import warn_unless_converged
 from .outliers import OutlierViews, with_all_rows
+from .redundancy import Redundancy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
 
     from .model import RRR
 
 
-from ..results import warn_unless_converged
-from .linear_figures import LinearFigures
-from .linear_hypotheses import LinearHypotheses
-from .linear_loo import LinearLeaveOneOut
-from .linear_predictors import LinearPredictors
-from .ordination_views import OrdinationViews
-from .redundancy import Redundancy
-
-
-class RRRResults(
-    OutlierViews,
-    LinearPredictors,
-    LinearFigures,
-    LinearLeaveOneOut,
-    LinearHypotheses,
-    Redundancy,
-    OrdinationViews,
-):
+class RRRResults(OutlierViews, Redundancy):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -56,6 +50,17 @@ class RRRResults(
     """
 
     _format = LINEAR_FORMAT
+    _mean = staticmethod(prediction.predict)
+    _instead = in_place_of(
+        {
+            "deviance null_deviance": "Under squared error, see ssr and rsquared.",
+            "deviance_explained": "Under squared error, that is rsquared.",
+            "dispersion": "For the error variance, see scale.",
+            "llnull": "Use at_rank(0).llf.",
+            "resid_deviance resid_pearson": "Under squared error, use resid.",
+            "family separated": "For counts, presences and classes, use GeneralizedRRR.",
+        }
+    )
 
     def __repr__(self) -> str:
         penalty = "" if self.alpha is None else f", {self._fit.estimator.name} {self.alpha:.4g}"
@@ -76,21 +81,146 @@ class RRRResults(
 
         return self._model or RRR._of(*with_all_rows(self._design, self._fit.problem), None)
 
+    def _describe(self, fit: LinearFit) -> Report:
+        return with_outliers(describe(fit, self._labels), self._design.screening)
+
+    def _report_with(self, criterion: str | None) -> Report:
+        if str(criterion).lower() != "loo":
+            return self._report
+        return replace(self._report, path=self.path.assign(loo=self._loo.error))
+
+    # Figures
+
+    @property
+    def singular_values(self) -> pd.Series:
+        """All singular values of the least-squares fit, numbered from 1."""
+        return factors.numbered(self._fit.problem.singular_values, "singular_value")
+
+    @property
+    def shrunken_singular_values(self) -> pd.Series:
+        """The singular values of the chosen fit; zero beyond its rank."""
+        return factors.numbered(self._fit.singular_values, "shrunken_singular_value")
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """One row for each candidate; after `fit`, row r is rank r.
+
+        The criteria use the fit's `df_method`, and compare these candidates only, never two
+        models. Without an error variance, `cp` and `rsc` are NaN.
+        """
+        return linear_path_table(self._fit)
+
+    @property
+    def selected(self) -> pd.Index:
+        """The predictors whose coefficients are not all zero, in the order of `params`."""
+        slopes = self.params.iloc[len(self._labels.terms) - len(self._labels.predictors) :]
+        return slopes.index[slopes.to_numpy().any(axis=1)]
+
+    @property
+    def ssr(self) -> float:
+        """The weighted sum of squared residuals, over all responses."""
+        return self._fit.loss
+
+    @property
+    def scale(self) -> float:
+        """The error variance: as given to the fit, or else `ssr` / `df_resid`."""
+        if self._fit.selector.scale is not None:
+            return self._fit.selector.scale
+        if self.df_resid < 1e-6:
+            raise ValueError("The fit has no residual df to estimate scale from. Use a lower rank.")
+        return self.ssr / self.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """The share explained of the variation that the intercept and controls leave."""
+        return float(self._fit.rsquared_path[self._fit.position])
+
+    @property
+    def rsquared_total(self) -> float:
+        """The share of all variation that controls and predictors explain together."""
+        total = self._fit.problem.sse_total
+        return float(share(total - self.ssr, total))
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R-squared adjusted by `df_exact`; at full rank, vegan's ``RsquareAdj``.
+
+        With controls it is the predictors' own share of all variation, as in vegan, whereas
+        `rsquared` is a share of what the controls leave.
+        """
+        if self.df_resid < 1e-6:
+            raise ValueError("The fit has no residual df to adjust R-squared by. Use a lower rank.")
+        per_response = self.df_exact / len(self._labels.responses)
+        return adjusted_rsquared(self._fit.problem, self._fit.loss, per_response)
+
+    @property
+    def rsquared_loo(self) -> float:
+        """R-squared out of sample: one less `loo` over that of the intercept and controls."""
+        return self._loo.rsquared(self._fit.position)
+
+    @property
+    def loo(self) -> float:
+        """The mean squared error per entry, when each row is predicted from the others.
+
+        It costs one more pass over the rows, and is on the scale of `cv_error`. Between rank 0
+        and full rank it is a first-order formula; for ``metric="residual"``, real refits.
+        """
+        return float(self._loo.error[self._fit.position])
+
+    @cached_property
+    def _loo(self) -> LeaveOneOut:
+        fit, total = self._fit, total_over(self._design, "The leave-one-out error")
+        return fit.choice.loo or fit.estimator.leave_one_out(fit.problem, total)
+
+    @cached_property
+    def _saved_fit(self) -> LinearFit:
+        """For a summary or a file, which start no long job and never fail for want of it."""
+        fit = self._fit
+        at_hand = isinstance(self._design.source, HeldRows)
+        if fit.choice.loo is None and at_hand and fit.estimator.leaves_out_quickly(fit.problem):
+            with contextlib.suppress(ValueError):
+                return replace(fit, choice=replace(fit.choice, loo=self._loo))
+        return fit
+
+    @property
+    def gcv(self) -> float:
+        """Generalised cross-validation, N SSE / (N - df)^2."""
+        return self._criterion("gcv")
+
+    @property
+    def cp(self) -> float:
+        """Mallows' Cp, (SSE + 2 df sigma^2) / N."""
+        return self._criterion("cp")
+
+    @property
+    def aic(self) -> float:
+        """N log(SSE / N) + 2 df. It compares ranks only: for models, see :meth:`info_criteria`."""
+        return self._criterion("aic")
+
+    @property
+    def bic(self) -> float:
+        """N log(SSE / N) + log(N) df. Like `aic`, it compares the ranks of one model only."""
+        return self._criterion("bic")
+
+    def _criterion(self, name: str) -> float:
+        fit = self._fit
+        scores = fit.score(name, fit.selector.df_method)
+        if scores is None:
+            raise ValueError(no_variance_message(name))
+        return float(scores[fit.position])
+
+    def explained_variation(self, *, cumulative: bool = False) -> pd.DataFrame:
+        """The share of variation that each factor explains, overall and by variable.
+
+        Every denominator is what the intercept and controls leave. The row
+        ``("responses", "(all)")`` sums to `rsquared`; ``("predictors", "(all)")`` is the mean
+        over the predictors that vary.
+        """
+        table = factors.explained_variation(self._fit, self._labels)
+        return table.cumsum(axis=1) if check_flag("cumulative", cumulative) else table
+
     # Predictions
 
-    @property
-    def fittedvalues(self) -> pd.DataFrame:
-        """The fitted values of the rows that were used."""
-        function = partial(prediction.predict, self._fit)
-        return self._design.source.tabulate(function, self._labels.responses, "fittedvalues")
-
-    @property
-    def resid(self) -> pd.DataFrame:
-        """Observed less fitted values, not weighted."""
-        function = partial(prediction.residuals, self._fit)
-        return self._design.source.tabulate(function, self._labels.responses, "resid")
-
-    @explains_keywords
     def predict(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
         """Predict the responses, keeping the index. A row with a missing value gets NaN.
 
@@ -107,106 +237,163 @@ class RRRResults(
         function = partial(prediction.predict, self._fit)
         return self._tabulate(new, controls, function, self._labels.responses, "predict()")
 
-    # Summaries, tables, plots and files
+    def get_prediction(
+        self, new: Any = None, *, controls: Any = None, weights: Any = None
+    ) -> PredictionResults:
+        """Predictions with confidence and prediction intervals.
 
-    @cached_property
-    def _report(self) -> Report:
-        return with_outliers(describe(self._fit, self._labels), self._design.screening)
-
-    @cached_property
-    def _full_report(self) -> Report:
-        """With what leave-one-out says, which may take a pass over the rows."""
-        return with_outliers(describe(self._saved_fit, self._labels), self._design.screening)
-
-    def _report_with(self, criterion: str | None) -> Report:
-        if str(criterion).lower() != "loo":
-            return self._report
-        return replace(self._report, path=self.path.assign(loo=self._loo.error))
-
-    @explains_keywords
-    def summary(self, *, coefficients: bool = False, alpha: float = 0.05) -> "Summary":
-        """The summary, for printing or for ``as_html()``, ``as_latex()`` and ``as_csv()``.
-
-        With `coefficients`, each response gets a table of standard errors, tests and
-        intervals of level 1 - `alpha`.
+        `new` and `controls` are as for :meth:`predict`. `weights` are the case weights of the
+        predicted rows; by default, new rows have weight 1.
         """
-        from ...report.summary import summarise
+        rows = self._rows(new, controls, "get_prediction()")
+        if new is None and self._design.screening is not None:
+            # An outlier's interval is the one that it should have fallen in.
+            rows = replace(rows, weights=self._design.screening.weights)
+        return PredictionResults(self._uncertainty, rows, self._labels, weights)
 
-        level = 1 - check_number("alpha", alpha, 0, 1)
-        wanted = check_flag("coefficients", coefficients)
-        return summarise(
-            self._full_report, self.tidy(conf_int=True, conf_level=level) if wanted else None, alpha
+    # Inference
+
+    @cached_property
+    def _uncertainty(self) -> LinearUncertainty:
+        purpose = "A robust covariance across the responses"
+        return LinearUncertainty(self._fit, partial(training_sample, self._design, purpose))
+
+    def get_robustcov_results(self, cov_type: str = "HC1", *, groups: Any = None) -> Self:
+        """The same fit, with standard errors that allow unequal variances or clusters.
+
+        They flow into the summary, intervals, predictions, `tidy`, `t_test`, `wald_test` and saved
+        models. Like the plain ones they take the rank as known, and at full rank they are
+        statsmodels'.
+
+        Parameters
+        ----------
+        cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
+            "HC3" is the safest with few rows. "cluster" tests on one df less than there are groups.
+        groups : str or array_like, optional
+            For "cluster": a label for each row, or the name of a column.
+        """
+        kind = check_choice("cov_type", cov_type, COV_TYPES)
+        if (kind == "cluster") != (groups is not None):
+            raise ValueError('cov_type="cluster" needs groups=, and no other type takes it.')
+        codes = self._group_codes(groups, "get_robustcov_results()")
+        return self._with_sandwich(self._fit, kind, codes, "get_robustcov_results()")
+
+    def _with_sandwich(self, fit: LinearFit, kind: str, groups: Array | None, purpose: str) -> Self:
+        sample = training_sample(self._design, purpose)
+        require_standard_errors(fit)
+        return self._with(replace(fit, sandwich=sandwich(fit, sample, kind, groups)))
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "nonrobust", or as given to `get_robustcov_results`."""
+        return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
+
+    def _group_codes(self, groups: Any, purpose: str) -> Array | None:
+        if groups is None:
+            return None
+        origin = origin_for("groups", groups, self._origin, self._design.source.rows(purpose))
+        return origin.group_codes("groups", groups)
+
+    @shows_progress
+    def bootstrap(
+        self,
+        n_boot: int = 999,
+        *,
+        method: str = "rows",
+        reselect: bool = False,
+        groups: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Refit to resampled data.
+
+        Parameters
+        ----------
+        n_boot : int, default 999
+            The number of resamples.
+        method : {"rows", "residuals"}, default "rows"
+            Resample whole rows, or add resampled rows of residuals to the fitted values.
+        reselect : bool, default False
+            Choose the rank, or alpha, anew each time, by the fit's criterion or folds.
+        groups : str or array_like, optional
+            A label for each row, or the name of a column. Whole groups are then resampled.
+        rng : int or numpy.random.Generator, optional
+            The source of the resamples.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        plan = bootstrap.Resampling(
+            n_boot=check_integer("n_boot", n_boot, 2),
+            method=check_choice("method", method, bootstrap.METHODS),
+            reselect=check_flag("reselect", reselect),
+            groups=self._group_codes(groups, "bootstrap()"),
+            rng=np.random.default_rng(rng),
         )
+        sample = training_sample(self._design, "bootstrap()")
+        with naming_columns(self._labels):
+            return bootstrap.bootstrap(self._fit, sample, self._labels, plan)
 
-    @explains_keywords
-    def tidy(self, *, conf_int: bool = False, conf_level: float = 0.95) -> pd.DataFrame:
-        """One row for each coefficient, with standard errors and tests where they exist."""
-        columns = {"estimate": self._fit.coefficients}
-        if conf_int or not uncertainty.why_no_standard_errors(self._fit):
-            known = self._uncertainty
-            columns |= {
-                "std.error": known.bse,
-                "statistic": known.tvalues,
-                "p.value": known.pvalues,
-            }
-        table = tidy.tidy_table(self._labels, columns)
-        if conf_int:
-            alpha = 1 - check_number("conf_level", conf_level, 0, 1)
-            table[["conf.low", "conf.high"]] = self.conf_int(alpha).to_numpy()
-        return table
+    @shows_progress
+    def rank_test(
+        self,
+        method: str = "asymptotic",
+        *,
+        n_permutations: int = 999,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Likelihood-ratio tests of the hypothesis that the rank is at most r, in row r.
 
-    def glance(self) -> pd.DataFrame:
-        """One row of figures on the chosen fit. AIC and BIC are those of :meth:`info_criteria`."""
-        likelihood = {name: self.info_criteria(name) for name in ("AIC", "BIC")}
-        return tidy.glance_table(self._report, {"logLik": self.llf, **likelihood})
+        The estimated rank is the first row that is not rejected. The tests do not depend on
+        the metric, the penalty or the chosen rank.
 
-    @explains_keywords
-    def augment(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
-        """The model's columns, or those of `new`, and ``.fitted_y``, ``.resid_y``, ``.Factor1``.
-
-        The training rows of a robust fit also get ``.distance`` and ``.outlier``.
+        Parameters
+        ----------
+        method : {"asymptotic", "permutation"}, default "asymptotic"
+            Whether `pvalue` comes from Rao's F, with Bartlett's chi-square beside it, or from
+            permuting residuals.
+        n_permutations : int, default 999
+            The number of permutations.
+        rng : int or numpy.random.Generator, optional
+            The source of the permutations.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
         """
-        rows = self._rows(new, controls, "augment()")
-        added = {"fitted": prediction.predict(self._fit, rows)}
-        if rows.endog is not None:
-            added["resid"] = rows.endog - added["fitted"]
-        table = new if isinstance(new, pd.DataFrame) else tidy.model_columns(rows, self._labels)
-        scores = zip(self._fit.factors.names, prediction.scores(self._fit, rows).T, strict=True)
-        augmented = tidy.augmented(table, self._labels, added)
-        columns = pd.DataFrame({f".{name}": values for name, values in scores}, augmented.index)
-        if new is None and (screening := self._design.screening) is not None:
-            columns[".distance"], columns[".outlier"] = screening.distances, screening.flagged
-        return pd.concat([augmented, columns], axis=1)
+        reduction = self._fit.reduction
+        warn_of_robust_errors(self._fit, "rank_test()")
+        if check_choice("method", method, rank_tests.METHODS) == "asymptotic":
+            return rank_tests.asymptotic_test(reduction)
+        count = check_integer("n_permutations", n_permutations, 1)
+        (rows, sample), generator = self._counted("A permutation test"), np.random.default_rng(rng)
+        return rank_tests.permutation_test(reduction, rows, sample, count, generator)
+
+    def _influence(self) -> LinearInfluence:
+        return LinearInfluence(self._fit, self._rows(None, None, "get_influence()"), self._labels)
+
+    # Plots
 
     def plot_singular_values(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the singular values, with the cut at the chosen rank."""
         return path_plots.plot_singular_values(self._report, ax)
+
+    def plot_coefficient_path(self, ax: "Axes | None" = None, *, n_labels: int = 10) -> "Figure":
+        """Plot the norm of each predictor's coefficients along alpha, or else along the rank.
+
+        The norms are in the metric, for a change of one standard deviation in the predictor.
+        Where the rank is free, it is the chosen one. The `n_labels` predictors that are largest
+        in the chosen fit are named, and at most 500 are drawn.
+        """
+        count = check_integer("n_labels", n_labels, 0)
+        return coefficient_plot.plot_coefficient_path(self._fit, self._labels.predictors, count, ax)
 
     def plot_diagnostics(self, ax: Any = None) -> "Figure":
         """Plot residuals against fitted values, normal quantiles, spread and influence.
 
         `ax` is four Axes, or one, which gets the panel of influence.
         """
-        rows = self._rows(None, None, "plot_diagnostics()")
-        sample = sample_of(rows, self._labels)
+        rows, sample = self._counted("plot_diagnostics()")
         counted = sample.counted_rows
         fitted = (prediction.predict(self._fit, rows) * sample.root_weights)[counted]
         residuals = (self.resid * sample.root_weights).iloc[counted]
         influence = self.get_influence().summary_frame().iloc[counted]
         return row_plots.plot_diagnostics(fitted, residuals, influence, ax)
-
-    def to_rds(self, path: str | os.PathLike[str]) -> None:
-        """Write an R object on which ``coef``, ``fitted``, ``residuals`` and the like work.
-
-        Without the training rows in memory, it has no fitted values or residuals.
-        """
-        from ...storage.r_export import fit_as_r_list, write_rds
-
-        parts = self._r_elements()
-        if isinstance(self._design.source, HeldRows):
-            parts |= {"fitted.values": self.fittedvalues, "residuals": self.resid}
-            parts["weights"] = self._design.source.unchecked.weights
-        write_rds(path, fit_as_r_list(self._report, parts))
-
-    def _r_elements(self) -> dict[str, Any]:
-        return {"df.model": self.df_model, "logLik": self.llf, "summary": self.summary().as_text()}

@@ -9,7 +9,9 @@ from scipy import optimize
 
 from rrstats import RRR
 from rrstats.core.generalized import nuclear
-from rrstats.core.generalized.curvature import covariances, degrees_of_freedom
+from rrstats.core.generalized.curvature import degrees_of_freedom
+from rrstats.core.generalized.elimination import Elimination
+from rrstats.core.generalized.hessian import Moves, hessian
 from rrstats.core.generalized.implicit import ImplicitHessian
 from rrstats.core.generalized.likelihood import Families, Likelihood
 from rrstats.core.generalized.newton import fit_own, minimise
@@ -93,8 +95,11 @@ def test_the_covariance_inverts_the_hessian_of_an_identified_parametrisation():
     theta = np.concatenate(parts)
     slopes = approx_fprime(theta, lambda theta: coefficients(theta).T.ravel(), centered=True)
     expected = slopes @ np.linalg.inv(approx_hess(theta, loss)) @ slopes.T
-    for j, covariance in enumerate(covariances(point)):
-        close(covariance, expected[4 * j : 4 * j + 4, 4 * j : 4 * j + 4], 1e-4)
+    moves = Moves.at(point)
+    inverse = Elimination.of(hessian(moves, dispersions=True)).inverse(moves)
+    for j in range(3):
+        root = np.hstack(inverse.roots(j))
+        close(root @ root.T, expected[4 * j : 4 * j + 4, 4 * j : 4 * j + 4], 1e-4)
 
 
 def test_a_saddle_is_left():

@@ -99,11 +99,23 @@ USES = {
         s.as_latex(),
         s.as_csv(),
     ],
+    "t_test": lambda fit, data, path: fit.t_test(np.eye(len(fit.params))[-2:]),
+    "wald_test": lambda fit, data, path: fit.wald_test(np.eye(len(fit.params))[:3]),
+    "get_influence": lambda fit, data, path: fit.get_influence().summary_frame(),
     "to_rds": lambda fit, data, path: fit.to_rds(path) or path.stat().st_size,
     "transform": lambda fit, data, path: fit.transform(data),
 }
+COVARIANCE = ["cov_params", "t_test", "wald_test"]
 RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "augment"]
-NEED_ROWS = [*RESIDUALS, "at_rank", "cov_params", "fittedvalues", "model", "plot_biplot", "scores"]
+NEED_ROWS = [
+    *RESIDUALS,
+    "at_rank",
+    "get_influence",
+    "fittedvalues",
+    "model",
+    "plot_biplot",
+    "scores",
+]
 MEMBERS = [name for name in dir(GeneralizedRRRResults) if not name.startswith("_")]
 # These draw the path alone, which a few models cover.
 PATH_PLOTS = ("plot_path", "plot_df")
@@ -123,10 +135,18 @@ def refusal(model, member):
     """What the error must say, in a cell that has no answer."""
     if member == "plot_biplot" and model.startswith(("rank 0", "no pre", "no terms")):
         return "rank 0"
-    if member in ("bse", "tvalues", "pvalues", "conf_int", "cov_params") and "nuclear" in model:
+    if member in ("t_test", "wald_test") and model == "no terms":
+        return "a column for each"
+    if member in ("bse", "tvalues", "pvalues", "conf_int", *COVARIANCE) and "nuclear" in model:
         return "shrunken"
-    if member == "cov_params" and model in ("separated", "p > n"):
+    if member in (*COVARIANCE, "get_influence") and model in ("separated", "p > n"):
         return "not at the likelihood's maximum"
+    if member == "wald_test" and model in ("rank 0", "all zeros", "constant response"):
+        return "too little variation"
+    if member == "wald_test" and model.startswith("aliased"):
+        return "aliased coefficients"
+    if member == "get_influence" and ("classes" in model or model == "multinomial"):
+        return "no leverage by cell"
     return "remove_data" if model == "loaded without rows" and member in NEED_ROWS else None
 
 
