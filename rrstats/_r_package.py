@@ -3,10 +3,16 @@
 Installed R packages name this module, so it never moves.
 """
 
+import os
 import sys
 from pathlib import Path
 
 from .r.bridge import answer
+from .r.worker import serve
 
 if __name__ == "__main__":
-    answer(*map(Path, sys.argv[1:]))
+    # Not an argument, so that a release without the worker still answers, and then ends.
+    if owner := os.environ.pop("RRSTATS_WORKER", None):
+        serve(owner, *map(Path, sys.argv[1:]))
+    else:
+        answer(*map(Path, sys.argv[1:]))

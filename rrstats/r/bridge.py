@@ -2,6 +2,7 @@
 
 R runs `python -m rrstats._r_package REQUEST REPLY`, with two .rds files. A request is for a fit, or
 for a member of one. Saved models travel beside those files, as model-1, model-2 and model-reply.
+The process may then stay for further requests: see worker.py.
 """
 
 import shutil

@@ -1,50 +1,34 @@
 """What passes between the R package and Python: versions, old fits, and what R may ask for."""
 
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from rrstats import RRR
-from rrstats.cli import main
 from rrstats.r import bridge, members
 from tests.helpers import draw
 
 ROOT = Path(__file__).parents[2]
-PRELUDE = """
-message_of <- function(code) tryCatch({ force(code); "no error" }, error = conditionMessage)
-says <- function(code, text) if (!grepl(text, found <- message_of(code), fixed = TRUE)) stop(found)
-"""
+FIRST_RELEASE, SECOND_RELEASE = "5ddd5a1", "3f44f78"
 
 
-@pytest.fixture(scope="module")
-def in_r(run_r, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("requests")
-    run_r("", folder)
-    assert main(["install-r", "--library", str(folder / "library")]) == 0
+@pytest.fixture
+def source_of(tmp_path):
+    """Put the source of an earlier release in old/."""
 
-    def run(code, library="library"):
-        code = f'library(rrstats, lib.loc = "{library}")\n{PRELUDE}\n{code}\ncat("checked")'
-        assert run_r(code, folder, RRSTATS_PYTHON=sys.executable) == "checked"
+    def unpack(commit):
+        command = ["git", "archive", "-o", tmp_path / "old.tar", commit, "rrstats"]
+        if subprocess.run(command, cwd=ROOT, check=False).returncode:
+            pytest.skip("needs the repository's history")
+        (tmp_path / "old").mkdir()
+        subprocess.run(["tar", "-xf", "old.tar", "-C", "old"], cwd=tmp_path, check=True)
 
-    run.folder = folder
-    return run
-
-
-@pytest.fixture(scope="module")
-def released(in_r):
-    """The first release: its Python source in old/, and its R package in old-library/."""
-    command = ["git", "archive", "-o", in_r.folder / "old.tar", "5ddd5a1", "rrstats"]
-    if subprocess.run(command, cwd=ROOT, check=False).returncode:
-        pytest.skip("needs the repository's history")
-    in_r("""
-    untar("old.tar", exdir = "old"); dir.create("old-library")
-    install.packages("old/rrstats/r", "old-library", repos = NULL, type = "source", quiet = TRUE)
-    """)
+    return unpack
 
 
-def test_each_side_says_which_to_update(in_r, released):
+def test_each_side_says_which_to_update(in_r, source_of):
+    source_of(FIRST_RELEASE)
     in_r(f"""
     stopifnot(rrstats:::protocol == {bridge.PROTOCOL})
     fit <- function() rrstats(cbind(mpg, qsec) ~ wt, mtcars)
@@ -58,7 +42,22 @@ def test_each_side_says_which_to_update(in_r, released):
     """)
 
 
-def test_fits_of_the_first_release_give_what_they_gave(in_r, released):
+def test_a_python_without_the_worker_answers_each_call(in_r, source_of):
+    source_of(SECOND_RELEASE)
+    code = """
+    fit <- rrstats(cbind(mpg, qsec) ~ wt, mtcars, rank = 1)
+    stopifnot(all.equal(vcov(fit), vcov(lm(cbind(mpg, qsec) ~ wt, mtcars))))
+    """
+    in_r(code, PYTHONPATH="old")
+
+
+def test_fits_of_the_first_release_give_what_they_gave(in_r, source_of, run_r, tmp_path):
+    source_of(FIRST_RELEASE)
+    install = """
+    dir.create("old-library")
+    install.packages("old/rrstats/r", "old-library", repos = NULL, type = "source", quiet = TRUE)
+    """
+    run_r(install, tmp_path)
     answers = """
     answers <- function(fit) list(
       coef(fit), residuals(fit), fitted(fit), predict(fit, mtcars), confint(fit), sigma(fit),
@@ -84,9 +83,9 @@ def test_fits_of_the_first_release_give_what_they_gave(in_r, released):
     in_r(answers + new)
 
 
-def test_an_exported_fit_gives_what_it_holds_or_says_why_not(in_r):
+def test_an_exported_fit_gives_what_it_holds_or_says_why_not(in_r, tmp_path):
     results = RRR(*draw(), weights=[4.0] * 40).fit(1)
-    results.to_rds(in_r.folder / "exported.rds")
+    results.to_rds(tmp_path / "exported.rds")
     in_r(f"""
     fit <- readRDS("exported.rds")
     stopifnot(all.equal(sum(weighted.residuals(fit)^2), {results.ssr!r}), nrow(predict(fit)) == 40)

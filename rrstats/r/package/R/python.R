@@ -3,9 +3,9 @@ find_python <- function() {
   candidates <- c(
     getOption("rrstats.python"),
     Sys.getenv("RRSTATS_PYTHON"),
-    if (nzchar(noted)) readLines(noted, n = 1, encoding = "UTF-8"),
-    Sys.which(c("python3", "python"))
+    if (nzchar(noted)) readLines(noted, n = 1, encoding = "UTF-8")
   )
+  if (!any(nzchar(candidates))) candidates <- Sys.which(c("python3", "python"))
   path.expand(unname(candidates[nzchar(candidates)][1]))
 }
 
@@ -14,21 +14,17 @@ protocol <- 2L
 
 # `models` are saved models, which travel as files. A reply that is a fit gains its own.
 call_python <- function(request, models = list()) {
-  folder <- tempfile("rrstats")
-  dir.create(folder)
+  folder <- new_folder("rrstats")
   on.exit(unlink(folder, recursive = TRUE))
-  files <- file.path(folder, c("request.rds", "reply.rds", "log.txt", "model-reply"))
+  files <- file.path(folder, c("request.rds", "reply.rds", "model-reply"))
   saveRDS(c(list(protocol = protocol), without_null(request)), files[1], compress = FALSE, version = 2)
   for (at in seq_along(models)) writeBin(models[[at]], file.path(folder, paste0("model-", at)))
 
   python <- find_python()
-  # -P keeps files in the working directory from being imported.
-  arguments <- c("-P", "-m", "rrstats._r_package", shQuote(files[1:2]))
-  suppressWarnings(system2(python, arguments, stdout = files[3], stderr = files[3]))
+  last_words <- run_python(python, files[1], files[2])
   if (!file.exists(files[2])) {
-    log <- if (file.exists(files[3])) readLines(files[3], warn = FALSE)
     fail(
-      "Could not run the Python package rrstats with '", python, "': ", log[length(log)],
+      "Could not run the Python package rrstats with '", python, "': ", last_words,
       "\nRun 'rrstats install-r' again, or set options(rrstats.python = ...) to its Python."
     )
   }
@@ -42,7 +38,7 @@ call_python <- function(request, models = list()) {
   if (!is.null(reply[["error"]])) fail(in_r_terms(reply[["error"]]))
   for (text in reply[["warnings"]]) warning(in_r_terms(text), call. = FALSE)
   value <- reply[["value"]]
-  if (file.exists(files[4])) value$saved.model <- readBin(files[4], "raw", file.size(files[4]))
+  if (file.exists(files[3])) value$saved.model <- readBin(files[3], "raw", file.size(files[3]))
   value
 }
 

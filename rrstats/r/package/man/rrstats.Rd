@@ -56,7 +56,11 @@ in place of \code{cbind(successes, failures) ~ x}. A gap in a response leaves ou
 unless \code{na.action} is given.
 
 The fit holds its saved model, with the rows. So it survives \code{\link{saveRDS}}, and each method
-that needs Python sends it back there, which takes about a second.
+that needs Python sends it back there.
+
+The first call starts Python, which takes a few seconds. That process answers later calls too, and
+ends with R. After an interrupt, the next call starts a new one. A forked child has its own, and on
+Windows every call has.
 
 The Python that is called is the first that is set of the option \code{rrstats.python}, the
 environment variable \code{RRSTATS_PYTHON}, the one that installed this package, and

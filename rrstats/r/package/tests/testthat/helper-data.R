@@ -1,4 +1,3 @@
-# Each call to Python takes a second, so the tests share their fits.
 cars <- transform(mtcars, cyl = factor(cyl))
 cars$hp[3] <- NA
 
