@@ -97,6 +97,19 @@ def test_an_exported_fit_gives_what_it_holds_or_says_why_not(in_r, tmp_path):
     """)
 
 
+@pytest.mark.parametrize("weights", [None, [0.0] + [4.0] * 39])
+def test_an_exported_robust_fit_weighs_only_the_kept_rows(in_r, tmp_path, weights):
+    Y, X = draw()
+    Y[7] += 100
+    results = RRR(Y, X, weights=weights).fit_robust(rank=1)
+    results.to_rds(tmp_path / "exported.rds")
+    in_r(f"""
+    fit <- readRDS("exported.rds")
+    kept <- weighted.residuals(fit)
+    stopifnot(8 %in% fit$outliers, nrow(kept) == nobs(fit), all.equal(sum(kept^2), {results.ssr!r}))
+    """)
+
+
 def test_only_listed_members_are_reached_and_text_stays_text(in_r):
     in_r(r"""
     odd <- c("open('made', 'w')", "é \"$(touch made)\"", "a:b", "Intercept")

@@ -21,9 +21,29 @@ residuals.rrstats <- function(object, type = NULL, ...) {
     if (type != "deviance") values[] <- as_matrix(ask(object, if (type == "pearson") "resid_pearson" else "resid"))
   } else if (!is.null(type)) {
     type <- check_choice(type, "type", c("working", "response", "deviance", "pearson"))
-    if (type %in% c("deviance", "pearson") && !is.null(object[["weights"]])) values <- values * sqrt(as.vector(object$weights))
+    weights <- fitted_weights(object)
+    if (type %in% c("deviance", "pearson") && !is.null(weights)) values <- values * sqrt(as.vector(weights))
   }
   stats::naresid(object$na.action, values)
+}
+
+# A robust fit is least squares with a weight of zero for its outliers.
+fitted_weights <- function(fit) {
+  weights <- fit[["weights"]]
+  if (is.null(fit[["outliers"]])) return(weights)
+  replace(if (is.null(weights)) rep(1, length(fit$distances)) else weights, fit$outliers, 0)
+}
+
+weights.rrstats <- function(object, ...) {
+  weights <- fitted_weights(object)
+  if (!is.null(weights)) stats::napredict(object$na.action, weights)
+}
+
+case.names.rrstats <- function(object, full = FALSE, ...) {
+  refuse_extras(...)
+  names <- rownames(stats::naresid(object$na.action, element(object, "residuals")))
+  weights <- stats::weights(object)
+  if (check_flag(full, "full") || is.null(weights)) names else names[weights != 0]
 }
 
 model.frame.rrstats <- function(formula, data = NULL, ...) {

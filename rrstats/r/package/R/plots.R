@@ -57,7 +57,8 @@ plot_path <- function(fit, kind, ...) {
 # The responses share one panel, so each is standardised.
 plot_residuals <- function(fit, ...) {
   element(fit, "fitted.values")
-  fit$na.action <- NULL
+  # Outliers are shown at their own size, and not at zero.
+  fit$na.action <- fit$outliers <- NULL
   residuals <- scale(stats::residuals(fit, type = "deviance"), center = FALSE)
   fitted <- scale(if (is_generalized(fit) && fit$family[1] != "multinomial") predict(fit) else stats::fitted(fit))
   fitted[is.nan(fitted)] <- 0

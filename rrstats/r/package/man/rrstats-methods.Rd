@@ -6,6 +6,8 @@
 \alias{sigma.rrstats}
 \alias{logLik.rrstats}
 \alias{residuals.rrstats}
+\alias{weights.rrstats}
+\alias{case.names.rrstats}
 \alias{model.frame.rrstats}
 \alias{model.matrix.rrstats}
 \alias{print.rrstats}
@@ -16,6 +18,9 @@
 \code{update} work too. Standard errors take the rank as known. \code{deviance}, \code{sigma} and
 \code{df.residual} pool the responses. \code{logLik} counts the exact degrees of freedom, and the
 variances that were estimated. Only the Pearson and response residuals of a family call Python.
+
+A robust fit's outliers have a weight of zero, so \code{weighted.residuals} and \code{case.names}
+leave them out, as for \code{lm}.
 }
 \usage{
 \method{coef}{rrstats}(object, \dots)
@@ -24,6 +29,8 @@ variances that were estimated. Only the Pearson and response residuals of a fami
 \method{sigma}{rrstats}(object, \dots)
 \method{logLik}{rrstats}(object, \dots)
 \method{residuals}{rrstats}(object, type = NULL, \dots)
+\method{weights}{rrstats}(object, \dots)
+\method{case.names}{rrstats}(object, full = FALSE, \dots)
 \method{model.frame}{rrstats}(formula, data = NULL, \dots)
 \method{model.matrix}{rrstats}(object, data = NULL, \dots)
 \method{print}{rrstats}(x, digits = max(3, getOption("digits") - 3), \dots)
@@ -36,6 +43,7 @@ variances that were estimated. Only the Pearson and response residuals of a fami
 \item{type}{\code{"response"} (the default) or \code{"working"}; \code{"pearson"} or
   \code{"deviance"}, which are weighted. With a family: \code{"deviance"} (the default),
   \code{"pearson"} or \code{"response"}.}
+\item{full}{Whether to name the rows of weight zero too.}
 \item{data}{Other rows than the fit's.}
 \item{digits}{The number of digits to print.}
 \item{coefficients}{Whether to add each response's table of tests, as the element \code{tests}.}

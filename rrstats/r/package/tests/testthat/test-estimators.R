@@ -31,3 +31,32 @@ test_that("a robust fit names R's rows, and is lm without them", {
   on.exit(grDevices::dev.off())
   expect_silent(plot(fit, "outliers"))
 })
+
+test_that("outliers are rows of weight zero, as lm has them", {
+  spoilt <- transform(iris[150:1, ], load = replace(rep(1:3, 50), 5, 0))
+  spoilt["17", "Sepal.Width"] <- 9
+  spoilt[2, "Petal.Width"] <- NA
+  formula <- cbind(Sepal.Length, Sepal.Width) ~ Petal.Length + Petal.Width
+  plain <- rrstats(formula, spoilt, robust = TRUE, rank = 2)
+  for (fit in list(plain, update(plain, na.action = na.exclude), update(plain, weights = load, na.action = na.exclude))) {
+    expect_true("17" %in% names(fit$outliers))
+    spoilt$kept <- (if (is.null(fit$call$weights)) 1 else spoilt$load) * !rownames(spoilt) %in% names(fit$outliers)
+    peer <- lm(formula, spoilt, weights = kept, na.action = if (is.null(fit$call$na.action)) na.omit else na.exclude)
+    for (method in c(weighted.residuals, weights, residuals, fitted, nobs)) expect_equal(method(fit), method(peer))
+    expect_equal(weighted.residuals(fit, drop0 = FALSE), weighted.residuals(peer, drop0 = FALSE))
+    expect_equal(residuals(fit, "pearson"), residuals(peer, "pearson"))
+    expect_equal(deviance(fit), sum(weighted.residuals(peer)^2, na.rm = TRUE))
+    expect_equal(df.residual(fit), 2 * df.residual(peer))
+    one <- update(peer, Sepal.Width ~ .)
+    for (full in c(FALSE, TRUE)) expect_equal(case.names(fit, full), case.names(one, full))
+  }
+})
+
+test_that("rows of weight zero are left out as glm leaves them out", {
+  cars$load <- replace(cars$gear, 7, 0)
+  fit <- rrstats(carb ~ hp, cars, weights = load, family = poisson, rank = 1)
+  peer <- glm(carb ~ hp, poisson, cars, load, control = glm.control(epsilon = 1e-14))
+  expect_equal(weighted.residuals(fit)[, 1], weighted.residuals(peer))
+  for (method in c(case.names, nobs, deviance, df.residual)) expect_equal(method(fit), method(peer))
+  expect_equal(weights(fit), unname(weights(peer)))
+})
