@@ -2,12 +2,12 @@
 describe_terms <- function(frame, term_of_column) {
   terms <- attr(frame, "terms")
   used <- lapply(seq_along(labels(terms)), function(at) which(attr(terms, "factors")[, at] > 0))
-  names(used) <- enc2utf8(labels(terms))
+  names(used) <- labels(terms)
   kinds <- unlist(Map(variable_kind, frame[seq_along(variables_of(terms))], variables_of(terms)))
   apart <- vapply(used, function(at) any(kinds[at] == "many") && !any(kinds[at] == "coded"), NA)
   list(
     labels = names(used)[term_of_column],
-    variables = lapply(used[lengths(used) > 1], function(at) enc2utf8(names(at))),
+    variables = lapply(used[lengths(used) > 1], names),
     groups = cumsum(!duplicated(term_of_column) | unname(apart)[term_of_column]) - 1L
   )
 }
@@ -25,9 +25,9 @@ level_rows <- function(fit) {
   frame <- stats::model.frame(fit)
   names(frame)[seq_along(variables_of(fit$terms))] <- rownames(attr(fit$terms, "factors"))
   factors <- Filter(function(value) is.factor(value) || is.character(value), frame[intersect(labels(fit$terms), names(frame))])
-  lapply(stats::setNames(factors, enc2utf8(names(factors))), function(value) {
+  lapply(factors, function(value) {
     levels <- levels(factor(value))
-    stats::setNames(match(levels, value) - 1L, enc2utf8(levels))
+    stats::setNames(match(levels, value) - 1L, levels)
   })
 }
 

@@ -3,7 +3,7 @@ find_python <- function() {
   candidates <- c(
     getOption("rrstats.python"),
     Sys.getenv("RRSTATS_PYTHON"),
-    if (nzchar(noted)) readLines(noted, n = 1, encoding = "UTF-8")
+    if (nzchar(noted)) as_native(readLines(noted, n = 1, encoding = "UTF-8"))
   )
   if (!any(nzchar(candidates))) candidates <- Sys.which(c("python3", "python"))
   path.expand(unname(candidates[nzchar(candidates)][1]))
@@ -12,12 +12,15 @@ find_python <- function() {
 # As in bridge.py. Raise both when one side would misread the other.
 protocol <- 2L
 
-# `models` are saved models, which travel as files. A reply that is a fit gains its own.
-call_python <- function(request, models = list()) {
+# The saved models of `fits` travel as files. A reply that is a fit gains its own.
+call_python <- function(request, fits = list()) {
+  models <- lapply(fits, element, "saved.model")
+  given <- unique(c(unlist(lapply(fits, names_in_fit)), text_in(request)))
+  request <- map_text(without_null(request), as_utf8)
   folder <- new_folder("rrstats")
   on.exit(unlink(folder, recursive = TRUE))
   files <- file.path(folder, c("request.rds", "reply.rds", "model-reply"))
-  saveRDS(c(list(protocol = protocol), without_null(request)), files[1], compress = FALSE, version = 2)
+  saveRDS(c(list(protocol = protocol), request), files[1], compress = FALSE, version = 2)
   for (at in seq_along(models)) writeBin(models[[at]], file.path(folder, paste0("model-", at)))
 
   python <- find_python()
@@ -35,6 +38,7 @@ call_python <- function(request, models = list()) {
       "from the source that the R package came from."
     )
   }
+  reply <- map_text(reply, restorer(given))
   if (!is.null(reply[["error"]])) fail(in_r_terms(reply[["error"]]))
   for (text in reply[["warnings"]]) warning(in_r_terms(text), call. = FALSE)
   value <- reply[["value"]]
@@ -44,8 +48,7 @@ call_python <- function(request, models = list()) {
 
 # The one general call. `parts` lists what is wanted of a member that is itself an object.
 ask <- function(fit, member, arguments = list(), parts = NULL, other = NULL) {
-  models <- lapply(without_null(list(fit, other)), element, "saved.model")
-  call_python(list(member = member, arguments = without_null(arguments), parts = parts), models)
+  call_python(list(member = member, arguments = without_null(arguments), parts = parts), without_null(list(fit, other)))
 }
 
 parts_named <- function(...) lapply(stats::setNames(nm = c(...)), function(name) list(member = name))
@@ -80,7 +83,7 @@ as_rows <- function(values) {
   if (is.null(values)) return(NULL)
   if (is.factor(values)) return(structure(unname(values), class = c("rows", "factor")))
   if (!is.matrix(values)) return(structure(as.vector(values), class = "rows"))
-  names <- if (length(colnames(values))) make.unique(enc2utf8(colnames(values)))
+  names <- if (length(colnames(values))) make.unique(colnames(values))
   structure(as.double(values), dim = dim(values), dimnames = list(NULL, names), class = "rows")
 }
 
