@@ -101,7 +101,8 @@ summary.rrstats <- function(object, coefficients = FALSE, ...) {
   parts <- c("summary", "rank", "coefficients", "r.squared", "path", "selection", "na.action")
   result <- unclass(object)[intersect(parts, names(object))]
   if (check_flag(coefficients, "coefficients")) result$tests <- coefficient_tests(object)
-  structure(result, class = "summary.rrstats")
+  kept <- names_with_phrases(names_in_fit(object))
+  structure(result, kept.names = if (length(kept)) kept, class = "summary.rrstats")
 }
 
 coefficient_tests <- function(fit) {
@@ -114,7 +115,7 @@ coefficient_tests <- function(fit) {
 }
 
 print.summary.rrstats <- function(x, ...) {
-  cat(in_r_terms(x$summary), "\n", sep = "")
+  cat(summary_in_r_terms(x$summary, attr(x, "kept.names")), "\n", sep = "")
   tests <- x[["tests"]]
   for (at in seq_along(tests)) {
     cat("\nResponse ", names(tests)[at], ":\n", sep = "")

@@ -38,10 +38,10 @@ call_python <- function(request, fits = list()) {
       "from the source that the R package came from."
     )
   }
-  reply <- map_text(reply, restorer(given))
-  if (!is.null(reply[["error"]])) fail(in_r_terms(reply[["error"]]))
-  for (text in reply[["warnings"]]) warning(in_r_terms(text), call. = FALSE)
-  value <- reply[["value"]]
+  as_given <- restorer(given)
+  if (!is.null(reply[["error"]])) fail(as_given(in_r_terms(reply[["error"]], given)))
+  for (text in reply[["warnings"]]) warning(as_given(in_r_terms(text, given)), call. = FALSE)
+  value <- map_text(reply[["value"]], as_given)
   if (file.exists(files[3])) value$saved.model <- readBin(files[3], "raw", file.size(files[3]))
   value
 }
@@ -55,28 +55,6 @@ parts_named <- function(...) lapply(stats::setNames(nm = c(...)), function(name)
 
 # So that what is random in Python follows set.seed().
 next_seed <- function() sample.int(.Machine$integer.max, 1)
-
-# Python's advice names its own calls. Summaries are wrapped, so a space may be a line break.
-in_r_terms <- function(text) {
-  phrases <- c(
-    "\\bfit_cv\\(\\)" = "folds = 10",
-    "\\bfit_cv\\(([^()]+)\\)" = "\\1, folds = 10",
-    "\\bfit_regularized\\(\\.\\.\\.,\\s+([^()]+)\\)" = "\\1",
-    "\\bfit_regularized\\((\"[^()]+)\\)" = "penalty=\\1",
-    "\\bfit_robust\\(\\)" = "robust = TRUE",
-    "\\bfit\\(((rank|criterion)=[^()]+)\\)" = "a fit with \\1",
-    "(?<=[Uu]se\\s)fit\\(\\)" = "a fit without a penalty or folds",
-    "\\bat_rank\\(\\)" = "update()",
-    "\\bget_influence\\(\\)" = "cooks.distance()",
-    "\\bmv_test\\(\\)" = "This test",
-    "\\bn_permutations\\b" = "permutations",
-    "(?<=see\\s)rsquared_total" = "rrstats_get(fit, \"rsquared_total\")",
-    "fittedvalues(?=\\s+fills)" = "fitted()",
-    "(?<=and\\s)params\\b" = "coef()"
-  )
-  for (pattern in names(phrases)) text <- gsub(pattern, phrases[[pattern]], text, perl = TRUE)
-  text
-}
 
 # Row names are sent once, apart from the matrices.
 as_rows <- function(values) {

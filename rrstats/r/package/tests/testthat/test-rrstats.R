@@ -56,6 +56,35 @@ test_that("terms in parentheses, frames of responses and the other generics work
   expect_equal(by_label$path$cv_error, by_group$path$cv_error)
 })
 
+test_that("Python's advice is put in R's terms, and users' names are not", {
+  words <- function(text) gsub("\\s+", " ", paste(text, collapse = " "))
+  odd <- c(
+    "n_permutations", "Raise n_permutations", "fit_cv()", "my fit_cv(a)", "at_rank()", "mv_test()", "get_influence()",
+    "fit_robust()", "fit_regularized(\"a\")", "fit(rank=1)", "use fit()", "see rsquared_total", "fittedvalues fills",
+    "x and params", "it's \\ at_rank()", "fit_cv() is the start of a name so long that a table shortens it and a note wraps it"
+  )
+  for (name in odd) {
+    Y <- structure(as.matrix(mtcars[c("disp", "drat")]), dimnames = list(NULL, c(name, "b")))
+    fit <- rrstats(Y ~ wt + qsec, mtcars, criterion = "loo")
+    printed <- capture.output(summary(fit))
+    tables <- seq_len(match("", printed))
+    expect_equal(printed[tables], strsplit(fit$summary, "\n")[[1]][tables])
+    expect_match(words(printed), paste("The scale of", name, "dominates"), fixed = TRUE)
+    expect_match(words(printed), "groups need folds = 10", fixed = TRUE)
+    expect_error(vcov(fit, paste0(name, "?")), gsub("\\", "\\\\", paste0(name, "?"), fixed = TRUE), fixed = TRUE)
+    expect_error(anova(fit, permutations = 0), "^permutations must be")
+  }
+
+  Y <- cbind("fit_cv()" = mtcars$am, n_permutations = mtcars$am)
+  said <- words(capture_warnings(rrstats(Y ~ gear, mtcars, family = binomial, rank = 1)))
+  expect_match(said, "of fit_cv(), n_permutations run", fixed = TRUE)
+  expect_match(said, "Use penalty=\"nuclear\" or", fixed = TRUE)
+
+  rownames(cars)[9] <- "at_rank()"
+  cars$mpg[9] <- 300
+  expect_match(words(capture.output(summary(rrstats(mpg + qsec ~ wt, cars, robust = TRUE)))), ": at_rank()", fixed = TRUE)
+})
+
 test_that("errors name the cause", {
   expect_error(rrstats(cbind(mpg, qsec) ~ wt, cars, rank = 9), "^rank must be a whole number from 0 to 1")
   expect_error(rrstats(cbind(mpg, cyl) ~ wt, cars), "'cyl' must be numeric")
