@@ -8,7 +8,6 @@ import pytest
 
 import rrstats
 from rrstats import RRR, read_table
-from rrstats.cli import main
 from rrstats.r.bridge import SOURCE
 from tests.helpers import close
 
@@ -140,16 +139,16 @@ def test_plain_r_reads_an_exported_fit(run_r, tmp_path, elnino):
     assert run_r(code, tmp_path) == "checked"
 
 
-def test_the_r_package_installs_and_passes_its_check(run_r, tmp_path):
+def test_the_r_package_installs_and_passes_its_check(run_r, r_library, tmp_path):
     folder = tmp_path / "a folder with spaces"
     shutil.copytree(SOURCE, folder / "rrstats")
     run_r("", folder, ["broom", "testthat", "vegan"])
-    assert main(["install-r", "--library", str(folder / "library")]) == 0
     code = """
-    library(rrstats, lib.loc = "library")
+    library(rrstats)
     fit <- rrstats(cbind(mpg, qsec) ~ wt, mtcars)
-    cat(format(packageVersion("rrstats", "library")), fit$rank, "")
+    cat(format(packageVersion("rrstats")), fit$rank, "")
     Sys.setenv(RRSTATS_PYTHON = rrstats:::find_python(), TMPDIR = dirname(getwd()))
+    Sys.unsetenv("R_LIBS")
     # No repository is asked about dependencies.
     dir.create("repository/src/contrib", recursive = TRUE)
     invisible(file.create("repository/src/contrib/PACKAGES"))
@@ -158,6 +157,6 @@ def test_the_r_package_installs_and_passes_its_check(run_r, tmp_path):
     system2(file.path(R.home("bin"), "R"), "CMD build rrstats", stdout = FALSE)
     system2(file.path(R.home("bin"), "R"), c("CMD check --no-manual", Sys.glob("rrstats_*.tar.gz")))
     """
-    output = run_r(code, folder, TMPDIR=str(folder))
+    output = run_r(code, folder, TMPDIR=str(folder), R_LIBS=str(r_library))
     assert output.startswith(f"{rrstats.__version__} 1 ")
     assert "Status: OK" in output, output

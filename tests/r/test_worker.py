@@ -1,4 +1,7 @@
-"""The life of the Python process that answers an R session."""
+"""The life of the Python process that answers an R session.
+
+Each start of Python takes seconds, so a test takes one session through several events.
+"""
 
 import os
 import shlex
@@ -70,7 +73,7 @@ def wait_for_request(folder):
     wait_until(lambda: any(folder.glob("Rtmp*/rrstats*/model-1")))
 
 
-def test_one_worker_answers_whatever_the_session_does(in_r, tmp_path):
+def test_one_worker_answers_until_it_dies_and_the_next_ends_with_r(in_r, tmp_path):
     code = """
     close(opened_before)  # would wait for ever if the worker held it
     stopifnot(nrow(showConnections()) == 0)
@@ -81,20 +84,13 @@ def test_one_worker_answers_whatever_the_session_does(in_r, tmp_path):
     for (time in 1:2) stopifnot(grepl("Separation", tryCatch(separated(), warning = toString)))
     tryCatch(answers(), warning = stop)
     stopifnot(identical(update(fit)$tidy, fit$tidy), worker() == first)
-    cat(first, file = "pid")
+    tools::pskill(first, tools::SIGKILL); answers()
+    stopifnot(worker() != first)
+    cat(worker(), file = "pid")
     """
     start = 'dir.create("start"); setwd("start"); opened_before <- pipe("cat", "w")'
     in_r(start + PRELUDE + code)
     wait_until(lambda: not state_of((tmp_path / "pid").read_text()))
-
-
-def test_a_dead_worker_is_replaced_and_unloading_ends_it(in_r):
-    code = """
-    tools::pskill(first, tools::SIGKILL); answers()
-    stopifnot((second <- worker()) != first)
-    unloadNamespace("rrstats"); ends(second)
-    """
-    in_r(PRELUDE + code)
 
 
 def test_the_worker_follows_the_choice_of_python(in_r, tmp_path):
@@ -137,12 +133,13 @@ def test_forked_children_have_workers_of_their_own(in_r):
     in_r(in_children + PRELUDE + code)
 
 
-def test_an_interrupt_ends_the_computation_and_nothing_else(start_r, tmp_path):
+def test_an_interrupt_ends_only_a_busy_worker_and_unloading_ends_any(start_r, tmp_path):
     r = start_r("""
     tryCatch({ cat("idle\n"); Sys.sleep(1000) }, interrupt = invisible)
     answers(); stopifnot(worker() == first)
     tryCatch({ cat("busy\n"); endless() }, interrupt = invisible)
-    ends(first); answers(); cat("checked")
+    ends(first); answers()
+    second <- worker(); unloadNamespace("rrstats"); ends(second); cat("checked")
     """)
     assert r.stdout.readline() == "idle\n"
     os.killpg(r.pid, signal.SIGINT)
