@@ -22,6 +22,7 @@ from .models.dispatch import fit_by_options, load_results, model_by_options
 from .models.generalized.results import GeneralizedRRRResults
 from .models.linear.model import RRR
 from .models.linear.results import RRRResults
+from .models.penalties import OPTIONS
 from .readers.failure import default_file_limit
 from .readers.tables import read_table
 from .report.flags import with_flags
@@ -56,8 +57,7 @@ _READING = (
 _MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_memory")
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
-    "penalty", "alpha", "gamma", "standardize", "adaptive", "l1_ratio",
-    "folds", "groups", "rule", "rng", "robust", "trim",
+    "penalty", "alpha", *OPTIONS, "folds", "groups", "rule", "rng", "robust", "trim",
 )  # fmt: skip
 
 
@@ -157,13 +157,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--metric", choices=METRIC_NAMES, help="default: identity")
     add("--penalty", choices=penalty_names(), help="default: none")
     add("--alpha", type=float, nargs="+", help="the penalty's strengths; default: a grid")
-    add("--gamma", type=float, help="the power of the penalty ann; default: 2")
-    add(
-        "--standardize", action=argparse.BooleanOptionalAction,
-        help="penalise predictors of unit variance; default: for sparse and nuclear, not ridge",
-    )  # fmt: skip
-    add("--adaptive", action="store_true", default=None, help="weight sparse by a first fit")
-    add("--l1-ratio", type=float, help="the share of the penalty sparse that selects; default: 1")
+    either_way = argparse.BooleanOptionalAction
+    for name, option in OPTIONS.items():
+        kind: dict[str, Any] = {"type": option.flag_type}
+        if option.flag_type is bool:
+            kind = {"action": "store_true" if option.default is False else either_way}
+        default = f"; default: {option.default:g}" if "type" in kind else ""
+        add(f"--{name.replace('_', '-')}", default=None, help=option.help + default, **kind)
     add("--robust", action="store_const", const=True, help="set outlying rows aside")
     add(
         "--trim", type=float, metavar="SHARE", help="the most that --robust may drop; default: 0.25"

@@ -113,9 +113,7 @@ class ReducedRankRegressor(
         else:
             for kind in ESTIMATORS:
                 if isinstance(self.penalty, str) and kind.name == self.penalty.lower():
-                    options |= {
-                        name: getattr(self, name) for name in kind.options if hasattr(self, name)
-                    }
+                    options |= {name: getattr(self, name) for name in kind.options}
             self.results_ = model.fit_regularized(
                 self.penalty, alpha=self.alpha, rank=self.rank, **options
             )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,12 +22,8 @@ class Tuning:
 
     alphas: Array | None = None
     rank: int | None = None
-    gamma: float | None = None
-    standardize: bool | None = None
-    adaptive: bool | None = None
-    l1_ratio: float | None = None
     groups: Array | None = None  # predictors' columns that share a number belong together
-    rule: tuple[Callable[..., Any], Callable[..., Any]] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # those that the estimator lists
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class Estimator(ABC):
 
     name: ClassVar[str]
     is_penalty: ClassVar[bool] = True  # users ask for it by name, as penalty=
-    options: ClassVar[tuple[str, ...]] = ()  # of `Tuning`, beyond alphas and rank
+    options: ClassVar[tuple[str, ...]] = ()  # that it takes, beyond alpha and rank
 
     @classmethod
     @abstractmethod

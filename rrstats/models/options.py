@@ -1,22 +1,15 @@
-"""Check the options of the fit methods, and turn them into estimators and selectors."""
+"""Check the options of the fit methods, and turn them into metrics and selectors."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice, check_flag, check_integer, check_number, did_you_mean, quoted
+from .._errors import check_choice, check_integer, check_number, did_you_mean, quoted
 from ..core.criteria import ALL_CRITERIA, DF_METHODS, Selector
-from ..core.estimator import Estimator, Tuning
-from ..core.estimators import ESTIMATORS, estimator_named, penalty_names
-from ..core.linalg import Array
 from ..core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
-from ..core.problem import Problem
 from ..core.reduction import Reduction
-from ..core.spectral.custom_rule import CustomRule
-from ..formula.pickling import Detachable
 
 
 class Ranked(Protocol):
@@ -74,51 +67,6 @@ def make_selector(
         scale=None if scale is None else check_number("scale", scale, 0),
         max_df_fraction=float(max_df_fraction),
     )
-
-
-def make_penalised(problem: Problem, penalty: Any, options: Mapping[str, Any]) -> Estimator:
-    """`options` are the method's arguments that shape the candidates, by name."""
-    tuning = make_tuning(problem, options)
-    if isinstance(penalty, tuple | list) and len(penalty) == 2 and all(map(callable, penalty)):
-        kind: type[Estimator] = CustomRule
-        tuning = replace(tuning, rule=(Detachable(penalty[0]), Detachable(penalty[1])))
-    elif isinstance(penalty, str):
-        kind = estimator_named(check_choice("penalty", penalty, penalty_names()))
-    else:
-        raise ValueError(
-            f"penalty must be one of {quoted(penalty_names(), 12)}, or a pair of functions of "
-            "(d, alpha): your rule s and its derivative in d."
-        )
-    for option, value in vars(tuning).items():
-        takers = [f'"{other.name}"' for other in ESTIMATORS if option in other.options]
-        if value is not None and takers and option not in kind.options:
-            raise ValueError(f"{option} applies only to penalty={' or '.join(takers)}.")
-    return kind.build(problem, tuning)
-
-
-def make_tuning(problem: Problem, options: Mapping[str, Any]) -> Tuning:
-    """An option that is left at its default becomes None."""
-    alpha, rank = options["alpha"], options["rank"]
-    gamma = check_number("gamma", options["gamma"], 0, ends=True)
-    standardize, l1_ratio = options["standardize"], options["l1_ratio"]
-    if check_number("l1_ratio", l1_ratio, 0, 1, ends=True) == 0:
-        raise ValueError('l1_ratio=0 selects nothing: for that, use penalty="ridge".')
-    return Tuning(
-        alphas=None if alpha is None else check_alphas(alpha),
-        rank=None if rank is None else check_rank("rank", rank, problem),
-        gamma=None if gamma == 2 else gamma,
-        standardize=None if standardize is None else check_flag("standardize", standardize),
-        adaptive=check_flag("adaptive", options["adaptive"]) or None,
-        l1_ratio=None if l1_ratio == 1 else float(l1_ratio),
-        groups=options["groups"],
-    )
-
-
-def check_alphas(alpha: Any) -> Array:
-    values = list(alpha) if pd.api.types.is_list_like(alpha) else [np.asarray(alpha).item()]
-    if not values:
-        raise ValueError("alpha is empty. Give a number, several, or None for a grid.")
-    return np.array([check_number("alpha", value, 0, ends=True) for value in values])
 
 
 def response_positions(response: Hashable, names: Sequence[Hashable]) -> list[int]:

@@ -1,6 +1,7 @@
 """Arrays and frames as input, and the checks on options."""
 
 import copy
+import inspect
 import pickle
 
 import numpy as np
@@ -12,6 +13,9 @@ import statsmodels.api as sm
 
 import rrstats
 from rrstats import RRR, GeneralizedRRR
+from rrstats.models.penalties import OPTIONS
+from rrstats.r.bridge import SOURCE
+from rrstats.sklearn import ReducedRankRegressor
 from tests.helpers import EARLY, LATE, close, draw, summary_text
 
 Y, X = draw()
@@ -242,3 +246,15 @@ def test_errors_in_a_call_name_no_base_class():
         with pytest.raises(TypeError, match=r"^RRRResults\."):
             call()
     assert results.converged
+
+
+def test_every_way_in_takes_every_option_of_a_penalty():
+    in_r = (SOURCE / "R" / "rrstats.R").read_text().partition("{")[0]
+    for name, option in OPTIONS.items():
+        for function in (RRR.fit_regularized, RRR.fit_cv, ReducedRankRegressor):
+            assert inspect.signature(function).parameters[name].default == option.default
+        assert f" {name} = NULL" in in_r
+    defaults = {name: option.default for name, option in OPTIONS.items()}
+    plain = RRR(Y, X).fit_regularized("ridge")
+    assert RRR(Y, X).fit_regularized("ridge", **defaults).params.equals(plain.params)
+    assert RRR(Y, X).fit_cv(rng=0, **defaults).alpha is None

@@ -45,7 +45,8 @@ def test_names_survive_any_locale_and_encoding(in_r, locale):
     classes <- rrstats(g ~ drat, data, family = "multinomial", rank = 1)
     same(levels(predict(classes, type = "class")), levels(data$g))
     data[["tür"]] <- data$am
-    holds(tryCatch(rrstats(`tür` ~ gear, data, family = binomial), warning = toString), "tür")
+    separated <- function() rrstats(`tür` ~ gear, data, family = binomial, rank = 1)
+    holds(tryCatch(separated(), warning = toString), "tür")
 
     Y <- as.matrix(mtcars[c("mpg", "qsec", "drat")])
     colnames(Y) <- c(latin1("größe"), marked("höhe"), "tür")

@@ -31,7 +31,7 @@ class Ridge(SpectralEstimator):
     @classmethod
     def build(cls, problem: Problem, tuning: Tuning) -> Self:
         ranks = np.arange(problem.max_rank + 1) if tuning.rank is None else np.array([tuning.rank])
-        standardize = bool(tuning.standardize)
+        standardize = bool(tuning.options["standardize"])
         alphas = _default_alphas(problem, standardize) if tuning.alphas is None else tuning.alphas
         return cls(alphas, ranks, standardize)
 

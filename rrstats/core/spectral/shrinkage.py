@@ -34,8 +34,7 @@ class Shrinkage(SpectralEstimator):
 
     @classmethod
     def build(cls, problem: Problem, tuning: Tuning) -> Self:
-        given = {name: getattr(tuning, name) for name in cls.options}
-        rule = cls(np.zeros(0), tuning.rank, **{k: v for k, v in given.items() if v is not None})
+        rule = cls(np.zeros(0), tuning.rank, **tuning.options)
         if tuning.alphas is not None:
             return replace(rule, alphas=tuning.alphas)
         positive = problem.singular_values[problem.singular_values > 0]

@@ -35,7 +35,8 @@ from ...selection.held_out_deviance import cross_validate
 from ...selection.splits import make_splits
 from ..grouped import origin_for
 from ..model import Model
-from ..options import check_alphas, check_rank, make_selector
+from ..options import check_rank, make_selector
+from ..penalties import check_alphas
 from ..progress import shows_progress
 from .families import per_cell, read_families, refuse_dask, suit_responses, training_observations
 from .results import GeneralizedRRRResults
@@ -331,7 +332,7 @@ class GeneralizedRRR(Model):
 
     def _penalised(self, penalty: Any, alpha: Any, rank: Any, standardize: Any) -> Grid:
         check_choice("penalty", penalty, ("nuclear",))
-        alphas = None if alpha is None else np.unique(check_alphas(alpha))[::-1]
+        alphas = None if alpha is None else np.unique(check_alphas("alpha", alpha))[::-1]
         if alphas is not None and alphas[-1] == 0 and rank is not None:
             raise ValueError(f"alpha=0 is no penalty: for that rank, use fit(rank={rank}).")
         return Grid(True, self._rank(rank), alphas, check_flag("standardize", standardize))

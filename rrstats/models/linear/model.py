@@ -1,7 +1,7 @@
 """The model under squared error: it reads the data once, checks options and picks a candidate."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from ..._errors import check_choice, check_flag, check_number, explains_keywords
 from ..._glue import is_dask, naming_columns, sample_of, total_over, training_sample
@@ -23,7 +23,8 @@ from ...selection.cross_validation import RULES, cross_validate
 from ...selection.leave_one_out import select_with_rows
 from ..grouped import make_folds, make_permuter
 from ..model import Model
-from ..options import check_rank, make_metric, make_penalised, make_selector
+from ..options import check_rank, make_metric, make_selector
+from ..penalties import PenaltyOptions, changed, make_penalised, takes_penalty_options
 from ..progress import shows_progress
 from ..results import warn_unless_converged
 from .outliers import without_outliers
@@ -231,16 +232,11 @@ class RRR(Model):
         return self._select(candidates, selector, position)
 
     @shows_progress
+    @takes_penalty_options
     def fit_regularized(
         self,
         penalty: Any = "ann",
         *,
-        alpha: Any = None,
-        gamma: float = 2,
-        rank: int | None = None,
-        standardize: bool | None = None,
-        adaptive: bool = False,
-        l1_ratio: float = 1.0,
         criterion: str = "gcv",
         df_method: str = "exact",
         min_rank: int = 0,
@@ -248,6 +244,7 @@ class RRR(Model):
         scale: float | None = None,
         max_df_fraction: float = 0.9,
         progress: bool = True,
+        **options: Unpack[PenaltyOptions],
     ) -> RRRResults:
         """Shrink the singular values or the coefficients, or select predictors.
 
@@ -298,12 +295,8 @@ class RRR(Model):
         selector = make_selector(
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
-        estimator = self._penalised(
-            penalty, alpha=alpha, gamma=gamma, rank=rank, standardize=standardize,
-            adaptive=adaptive, l1_ratio=l1_ratio,
-        )  # fmt: skip
-        candidates = estimator.solve(problem, selector)
-        is_named = len(candidates.path.rank) == 1 and not (alpha is None and rank is None)
+        candidates = self._penalised(penalty, options).solve(problem, selector)
+        is_named = len(candidates.path.rank) == 1 and {"alpha", "rank"} & {*changed(options)}
         return self._select(candidates, selector, 0 if is_named else None)
 
     @shows_progress
@@ -357,6 +350,7 @@ class RRR(Model):
         return RRRResults(fit, design, self._origin, self)
 
     @shows_progress
+    @takes_penalty_options
     def fit_cv(
         self,
         *,
@@ -364,16 +358,11 @@ class RRR(Model):
         groups: Any = None,
         rule: str = "min",
         penalty: Any = None,
-        alpha: Any = None,
-        gamma: float = 2,
-        rank: int | None = None,
-        standardize: bool | None = None,
-        adaptive: bool = False,
-        l1_ratio: float = 1.0,
         min_rank: int = 0,
         max_rank: int | None = None,
         rng: Any = None,
         progress: bool = True,
+        **options: Unpack[PenaltyOptions],
     ) -> RRRResults:
         """Choose the rank, or a penalty's strength, by cross-validation.
 
@@ -402,18 +391,11 @@ class RRR(Model):
         problem, labels = self._problem, self._design.labels
         rule = check_choice("rule", rule, RULES)
         selector = make_selector(problem, min_rank=min_rank, max_rank=max_rank)
-        if penalty is None and (alpha is not None or rank is not None or gamma != 2):
-            raise ValueError("alpha, gamma and rank need a penalty. To fix the rank, use fit().")
-        if penalty is None and (standardize is not None or adaptive or l1_ratio != 1):
-            raise ValueError("standardize, adaptive and l1_ratio need a penalty.")
-        estimator = (
-            all_ranks(problem)
-            if penalty is None
-            else self._penalised(
-                penalty, alpha=alpha, gamma=gamma, rank=rank, standardize=standardize,
-                adaptive=adaptive, l1_ratio=l1_ratio,
+        if penalty is None and (asked := changed(options)):
+            raise ValueError(
+                f"Options such as {asked[0]} need a penalty. To fix the rank, use fit()."
             )
-        )  # fmt: skip
+        estimator = all_ranks(problem) if penalty is None else self._penalised(penalty, options)
         divided = make_folds(self._design, self._origin, self.nobs, folds, groups, rng)
         with naming_columns(labels):
             candidates = estimator.solve(problem, selector)
@@ -426,9 +408,8 @@ class RRR(Model):
         total = total_over(self._design, 'criterion="loo"')
         return self._results(select_with_rows(self._problem, candidates, selector, total, position))
 
-    def _penalised(self, penalty: Any, **options: Any) -> Estimator:
-        groups = self._design.labels.group_numbers()
-        return make_penalised(self._problem, penalty, {**options, "groups": groups})
+    def _penalised(self, penalty: Any, options: Mapping[str, Any]) -> Estimator:
+        return make_penalised(self._problem, penalty, options, self._design.labels.group_numbers())
 
     def _results(self, fit: LinearFit) -> RRRResults:
         return RRRResults(warn_unless_converged(fit), self._design, self._origin, self)

@@ -36,7 +36,7 @@ class Nuclear(PenalizedEstimator):
                 'With penalty="nuclear", alpha sets the rank. To narrow the choice of alpha, give '
                 'min_rank and max_rank; for a penalty at a given rank, use "ridge" or "soft".'
             )
-        return cls(tuning.alphas, tuning.standardize is not False)
+        return cls(tuning.alphas, tuning.options["standardize"] is not False)
 
     def search(self, problem: Problem, selector: Selector) -> tuple[Self, list[Solved]]:
         if self.alphas is not None:

@@ -44,9 +44,7 @@ class Sparse(PenalizedEstimator):
             alphas=tuning.alphas,
             limits=None if tuning.rank is None else np.array([tuning.rank]),
             groups=singles if tuning.groups is None else tuning.groups,
-            standardize=tuning.standardize is not False,
-            l1_ratio=tuning.l1_ratio or 1.0,
-            adaptive=bool(tuning.adaptive),
+            **{**tuning.options, "standardize": tuning.options["standardize"] is not False},
         )
 
     @property

@@ -49,14 +49,11 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     family = family_by_response(family, matrices$endog, model$factor_responses),
     row.names = attr(frame, "row.names"),
     terms = describe_terms(frame, term_of_column[term_of_column > model$n_controls]),
-    fit = without_null(list(
-      rank = rank, criterion = criterion, df_method = df_method, min_rank = min_rank,
-      max_rank = max_rank, scale = scale, max_df_fraction = max_df_fraction, penalty = penalty,
-      alpha = alpha, gamma = gamma, standardize = standardize, adaptive = adaptive,
-      l1_ratio = l1_ratio, robust = if (robust) TRUE, trim = trim, rule = rule, groups = as_codes(groups),
+    fit = without_null(c(mget(plain_options), list(
+      robust = if (robust) TRUE, groups = as_codes(groups),
       folds = if (length(folds) > 1) as_codes(frame[["(folds)"]]) else folds,
       rng = if (cross_validates) next_seed()
-    ))
+    )))
   ))
   if (nrow(fit$coefficients) != ncol(design)) {
     fail("A column of ones repeats the intercept: leave it out of the formula.")
@@ -90,3 +87,6 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   fit$call <- call
   fit
 }
+
+# The arguments that go to Python as they are: those that default to NULL, but for these.
+plain_options <- setdiff(names(Filter(is.null, formals(rrstats))), c("contrasts", "family", "folds"))

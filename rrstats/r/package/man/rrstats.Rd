@@ -17,7 +17,9 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{formula}{Such as \code{cbind(y1, y2) ~ x + Condition(z)}. The intercept and the terms in
   \code{Condition()} stay outside the rank constraint. Unlike in \code{lm}, \code{y1 + y2} on the
   left is two responses. Tables whose row names are in different orders are an error.}
-\item{data, subset, weights, na.action, contrasts}{As for \code{\link[stats]{lm}}.}
+\item{data, subset, weights, na.action, contrasts}{As for \code{\link[stats]{lm}}. With a family the
+  weights are those of \code{\link[stats]{glm}}: numbers of repeated rows, or the trials of
+  proportions. Their scale then matters.}
 \item{rank}{The rank. By default it is chosen.}
 \item{criterion}{\code{"gcv"} (the default), \code{"cp"}, \code{"aic"}, \code{"bic"},
   \code{"bicp"}, \code{"gic"}, \code{"rsc"}, or \code{"loo"} for the leave-one-out error. With

@@ -51,3 +51,9 @@ test_that("families that there are not are refused by name", {
   expect_error(rrstats(carb + am ~ wt, cars, family = list(carb = poisson)), "one for each response")
   expect_error(rrstats(factor(am) ~ wt, cars, family = poisson), "is a factor")
 })
+
+test_that("proportions weighted by their totals have glm's AIC", {
+  data <- transform(esoph, total = ncases + ncontrols)
+  fit <- rrstats(I(ncases / total) ~ agegp, data, weights = total, family = binomial, rank = 1)
+  expect_equal(AIC(fit), AIC(glm(ncases / total ~ agegp, binomial, data, total, control = precisely)))
+})
