@@ -10,6 +10,8 @@ import rrstats
 from tests.helpers import ELNINO_FORMULA
 
 matplotlib.use("agg")
+# The matrices are small, so the test processes that inherit this use the cores better than threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
