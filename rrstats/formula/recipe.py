@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import FormulaError, listing, warn_user
+from .._errors import FormulaError, check_number, listing, warn_user
 from ..design.design import Array, Design, HeldRows, Labels, Recipe, Rows, refuse_infinite
 from ..design.missing import (
     Gaps,
@@ -22,7 +22,7 @@ from ..design.table import Table
 from ..design.values import as_pandas, is_logical, is_rows
 from .grouping import widths_from_names, with_terms
 from .level_rows import remember_level_rows
-from .limits import SizeLimit
+from .limits import SizeLimit, default_max_memory
 from .memory import Memory
 from .model_frame import ModelFrame
 from .namespace import mentioned
@@ -51,7 +51,7 @@ class Request:
 
     @classmethod
     def parse(
-        cls, formula: str, subset: Any, weights: Any, missing: str, max_memory: float,
+        cls, formula: str, subset: Any, weights: Any, missing: str, max_memory: float | None,
         context: Mapping[str, Any],
     ) -> "Request":  # fmt: skip
         if not isinstance(formula, str):
@@ -65,7 +65,9 @@ class Request:
         ]
         relevant = mentioned([left, right, *conditions], context)
         subset, weights = as_pandas(subset), as_pandas(weights)
-        return cls(formula, left, right, subset, weights, missing, max_memory, relevant, conditions)
+        limit = default_max_memory() if max_memory is None else max_memory
+        limit = check_number("max_memory", limit, 0)
+        return cls(formula, left, right, subset, weights, missing, limit, relevant, conditions)
 
 
 @dataclass(frozen=True)

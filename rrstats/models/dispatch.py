@@ -4,7 +4,7 @@ import collections
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, overload
+from typing import Any, TypeAlias
 
 from .._errors import check_flag
 from ..storage.saved_model import kind_of
@@ -13,17 +13,11 @@ from .generalized.results import GeneralizedRRRResults
 from .linear.model import RRR
 from .linear.results import RRRResults
 
-
-@overload
-def fit_by_options(model: RRR, options: Mapping[str, Any]) -> RRRResults: ...
+AnyResults: TypeAlias = RRRResults | GeneralizedRRRResults
 
 
-@overload
-def fit_by_options(model: GeneralizedRRR, options: Mapping[str, Any]) -> GeneralizedRRRResults: ...
-
-
-def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> Any:
-    method: Callable[..., Any]
+def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> AnyResults:
+    method: Callable[..., AnyResults]
     options = dict(options)
     if check_flag("robust", options.pop("robust", "trim" in options)):
         if isinstance(model, GeneralizedRRR):
@@ -48,7 +42,7 @@ def _is_option_of(model: GeneralizedRRR, name: str) -> bool:
     return any(name in inspect.signature(method).parameters for method in methods)
 
 
-def load_results(path: str | os.PathLike[str]) -> RRRResults | GeneralizedRRRResults:
+def load_results(path: str | os.PathLike[str]) -> AnyResults:
     """A saved model of either kind."""
     is_generalized = kind_of(path) == GeneralizedRRRResults._format.results
     return GeneralizedRRRResults.load(path) if is_generalized else RRRResults.load(path)

@@ -1,13 +1,31 @@
 """What every model shares."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable
 
 from .._errors import ExplainsMembers
+from ..core.reduction import Reduction
 from ..design.design import Design
 
 
-class Model(ExplainsMembers):
+class Model(ABC, ExplainsMembers):
     _design: Design
+
+    @property
+    @abstractmethod
+    def _reduction(self) -> Reduction: ...
+
+    def __repr__(self) -> str:
+        labels = self._design.labels
+        return (
+            f"<{type(self).__name__}: {self.nobs} rows, {len(labels.responses)} responses, "
+            f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
+        )
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that count: in the subset, with responses, and of non-zero weight."""
+        return self._reduction.nobs
 
     @property
     def formula(self) -> str | None:

@@ -1,6 +1,5 @@
 """Put a generalised fit into the terms of a report."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,9 +11,9 @@ from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
-from .describe import how_chosen
+from .describe import describe_any
 from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, spans
-from .path_tables import path_table, selection_table
+from .path_tables import path_table
 from .report import CRITERION_TITLES, Measure, Report
 
 _REMEDY = (
@@ -50,26 +49,18 @@ def generalized_path_table(fit: GeneralizedFit) -> pd.DataFrame:
 
 
 def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Report:
-    criterion, selected_by, best = how_chosen(fit)
-    families = Counter(fit.families.names)
-    return Report(
-        labels=labels,
-        nobs=fit.nobs,
+    return describe_any(
+        fit,
+        labels,
         design_rank=fit.likelihoods.design_rank,
-        df_resid=fit.df_resid,
         metric="identity",
         penalty=_penalty(fit),
-        selected_by=selected_by,
-        criterion=criterion,
         path=generalized_path_table(fit),
-        position=fit.position,
-        best_positions=best,
-        selection=selection_table(fit),
         singular_values=np.zeros(0),
         shrunken_values=None,
         params=params,
         notes=[*_on_responses(fit, labels), *_on_search(fit, labels)],
-        family=fit.families.names[0] if len(families) == 1 else "mixed",
+        family=fit.families.names[0] if len(set(fit.families.names)) == 1 else "mixed",
         measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..._errors import (
     check_choice,
     check_flag,
-    check_number,
     explains_keywords,
     in_place_of,
     warn_user,
@@ -22,11 +21,11 @@ from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
 from ...core.generalized.observations import translate
 from ...core.generalized.search import Grid, Search
+from ...core.reduction import Reduction
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
 from ...design.missing import MISSING_CELL_ACTIONS
 from ...design.origin import Origin
-from ...formula.limits import default_max_memory
 from ...formula.recipe import Request, design_from_formula, evaluate_option
 from ...formula.scope import caller_namespace
 from ...report.generalized import warnings_on
@@ -158,15 +157,8 @@ class GeneralizedRRR(Model):
         """
         refuse_dask(data, subset, weights, trials)
         context = caller_namespace(2) if context is None else context  # past explains_keywords
-        limit = default_max_memory() if max_memory is None else max_memory
-        request = Request.parse(
-            formula,
-            subset,
-            weights,
-            check_choice("missing", missing, MISSING_CELL_ACTIONS),
-            check_number("max_memory", limit, 0),
-            context,
-        )
+        missing = check_choice("missing", missing, MISSING_CELL_ACTIONS)
+        request = Request.parse(formula, subset, weights, missing, max_memory, context)
         design, origin = design_from_formula(replace(request, factor_responses=True), data)
         if isinstance(trials, str) and origin.table is not None:
             trials = evaluate_option("trials", trials, origin.table, context)
@@ -201,18 +193,13 @@ class GeneralizedRRR(Model):
         with naming_columns(labels):
             self._translation = translate(self._observations)
 
-    def __repr__(self) -> str:
-        labels = self._design.labels
-        families = ", ".join(dict.fromkeys(self._observations.families.names))
-        return (
-            f"<GeneralizedRRR: {families}; {self.nobs} rows, {len(labels.responses)} responses, "
-            f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
-        )
-
     @property
-    def nobs(self) -> int:
-        """The number of rows that count: in the subset, of non-zero weight, with a response."""
-        return self._translation.reduction.nobs
+    def _reduction(self) -> Reduction:
+        return self._translation.reduction
+
+    def __repr__(self) -> str:
+        families = ", ".join(dict.fromkeys(self._observations.families.names))
+        return super().__repr__().replace(": ", f": {families}; ", 1)
 
     @shows_progress
     def fit(

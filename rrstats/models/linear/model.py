@@ -3,20 +3,19 @@
 from collections.abc import Mapping
 from typing import Any, Self, Unpack
 
-from ..._errors import check_choice, check_flag, check_number, explains_keywords
+from ..._errors import check_choice, check_flag, explains_keywords
 from ..._glue import is_dask, naming_columns, sample_of, total_over, training_sample
 from ...core.compression import Compressed, compress
 from ...core.criteria import Selector
 from ...core.estimator import Candidates, Estimator
 from ...core.linear_fit import LinearFit
 from ...core.problem import Problem, pose
-from ...core.reduction import reduce
+from ...core.reduction import Reduction, reduce
 from ...core.spectral.rank import all_ranks
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
 from ...design.missing import MISSING_ACTIONS
 from ...design.origin import Origin
-from ...formula.limits import default_max_memory
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
 from ...selection.cross_validation import RULES, cross_validate
@@ -137,16 +136,9 @@ class RRR(Model):
         >>> model.fit().params.shape
         (4, 3)
         """
-        request = Request.parse(
-            formula,
-            subset,
-            weights,
-            check_choice("missing", missing, MISSING_ACTIONS),
-            default_max_memory()
-            if max_memory is None
-            else check_number("max_memory", max_memory, 0),
-            caller_namespace(2) if context is None else context,  # past explains_keywords
-        )
+        context = caller_namespace(2) if context is None else context  # past explains_keywords
+        missing = check_choice("missing", missing, MISSING_ACTIONS)
+        request = Request.parse(formula, subset, weights, missing, max_memory, context)
         model = cls.__new__(cls)
         if is_dask(data):
             from ...distributed.rows import compress_formula
@@ -176,17 +168,9 @@ class RRR(Model):
             chosen_metric = make_metric(metric, reduction, design.labels.responses)
         self._problem = pose(reduction, chosen_metric)
 
-    def __repr__(self) -> str:
-        labels = self._design.labels
-        return (
-            f"<RRR: {self.nobs} rows, {len(labels.responses)} responses, "
-            f"{len(labels.predictors)} predictors, {len(labels.controls)} controls>"
-        )
-
     @property
-    def nobs(self) -> int:
-        """The number of rows that count: complete, in the subset and of non-zero weight."""
-        return self._problem.reduction.nobs
+    def _reduction(self) -> Reduction:
+        return self._problem.reduction
 
     @shows_progress
     def fit(

@@ -16,7 +16,6 @@ from ...design.missing import MISSING_ACTIONS, common_index
 from ...design.origin import Origin
 from ...design.table import Table
 from ...design.values import as_pandas, is_rows, matrix_of
-from ...formula.limits import default_max_memory
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
 from ...inference.partition import partition
@@ -140,7 +139,7 @@ class _Reader:
         if data is None:
             raise ValueError("varpart() needs data= to find the columns that its formulas name.")
         context = {**self.context, _NO_RESPONSE: np.zeros(len(Table(data)))}
-        request = Request.parse(formula, None, weights, self.missing, default_max_memory(), context)
+        request = Request.parse(formula, None, weights, self.missing, None, context)
         design, origin = design_from_formula(request, data)
         return design.source.rows("varpart()"), design.labels, origin
 
