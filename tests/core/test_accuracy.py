@@ -1,5 +1,7 @@
 """Every route of the reduction, against exact arithmetic."""
 
+import decimal
+
 import mpmath
 import numpy as np
 import pandas as pd
@@ -11,24 +13,33 @@ from rrstats.core import triangle
 from tests.benchmarks.timing import peak_bytes
 from tests.helpers import close, draw, textbook_fit
 
+as_decimal = np.frompyfunc(decimal.Decimal, 1, 1)
+
 
 def exact_least_squares(Y, X):
     """Slopes, singular values and SSE, computed to 60 digits from the same doubles."""
-    with mpmath.workdps(60):
-        n = len(X)
-        ones = mpmath.ones(n, 1)
-        Y, X = (M - ones * (ones.T * M) / n for M in map(mpmath.matrix, (Y.tolist(), X.tolist())))
-        if X.cols < n:
-            B = mpmath.inverse(X.T * X) * (X.T * Y)
+    # Decimal does the long sums, at which mpmath is slow, and mpmath the small square matrices.
+    with decimal.localcontext(prec=60), mpmath.workdps(60):
+        Y, X = (M - M.mean(axis=0) for M in map(as_decimal, (Y, X)))
+        if X.shape[1] < len(X):
+            B = exact_inverse(X.T @ X) @ (X.T @ Y)
         else:
-            B = X.T * (mpmath.inverse(X * X.T + ones * ones.T) * Y)
-        fitted = X * B
-        values = mpmath.eigsy(fitted.T * fitted, eigvals_only=True)
+            B = X.T @ (exact_inverse(X @ X.T + 1) @ Y)
+        fitted = X @ B
+        values = mpmath.eigsy(as_mpmath(fitted.T @ fitted), eigvals_only=True)
         return (
-            np.array(B.tolist(), dtype=float),
+            B.astype(float),
             sorted((float(mpmath.sqrt(abs(value))) for value in values), reverse=True),
-            float(mpmath.mnorm(Y - fitted, "f") ** 2),
+            float(((Y - fitted) ** 2).sum()),
         )
+
+
+def as_mpmath(matrix):
+    return mpmath.matrix(matrix.astype(str).tolist())
+
+
+def exact_inverse(matrix):
+    return as_decimal(np.array(mpmath.inverse(as_mpmath(matrix)).tolist(), dtype=str))
 
 
 def conditioned(n, p, condition, rng):
