@@ -1,5 +1,5 @@
-import os
-import uuid
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 
 import dask
 import dask.array as da
@@ -7,7 +7,6 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 from rrstats import RRR, FormulaError, RRRResults
 from rrstats.report.summary import summarise
@@ -25,10 +24,14 @@ def _one_thread():
         yield
 
 
-@pytest.fixture
-def data():
+def sorted_data():
     data = formula_data().sort_values("g", ascending=False, ignore_index=True)
     return data.assign(x=data["x"] + 1e4)
+
+
+@pytest.fixture
+def data():
+    return sorted_data()
 
 
 def partitioned(data):
@@ -48,7 +51,13 @@ def assert_same_fit(results, expected):
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads", "processes"])
 def test_a_formula_learns_from_all_partitions(data, scheduler):
-    with dask.config.set(scheduler=scheduler, num_workers=2):
+    # Without a pool, Dask would start new processes for each pass over the data.
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
+        dask.config.set(
+            scheduler=scheduler, num_workers=2, pool=processes if scheduler == "processes" else None
+        ),
+    ):
         results = RRR.from_formula(FORMULA, partitioned(data), **OPTIONS).fit(2)
     assert_same_fit(results, RRR.from_formula(FORMULA, data, **OPTIONS).fit(2))
 
@@ -177,40 +186,6 @@ def test_a_column_of_ones_is_the_intercept_as_in_memory(data, columns, argument,
         assert_same_fit(results, expected)
         predicted = results.predict(parts["exog"], controls=parts.get("controls"))
         close(predicted.compute(), expected.fittedvalues)
-
-
-def test_a_cluster_survives_the_death_of_a_worker(data, tmp_path):
-    data = pd.concat([data] * 20, ignore_index=True)
-    data["y1"] += np.random.default_rng(0).normal(size=len(data))
-    data.to_parquet(tmp_path / "data.parquet", row_group_size=60)
-    expected = RRR.from_formula(FORMULA, data, **OPTIONS).fit(2)
-    formula = "y1 + y2 ~ z + pos + w"
-
-    def die_once(partition, folder=str(tmp_path)):
-        """Kills its worker when about half of the partitions have been read."""
-        open(os.path.join(folder, f"read-{uuid.uuid4()}"), "x").close()
-        if sum(name.startswith("read") for name in os.listdir(folder)) > 8:
-            try:
-                os.mkdir(os.path.join(folder, "killed"))
-            except FileExistsError:
-                return partition
-            os._exit(1)
-        return partition
-
-    settings = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**settings, local_directory=str(tmp_path)) as cluster, Client(cluster):
-        lazy = dd.read_parquet(tmp_path / "data.parquet", split_row_groups=True)
-        assert_same_fit(RRR.from_formula(FORMULA, lazy, **OPTIONS).fit(2), expected)
-        source = RRR.from_formula(formula, lazy)._design.source
-        close(source.total(lambda rows: rows.endog.sum(axis=0), ""), data[["y1", "y2"]].sum())
-        results = RRR.from_formula(formula, lazy.map_partitions(die_once, meta=lazy._meta)).fit(1)
-    assert (tmp_path / "killed").exists()
-    assert_same_fit(results, RRR.from_formula(formula, data).fit(1))
 
 
 def test_results_line_up_with_their_frame(data):

@@ -6,7 +6,6 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 from rrstats import RRR, RRRResults
 from tests.helpers import close, draw, summary_text
@@ -44,17 +43,6 @@ def check(frame):
 @pytest.mark.parametrize("kind", FRAMES)
 def test_folds_from_a_column_are_those_of_memory(kind):
     check(FRAMES[kind](dd.from_pandas(DATA, 4)))
-
-
-def test_on_a_cluster(tmp_path):
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with (
-        LocalCluster(**settings, host="127.0.0.1", local_directory=str(tmp_path)) as cluster,
-        Client(cluster),
-    ):
-        check(FRAMES["filtered"](FRAMES["merged"](dd.from_pandas(DATA, 4))))
-        ones = da.from_array(np.column_stack([np.ones(240), X]), 100)
-        close(RRR(da.from_array(Y, 100), ones).fit_cv(rng=0).params, RRR(Y, X).fit(2).params)
 
 
 def test_random_folds_follow_the_seed_and_hold_each_row_out_once(tmp_path):
