@@ -57,7 +57,8 @@ def test_pvalues_equal_those_of_refitting(p, q, k, weighted, metric):
         return np.array([model.eigenvalues.sum(), model.eigenvalues[1]]) / residual
 
     orders = next(Permuter(49, np.zeros(16, int), np.random.default_rng(1)).batches(49))
-    beaten = sum(statistics(adjusted[order]) >= statistics(X) for order in orders)
+    observed = statistics(X)
+    beaten = sum(statistics(adjusted[order]) >= observed for order in orders)
     results = RRR(Y, X, controls=Z, weights=weights, metric=metric).fit()
     found = [results.anova(by, n_permutations=49, rng=1)["pvalue"].iloc[0] for by in (None, "axis")]
     close(found, (1 + beaten) / 50)

@@ -5,7 +5,7 @@ import pytest
 
 import rrstats
 from rrstats import RRR
-from tests.helpers import close, divergence, draw, summary_text, textbook_fit
+from tests.helpers import close, divergence, draw, jacobian, summary_text, textbook_fit
 
 SMOOTH = (
     lambda d, alpha: d**2 / (d**2 + alpha),
@@ -43,22 +43,22 @@ KINDS = ["tall", "wide", "many responses", "deficient", "controls and weights", 
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "residual metric"])
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-def test_df_is_the_divergence_and_ssr_is_that_of_the_residuals(kind, estimator):
+def test_df_is_the_divergence_and_ssr_is_that_of_the_residuals(kind):
     Y, X, options = design(kind)
     values = RRR(Y, X, **options).fit(0).singular_values.to_numpy()
 
-    def fit(responses):
-        return ESTIMATORS[estimator](RRR(responses, X, **options), values)
+    def fits(responses):
+        model = RRR(responses, X, **options)
+        return [fit(model, values) for fit in ESTIMATORS.values()]
 
-    results = fit(Y)
-    assert results.df_model == pytest.approx(divergence(lambda Y: fit(Y).fittedvalues, Y), rel=1e-6)
-    if kind != "residual metric":
-        errors = (
-            results.resid.to_numpy() * np.sqrt(options.get("weights", np.ones(len(Y))))[:, None]
-        )
-        G = options.get("metric", np.eye(Y.shape[1]))
-        assert results.ssr == pytest.approx(np.trace(errors @ G @ errors.T), rel=1e-10)
+    derivatives = jacobian(lambda Y: np.array([fit.fittedvalues for fit in fits(Y)]), Y)
+    for name, results, df in zip(ESTIMATORS, fits(Y), np.einsum("ijeij", derivatives), strict=True):
+        assert results.df_model == pytest.approx(df, rel=1e-6), name
+        if kind != "residual metric":
+            weights = options.get("weights", np.ones(len(Y)))
+            errors = results.resid.to_numpy() * np.sqrt(weights)[:, None]
+            G = options.get("metric", np.eye(Y.shape[1]))
+            assert results.ssr == pytest.approx(np.trace(errors @ G @ errors.T), rel=1e-10), name
 
 
 @pytest.mark.parametrize("kind", KINDS)
