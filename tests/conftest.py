@@ -1,3 +1,5 @@
+import functools
+import gc
 import os
 import shutil
 import subprocess
@@ -12,6 +14,17 @@ from tests.helpers import ELNINO_FORMULA
 matplotlib.use("agg")
 # The matrices are small, so the test processes that inherit this use the cores better than threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# By default, looking for cycles takes a twentieth of the run.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests use R. They go first, so that no worker waits for one at the end."""
+    items.sort(key=lambda item: "run_r" not in item.fixturenames)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that collecting garbage skips the modules and the tests
 
 
 @pytest.fixture
@@ -38,8 +51,7 @@ def run_r():
     """Run R code in a folder. With RRSTATS_REQUIRE_R set, a missing R fails instead of skipping."""
 
     def run(code, folder, packages=(), **environment):
-        probe = "".join(f"loadNamespace('{name}');" for name in ("stats", *packages))
-        if not shutil.which("Rscript") or _rscript(probe, folder, {}).returncode:
+        if not shutil.which("Rscript") or not _r_packages() >= {"stats", *packages}:
             lacking = pytest.fail if os.environ.get("RRSTATS_REQUIRE_R") else pytest.skip
             lacking(f"needs R {' and '.join(packages)}")
         done = _rscript(code, folder, environment)
@@ -47,6 +59,12 @@ def run_r():
         return done.stdout
 
     return run
+
+
+@functools.cache
+def _r_packages():
+    command = ["Rscript", "-e", "cat(.packages(all.available = TRUE))"]
+    return set(subprocess.run(command, capture_output=True, text=True, check=False).stdout.split())
 
 
 def _rscript(code, folder, environment):
