@@ -271,14 +271,20 @@ def assert_no_nan(value):
         assert not np.any(pd.isna(computed(value)))
 
 
-@pytest.mark.parametrize("member", [name for name in dir(RRRResults) if not name.startswith("_")])
 @pytest.mark.parametrize("model", MODELS)
-def test_an_answer_or_a_clear_error(model, member, tmp_path):
+def test_an_answer_or_a_clear_error(model, tmp_path):
+    for member in dir(RRRResults):
+        if not member.startswith("_"):
+            print(member)  # so that a failure's output ends with its member
+            check_member(model, member, tmp_path / member)
+
+
+def check_member(model, member, path):
     results, data = build(model)
 
     def use():
         if member in USES:
-            return USES[member](results, data, tmp_path / "file")
+            return USES[member](results, data, path)
         value = getattr(results, member)
         return value() if callable(value) else value
 
