@@ -14,6 +14,8 @@ from tests.helpers import ELNINO_FORMULA
 matplotlib.use("agg")
 # The matrices are small, so the test processes that inherit this use the cores better than threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# R would spend longer compiling the scripts than running them.
+os.environ.setdefault("R_ENABLE_JIT", "0")
 # By default, looking for cycles takes a twentieth of the run.
 gc.set_threshold(50_000)
 

@@ -39,7 +39,8 @@ def test_the_first_r_package_works_with_this_python(run_r, tmp_path):
         pytest.skip("needs the repository's history")
     code = """
     untar("old.tar", exdir = "rrstats"); dir.create("library")
-    install.packages("rrstats", "library", repos = NULL, type = "source", quiet = TRUE)
+    install.packages("rrstats", "library", repos = NULL, type = "source", quiet = TRUE,
+                     INSTALL_opts = "--no-byte-compile")
     library(rrstats, lib.loc = "library")
     testthat::test_dir("rrstats/tests/testthat", stop_on_failure = TRUE, reporter = "check")
     """

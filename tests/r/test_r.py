@@ -155,7 +155,8 @@ def test_the_r_package_installs_and_passes_its_check(run_r, r_library, tmp_path)
     writeLines(sprintf("options(repos = c(CRAN = 'file://%s/repository'))", getwd()), "profile.R")
     Sys.setenv(R_PROFILE_USER = normalizePath("profile.R"))
     system2(file.path(R.home("bin"), "R"), "CMD build rrstats", stdout = FALSE)
-    system2(file.path(R.home("bin"), "R"), c("CMD check --no-manual", Sys.glob("rrstats_*.tar.gz")))
+    check <- "CMD check --no-manual --install-args=--no-byte-compile"
+    system2(file.path(R.home("bin"), "R"), c(check, Sys.glob("rrstats_*.tar.gz")))
     """
     output = run_r(code, folder, TMPDIR=str(folder), R_LIBS=str(r_library))
     assert output.startswith(f"{rrstats.__version__} 1 ")

@@ -55,7 +55,8 @@ def test_fits_of_the_first_release_give_what_they_gave(in_r, source_of, run_r, t
     source_of(FIRST_RELEASE)
     install = """
     dir.create("old-library")
-    install.packages("old/rrstats/r", "old-library", repos = NULL, type = "source", quiet = TRUE)
+    install.packages("old/rrstats/r", "old-library", repos = NULL, type = "source", quiet = TRUE,
+                     INSTALL_opts = "--no-byte-compile")
     """
     run_r(install, tmp_path)
     answers = """
