@@ -7,13 +7,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .compression import Total
+from .compression import Sample, Total
 from .criteria import Selector
 from .fit import LeaveOneOut
 from .linalg import Array, column_squares
 from .path import Path
 from .problem import Problem
 from .solution import Solution
+
+
+class NoFormula(ValueError):
+    """Leave-one-out must give way to folds. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Candidates:
     estimator: "Estimator"  # offers just these candidates, whatever rows it is given
     path: Path
     solution: Callable[[int], Solution]
+    loo: LeaveOneOut | None = None  # if the search has found it on its way
 
 
 @dataclass(frozen=True)
@@ -91,12 +96,19 @@ class Estimator(ABC):
             f"model again, with rank={rank}."
         )
 
-    def leave_one_out(self, problem: Problem, total: Total) -> LeaveOneOut:
-        raise ValueError(no_loo_message(self.name))
+    def leave_one_out(
+        self, problem: Problem, total: Total, position: int | None = None
+    ) -> LeaveOneOut:
+        """Given a position, it may leave the other candidates out."""
+        raise NoFormula(f"it has no formula for a {self.name} fit")
 
-    def leaves_out_quickly(self, problem: Problem) -> bool:
-        """Whether `leave_one_out` answers, or refuses, soon enough to be called unasked."""
-        return True
+    def loo_work(self, problem: Problem, path: Path, position: int) -> float:
+        """About how many multiplications that takes for one candidate, or its folds do."""
+        return 0.0
+
+    def solve_by_loo(self, problem: Problem, selector: Selector, sample: Sample) -> Candidates:
+        """For rows in memory, which a search may use to decide where to stop."""
+        return self.solve(problem, selector)
 
     def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, Array | None]:
         """Every candidate's squared error on rows that `problem` lacks, and if it converged."""
@@ -113,7 +125,3 @@ class Estimator(ABC):
         rank_is_free = len(np.unique(ranks[places == places[position]])) > 1
         for at in np.flatnonzero((ranks == ranks[position]) | (not rank_is_free)).tolist():
             yield float(places[at]), candidates.solution(at)
-
-
-def no_loo_message(name: str) -> str:
-    return f'The leave-one-out error has no formula for a {name} fit. Use fit_cv(penalty="{name}").'

@@ -1,7 +1,7 @@
 """What every estimator supplies: coefficients, factors, the path, the choice and its notes."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +12,10 @@ from .path import Path
 
 # Positions of the training rows, where None means all others, and of the test rows.
 Splits: TypeAlias = list[tuple[Array | None, Array]]
+
+# Multiplications that take a few seconds. Rules count work, and never read a clock, so that a fit
+# and its summary are the same on every machine.
+QUICK_WORK = 3e10
 
 LIKELIHOOD_CRITERIA = ("aic", "bic", "hqic", "aicc")
 
@@ -50,11 +54,12 @@ class Validation:
 
 @dataclass(frozen=True)
 class LeaveOneOut:
-    """Mean squared errors per entry; infinite for a cut between tied values."""
+    """Mean errors per entry: infinite where the formula breaks down, NaN where none was asked."""
 
     error: Array  # of each candidate
     null_error: float  # of the intercept and controls alone
     n_determined: int  # rows that the controls alone fit, and that therefore have no such error
+    n_folds: int = 0  # if the errors come from folds instead
 
     def eligible(self, path: Path, selector: Selector) -> Array:
         eligible: Array = selector.in_range(path) & np.isfinite(self.error + path.df_exact)
@@ -63,8 +68,24 @@ class LeaveOneOut:
     def best(self, path: Path, selector: Selector) -> int | None:
         return path.lowest(self.error, self.eligible(path, selector))
 
+    def placed(self, position: int, count: int) -> "LeaveOneOut":
+        """The error of one candidate, among so many."""
+        return replace(self, error=np.where(np.arange(count) == position, self.error[0], np.nan))
+
     def rsquared(self, position: int) -> float:
         return float(share(self.null_error - self.error[position], self.null_error))
+
+
+@dataclass(frozen=True)
+class Contender:
+    """The best fit of one estimator that `fit_auto` considered."""
+
+    name: str
+    rank: int | None = None
+    alpha: float = np.nan
+    error: float = np.nan  # NaN if it was left out
+    call: str = ""  # that fits it again; or else why it was left out
+    chosen: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,6 +97,7 @@ class Choice:
     searched: bool = False  # False if the user named the candidate
     validation: Validation | None = None
     loo: LeaveOneOut | None = None  # held if it was the criterion, and in a saved model
+    contenders: tuple[Contender, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -125,6 +147,16 @@ class Fit(ABC):
     @property
     @abstractmethod
     def max_rank(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def leaves_out_quickly(self) -> bool:
+        """Whether the leave-one-out error comes soon enough to be computed unasked."""
+
+    @property
+    @abstractmethod
+    def explained(self) -> float:
+        """The share of the loss of rank 0 that the fit removes, on its own rows."""
 
     @property
     def estimates(self) -> Array:
@@ -181,6 +213,13 @@ class Fit(ABC):
     def loo_criterion(self) -> LeaveOneOut | None:
         """The leave-one-out errors, if they are the fit's criterion."""
         return self.choice.loo if self.selector.criterion == "loo" else None
+
+    @property
+    def held_out_errors(self) -> Array:
+        """Of each candidate, for a fit that was chosen by folds or by leave-one-out."""
+        judged = self.validation or self.loo_criterion
+        assert judged is not None
+        return judged.error
 
     @property
     def rank(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .criteria import CRITERIA, Selector
 from .estimator import Candidates, Estimator
-from .fit import Choice, Factors, Fit, factor_signs
+from .fit import QUICK_WORK, Choice, Factors, Fit, factor_signs
 from .linalg import Array, column_squares, row_squares, share, triangular_root
 from .metric import Metric
 from .path import Path
@@ -71,6 +71,14 @@ class LinearFit(Fit):
     @property
     def is_shrunken(self) -> bool:
         return self.estimator.shrinks(self.alpha)
+
+    @property
+    def leaves_out_quickly(self) -> bool:
+        return self.estimator.loo_work(self.problem, self.path, self.position) <= QUICK_WORK
+
+    @property
+    def explained(self) -> float:
+        return float(self.rsquared_path[self.position])
 
     @property
     def rsquared_path(self) -> Array:
@@ -152,7 +160,7 @@ class LinearFit(Fit):
         same_alpha = True if path.alpha is None else path.alpha == self.alpha
         on_path = np.flatnonzero((path.rank == rank) & same_alpha)
         if len(on_path):
-            choice = replace(self.choice, position=int(on_path[0]), searched=False)
+            choice = replace(self.choice, position=int(on_path[0]), searched=False, contenders=())
             solution = self.estimator.solution(problem, choice.position)
             return LinearFit.of(problem, self.estimator, path, choice, solution)
         candidates = self.estimator.at_rank(self.position, rank).solve(problem, self.selector)

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 import pandas as pd
 
-from .._errors import check_integer, did_you_mean
+from .._errors import did_you_mean
 from .._glue import sample_of
 from ..core.compression import Compressed, compress, merge
 from ..design.design import Array, Design, Labels, Rows
 from ..formula.partitioned import PartitionedFormula
-from ..selection.splits import deal_groups
+from ..selection.splits import count_folds, deal_groups
 from .blocks import as_task
 from .rows import LazyRows, in_a_tree
 
@@ -25,13 +25,13 @@ def compress_folds(
 ) -> list[Compressed]:
     source, labels = cast(LazyRows, design.source), design.labels
     column = groups if groups is not None else folds if isinstance(folds, str) else None
-    if not np.isscalar(folds) or not (column is None or isinstance(column, str)):
+    if not (folds is None or np.isscalar(folds)) or not (column is None or isinstance(column, str)):
         raise ValueError(
             "On Dask, folds must be a number or a column's name, and groups a column's name."
         )
     divides: list[_Divide]
     if column is None:
-        count = check_integer("folds", folds, 2, nobs, ", the number of rows")
+        count = count_folds(folds, nobs, ", the number of rows")
         partitions, seed = source.blocks.delayed, int(rng.integers(2**63))
         divides = [
             partial(_at_random, source.to_rows, count, (seed, at)) for at in range(len(partitions))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,8 @@ from ..core.progress import steps
 from ..core.reduction import Reduction, reduce
 from ..design.design import Labels
 from ..selection.cross_validation import Folds, cross_validate
-from ..selection.leave_one_out import copies_as_weights, select_with_rows
+from ..selection.leave_one_out import TrainingRows, copies_as_weights, select_with_rows
+from ..selection.splits import fixed_splits
 from .alignment import LOADINGS, aligned_loadings
 from .uncertainty import by_response, tail_probability
 
@@ -176,9 +178,7 @@ def _refit(
         return select(problem, chosen, Selector(), position=0)
     candidates = fit.estimator.solve(problem, fit.selector)
     if fit.validation is None:
-        return select_with_rows(
-            problem, candidates, fit.selector, lambda sums: sums(copies_as_weights(sample, source))
-        )
+        return select_with_rows(problem, candidates, fit.selector, _distinct_rows(sample, source))
     assert fit.validation.splits is not None
     # Copies of a row stay in its fold, or they would be predicted from themselves.
     splits: Splits = [
@@ -188,6 +188,15 @@ def _refit(
     ]
     folds = Folds.of_rows(sample, splits)
     return cross_validate(folds, problem, candidates, fit.selector, fit.validation.rule)
+
+
+def _distinct_rows(sample: Sample, source: Array) -> TrainingRows:
+    distinct = partial(copies_as_weights, sample, source)
+    return TrainingRows(
+        lambda sums: sums(distinct()),
+        distinct,
+        lambda: Folds.of_rows(rows := distinct(), fixed_splits(rows.counted_rows)),
+    )
 
 
 def _rows(

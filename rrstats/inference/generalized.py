@@ -7,13 +7,14 @@ import numpy as np
 
 from ..core.generalized.assembly import restore
 from ..core.generalized.covariance import Covariance
-from ..core.generalized.curvature import leverages
 from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.implicit import is_large
+from ..core.generalized.leverage import leverages
 from ..core.generalized.observations import Observations, linear_predictor
 from ..core.linalg import Array, share
 from ..core.reduction import Reduction
 from ..design.design import Labels, Rows
-from .influence import Influence, over_slack
+from .influence import TOO_LARGE, Influence, over_slack
 from .prediction import fixed_columns
 from .uncertainty import SHRUNKEN, Uncertainty
 
@@ -78,14 +79,12 @@ class GeneralizedInfluence(Influence):
     """The one-step formulas of a GLM, with each cell's own leverage."""
 
     def __init__(self, fit: GeneralizedFit, data: Observations, rows: Rows, labels: Labels) -> None:
-        if fit.families.joint:
-            raise ValueError(
-                'family="multinomial" has no leverage by cell: the classes move together.'
-            )
         if not fit.converged:
             raise ValueError("The fit is not at the likelihood's maximum. Use a lower rank.")
         super().__init__(rows, labels)
         (translation, point), counted = restore(fit, data), data.counted_rows
+        if is_large(point):
+            raise ValueError(TOO_LARGE)
         self._leverage = leverage = np.zeros(data.endog.shape)
         leverage[counted] = translation.spread(leverages(point), 0.0)
         squares, df = np.nan_to_num(residuals(fit, data, "pearson")) ** 2, leverage.sum(axis=0)

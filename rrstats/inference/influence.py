@@ -5,19 +5,26 @@ O[k, l] = direct[k, l] C[k, l] + crossed[k, l] C[l, k]. For one entry of the res
 one, so each sum over O splits into a part for the row and a part for the response.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from .._errors import ExplainsMembers
+from ..core.iterative.leverage import by_entry
+from ..core.iterative.penalized import PenalizedEstimator
 from ..core.linalg import Array, row_squares, share
 from ..core.linear_fit import LinearFit
 from ..core.spectral.df import factor_quotients, squared_gaps
 from ..core.spectral.layers import Layers, layers_of
 from ..design.design import Labels, Rows
 from .prediction import residuals
+
+TOO_LARGE = (
+    "Influence needs the fit's Hessian, which is too large to store. Use a stronger penalty."
+)
 
 
 @dataclass(frozen=True)
@@ -115,35 +122,20 @@ def over_slack(numerators: Array, leverage: Array) -> Array:
 
 class LinearInfluence(Influence):
     def __init__(self, fit: LinearFit, rows: Rows, labels: Labels) -> None:
-        layers = layers_of(fit.solution)
-        if layers is None:
-            raise ValueError(
-                f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
-                f"fit(rank={fit.rank}), or bootstrap()."
-            )
         if np.isinf(fit.df_exact):
             raise ValueError(
                 f"Rank {fit.rank} cuts between tied singular values, where the fit has no "
                 "derivative. Use at_rank() with a neighbouring rank."
             )
         super().__init__(rows, labels)
-        self._fit = fit
         scales = 1.0 if rows.weights is None else np.sqrt(rows.weights)[:, None]
-        self._residuals = residuals(fit, rows) * scales
+        self._fit, self._residuals = fit, residuals(fit, rows) * scales
         location = fit.reduction.locate(rows.fixed(labels.intercept), rows.exog)
         on_z, on_x = (part * scales for part in location)
+        layers = layers_of(fit.solution)
+        leverage, self._movement = _by_layers(fit, layers, on_x) if layers else _by_rows(fit, on_x)
         self._control_leverage = row_squares(on_z)[:, None]
-        self._left = on_x @ layers.directions
-        smoothed = on_x if layers.smoother is None else on_x @ layers.smoother
-        self._rest = row_squares(smoothed) - row_squares(self._left)
-        self._right = np.array(fit.metric.pull_back(layers.right))
-        self._derivative = _Derivative.of(layers, fit.rank)
-
-    @cached_property
-    def _leverage(self) -> Array:  # type: ignore[override]
-        ones = np.ones(len(self._responses))
-        form = self._derivative.form(self._fit.rank, self._left, self._rest, self._right, ones)
-        return np.asarray(form + self._control_leverage)
+        self._leverage = leverage + self._control_leverage
 
     @cached_property
     def _cooks_distance(self) -> Array:  # type: ignore[override]
@@ -154,11 +146,35 @@ class LinearInfluence(Influence):
                 "Cook's distance is measured against the residual variance, which is zero in a "
                 "perfect fit. Use at_rank() with a lower rank."
             )
-        lengths = fit.metric.diagonal
-        movement = self._derivative.squared().form(
-            fit.rank, self._left, self._rest, self._right[[0, 0]], lengths
-        )
-        movement = np.maximum(movement, 0.0) + self._control_leverage * lengths
+        movement = np.maximum(self._movement(), 0.0) + self._control_leverage * fit.metric.diagonal
         mse = fit.loss / ((reduction.nobs - 1) * reduction.n_responses)
         columns = max(reduction.total_rank, 1)
         return over_slack(movement * self._residuals**2 / (columns * mse), self._leverage)
+
+
+def _by_layers(fit: LinearFit, layers: Layers, on_x: Array) -> tuple[Array, Callable[[], Array]]:
+    """Each entry's leverage, and on demand the squared movement of all fitted values by it."""
+    left, derivative = on_x @ layers.directions, _Derivative.of(layers, fit.rank)
+    smoothed = on_x if layers.smoother is None else on_x @ layers.smoother
+    rest, lengths = row_squares(smoothed) - row_squares(left), fit.metric.diagonal
+    right = np.array(fit.metric.pull_back(layers.right))
+    leverage = derivative.form(fit.rank, left, rest, right, np.ones(len(lengths)))
+    return leverage, partial(
+        derivative.squared().form, fit.rank, left, rest, right[[0, 0]], lengths
+    )
+
+
+def _by_rows(fit: LinearFit, on_x: Array) -> tuple[Array, Callable[[], Array]]:
+    """The same for a fit from a solver. The movement is measured by the objective's curvature."""
+    if not isinstance(fit.estimator, PenalizedEstimator):
+        raise ValueError(
+            f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
+            f"fit(rank={fit.rank}), or bootstrap()."
+        )
+    solved = fit.estimator.solved_at(fit.problem, fit.position)
+    leverage, movement = np.zeros((2, len(on_x), fit.reduction.n_responses))
+    if solved.rank:
+        if solved.leverage is None or (rows := solved.leverage()(on_x)) is None:
+            raise ValueError(TOO_LARGE)
+        leverage, movement = by_entry(rows, fit.metric)
+    return leverage, movement.copy

@@ -1,17 +1,19 @@
 """Options that give each row a label: folds, blocks for permutations, and groups."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import check_integer
-from .._glue import sample_of
+from .._glue import sample_of, total_over, training_sample
 from ..core.compression import Sample
 from ..design.design import Design, HeldRows, RemovedRows, Rows
 from ..design.origin import Origin
 from ..inference.permutation import Permuter
 from ..selection.cross_validation import Folds
+from ..selection.leave_one_out import TrainingRows
 from ..selection.splits import make_splits
 
 
@@ -36,6 +38,14 @@ def make_folds(
     rows = design.source.rows("fit_cv()")
     sample, origin = sample_of(rows, design.labels), origin_for("groups", groups, origin, rows)
     return Folds.of_rows(sample, make_splits(folds, groups, origin, sample.counted_rows, rng))
+
+
+def rows_of(design: Design, nobs: int, purpose: str) -> TrainingRows:
+    return TrainingRows(
+        total_over(design, purpose),
+        partial(training_sample, design, purpose) if isinstance(design.source, HeldRows) else None,
+        partial(make_folds, design, None, nobs, None, None, 0),
+    )
 
 
 def make_permuter(

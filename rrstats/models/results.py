@@ -1,11 +1,14 @@
 """What the results of every model share: labelled views of any `Fit`."""
 
+import contextlib
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from .._errors import (
@@ -16,7 +19,7 @@ from .._errors import (
     warn_user,
 )
 from .._glue import is_dask
-from ..core.fit import LIKELIHOOD_CRITERIA
+from ..core.fit import LIKELIHOOD_CRITERIA, LeaveOneOut
 from ..core.linalg import Array
 from ..design.design import Design, HeldRows, Rows, tabulate
 from ..design.origin import Origin
@@ -24,7 +27,7 @@ from ..inference import prediction
 from ..inference.influence import Influence
 from ..report import path_plots, row_plots, tidy
 from ..report.notes import NOT_CONVERGED
-from ..report.path_tables import selection_table
+from ..report.path_tables import contenders_table, selection_table
 from ..report.report import Report
 from ..storage import saved_model
 from .coefficients import Coefficients, FitT
@@ -75,13 +78,31 @@ class Results(Coefficients[FitT]):
         return self._describe(self._saved_fit)
 
     def _report_with(self, criterion: str | None) -> Report:
-        """A report whose path has this criterion, if it is one that is computed on demand."""
-        return self._report
+        """A report whose path has this criterion, if it is the one that is computed on demand."""
+        if str(criterion).lower() != "loo":
+            return self._report
+        if np.isnan(self._loo.error).any():
+            raise ValueError('For leave-one-out along this path, fit it with criterion="loo".')
+        return replace(self._report, path=self.path.assign(loo=self._loo.error))
 
-    @property
+    @abstractmethod
+    def _leave_out(self) -> LeaveOneOut: ...
+
+    @cached_property
+    def _loo(self) -> LeaveOneOut:
+        held = self._fit.choice.loo
+        return (
+            self._leave_out() if held is None or np.isnan(held.error[self._fit.position]) else held
+        )
+
+    @cached_property
     def _saved_fit(self) -> FitT:
-        """With the figures that could not be worked out once the rows are gone."""
-        return self._fit
+        """For a summary or a file, which start no long job and never fail for want of it."""
+        fit = self._fit
+        if isinstance(self._design.source, HeldRows) and fit.leaves_out_quickly:
+            with contextlib.suppress(ValueError):
+                return replace(fit, choice=replace(fit.choice, loo=self._loo))
+        return fit
 
     # The chosen fit and its path
 
@@ -99,6 +120,30 @@ class Results(Coefficients[FitT]):
     def converged(self) -> bool:
         """Whether the solver reached an optimum. A fit in closed form always has."""
         return self._fit.converged
+
+    @property
+    @abstractmethod
+    def path(self) -> pd.DataFrame: ...
+
+    @property
+    def contenders(self) -> pd.DataFrame:
+        """What `fit_auto` tried: each estimator's best `rank` and `alpha`, and its `error`.
+
+        The error is on the scale of `loo`. `chosen` marks the winner, and `call` fits it again. For
+        an estimator that was left out, the error is NaN and `call` gives the reason.
+        """
+        if not self._fit.choice.contenders:
+            raise ValueError("contenders needs the result of fit_auto(). For this fit, see path.")
+        return contenders_table(self._fit)
+
+    @property
+    def loo(self) -> float:
+        """The mean error per entry, when each row is predicted from the others.
+
+        It is the squared error, or for a family the deviance, on the scale of `cv_error`. It comes
+        from a formula and needs no refits. Where that fails, ten folds serve, as the summary says.
+        """
+        return float(self._loo.error[self._fit.position])
 
     @property
     def selection(self) -> pd.DataFrame:

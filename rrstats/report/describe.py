@@ -8,7 +8,7 @@ from ..core.fit import Fit
 from ..core.linear_fit import LinearFit, Sandwich
 from ..design.design import Labels
 from .notes import notes_on
-from .path_tables import best_positions, linear_path_table, selection_table
+from .path_tables import best_positions, contenders_table, linear_path_table, selection_table
 from .report import CRITERION_TITLES, OutOfSample, Report
 
 
@@ -24,8 +24,14 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
         best[criterion] = int(np.where(fit.eligible, fit.validation.error, np.inf).argmin())
     loo, out_of_sample = fit.choice.loo, None
     if loo is not None and (least := loo.best(fit.path, fit.selector)) is not None:
-        best["loo"] = least
-        out_of_sample = OutOfSample(int(fit.path.rank[least]), loo.rsquared(fit.position))
+        best["loo"], is_whole = least, not np.isnan(loo.error).any()
+        rank = int(fit.path.rank[least]) if is_whole and not fit.choice.contenders else None
+        out_of_sample = OutOfSample(
+            rank, loo.rsquared(fit.position), "CV" if loo.n_folds else "LOO"
+        )
+    if fit.choice.contenders:
+        selected_by = "auto, held-out rows" if fit.validation else "auto, leave-one-out"
+        best[criterion] = fit.position
     return Report(
         labels=labels,
         nobs=fit.nobs,
@@ -36,6 +42,7 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
         best_positions=best,
         selection=selection_table(fit),
         out_of_sample=out_of_sample,
+        contenders=contenders_table(fit) if fit.choice.contenders else None,
         **own,
     )
 

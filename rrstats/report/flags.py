@@ -3,20 +3,26 @@
 import re
 from collections.abc import Iterable, Sequence
 
-_KEYWORD = r'(?<= )(?P<keyword>{})=(?P<value>"[^"]*"|\[[\d, ]+\]|\w+)?'
+_KEYWORD = r'(?<= )(?P<keyword>{})=(?P<value>"[^"]*"|\[[\d, ]+\]|[\w.+-]*\w)?'
 _CALL = (
-    r"(?<![^ ])(?P<method>fit|fit_cv|fit_regularized|fit_robust|at_rank|plot_outliers|bootstrap"
-    r"|rank_test)\((?P<arguments>[^()]*)\)"
+    r"(?<![^ ])(?P<method>fit|fit_auto|fit_cv|fit_regularized|fit_robust|at_rank|plot_outliers"
+    r"|bootstrap|rank_test)\((?P<arguments>[^()]*)\)"
 )
 _CLASS = r"(?<![^ ])GeneralizedRRR(?= )"
 _WITHOUT_ARGUMENTS = {
     "fit": "a plain fit (no --penalty, --folds or --robust)",
     "fit_cv": "cross-validation (--folds or --groups)",
+    "fit_auto": "--auto",
     "fit_robust": "--robust",
     "at_rank": "--rank",
     "plot_outliers": "--plot outliers",
 }
-_BEFORE_ARGUMENTS = {"fit": "", "fit_cv": "--folds 10", "fit_regularized": "--penalty"}
+_BEFORE_ARGUMENTS = {
+    "fit": "",
+    "fit_auto": "--auto",
+    "fit_cv": "--folds 10",
+    "fit_regularized": "--penalty",
+}
 
 
 def with_flags(message: str, keywords: Sequence[str], names: Iterable[object] = ()) -> str:
@@ -33,7 +39,7 @@ def with_flags(message: str, keywords: Sequence[str], names: Iterable[object] = 
             return match[0] if match["name"] else "A model with --family"
         if not arguments and method in _WITHOUT_ARGUMENTS:
             return _WITHOUT_ARGUMENTS[method]
-        if method not in _BEFORE_ARGUMENTS:
+        if method not in _BEFORE_ARGUMENTS or "dispersion=" in arguments:
             return f"Python's {match[0]}"
         flags = re.sub(keyword, _as_flag, f" {arguments}").replace(",", "").replace('"', "")
         return f"{_BEFORE_ARGUMENTS[method]}{flags}".lstrip()
@@ -42,6 +48,6 @@ def with_flags(message: str, keywords: Sequence[str], names: Iterable[object] = 
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    value = (match["value"] or "").replace("False", "none")
+    value = (match["value"] or "").replace("False", "none").replace("True", "")
     value = value.strip("[]").replace(",", "") if value.startswith("[") else value
     return f"--{match['keyword'].replace('_', '-')} {value}".rstrip()

@@ -13,6 +13,7 @@ from ..core.linalg import Array
 from ..design.design import Labels
 from .describe import describe_any
 from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, spans
+from .out_of_sample import on_prediction
 from .path_tables import path_table
 from .report import CRITERION_TITLES, Measure, Report
 
@@ -49,6 +50,7 @@ def generalized_path_table(fit: GeneralizedFit) -> pd.DataFrame:
 
 
 def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Report:
+    call = ("fit(" if fit.alpha is None else 'fit_regularized("nuclear", ') + 'criterion="loo")'
     return describe_any(
         fit,
         labels,
@@ -59,7 +61,7 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
         singular_values=np.zeros(0),
         shrunken_values=None,
         params=params,
-        notes=[*_on_responses(fit, labels), *_on_search(fit, labels)],
+        notes=[*_on_responses(fit, labels), *_on_search(fit, labels), *on_prediction(fit, call)],
         family=fit.families.names[0] if len(set(fit.families.names)) == 1 else "mixed",
         measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
@@ -82,7 +84,7 @@ def warnings_on(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         )
     elif not fit.converged:
         yield NOT_CONVERGED
-    if fit.choice.searched:
+    if fit.choice.searched and fit.loo_criterion is None:
         # An unsound fit has only naive df, so all are compared by those.
         scores = fit.score(fit.selector.criterion, "naive")
         scores = scores if fit.validation is None else fit.validation.error
@@ -161,7 +163,7 @@ def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         yield from _on_unsound(fit, labels, ~path.sound, fit.likelihoods.separated)
     yield from on_deficient_folds(fit)
     top = path.rank.max()
-    if path.alpha is None and top < fit.likelihoods.max_rank:
+    if path.alpha is None and not fit.choice.contenders and top < fit.likelihoods.max_rank:
         cause = ""
         if fit.choice.searched and top != fit.selector.max_rank:
             name = "cv_error" if fit.validation else fit.selector.criterion

@@ -11,16 +11,13 @@ from ..core.linalg import Array, column_squares, row_squares
 from ..core.linear_fit import LinearFit
 from ..core.spectral.layers import layers_of
 from ..design.design import Labels
+from .out_of_sample import TAKES_LONG, on_prediction
 
 NOT_CONVERGED = "The chosen fit did not converge, so its coefficients and df are not reliable."
 
 _NEAR_TIE = 0.05
 _DOMINANCE = 10
 _MOST_SETS = 8
-_EXCESS = 0.05  # of prediction error; less is within the noise of leave-one-out
-_INDEPENDENT_ROWS = (
-    "Leave-one-out takes the rows as independent: time series and groups need fit_cv()."
-)
 
 
 def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
@@ -29,8 +26,21 @@ def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
         *on_choice(fit, labels),
         *_on_tie(fit),
         *_on_errors(fit, labels),
-        *_on_prediction(fit),
+        *on_prediction(fit, _loo_call(fit), _why_slow(fit)),
     ]
+
+
+def _loo_call(fit: LinearFit) -> str:
+    estimator = fit.estimator
+    if estimator.is_penalty:
+        return f'fit_regularized("{estimator.name}", criterion="loo")'
+    return ("fit(" if estimator.title is None else "fit_regularized(..., ") + 'criterion="loo")'
+
+
+def _why_slow(fit: LinearFit) -> str:
+    if fit.metric.fits_residuals and layers_of(fit.solution) is not None:
+        return "Under this metric, leave-one-out takes a refit for each row"
+    return TAKES_LONG
 
 
 def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
@@ -87,7 +97,7 @@ def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]
     if not fit.converged:
         yield NOT_CONVERGED
     path, eligible = fit.path, fit.eligible
-    if fit.choice.searched:
+    if fit.choice.searched and not fit.choice.contenders:
         saturated = fit.selector.in_range(path) & path.sound & ~eligible
         saturated &= np.isfinite(path.df(fit.selector.df_method)) & (fit.loo_criterion is None)
         if saturated.any():
@@ -100,7 +110,12 @@ def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]
             )
         offered = path.rank[eligible]
         if saturated.any() and offered.max() == 0:
-            yield f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}").'
+            yield (
+                f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}"). '
+                "To predict, use fit_auto()."
+            )
+        elif saturated.any() and fit.rank == 0:
+            yield "A penalty may find what a cut in rank cannot. To predict, use fit_auto()."
         below_more = fit.rank == offered.max() < path.rank.max()
         if below_more or fit.rank == offered.min() > path.rank.min():
             yield "The selected rank lies at the edge of the eligible ranks."
@@ -161,40 +176,6 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
         yield (
             f"The metric is estimated from only {rows} residual df for {columns} responses, which "
             "makes the criteria choose too high a rank. Check it with rank_test() or fit_cv()."
-        )
-
-
-def _on_prediction(fit: LinearFit) -> Iterator[str]:
-    loo = fit.choice.loo
-    if loo is None and not fit.estimator.leaves_out_quickly(fit.problem):
-        yield (
-            "Under this metric, leave-one-out takes a refit for each row, so it was not computed. "
-            'Ask for it with criterion="loo".'
-        )
-    if loo is None or (best := loo.best(fit.path, fit.selector)) is None:
-        return
-    if loo.n_determined:
-        yield (
-            f"Leave-one-out skips {counted(loo.n_determined, 'row')} that the controls alone "
-            "determine, such as the only row of a level."
-        )
-    chosen, least = loo.error[[fit.position, best]]
-    if fit.loo_criterion is not None:
-        yield _INDEPENDENT_ROWS
-    elif fit.choice.searched and fit.validation is None and chosen > (1 + _EXCESS) * least > 0:
-        path, estimator = fit.path, fit.estimator
-        this, other = (
-            f"rank {path.rank[at]}"
-            + ("" if path.alpha is None else f" at alpha {path.alpha[at]:.3g}")
-            for at in (fit.position, best)
-        )
-        call = "fit(" if estimator.title is None else "fit_regularized(..., "
-        if estimator.is_penalty:
-            call = f'fit_regularized("{estimator.name}", '
-        yield (
-            f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than {other}. "
-            "The criteria assume uncorrelated errors of equal variance; to do without that, use "
-            f'{call}criterion="loo"). {_INDEPENDENT_ROWS}'
         )
 
 

@@ -46,3 +46,10 @@ def selection_table(fit: Fit) -> pd.DataFrame:
         for method in DF_METHODS
     }
     return pd.DataFrame(ranks, index=pd.Index(fit.criteria, name="criterion"), dtype="Int64")
+
+
+def contenders_table(fit: Fit) -> pd.DataFrame:
+    table = pd.DataFrame(map(vars, fit.choice.contenders)).astype({"rank": "Int64"})
+    return table.set_index(table["name"].rename("estimator"))[
+        ["rank", "alpha", "error", "chosen", "call"]
+    ]

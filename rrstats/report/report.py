@@ -27,8 +27,9 @@ CRITERION_TITLES = {
 class OutOfSample:
     """What leave-one-out says."""
 
-    best_rank: int
+    best_rank: int | None  # None unless it compared the whole path
     rsquared: float  # of the chosen fit
+    method: str
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Report:
     selected: list[int] | None = field(default=None, kw_only=True)
     cov_type: str | None = None  # of robust errors
     out_of_sample: OutOfSample | None = None
+    contenders: pd.DataFrame | None = None
     family: str | None = None  # None under squared error
     measures: tuple[Measure, ...] = LEAST_SQUARES
 

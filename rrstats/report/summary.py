@@ -26,7 +26,10 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
         layers = _around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
         tables.append(_shrinkage(report, layers))
         elsewhere["shrunken_singular_values"] = len(layers) < len(report.shrunken_values)
-    tables.append(_selection(report))
+    if report.contenders is None:
+        tables.append(_selection(report))
+    else:
+        tables.insert(1, _contenders(report.contenders.dropna(subset="error")))
     notes = list(report.notes)
     if coefficient_table is None:
         table, is_complete = _coefficients(_terms_in_use(report))
@@ -71,9 +74,11 @@ def _overview(report: Report) -> TextTable:
         ("Df (naive):", str(chosen["df_naive"])),
         ("Df Residuals:", number(report.df_resid, 2)),
     ]
-    if report.out_of_sample is not None:
-        left.append(("R-squared (LOO):", number(report.out_of_sample.rsquared, 3)))
-        right.append(("Rank by LOO:", str(report.out_of_sample.best_rank)))
+    if (new_rows := report.out_of_sample) is not None:
+        name = "Explained" if report.family else "R-squared"
+        left.append((f"{name} ({new_rows.method}):", number(new_rows.rsquared, 3)))
+        if new_rows.best_rank is not None:
+            right.append(("Rank by LOO:", str(new_rows.best_rank)))
     if report.screening is not None:
         right.insert(1, ("Outliers set aside:", str(report.screening.n_outliers)))
     if report.penalty is not None:
@@ -193,6 +198,15 @@ def _selection(report: Report) -> TextTable:
         for method, ranks in report.selection.items()
     ]
     return TextTable(rows, header)
+
+
+def _contenders(tried: pd.DataFrame) -> TextTable:
+    names = [f"{'-> ' if won else ''}{name}" for name, won in tried["chosen"].items()]
+    alphas = ["" if pd.isna(alpha) else f"{alpha:.4g}" for alpha in tried["alpha"]]
+    rows = zip(
+        names, map(str, tried["rank"]), alphas, number_column(tried["error"], 5), strict=True
+    )
+    return TextTable(rows, ["Contender", "rank", "alpha", "error on new rows"])
 
 
 def _terms_in_use(report: Report) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """Choose a candidate by its error on rows that were held out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,19 +22,25 @@ RULES = ("min", "1se")
 
 @dataclass(frozen=True)
 class Folds:
-    """Compressed training and test rows, made one pair at a time."""
+    """Compressed training and test rows, made one pair at a time, as often as is needed."""
 
-    pairs: Iterator[tuple[Compressed, Compressed]]
+    pairs: Callable[[], Iterator[tuple[Compressed, Compressed]]]
     count: int
     splits: Splits | None  # None if the rows have no positions
 
     @classmethod
     def of_rows(cls, sample: Sample, splits: Splits) -> "Folds":
-        return cls(_compress_splits(sample, splits), len(splits), splits)
+        is_partition = all(train is None for train, _ in splits)
+        if is_partition and not keeps_rows(sample, max(len(test) for _, test in splits)):
+            # The rows are read once, and each training set is merged from the other folds.
+            return replace(
+                cls.of_parts([compress(sample, test) for _, test in splits]), splits=splits
+            )
+        return cls(partial(_compress_splits, sample, splits), len(splits), splits)
 
     @classmethod
     def of_parts(cls, parts: list[Compressed]) -> "Folds":
-        return cls(_each_left_out(parts), len(parts), None)
+        return cls(partial(_each_left_out, parts), len(parts), None)
 
 
 def cross_validate(
@@ -42,7 +49,7 @@ def cross_validate(
     if rule == "1se" and folds.count < 2:
         raise ValueError('rule="1se" needs at least two splits.')
     errors, counts, n_deficient, path = [], [], 0, candidates.path
-    for number, (train, test) in enumerate(steps(folds.pairs, "folds", folds.count), 1):
+    for number, (train, test) in enumerate(steps(folds.pairs(), "folds", folds.count), 1):
         if test.nobs == 0:
             raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
         try:
@@ -85,11 +92,6 @@ def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:
 
 
 def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compressed, Compressed]]:
-    is_partition = all(train is None for train, _ in splits)
-    if is_partition and not keeps_rows(sample, max(len(test) for _, test in splits)):
-        # The rows are read once, and each training set is merged from the other folds.
-        yield from _each_left_out([compress(sample, test) for _, test in splits])
-        return
     for train, test in splits:
         rows = np.delete(np.arange(len(sample.endog)), test) if train is None else train
         yield compress(sample, rows), compress(sample, test)

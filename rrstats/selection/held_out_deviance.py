@@ -10,7 +10,7 @@ from ..core.fit import Splits
 from ..core.generalized.assembly import NO_SOUND_CANDIDATE, assemble
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.observations import Observations, translate
-from ..core.generalized.search import Candidate, Search
+from ..core.generalized.search import Candidate, Grid, Search
 from ..core.generalized.separation import EDGE, undetermined_cells
 from ..core.linalg import Array
 from ..core.progress import steps
@@ -26,11 +26,7 @@ def cross_validate(
     grid = replace(search.grid, alphas=search.alphas) if search.grid.penalised else search.grid
     folds, counts, n_deficient = [], [], 0
     for number, (train, test) in enumerate(steps(splits, "folds"), 1):
-        rows = np.delete(np.arange(len(observations.endog)), test) if train is None else train
-        try:
-            trained = Search.of(translate(observations.take(rows)), grid)
-        except ValueError as error:
-            raise ValueError(f"In fold {number}: {error}") from None
+        trained = _trained(observations, grid, train, test, number)
         held_out = _scorable(observations.take(test), trained)
         if held_out.likelihood.n_cells:
             folds.append(_mean_deviances(trained, held_out, search))
@@ -53,6 +49,30 @@ def cross_validate(
     sound_only = replace(validation, error=np.where(path.sound, validation.error, np.inf))
     choice = replace(choose_by(sound_only, path, selector), validation=validation)
     return assemble(observations, search, candidates, choice)
+
+
+def _trained(
+    observations: Observations, grid: Grid, train: Array | None, test: Array, number: int
+) -> Search:
+    rows = np.delete(np.arange(len(observations.endog)), test) if train is None else train
+    try:
+        return Search.of(translate(observations.take(rows)), grid)
+    except ValueError as error:
+        raise ValueError(f"In fold {number}: {error}") from None
+
+
+def held_out_predictors(
+    observations: Observations, grid: Grid, splits: Splits
+) -> tuple[Observations, Array]:
+    """The test cells that can be scored, and their linear predictors by the grid's last fit."""
+    tests, etas = [], []
+    for number, (train, test) in enumerate(steps(splits, "folds"), 1):
+        trained = _trained(observations, grid, train, test, number)
+        *_, optimum = trained.optima()
+        coefficients = trained.translation_of(optimum.point).coefficients(optimum.point)
+        tests.append(_scorable(observations.take(test), trained))
+        etas.append(tests[-1].linear_predictor(coefficients))
+    return Observations.stack(tests), np.nan_to_num(np.vstack(etas), neginf=-800.0, posinf=800.0)
 
 
 def _scorable(test: Observations, trained: Search) -> Observations:

@@ -12,8 +12,11 @@ from ..design.origin import Origin
 
 
 def make_splits(folds: Any, groups: Any, origin: Origin, counted: Array, rng: Any) -> Splits:
-    """`counted` are the positions of the fitted rows of non-zero weight."""
-    if isinstance(folds, numbers.Real | str) and not _is_column(folds, origin):
+    """`counted` are the positions of the fitted rows of non-zero weight.
+
+    Without `folds` there are ten, or as many as there can be.
+    """
+    if isinstance(folds, numbers.Real | str | None) and not _is_column(folds, origin):
         units = counted if groups is None else origin.group_codes("groups", groups)[counted]
         labels = _random_folds(folds, units, groups is not None, np.random.default_rng(rng))
         return _leave_each_out(labels, counted)
@@ -48,16 +51,25 @@ def _is_column(folds: Any, origin: Origin) -> bool:
 
 def _random_folds(folds: Any, units: Array, grouped: bool, rng: np.random.Generator) -> Array:
     if not grouped:
-        count = check_integer("folds", folds, 2, len(units), ", the number of rows")
+        count = count_folds(folds, len(units), ", the number of rows")
         return rng.permutation(np.arange(len(units)) % count)
     _, members, sizes = np.unique(units, return_inverse=True, return_counts=True)
     return np.asarray(deal_groups(folds, sizes, rng)[members])
 
 
+def count_folds(folds: Any, most: int, why: str) -> int:
+    return check_integer("folds", max(min(10, most), 2) if folds is None else folds, 2, most, why)
+
+
+def fixed_splits(counted: Array, count: int | None = None) -> Splits:
+    """For where leave-one-out gives way to folds: they look random, and never change."""
+    return _leave_each_out(_random_folds(count, counted, False, np.random.default_rng(0)), counted)
+
+
 def deal_groups(folds: Any, sizes: Array, rng: np.random.Generator) -> Array:
     """The fold of each group."""
     why = f", the number of groups (folds={len(sizes)} leaves each group out in turn)"
-    count = check_integer("folds", folds, 2, len(sizes), why)
+    count = count_folds(folds, len(sizes), why)
     # Dealing out the groups from largest to smallest keeps the folds of like size.
     shuffled = rng.permutation(len(sizes))
     fold_of_group = np.empty(len(sizes), dtype=int)

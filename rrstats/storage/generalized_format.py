@@ -18,7 +18,7 @@ _LIKELIHOODS = Record(
 _FACTORS = Record(Factors, "x_weights y_loadings x_loadings y_correlations shares x_on_fixed")
 _FIGURES: Record[Any] = Record(
     dict,
-    "dispersion null_deviance null_log_likelihood standard_errors has_offset standardize",
+    "dispersion null_deviance null_log_likelihood standard_errors has_offset standardize rank_cap",
 )
 _INVERSE = Record(InverseHessian, "own_root cross shared_root left right axes free n_fixed")
 _COVARIANCE = Record(Covariance, "active scales limits", inverse=_INVERSE, reduction=REDUCTION)

@@ -24,7 +24,12 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_3(content: dict[str, Any]) -> dict[str, Any]:
-    return {**content, "covariance": None}
+    loo = content["loo"] and dict(content["loo"], n_folds=0)
+    content = {**content, "loo": loo, "contenders": []}
+    if "figures" in content:  # a cap on the rank was not recorded, and the rank itself serves
+        rank = int(content["path"]["rank"][content["position"]])
+        content |= {"covariance": None, "figures": dict(content["figures"], rank_cap=rank)}
+    return content
 
 
 _STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_to_format_2, _to_format_3]

@@ -26,6 +26,9 @@ def report_as_json(report: Report, figures: pd.DataFrame) -> str:
         "selection": report.selection.to_dict(),
         "notes": report.notes,
     }
+    if report.contenders is not None:
+        table = report.contenders.reset_index().astype({"rank": float})
+        document["contenders"] = table.to_dict("records")
     if report.screening is not None:
         labels = report.screening.index[report.screening.flagged].tolist()
         document["outliers"] = [label if isinstance(label, int) else str(label) for label in labels]

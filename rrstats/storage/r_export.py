@@ -45,6 +45,9 @@ def fit_as_r_list(report: Report, parts: Mapping[str, Any]) -> _Attributed:
         "path": as_data_frame(report.path),
         "selected": report.position + 1,
         "selection": as_data_frame(report.selection.reset_index()),
+        "contenders": None
+        if report.contenders is None
+        else as_data_frame(report.contenders.reset_index()),
         "formula.text": report.labels.formula,
         **parts,
     }

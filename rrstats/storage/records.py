@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 from ..core.criteria import Selector
-from ..core.fit import Choice, Fit, LeaveOneOut, Note, Validation
+from ..core.fit import Choice, Contender, Fit, LeaveOneOut, Note, Validation
 from ..core.linear_fit import Sandwich
 from ..core.metric import Metric
 from ..core.path import Path
@@ -53,7 +53,8 @@ SANDWICH = Record(Sandwich, "kind df covariances groups")
 LAYERS = Record(Layers, "directions values right factors slopes smoother inverse")
 PATH = Record(Path, "rank alpha loss df_exact df_naive converged n_selected")
 SELECTOR = Record(Selector, "criterion df_method min_rank max_rank scale max_df_fraction")
-LOO = Record(LeaveOneOut, "error null_error n_determined")
+LOO = Record(LeaveOneOut, "error null_error n_determined n_folds")
+CONTENDER = Record(Contender, "name rank alpha error call chosen")
 VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
 
 
@@ -67,6 +68,7 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "selector": SELECTOR.write(fit.selector),
         "validation": fit.validation and VALIDATION.write(fit.validation),
         "loo": fit.choice.loo and LOO.write(fit.choice.loo),
+        "contenders": [CONTENDER.write(one) for one in fit.choice.contenders],
         "notes": [{"template": note.template, "columns": note.columns} for note in fit.notes],
     }
 
@@ -82,6 +84,7 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             searched=content["searched"],
             validation=content["validation"] and VALIDATION.read(content["validation"]),
             loo=content["loo"] and LOO.read(content["loo"]),
+            contenders=tuple(map(CONTENDER.read, content["contenders"])),
         ),
         "notes": tuple(Note(note["template"], tuple(note["columns"])) for note in content["notes"]),
     }

@@ -87,6 +87,7 @@ MODELS = {
     ),
     "sparse, empty": case(lambda model: model.fit_regularized("sparse", alpha=1e6)),
     "nuclear": case(lambda model: model.fit_regularized("nuclear", alpha=[20, 5])),
+    "auto": case(RRR.fit_auto, table(noise=3)),
     "custom": case(lambda model: model.fit_regularized(RULE)),
     "cv": case(lambda model: model.fit_cv(rng=0)),
     "loo": case(lambda model: model.fit_regularized("hard", criterion="loo")),
@@ -223,16 +224,12 @@ for name, reason in {
 }.items():
     REFUSALS[name] = {**REFUSALS.get(name, {}), "wald_test": reason}
 REFUSALS["no terms"]["t_test"] = "a column for each"
-NO_FORMULA = {
-    **SHRUNKEN,
-    **dict.fromkeys(["get_influence", "plot_diagnostics"], "bootstrap"),
-    **dict.fromkeys(["loo", "rsquared_loo"], "fit_cv"),
-}
 REFUSALS |= {
     "standardized ridge": REFUSALS["ridge"],
-    "sparse": NO_FORMULA,
-    "sparse, empty": {**NO_FORMULA, "plot_biplot": "rank 0"},
-    "nuclear": {**NO_FORMULA, "at_rank": "alpha sets the rank"},
+    "sparse": SHRUNKEN,
+    "auto": SHRUNKEN,
+    "sparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
+    "nuclear": {**SHRUNKEN, "at_rank": "alpha sets the rank"},
 }
 REFUSALS["no predictors, ann"] |= SHRUNKEN
 REFUSALS["robust, aliased"] = REFUSALS["aliased"]
@@ -243,6 +240,8 @@ REFUSALS["robust, loaded without rows"] = REFUSALS["loaded without rows"] | dict
 )
 REFUSALS["robust, loaded without rows"]["model"] = "at_rank"
 for name in MODELS:
+    if name != "auto":
+        REFUSALS[name] = REFUSALS.get(name, {}) | {"contenders": "fit_auto"}
     if "robust" not in name:
         unsought = dict.fromkeys([*OF_ALL_ROWS, "outliers", "leverage_points"], "fit_robust")
         REFUSALS[name] = REFUSALS.get(name, {}) | unsought
@@ -295,6 +294,8 @@ def check_member(model, member, path):
     elif model == "clustered" and member in (*TESTS, "rank_test"):
         with pytest.warns(UserWarning, match="does not use the robust errors"):
             assert_no_nan(use())
+    elif member == "contenders":
+        assert_no_nan(use().drop(columns="alpha"))
     elif member == "alpha":
         assert (use() is None) == ("alpha" not in results.path)
     elif member in ("path", "selection") and "cp" in refusals:

@@ -12,6 +12,7 @@ from tests.helpers import close, draw
 Y, X = draw()
 MODEL, COUNTS = RRR(Y, X), GeneralizedRRR(np.abs(Y).round(), X, family="poisson")
 JOBS = {
+    "estimators": MODEL.fit_auto,
     "resamples": lambda **options: MODEL.fit().bootstrap(9, **options),
     "folds": lambda **options: MODEL.fit_cv(penalty="sparse", rank=1, folds=2, **options),
     "alphas": lambda **options: MODEL.fit_regularized("nuclear", **options),

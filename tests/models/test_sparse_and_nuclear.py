@@ -409,8 +409,6 @@ def test_the_command_line(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"penalty": "sparse", "criterion": "loo"}, "fit_cv"),
-        ({"penalty": "nuclear", "criterion": "loo"}, "fit_cv"),
         ({"penalty": "nuclear", "rank": 2}, "max_rank"),
         ({"penalty": "nuclear", "adaptive": True}, 'only to penalty="sparse"'),
         ({"penalty": "ridge", "l1_ratio": 0.5}, 'only to penalty="sparse"'),

@@ -8,6 +8,7 @@ import numpy as np
 from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
 from ..linalg import Array, column_squares, share
+from ..path import Path
 from .covariance import Covariance
 from .fit import GeneralizedFit, PathLikelihood
 from .objective import Point, point_at
@@ -25,13 +26,8 @@ def select(observations: Observations, search: Search, selector: Selector) -> Ge
     """Keep the candidate that the grid names, or else the one that the criterion picks."""
     candidates, grid = search.follow(selector), search.grid
     path = search.path(candidates)
-    if not grid.is_open and (len(candidates) == 1 or not grid.penalised):
-        if not selector.in_range(path)[-1]:
-            raise ValueError(
-                f"The fit that was asked for has rank {path.rank[-1]}, which lies outside "
-                "min_rank and max_rank. Those only narrow a search."
-            )
-        return assemble(observations, search, candidates, Choice(selector, len(candidates) - 1))
+    if grid.names_one(len(candidates)):
+        return assemble(observations, search, candidates, named(path, selector))
     likelihoods = _likelihoods(search.translation, candidates)
     position = path.lowest(
         likelihoods.score(path, selector.criterion, selector.df_method),
@@ -40,6 +36,15 @@ def select(observations: Observations, search: Search, selector: Selector) -> Ge
     if position is None:
         raise ValueError(NO_SOUND_CANDIDATE)
     return assemble(observations, search, candidates, Choice(selector, position, True))
+
+
+def named(path: Path, selector: Selector) -> Choice:
+    if not selector.in_range(path)[-1]:
+        raise ValueError(
+            f"The fit that was asked for has rank {path.rank[-1]}, which lies outside "
+            "min_rank and max_rank. Those only narrow a search."
+        )
+    return Choice(selector, len(path.rank) - 1)
 
 
 def assemble(
@@ -67,6 +72,7 @@ def assemble(
         standard_errors=errors,
         covariance=covariance,
         axes=_factors(translation, point, null, chosen.rank),
+        rank_cap=search.grid.rank if search.grid.penalised else None,
         has_offset=observations.offset is not None,
         standardize=search.grid.standardize if search.grid.penalised else None,
     )
@@ -91,6 +97,7 @@ def restore(fit: GeneralizedFit, observations: Observations) -> tuple[Translatio
     """The solver's view of a fit, from its coefficients and its rows."""
     translation, data = translate(observations), observations.counted()
     alpha, holding = fit.alpha or 0.0, translation.objective.likelihood.families.have_scale
+    holding &= translation.objective.likelihood.families.estimated
     if fit.weakly_penalised[fit.position]:
         alpha, holding = weak_penalty(translation.objective)
     objective, active = translation.objective, translation.active

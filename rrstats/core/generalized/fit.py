@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..criteria import Selector
-from ..fit import Factors, Fit, charge
+from ..fit import QUICK_WORK, Factors, Fit, charge
+from ..iterative.krylov import MAX_DENSE
 from ..linalg import Array
 from ..path import Path
 from .covariance import Covariance
+from .leverage import left_out_work
 from .likelihood import Families
 
 CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
@@ -47,6 +49,7 @@ class GeneralizedFit(Fit):
     standard_errors: Array | None  # None under a penalty
     covariance: Covariance | None  # also None in a model that was saved in format 2
     axes: Factors
+    rank_cap: int | None  # the most that the penalty was allowed to leave
     has_offset: bool
     standardize: bool | None  # None without a penalty
 
@@ -61,6 +64,21 @@ class GeneralizedFit(Fit):
     @property
     def max_rank(self) -> int:
         return self.likelihoods.max_rank
+
+    @property
+    def explained(self) -> float:
+        return float(self.likelihoods.explained[self.position])
+
+    @property
+    def loo_work(self) -> float:
+        shape = self.likelihoods.design_rank, len(self.families.names)
+        size = self.likelihoods.df_fixed // max(shape[1] - self.families.joint, 1) + self.rank
+        return left_out_work(self.nobs, shape, size, self.rank, self.families.joint)
+
+    @property
+    def leaves_out_quickly(self) -> bool:
+        is_stored = self.likelihoods.design_rank * self.rank <= MAX_DENSE
+        return is_stored and self.loo_work <= QUICK_WORK
 
     @property
     def estimates(self) -> Array:

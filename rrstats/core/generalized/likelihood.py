@@ -176,6 +176,17 @@ class Likelihood:
                 best[at] = family.guess_dispersion(cells, eta[:, at])
         return np.where(self.families.estimated, best, dispersion)
 
+    def best_dispersions(self, eta: Array) -> Array:
+        """By maximum likelihood, for linear predictors that are given."""
+        dispersion = self.first_dispersion(eta)
+        for _ in range(100):
+            slopes = self.by_dispersion(eta, dispersion)
+            step = slopes.score / np.maximum(np.abs(slopes.curvature), np.abs(slopes.score) + 1e-12)
+            dispersion = self.move_dispersion(dispersion, step)
+            if np.abs(step).max() < 1e-8:
+                break
+        return dispersion
+
     def move_dispersion(self, dispersion: Array, step: Array) -> Array:
         """Take a step on the scale that `by_dispersion` uses."""
         moved = dispersion.copy()

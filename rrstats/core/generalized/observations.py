@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,9 +42,25 @@ class Observations:
         return Likelihood.of(self.families, self.endog, self.weights, self.trials)
 
     def take(self, rows: Array) -> "Observations":
+        changed: dict[str, Any] = {name: part[rows] for name, part in self._by_row.items()}
+        return replace(self, **changed)
+
+    @staticmethod
+    def stack(parts: list["Observations"]) -> "Observations":
+        changed: dict[str, Any] = {
+            name: np.concatenate([part._by_row[name] for part in parts])
+            for name in parts[0]._by_row
+        }
+        return replace(parts[0], **changed)
+
+    @property
+    def _by_row(self) -> dict[str, Array]:
         names = ("endog", "exog", "controls", "weights", "offset", "trials")
-        parts = {name: getattr(self, name) for name in names}
-        return replace(self, **{name: a[rows] for name, a in parts.items() if a is not None})
+        return {name: part for name in names if (part := getattr(self, name)) is not None}
+
+    def holding(self, dispersion: Array) -> "Observations":
+        """With the dispersions that are not NaN held at those values."""
+        return replace(self, families=self.likelihood.holding(dispersion).families)
 
     def counted(self) -> "Observations":
         return self if len(self.counted_rows) == len(self.endog) else self.take(self.counted_rows)
@@ -165,7 +182,8 @@ def translate(observations: Observations) -> Translation:
         values, weights = likelihood.cells.values.copy("F"), likelihood.cells.case_weights.copy("F")
         values[:, scaled], weights[:, scaled] = residuals, part.cells.weights / mean_weights
         cells = replace(likelihood.cells, values=values, case_weights=weights)
-        likelihood = replace(likelihood, cells=cells)
+        given = data.families.given_dispersion / np.where(variance_units > 0, variance_units, 1.0)
+        likelihood = Likelihood(replace(data.families, given_dispersion=given), cells)
         offset = None if offset is None else offset * ~data.families.have_scale
 
     ends = _infinite_intercepts(likelihood) if data.intercept else np.zeros(n_responses)

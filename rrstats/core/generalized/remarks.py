@@ -83,11 +83,7 @@ def remarks(
     if is_large(point):
         yield ESTIMATED_DF
     held = ~np.isnan(data.families.given_dispersion)
-    yield from about(
-        np.flatnonzero(held),
-        "The dispersion of {names} is held at the alpha of the family object. To estimate it, "
-        'give family="negativebinomial".',
-    )
+    yield from about(np.flatnonzero(held), search.grid.why_held)
 
     ratios = _overdispersion(point, chosen)
     for name, family in FAMILIES.items():

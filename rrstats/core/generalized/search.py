@@ -37,11 +37,21 @@ class Grid:
     rank: int | None = None  # the rank to keep; with the penalty, the most that it may leave
     alphas: Array | None = None  # descending; None for a grid that is followed while it helps
     standardize: bool = True
+    keeps_finite: bool = False  # a given rank that is separated gets the weak penalty too
+    is_coarse: bool = False  # the default grid has only every other alpha
+    why_held: str = (
+        "The dispersion of {names} is held at the alpha of the family object. To estimate it, "
+        'give family="negativebinomial".'
+    )
 
     @property
     def is_open(self) -> bool:
         """Whether the search decides where the path ends."""
         return self.alphas is None if self.penalised else self.rank is None
+
+    def names_one(self, n_candidates: int) -> bool:
+        """Whether the last candidate is the one that was asked for."""
+        return not self.is_open and (n_candidates == 1 or not self.penalised)
 
 
 @dataclass(frozen=True)
@@ -78,17 +88,18 @@ class Search:
     @property
     def alphas(self) -> Array:
         given = self.grid.alphas
-        return default_alphas(self.null.outcome.point) if given is None else given
+        step = 1 + self.grid.is_coarse
+        return default_alphas(self.null.outcome.point)[::step] if given is None else given
 
     def optima(self) -> Iterator[Optimum]:
         grid = self.grid
         if grid.penalised:
             return nuclear_path(self.null, self.alphas, grid.rank)
-        if grid.rank is None:
-            return map(self._made_finite, rank_path(self.null))
+        count = None if grid.rank is None else grid.rank + 1
+        optima: Iterator[Optimum] = itertools.islice(rank_path(self.null), count)
         if grid.rank == self.translation.objective.max_rank > _LONG_PATH:
-            return iter([self.null.optimum, full_rank(self.null)])
-        return itertools.islice(rank_path(self.null), grid.rank + 1)
+            optima = iter([self.null.optimum, full_rank(self.null)])
+        return map(self._made_finite, optima) if grid.is_open or grid.keeps_finite else optima
 
     @cached_property
     def _weak(self) -> "Search":
@@ -112,12 +123,12 @@ class Search:
     ) -> list[Candidate]:
         """`score` is called once for each candidate, in order. By default it is the criterion."""
         grid = self.grid
-        patience = _ALPHA_PATIENCE if grid.penalised else RANK_PATIENCE
+        patience = _ALPHA_PATIENCE - 2 * grid.is_coarse if grid.penalised else RANK_PATIENCE
         highest = np.inf if selector.max_rank is None else selector.max_rank
         candidates: list[Candidate] = []
         best, waited = np.inf, 0
         for optimum in steps(self.optima(), "fits"):
-            if not grid.penalised and optimum.point.rank < len(candidates):
+            if grid.is_open and not grid.penalised and optimum.point.rank < len(candidates):
                 break  # all higher ranks are separated too, and the weak penalty leaves them out
             candidate = self._measure(optimum)
             candidates.append(candidate)

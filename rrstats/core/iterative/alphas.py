@@ -13,8 +13,9 @@ _LONGEST_STEP = 2.0
 _MOST_STAGES = 40
 
 
-def falling_alphas(first: float) -> Iterator[float]:
-    for step in range(_ALPHAS_PER_DECADE * _MOST_DECADES + 1):
+def falling_alphas(first: float, is_coarse: bool = False) -> Iterator[float]:
+    """A coarse grid has every other one. Leave-one-out is too noisy to tell neighbours apart."""
+    for step in range(0, _ALPHAS_PER_DECADE * _MOST_DECADES + 1, 1 + is_coarse):
         yield first * 10 ** (-step / _ALPHAS_PER_DECADE)
 
 

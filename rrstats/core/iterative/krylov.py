@@ -44,17 +44,23 @@ def conjugate_gradients(apply: Operator, target: Array, diagonal: Array, toleran
     return solution
 
 
-def trace_ratio(hessian: Array, gram: Array) -> float:
-    """tr(hessian^-1 gram), which is infinite where the point is no strict minimum."""
+def definite_inverse(hessian: Array) -> Array | None:
+    """None where the point is no strict minimum."""
     diagonal = np.diagonal(hessian)
     if not (diagonal > 0).all():
-        return np.inf
+        return None
     try:
         lower = np.linalg.cholesky(hessian + np.diag(_JITTER * diagonal))
     except np.linalg.LinAlgError:
-        return np.inf
+        return None
     root = invert_upper(lower.T)
-    return float(np.vdot(root @ root.T, gram))
+    return np.asarray(root @ root.T)
+
+
+def trace_ratio(hessian: Array, gram: Array) -> float:
+    """tr(hessian^-1 gram), which is infinite where the point is no strict minimum."""
+    inverse = definite_inverse(hessian)
+    return np.inf if inverse is None else float(np.vdot(inverse, gram))
 
 
 def probed_trace_ratio(

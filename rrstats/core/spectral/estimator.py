@@ -16,7 +16,7 @@ from ..problem import Problem
 from ..solution import Solution
 from .layers import LayeredSolution, Layers
 from .leave_one_out import closed_form
-from .refits import Rule, are_quick, refit_each
+from .refits import Rule, refit_each, refit_work
 
 
 class SpectralEstimator(Estimator):
@@ -41,16 +41,18 @@ class SpectralEstimator(Estimator):
         """None if the factors do not depend on the singular values."""
         return None
 
-    def leave_one_out(self, problem: Problem, total: Total) -> LeaveOneOut:
+    def leave_one_out(
+        self, problem: Problem, total: Total, position: int | None = None
+    ) -> LeaveOneOut:
         all_layers = list(self.layers(problem))
         if problem.metric.fits_residuals:
             return refit_each(problem, all_layers, self.rule_on_values, total)
         return closed_form(problem, all_layers, total)
 
-    def leaves_out_quickly(self, problem: Problem) -> bool:
+    def loo_work(self, problem: Problem, path: Path, position: int) -> float:
         if not problem.metric.fits_residuals:
-            return True
-        return are_quick(problem, list(self.layers(problem)), self.rule_on_values)
+            return 0.0  # no more than the fit itself took
+        return refit_work(problem, list(self.layers(problem)), self.rule_on_values)
 
     def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, None]:
         on_x = rows.exog @ problem.reduction.x_inverse

@@ -23,7 +23,6 @@ from .left_out_rows import RowBlock, blocks_of, unit_of
 Rule: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _BATCH_ENTRIES = 2**20
-_QUICK_WORK = 3e7  # a few seconds
 
 
 def refit_each(
@@ -33,10 +32,10 @@ def refit_each(
     return as_means(problem, sums[3:], sums[2], sums[0], sums[1])
 
 
-def are_quick(problem: Problem, all_layers: Sequence[Layers], rule: Rule | None) -> bool:
-    """A count of the work, not a clock, so that a summary is the same on every machine."""
-    work = len(all_layers) * (50 + problem.max_rank**2) + (0 if rule is None else 500)
-    return bool(problem.reduction.nobs * work <= _QUICK_WORK)
+def refit_work(problem: Problem, all_layers: Sequence[Layers], rule: Rule | None) -> float:
+    """In multiplications of the same duration; the small eigenproblems are slow for their size."""
+    by_row = len(all_layers) * (50 + problem.max_rank**2) + (0 if rule is None else 500)
+    return 1e3 * problem.reduction.nobs * by_row
 
 
 def _sums(

@@ -63,7 +63,7 @@ class Ridge(SpectralEstimator):
         )
 
     def layers(self, problem: Problem) -> Iterator[Layers]:
-        rotation, design_values = _design_svd(problem, self.standardize)
+        rotation, design_values = design_svd(problem, self.standardize)
         is_shared = self.standardize and problem.reduction.aliased.any()
         inverse = standardized_inverse(problem.reduction) if is_shared else None
         h = rotation.T @ problem.target
@@ -93,13 +93,13 @@ class Ridge(SpectralEstimator):
 
 def _default_alphas(problem: Problem, standardize: bool) -> Array:
     """From damping every direction of the design by 99% to damping none."""
-    _, values = _design_svd(problem, standardize)
+    _, values = design_svd(problem, standardize)
     if not len(values):
         return np.zeros(1)
     return np.append(np.geomspace(100 * values[0] ** 2, values[-1] ** 2 / 100, _GRID_SIZE - 1), 0)
 
 
-def _design_svd(problem: Problem, standardize: bool) -> tuple[Array, Array]:
+def design_svd(problem: Problem, standardize: bool) -> tuple[Array, Array]:
     """The left singular vectors, in the basis P, and the singular values of the predictors."""
     coordinates = problem.reduction.x_coordinates
     if standardize:

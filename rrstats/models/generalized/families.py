@@ -91,6 +91,23 @@ def _family_name(family: Any) -> str:
     return name
 
 
+def read_dispersions(given: Any, responses: Sequence[Hashable], families: Families) -> Array:
+    """NaN for a response that has none, or is left to be estimated."""
+    if isinstance(given, pd.Series | Mapping):
+        if unknown := [name for name in dict(given) if name not in responses]:
+            raise ValueError(f"dispersion names {quoted(unknown)}, which are not responses.")
+        given = [given.get(name, np.nan) for name in responses]
+    if np.shape(given) != (len(responses),):
+        raise ValueError(
+            f"dispersion must have a value for each of the {len(responses)} responses."
+        )
+    values = np.array(
+        [v if pd.isna(v) else check_number("dispersion", v, 0, ends=True) for v in given], float
+    )
+    # A variance of zero belongs to a constant response, which takes no part in the fit.
+    return np.where(families.dispersed & ~(families.have_scale & (values == 0)), values, np.nan)
+
+
 def per_cell(argument: str, value: Any, responses: Sequence[Hashable], origin: Origin) -> Array:
     """For the fitted rows, from one number, one for each row, or one for each cell."""
     value = as_pandas(value)

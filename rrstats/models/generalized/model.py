@@ -15,8 +15,7 @@ from ..._errors import (
 )
 from ..._glue import naming_columns
 from ...core.criteria import Selector
-from ...core.fit import LIKELIHOOD_CRITERIA
-from ...core.generalized.assembly import select
+from ...core.fit import LIKELIHOOD_CRITERIA, Splits
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
 from ...core.generalized.observations import translate
@@ -31,13 +30,21 @@ from ...formula.scope import caller_namespace
 from ...report.generalized import warnings_on
 from ...selection.cross_validation import RULES
 from ...selection.held_out_deviance import cross_validate
+from ...selection.left_out_deviance import choose
 from ...selection.splits import make_splits
 from ..grouped import origin_for
 from ..model import Model
 from ..options import check_rank, make_selector
 from ..penalties import check_alphas
 from ..progress import shows_progress
-from .families import per_cell, read_families, refuse_dask, suit_responses, training_observations
+from .families import (
+    per_cell,
+    read_dispersions,
+    read_families,
+    refuse_dask,
+    suit_responses,
+    training_observations,
+)
 from .results import GeneralizedRRRResults
 
 
@@ -223,8 +230,8 @@ class GeneralizedRRR(Model):
         ----------
         rank : int, optional
             The rank to keep. Rank 0 is the fit on the intercept and controls alone.
-        criterion : {"bic", "aic", "aicc", "hqic"}, default "bic"
-            What chooses the rank, if none is given.
+        criterion : {"bic", "aic", "aicc", "hqic", "loo"}, default "bic"
+            What chooses the rank, if none is given. "loo" is the leave-one-out deviance.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
         progress : bool, default True
@@ -241,6 +248,7 @@ class GeneralizedRRR(Model):
         alpha: Any = None,
         rank: int | None = None,
         standardize: bool = True,
+        dispersion: Any = None,
         criterion: str = "aicc",
         df_method: str = "exact",
         min_rank: int = 0,
@@ -264,7 +272,9 @@ class GeneralizedRRR(Model):
         standardize : bool, default True
             Penalise the slopes of predictors of unit variance. `params` are in the predictors'
             own units either way. Gaussian responses are always standardised.
-        criterion : {"aicc", "aic", "bic", "hqic"}, default "aicc"
+        dispersion : array_like or Series, optional
+            Dispersions to hold, one for each response; NaN leaves one to be estimated.
+        criterion : {"aicc", "aic", "bic", "hqic", "loo"}, default "aicc"
             What chooses alpha. "aicc" is AIC corrected for the number of observed cells.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
@@ -272,7 +282,13 @@ class GeneralizedRRR(Model):
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
-        return self._select(self._penalised(penalty, alpha, rank, standardize), selector)
+        grid = self._penalised(penalty, alpha, rank, standardize)
+        if dispersion is None:
+            return self._select(grid, selector)
+        data, labels = self._observations, self._design.labels
+        data = data.holding(read_dispersions(dispersion, labels.responses, data.families))
+        grid = replace(grid, why_held="The dispersion of {names} is held as it was given.")
+        return self._results(choose(data, Search.of(translate(data), grid), selector))
 
     @shows_progress
     def fit_cv(
@@ -309,10 +325,13 @@ class GeneralizedRRR(Model):
                 "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
             )
         grid = Grid() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
-        origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))
-        splits = make_splits(folds, groups, origin, self._observations.counted_rows, rng)
+        splits = self._splits(folds, groups, rng)
         search = Search.of(self._translation, grid)
         return self._results(cross_validate(self._observations, search, selector, splits, rule))
+
+    def _splits(self, folds: Any, groups: Any, rng: Any) -> Splits:
+        origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))
+        return make_splits(folds, groups, origin, self._observations.counted_rows, rng)
 
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)
@@ -330,12 +349,12 @@ class GeneralizedRRR(Model):
     ) -> Selector:  # fmt: skip
         return make_selector(
             self._translation.objective, criterion, df_method, min_rank, max_rank,
-            max_df_fraction=max_df_fraction, criteria=LIKELIHOOD_CRITERIA,
+            max_df_fraction=max_df_fraction, criteria=(*LIKELIHOOD_CRITERIA, "loo"),
         )  # fmt: skip
 
     def _select(self, grid: Grid, selector: Selector) -> GeneralizedRRRResults:
         search = Search.of(self._translation, grid)
-        return self._results(select(self._observations, search, selector))
+        return self._results(choose(self._observations, search, selector))
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:
         for message in warnings_on(fit, self._design.labels):

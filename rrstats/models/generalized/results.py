@@ -12,12 +12,14 @@ from ..._errors import (
     check_integer,
     in_place_of,
 )
+from ...core.fit import LeaveOneOut
 from ...core.generalized.fit import GeneralizedFit
 from ...design.design import Rows, tabulate
 from ...design.origin import Origin
 from ...inference import generalized
 from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
+from ...selection.left_out_deviance import out_of_sample
 from ...storage.generalized_format import GENERALIZED_FORMAT
 from ..results import Results
 from .families import observations_of, per_cell, refuse_dask, training_observations
@@ -42,7 +44,7 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
             "rsquared rsquared_adj rsquared_total ssr": "See deviance_explained and deviance.",
             "scale": "See dispersion.",
             "gcv cp": "See aic and bic, or use fit_cv().",
-            "loo rsquared_loo": "For the error out of sample, use fit_cv().",
+            "rsquared_loo": "See deviance_explained_loo.",
             "singular_values shrunken_singular_values eigenvalues explained_variation "
             "variance_partition plot_singular_values": "For what each factor adds, see path.",
             "anova compare mv_test": "Use wald_test(), or compare the models' info_criteria().",
@@ -79,6 +81,7 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
         }
         if fit.alpha:
             options |= {"alpha": fit.alpha, "standardize": fit.standardize}
+            options["dispersion"] = fit.families.given_dispersion
         return (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
 
     # Figures
@@ -132,7 +135,12 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
     @property
     def deviance_explained(self) -> float:
         """The share of `null_deviance` that is explained, with Gaussian responses standardised."""
-        return float(self._fit.likelihoods.explained[self._fit.position])
+        return self._fit.explained
+
+    @property
+    def deviance_explained_loo(self) -> float:
+        """The same out of sample: one less `loo` over that of rank 0."""
+        return self._loo.rsquared(self._fit.position)
 
     @property
     def aic(self) -> float:
@@ -215,6 +223,12 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
         purpose = "The covariance of a model that an earlier release saved"
         observations = partial(training_observations, self._design, self._fit.families, purpose)
         return generalized.GeneralizedUncertainty(self._fit, observations)
+
+    def _leave_out(self) -> LeaveOneOut:
+        purpose = "The leave-one-out error"
+        return out_of_sample(
+            self._fit, training_observations(self._design, self._fit.families, purpose)
+        )
 
     def _influence(self) -> generalized.GeneralizedInfluence:
         rows = self._rows(None, None, "get_influence()")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Self, Unpack
 
 from ..._errors import check_choice, check_flag, explains_keywords
-from ..._glue import is_dask, naming_columns, sample_of, total_over, training_sample
+from ..._glue import is_dask, naming_columns, sample_of, training_sample
 from ...core.compression import Compressed, compress
 from ...core.criteria import Selector
 from ...core.estimator import Candidates, Estimator
@@ -19,8 +19,8 @@ from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
 from ...selection.cross_validation import RULES, cross_validate
-from ...selection.leave_one_out import select_with_rows
-from ..grouped import make_folds, make_permuter
+from ...selection.leave_one_out import TrainingRows, select_with_rows, solve_with_rows
+from ..grouped import make_folds, make_permuter, rows_of
 from ..model import Model
 from ..options import check_rank, make_metric, make_selector
 from ..penalties import PenaltyOptions, changed, make_penalised, takes_penalty_options
@@ -279,7 +279,8 @@ class RRR(Model):
         selector = make_selector(
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
-        candidates = self._penalised(penalty, options).solve(problem, selector)
+        estimator = self._penalised(penalty, options)
+        candidates = solve_with_rows(problem, estimator, selector, self._training_rows)
         is_named = len(candidates.path.rank) == 1 and {"alpha", "rank"} & {*changed(options)}
         return self._select(candidates, selector, 0 if is_named else None)
 
@@ -329,8 +330,8 @@ class RRR(Model):
         ranks = (selector.min_rank, selector.max_rank) if position is None else (position, position)
         design, problem = without_outliers(self._design, self._problem, self._origin, trim, *ranks)
         candidates = all_ranks(problem).solve(problem, selector)
-        total = total_over(design, 'criterion="loo"')
-        fit = select_with_rows(problem, candidates, selector, total, position)
+        rows = rows_of(design, problem.reduction.nobs, 'criterion="loo"')
+        fit = select_with_rows(problem, candidates, selector, rows, position)
         return RRRResults(fit, design, self._origin, self)
 
     @shows_progress
@@ -389,8 +390,15 @@ class RRR(Model):
     def _select(
         self, candidates: Candidates, selector: Selector, position: int | None
     ) -> RRRResults:
-        total = total_over(self._design, 'criterion="loo"')
-        return self._results(select_with_rows(self._problem, candidates, selector, total, position))
+        rows = self._training_rows
+        with naming_columns(self._design.labels):
+            return self._results(
+                select_with_rows(self._problem, candidates, selector, rows, position)
+            )
+
+    @property
+    def _training_rows(self) -> TrainingRows:
+        return rows_of(self._design, self.nobs, 'criterion="loo"')
 
     def _penalised(self, penalty: Any, options: Mapping[str, Any]) -> Estimator:
         return make_penalised(self._problem, penalty, options, self._design.labels.group_numbers())

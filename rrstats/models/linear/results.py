@@ -1,6 +1,5 @@
 """The results of `RRR`. Two bases add the views of robust fits and of redundancy analysis."""
 
-import contextlib
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
@@ -9,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import check_choice, check_flag, check_integer, in_place_of
-from ..._glue import naming_columns, total_over, training_sample
+from ..._glue import naming_columns, training_sample
 from ...core.criteria import no_variance_message
 from ...core.fit import LeaveOneOut
 from ...core.linalg import Array, share
 from ...core.linear_fit import LinearFit
-from ...design.design import HeldRows
 from ...inference import bootstrap, factors, prediction, rank_tests
 from ...inference.bootstrap import BootstrapResults
 from ...inference.influence import LinearInfluence
@@ -26,9 +24,10 @@ from ...report.describe import describe
 from ...report.outliers import with_outliers
 from ...report.path_tables import linear_path_table
 from ...report.report import Report
+from ...selection.leave_one_out import out_of_sample
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
-from ..grouped import origin_for
+from ..grouped import origin_for, rows_of
 from ..options import check_rank
 from ..progress import shows_progress
 from ..results import warn_unless_converged
@@ -55,6 +54,7 @@ class RRRResults(OutlierViews, Redundancy):
         {
             "deviance null_deviance": "Under squared error, see ssr and rsquared.",
             "deviance_explained": "Under squared error, that is rsquared.",
+            "deviance_explained_loo": "Under squared error, that is rsquared_loo.",
             "dispersion": "For the error variance, see scale.",
             "llnull": "Use at_rank(0).llf.",
             "resid_deviance resid_pearson": "Under squared error, use resid.",
@@ -83,11 +83,6 @@ class RRRResults(OutlierViews, Redundancy):
 
     def _describe(self, fit: LinearFit) -> Report:
         return with_outliers(describe(fit, self._labels), self._design.screening)
-
-    def _report_with(self, criterion: str | None) -> Report:
-        if str(criterion).lower() != "loo":
-            return self._report
-        return replace(self._report, path=self.path.assign(loo=self._loo.error))
 
     # Figures
 
@@ -133,7 +128,7 @@ class RRRResults(OutlierViews, Redundancy):
     @property
     def rsquared(self) -> float:
         """The share explained of the variation that the intercept and controls leave."""
-        return float(self._fit.rsquared_path[self._fit.position])
+        return self._fit.explained
 
     @property
     def rsquared_total(self) -> float:
@@ -158,29 +153,9 @@ class RRRResults(OutlierViews, Redundancy):
         """R-squared out of sample: one less `loo` over that of the intercept and controls."""
         return self._loo.rsquared(self._fit.position)
 
-    @property
-    def loo(self) -> float:
-        """The mean squared error per entry, when each row is predicted from the others.
-
-        It costs one more pass over the rows, and is on the scale of `cv_error`. Between rank 0
-        and full rank it is a first-order formula; for ``metric="residual"``, real refits.
-        """
-        return float(self._loo.error[self._fit.position])
-
-    @cached_property
-    def _loo(self) -> LeaveOneOut:
-        fit, total = self._fit, total_over(self._design, "The leave-one-out error")
-        return fit.choice.loo or fit.estimator.leave_one_out(fit.problem, total)
-
-    @cached_property
-    def _saved_fit(self) -> LinearFit:
-        """For a summary or a file, which start no long job and never fail for want of it."""
-        fit = self._fit
-        at_hand = isinstance(self._design.source, HeldRows)
-        if fit.choice.loo is None and at_hand and fit.estimator.leaves_out_quickly(fit.problem):
-            with contextlib.suppress(ValueError):
-                return replace(fit, choice=replace(fit.choice, loo=self._loo))
-        return fit
+    def _leave_out(self) -> LeaveOneOut:
+        rows = rows_of(self._design, self.nobs, "The leave-one-out error")
+        return out_of_sample(self._fit, rows)
 
     @property
     def gcv(self) -> float:

@@ -73,8 +73,8 @@ def test_a_joint_test_of_counts_below_full_rank_holds_its_size():
 @pytest.mark.parametrize("family", [MIXTURE, "multinomial"], ids=str)
 def test_the_covariance_needs_neither_rows_nor_a_solver(family, tmp_path, monkeypatch):
     results = GeneralizedRRR(*draw_table(family, 150), family=by_name(family)).fit(2)
-    monkeypatch.setattr("rrstats.core.generalized.newton.fit_own", None)
     results.save(tmp_path / "model", remove_data=True)
+    monkeypatch.setattr("rrstats.core.generalized.newton.fit_own", None)
     loaded = GeneralizedRRRResults.load(tmp_path / "model")
     close(np.diag(loaded.cov_params()) ** 0.5, results.bse.unstack())
     assert loaded.wald_test("x1 = x2").equals(results.wald_test("x1 = x2"))

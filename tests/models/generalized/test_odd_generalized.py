@@ -81,6 +81,7 @@ MODELS = {
     "nuclear": case(GeneralizedRRR.fit_regularized),
     "nuclear, capped": case(lambda model: model.fit_regularized(alpha=1, rank=1)),
     "nuclear, classes": case(penalised, family="multinomial"),
+    "auto, nuclear": case(GeneralizedRRR.fit_auto, table(MIXTURE, q=4), family=MIXTURE),
     "alpha 0": case(lambda model: model.fit_regularized(alpha=0)),
     "cv": case(lambda model: model.fit_cv(folds=3, rng=0)),
     "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
@@ -105,6 +106,7 @@ USES = {
     "to_rds": lambda fit, data, path: fit.to_rds(path) or path.stat().st_size,
     "transform": lambda fit, data, path: fit.transform(data),
 }
+BY_ROW = ["get_influence", "loo", "deviance_explained_loo"]
 COVARIANCE = ["cov_params", "t_test", "wald_test"]
 RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "augment"]
 NEED_ROWS = [
@@ -139,14 +141,14 @@ def refusal(model, member):
         return "a column for each"
     if member in ("bse", "tvalues", "pvalues", "conf_int", *COVARIANCE) and "nuclear" in model:
         return "shrunken"
-    if member in (*COVARIANCE, "get_influence") and model in ("separated", "p > n"):
+    if member in (*COVARIANCE, *BY_ROW) and model in ("separated", "p > n"):
         return "not at the likelihood's maximum"
     if member == "wald_test" and model in ("rank 0", "all zeros", "constant response"):
         return "too little variation"
     if member == "wald_test" and model.startswith("aliased"):
         return "aliased coefficients"
-    if member == "get_influence" and ("classes" in model or model == "multinomial"):
-        return "no leverage by cell"
+    if member == "contenders" and "auto" not in model:
+        return "fit_auto"
     return "remove_data" if model == "loaded without rows" and member in NEED_ROWS else None
 
 
@@ -176,6 +178,8 @@ def test_an_answer_or_a_clear_error(model, tmp_path):
         if message := refusal(model, member):
             with pytest.raises(ValueError, match=message):
                 use(member)
+        elif member == "contenders":
+            assert_no_nan(use(member).drop(columns="alpha"))
         elif member == "alpha":
             assert (use(member) is None) == ("alpha" not in results.path)
         elif (model, member) == ("p > n, nuclear", "selection"):  # the naive df are saturated

@@ -1,4 +1,4 @@
-"""The divergence of a nuclear-norm fit.
+"""The divergence of a nuclear-norm fit, in all and by row.
 
 It is that of the ridge fit at the solution's W, plus what comes from W following the data:
 tr(H^-1 J'J), where H is the Hessian in W and J the fit's derivative by it.
@@ -6,8 +6,9 @@ tr(H^-1 J'J), where H is the Hessian in W and J the fit's derivative by it.
 
 import numpy as np
 
-from ...linalg import Array
+from ...linalg import Array, row_squares
 from .. import krylov
+from ..leverage import Leverage, RowLeverage
 from .solver import NuclearPoint
 
 
@@ -22,20 +23,19 @@ def nuclear_df(point: NuclearPoint, n_responses: int) -> float:
     if not rank:
         return 0.0
     ridge_df = float(np.sum(point.row_weights * point.values))
-    free = point.values > 0
-    bending = point.bending(free, point.values)
     gram_weights = point.alpha * point.row_weights / point.denominators
-    beyond = (n_responses - size) * _unseen_response_df(point) if n_responses > size else 0.0
+    left, unseen = _unseen_response(point)
+    beyond = 0.0
+    if n_responses > size:
+        beyond = (n_responses - size) * krylov.trace_ratio(unseen, left.T @ left / point.alpha)
 
     if n_unknowns(rank, size) <= krylov.MAX_DENSE:
-        rows, columns = np.tril_indices(size)
-        rows, columns = rows[columns < rank], columns[columns < rank]
-        hessian = _dense(point, point.row_weights, rows, columns)
-        hessian[np.diag_indices_from(hessian)] += 2 * bending[rows, columns]
-        gram = _dense(point, gram_weights, rows, columns)
-        return ridge_df + beyond + krylov.trace_ratio(hessian, gram)
+        entries = _free_entries(point)
+        gram = _dense(point, gram_weights, *entries)
+        return ridge_df + beyond + krylov.trace_ratio(_hessian(point, *entries), gram)
 
-    moving = free | free[:, None]
+    free = point.values > 0
+    moving, bending = free | free[:, None], point.bending(free, point.values)
 
     def symmetric(signs: Array) -> Array:
         lower = np.tril(signs, -1) / np.sqrt(2)
@@ -51,11 +51,53 @@ def nuclear_df(point: NuclearPoint, n_responses: int) -> float:
     return ridge_df + beyond + adaptation
 
 
-def _unseen_response_df(point: NuclearPoint) -> float:
-    """What a response that is all zero adds, by W turning towards it."""
+def nuclear_leverage(point: NuclearPoint, rotation: Array, responses: Array) -> Leverage:
+    """The rows of point.y lie along `rotation` in the basis P; its columns along `responses`."""
+    entries, size = _free_entries(point), len(point.values)
+    off = entries[0] != entries[1]
+    inverse = krylov.definite_inverse(_hessian(point, *entries))
+    axes, (left, unseen) = responses @ point.axes, _unseen_response(point)
+    unseen_root = left @ np.linalg.inv(np.linalg.cholesky(unseen)).T / np.sqrt(point.alpha)
+    # By singular vector and axis: the fit's slope in W, apart from the scores.
+    reach = point.design / point.denominators * np.sqrt(point.alpha)
+
+    def of_rows(on_x: Array) -> RowLeverage | None:
+        if inverse is None:
+            return None
+        rows = on_x @ rotation
+        own = rows**2 @ (point.row_weights * point.values)
+        # Entry [i, k, l] is the change of row i's fit along axis k, by entry (l, k) of W.
+        by_entry = np.stack([rows * column @ point.scores for column in reach.T], axis=1)
+
+        def times(change: Array) -> Array:
+            pull = by_entry * change[:, :, None]
+            pull = pull[:, entries[0], entries[1]] + pull[:, entries[1], entries[0]] * off
+            move = np.zeros((len(change), size, size))
+            move[:, entries[0], entries[1]] = move[:, entries[1], entries[0]] = pull @ inverse
+            return np.asarray(own * change + np.einsum("ikl,ikl->ik", by_entry, move))
+
+        fitted = rows @ (point.design * point.scores * point.values)
+        return RowLeverage(axes, fitted, times, row_squares(rows @ unseen_root)[:, None])
+
+    return of_rows
+
+
+def _free_entries(point: NuclearPoint) -> tuple[Array, Array]:
+    rows, columns = np.tril_indices(len(point.values))
+    return rows[columns < point.rank], columns[columns < point.rank]
+
+
+def _hessian(point: NuclearPoint, rows: Array, columns: Array) -> Array:
+    hessian = _dense(point, point.row_weights, rows, columns)
+    bending = point.bending(point.values > 0, point.values)
+    hessian[np.diag_indices_from(hessian)] += 2 * bending[rows, columns]
+    return hessian
+
+
+def _unseen_response(point: NuclearPoint) -> tuple[Array, Array]:
+    """W can turn towards a response that is all zero: the fit's slope, and the curvature."""
     left = point.design * point.scores[:, : point.rank]
-    gram = left.T @ left / point.alpha
-    return krylov.trace_ratio(gram + np.diag(1 / point.values[: point.rank]), gram)
+    return left, left.T @ left / point.alpha + np.diag(1 / point.values[: point.rank])
 
 
 def _dense(point: NuclearPoint, weights: Array, rows: Array, columns: Array) -> Array:

@@ -17,8 +17,10 @@ from ...solution import Solution
 from ...spectral.df import naive_df
 from .. import krylov, penalized
 from ..alphas import falling_alphas, stages_between
-from ..penalized import PenalizedEstimator, Solved
-from .df import n_unknowns, nuclear_df
+from ..left_out import LooScorer
+from ..penalized import PenalizedEstimator
+from ..solved import Solved
+from .df import n_unknowns, nuclear_df, nuclear_leverage
 from .solver import NuclearPoint, minimise, point_at
 
 
@@ -38,13 +40,17 @@ class Nuclear(PenalizedEstimator):
             )
         return cls(tuning.alphas, tuning.options["standardize"] is not False)
 
-    def search(self, problem: Problem, selector: Selector) -> tuple[Self, list[Solved]]:
+    def search(
+        self, problem: Problem, selector: Selector, loo: LooScorer | None = None
+    ) -> tuple[Self, list[Solved]]:
         if self.alphas is not None:
             return self, self.solve_grid(problem)
         descent, solved = _Descent(problem, self.standardize), []
-        for alpha in steps(falling_alphas(descent.first_alpha), "alphas"):
+        for alpha in steps(falling_alphas(descent.first_alpha, bool(loo)), "alphas"):
             solved.append(descent.step(alpha))
             if not alpha or penalized.ends_grid(problem, selector, solved[-1], problem.sse_ols):
+                break
+            if loo and loo.is_past_best(solved):
                 break
         if solved[-1].alpha and not problem.reduction.aliased.any():
             solved.append(descent.step(0.0))
@@ -55,6 +61,9 @@ class Nuclear(PenalizedEstimator):
         falling = steps(sorted(set(alphas), reverse=True), "alphas")
         solved = {alpha: descent.step(alpha) for alpha in falling}
         return [solved[alpha] for alpha in alphas]
+
+    def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
+        return n_unknowns(rank, problem.max_rank)
 
     def only(self, position: int) -> Self:
         return replace(self, alphas=np.asarray(self.alphas)[[position]])
@@ -84,6 +93,7 @@ class _Descent:
         by_size = np.argsort(-column_squares(x), kind="stable")
         vectors, values, rotation = thin_svd(x.T[by_size])
         self._to_predictors = multipliers[:, None] * vectors[np.argsort(by_size)]
+        self._rotation = rotation
         self._y = rotation.T @ penalized.principal_responses(problem)
         design, size = values[:, None], self._y.shape[1]
         self.first_alpha = float(thin_svd(design * self._y)[1].max(initial=0))
@@ -106,6 +116,9 @@ class _Descent:
             n_selected=problem.reduction.n_predictors,
             find_df=partial(nuclear_df, point, problem.reduction.n_responses),
             solution=partial(self._solution, point),
+            leverage=None
+            if n_unknowns(point.rank, len(point.values)) > krylov.MAX_DENSE
+            else partial(nuclear_leverage, point, self._rotation, problem.spectrum.right),
         )
 
     def _solution(self, point: NuclearPoint) -> Solution:

@@ -15,9 +15,11 @@ from ...scaling import predictor_multipliers
 from ...solution import Solution
 from .. import krylov, penalized
 from ..alphas import falling_alphas
-from ..penalized import Solved
+from ..left_out import LooScorer
+from ..solved import Solved
 from .descent import Descent
 from .df import sparse_df
+from .leverage import sparse_leverage
 from .problem import GroupProblem
 from .solver import SparseSolution, first_alpha
 
@@ -75,17 +77,21 @@ class Setting:
         return solved
 
     def explore(
-        self, limit: int, first: float, selector: Selector, lower: Sequence[Solved]
-    ) -> list[Solved]:
+        self, limit: int, first: float, selector: Selector, lower: Sequence[Solved],
+        loo: LooScorer | None, most_selected: float,
+    ) -> list[Solved]:  # fmt: skip
         """The fits on the default grid, as far down as is useful. `lower` are of lower limits."""
         descent, seen = Descent(replace(self.grouped, rank=limit)), []
         least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
-        for alpha in steps(falling_alphas(first), "alphas"):
+        for alpha in steps(falling_alphas(first, bool(loo)), "alphas"):
             solution = descent.step(alpha)
             seen.append((solution, self._solved(limit, solution)))
             if penalized.ends_grid(self.problem, selector, seen[-1][1], least_loss):
                 break
-            if lower and self._is_past_best(alpha, lower, [known for _, known in seen]):
+            chain = [known for _, known in seen]
+            if len(solution.columns) > most_selected or (loo and loo.is_past_best(chain)):
+                break
+            if lower and not loo and self._is_past_best(alpha, lower, chain):
                 break
         solved = [
             known if final is solution else self._solved(limit, final)
@@ -116,6 +122,7 @@ class Setting:
     def _solved(self, limit: int, found: SparseSolution) -> Solved:
         problem, rank, size = self.problem, found.right.shape[1], len(found.columns)
         n_responses = problem.reduction.n_responses
+        posed = replace(self.grouped, rank=limit, alpha=found.alpha)
         return Solved(
             alpha=found.alpha,
             rank=rank,
@@ -123,10 +130,11 @@ class Setting:
             converged=found.converged and (self.pilot is None or self.pilot.converged),
             df_naive=rank * (size + n_responses - rank),
             n_selected=size,
-            find_df=partial(
-                sparse_df, replace(self.grouped, rank=limit, alpha=found.alpha), found, n_responses
-            ),
+            find_df=partial(sparse_df, posed, found, n_responses),
             solution=partial(self._solution, found),
+            leverage=partial(sparse_leverage, posed, found, problem.spectrum.right)
+            if len(found.groups) <= krylov.MAX_DENSE
+            else None,
         )
 
     def _solution(self, found: SparseSolution) -> Solution:

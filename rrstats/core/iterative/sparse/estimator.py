@@ -11,7 +11,9 @@ from ...estimator import Tuning
 from ...linalg import Array
 from ...problem import Problem
 from ...solution import Solution
-from ..penalized import PenalizedEstimator, Solved
+from ..left_out import LooScorer
+from ..penalized import PenalizedEstimator
+from ..solved import Solved
 from .chain import Setting
 
 # The search ends after this many ranks in a row that do not better the criterion.
@@ -36,6 +38,7 @@ class Sparse(PenalizedEstimator):
     adaptive: bool
     is_settled: bool = False
     pilot: tuple[int, float] | None = None  # the limit and alpha of the fit that gives the weights
+    most_selected: float = np.inf  # a grid ends at the first fit with more predictors
 
     @classmethod
     def build(cls, problem: Problem, tuning: Tuning) -> Self:
@@ -52,23 +55,29 @@ class Sparse(PenalizedEstimator):
         mix = f", l1_ratio {self.l1_ratio:g}" * (self.l1_ratio < 1)
         return f"{'adaptive ' * self.adaptive}sparse{mix}"
 
-    def search(self, problem: Problem, selector: Selector) -> tuple[Self, list[Solved]]:
+    def search(
+        self, problem: Problem, selector: Selector, loo: LooScorer | None = None
+    ) -> tuple[Self, list[Solved]]:
         if self.is_settled:
             return self, self.solve_grid(problem)
         if self.adaptive and self.pilot is None:
             return replace(self, pilot=self._choose_pilot(problem, selector)).search(
-                problem, selector
+                problem, selector, loo
             )
         solved: list[Solved] = []
         limits: list[int] = []
         best, failures = np.inf, 0
-        for limit, chain in self._chains(problem, selector, solved):
+        for limit, chain in self._chains(problem, selector, solved, loo):
             # A fit that does not fill its limit has been found at a lower one.
             known = {(one.rank, one.alpha) for one in solved}
             fresh = [one for one in chain if (one.rank, one.alpha) not in known]
             solved += fresh
             limits += [limit] * len(fresh)
-            score = self._best_score(problem, selector, fresh)
+            score = (
+                min(map(loo.error, fresh), default=np.inf)
+                if loo
+                else self._best_score(problem, selector, fresh)
+            )
             failures = 0 if score < best or not limit else failures + 1
             best = min(best, score)
             if failures == _PATIENCE and any(one.alpha for one in chain):
@@ -77,7 +86,7 @@ class Sparse(PenalizedEstimator):
         return replace(self, alphas=alphas, limits=np.array(limits), is_settled=True), solved
 
     def _chains(
-        self, problem: Problem, selector: Selector, so_far: list[Solved]
+        self, problem: Problem, selector: Selector, so_far: list[Solved], loo: LooScorer | None
     ) -> Iterator[tuple[int, list[Solved]]]:
         """Each limit's fits. The caller adds to `so_far` as it goes."""
         setting = self._setting(problem)
@@ -96,7 +105,10 @@ class Sparse(PenalizedEstimator):
                 by_alpha = dict(zip(grid, setting.follow(limit, grid), strict=True))
                 yield limit, [by_alpha[alpha] for alpha in asked]
             elif limit:
-                yield limit, setting.explore(limit, first, selector, so_far)
+                yield (
+                    limit,
+                    setting.explore(limit, first, selector, so_far, loo, self.most_selected),
+                )
 
     def _best_score(self, problem: Problem, selector: Selector, solved: list[Solved]) -> float:
         if not solved:
@@ -145,10 +157,20 @@ class Sparse(PenalizedEstimator):
         chains = {limit: self._replay(setting, limit) for limit in np.unique(limits).tolist()}
         return [chains[limit][alpha] for limit, alpha in zip(limits, alphas, strict=True)]
 
-    def solution(self, problem: Problem, position: int) -> Solution:
+    def solved_at(self, problem: Problem, position: int) -> Solved:
         limits, alphas = self._grid
-        chain = self._replay(self._setting(problem), int(limits[position]))
-        return chain[alphas[position]].solution()
+        return self._replay(self._setting(problem), int(limits[position]))[alphas[position]]
+
+    def solution(self, problem: Problem, position: int) -> Solution:
+        return self.solved_at(problem, position).solution()
+
+    def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
+        return n_selected
+
+    def why_no_loo(self, problem: Problem) -> str | None:
+        if self.adaptive:
+            return "the adaptive weights have already seen every row"
+        return super().why_no_loo(problem)
 
     def trace(self, problem: Problem, position: int) -> Iterator[tuple[float, Solution]]:
         limits, _ = self._grid

@@ -38,9 +38,9 @@ class GroupProblem:
         starts: Array = np.cumsum(self.sizes) - self.sizes
         return starts
 
-    def spread(self, by_group: Array) -> Array:
+    def spread(self, by_group: Array, axis: int = 0) -> Array:
         """Each group's value, for each of its columns."""
-        return np.repeat(by_group, self.sizes) if self.is_grouped else by_group
+        return np.repeat(by_group, self.sizes, axis) if self.is_grouped else by_group
 
     def total(self, by_column: Array, axis: int = 0) -> Array:
         """Sums over each group's columns."""

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg import Array, invert_upper, row_squares, triangular_root
+from ..leverage import gaps_between
 from .problem import GroupProblem
 
 # Eigenvalues of cross-products below this share of the largest are rounding error.
@@ -62,10 +63,7 @@ class Profile:
 
     @cached_property
     def gaps(self) -> Array:
-        """Each kept eigenvalue less each dropped one."""
-        kept, dropped = self.eigenvalues[: self.rank, None], self.eigenvalues[self.rank :]
-        gaps: Array = np.maximum(kept - dropped, _NULL * kept)
-        return gaps
+        return gaps_between(self.eigenvalues, self.rank)
 
     @property
     def ridge_curvature(self) -> Array:
