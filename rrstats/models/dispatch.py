@@ -19,7 +19,11 @@ AnyResults: TypeAlias = RRRResults | GeneralizedRRRResults
 def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> AnyResults:
     method: Callable[..., AnyResults]
     options = dict(options)
-    if check_flag("robust", options.pop("robust", "trim" in options)):
+    if is_auto(options.get("penalty")):
+        options["auto"] = bool(options.pop("penalty"))
+    if check_flag("auto", options.pop("auto", False)):
+        method, kind = model.fit_auto, "to the automatic choice"
+    elif check_flag("robust", options.pop("robust", "trim" in options)):
         if isinstance(model, GeneralizedRRR):
             raise ValueError("The options robust= and trim= do not apply to a model with a family.")
         method, kind = model.fit_robust, "to a robust fit"
@@ -35,6 +39,10 @@ def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> A
         if name not in inspect.signature(method).parameters:
             raise ValueError(f"The option {name}= does not apply {kind}.")
     return method(**options)
+
+
+def is_auto(penalty: Any) -> bool:
+    return isinstance(penalty, str) and penalty.lower() == "auto"
 
 
 def _is_option_of(model: GeneralizedRRR, name: str) -> bool:

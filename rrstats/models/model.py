@@ -2,13 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from typing import Any, Generic, TypeVar
 
 from .._errors import ExplainsMembers
 from ..core.reduction import Reduction
 from ..design.design import Design
+from .progress import shows_progress
+
+_R = TypeVar("_R")
 
 
-class Model(ABC, ExplainsMembers):
+class Model(ABC, ExplainsMembers, Generic[_R]):
     _design: Design
 
     @property
@@ -41,3 +45,30 @@ class Model(ABC, ExplainsMembers):
     def exog_names(self) -> list[Hashable]:
         """The intercept, controls and predictors, which are the rows of `params`."""
         return self._design.labels.terms
+
+    @shows_progress
+    def fit_auto(
+        self, *, groups: Any = None, folds: Any = None, rng: Any = 0, progress: bool = True
+    ) -> _R:
+        """Try several estimators, and return the fit that predicts new rows best.
+
+        Each estimator's rank and penalty are chosen by leave-one-out, and so is the winner. Among
+        fits that predict alike, the smaller rank wins. The result's `contenders` and its summary
+        show what was tried. It is the same in every run, whatever the predictors' units.
+
+        Parameters
+        ----------
+        groups : str or array_like, optional
+            For dependent rows: a label for each row, or the name of a column. Whole groups are
+            then held out, in up to ten folds.
+        folds : int, array_like, iterable of pairs or splitter, optional
+            Folds to use in place of leave-one-out, as for :meth:`RRR.fit_cv`.
+        rng : int or numpy.random.Generator, default 0
+            The source of those folds, if they are random.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        return self._fit_auto(folds, groups, rng)
+
+    @abstractmethod
+    def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> _R: ...

@@ -28,6 +28,7 @@ from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula, evaluate_option
 from ...formula.scope import caller_namespace
 from ...report.generalized import warnings_on
+from ...selection.automatic_generalized import fit_auto
 from ...selection.cross_validation import RULES
 from ...selection.held_out_deviance import cross_validate
 from ...selection.left_out_deviance import choose
@@ -48,7 +49,7 @@ from .families import (
 from .results import GeneralizedRRRResults
 
 
-class GeneralizedRRR(Model):
+class GeneralizedRRR(Model[GeneralizedRRRResults]):
     r"""Reduced-rank regression for counts, presences, classes, mixed responses and gaps.
 
     The linear predictor is :math:`Z A + \text{offset} + X B`, where only :math:`B` is of low rank
@@ -328,6 +329,10 @@ class GeneralizedRRR(Model):
         splits = self._splits(folds, groups, rng)
         search = Search.of(self._translation, grid)
         return self._results(cross_validate(self._observations, search, selector, splits, rule))
+
+    def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> GeneralizedRRRResults:
+        splits = None if folds is None and groups is None else self._splits(folds, groups, rng)
+        return self._results(fit_auto(self._observations, splits))
 
     def _splits(self, folds: Any, groups: Any, rng: Any) -> Splits:
         origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))

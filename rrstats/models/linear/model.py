@@ -18,6 +18,7 @@ from ...design.missing import MISSING_ACTIONS
 from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
+from ...selection.automatic import fit_auto
 from ...selection.cross_validation import RULES, cross_validate
 from ...selection.leave_one_out import TrainingRows, select_with_rows, solve_with_rows
 from ..grouped import make_folds, make_permuter, rows_of
@@ -31,7 +32,7 @@ from .results import RRRResults
 from .term_selection import TermSelection, narrow_design, select_terms
 
 
-class RRR(Model):
+class RRR(Model[RRRResults]):
     r"""Reduced-rank regression.
 
     Fits :math:`Y = Z A + X B + E`, where only :math:`B` is of low rank and :math:`Z` holds the
@@ -171,6 +172,16 @@ class RRR(Model):
     @property
     def _reduction(self) -> Reduction:
         return self._problem.reduction
+
+    def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> RRRResults:
+        design, divided = self._design, None
+        if folds is not None or groups is not None:
+            divided = make_folds(design, self._origin, self.nobs, folds, groups, rng)
+        rows = rows_of(design, self.nobs, "fit_auto()")
+        with naming_columns(design.labels):
+            return self._results(
+                fit_auto(self._problem, design.labels.group_numbers(), rows, divided)
+            )
 
     @shows_progress
     def fit(

@@ -1,0 +1,158 @@
+"""Choose the estimator under squared error, by its error on rows that it has not seen.
+
+Reduced-rank ridge suits many small effects, the sparse penalty a few large ones, and the elastic
+net what lies between. Ridge is cheap at every rank, so it also proposes a rank for the other two.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.criteria import Selector
+from ..core.estimator import Estimator
+from ..core.fit import QUICK_WORK, Choice, Contender, Note
+from ..core.iterative.left_out import LooScorer, step_work
+from ..core.iterative.leverage import ridge_leverage
+from ..core.iterative.penalized import FITTED_METRIC
+from ..core.iterative.sparse.estimator import Sparse
+from ..core.linalg import Array
+from ..core.linear_fit import LinearFit, keep
+from ..core.problem import Problem
+from ..core.spectral.rank import RankConstraint
+from ..core.spectral.ridge import Ridge, design_svd
+from .contest import NO_PREDICTORS, Entry, simplest_alike, winner_of
+from .cross_validation import Folds, cross_validate
+from .leave_one_out import TrainingRows, by_folds_instead, solve_with_rows
+
+_BY_LOO = Selector("loo")
+# The elastic net's weight on the squares over that on the norms, for rows of unit length.
+_RIDGE_TO_LASSO = 10.0
+# What one sparse candidate may take. There are some twenty on each of up to four paths.
+_CANDIDATE_WORK = QUICK_WORK / 8
+_FEWEST_SELECTED = 30
+# With fewer df for each observation, selection could save too little of ridge's error.
+_LITTLE_NOISE = 0.01
+# Where the errors cannot tell them apart, the fit that moves least with the data is the safest.
+_PRECEDENCE = {"elastic net": 1, "ridge": 2, "sparse": 3}
+
+
+def fit_auto(problem: Problem, groups: Array, rows: TrainingRows, folds: Folds | None) -> LinearFit:
+    """By leave-one-out, unless `folds` are given or it cannot be used."""
+    notes: tuple[Note, ...] = ()
+    if folds is None and (problem.metric.fits_residuals or rows.sample is None):
+        reason = FITTED_METRIC if rows.sample else "it would read the rows again for every fit"
+        folds, notes = rows.folds(), (by_folds_instead(reason),)
+    fit = winner_of(_Contest(problem, groups, rows, folds).entries())
+    return replace(fit, notes=(*fit.notes, *notes))
+
+
+@dataclass(frozen=True)
+class _Contest:
+    problem: Problem
+    groups: Array
+    rows: TrainingRows
+    folds: Folds | None
+
+    def entries(self) -> Iterator[Entry[LinearFit] | Contender]:
+        null = self._best(RankConstraint(np.zeros(1, dtype=int)))
+        yield Entry(NO_PREDICTORS, null, "fit(rank=0)")
+        if not self.problem.singular_values.any():
+            return
+        ridge = self._best(_ridge(self.problem))
+        rivals = list(self._rivals(ridge))
+        if self.folds is None and any(isinstance(rival, Sparse) for _, _, rival in rivals):
+            ridge = self._by_one_step(ridge)
+        yield Entry("ridge", ridge, _call(ridge, ", standardize=True"), _PRECEDENCE["ridge"])
+        for kind, name, rival in rivals:
+            if isinstance(rival, str):
+                yield Contender(name, call=rival)
+                continue
+            fit, mix = self._best(rival), f", l1_ratio={rival.l1_ratio!r}" * (rival.l1_ratio < 1)
+            yield Entry(name, _noting_limit(fit, rival), _call(fit, mix), _PRECEDENCE[kind])
+
+    def _best(self, estimator: Estimator) -> LinearFit:
+        problem = self.problem
+        candidates = solve_with_rows(problem, estimator, _BY_LOO, self.rows)
+        if self.folds is None:
+            loo = candidates.loo or candidates.estimator.leave_one_out(problem, self.rows.total)
+            choice, errors = Choice(_BY_LOO, 0, loo=loo), loo.error
+        else:
+            validated = cross_validate(self.folds, problem, candidates, Selector(), "min")
+            candidates = replace(candidates, path=validated.path)
+            choice, errors = validated.choice, validated.held_out_errors
+        position = simplest_alike(errors, candidates.path, problem.reduction.nobs)
+        return keep(problem, candidates, replace(choice, position=position))
+
+    def _by_one_step(self, fit: LinearFit) -> LinearFit:
+        """Ridge by the formula of its rivals. On wide data that errs high, and its own errs low."""
+        problem, ridge, loo = self.problem, fit.estimator, fit.choice.loo
+        if not (
+            self.rows.sample and loo and isinstance(ridge, Ridge) and 0 < fit.rank < fit.max_rank
+        ):
+            return fit
+        scorer = LooScorer(problem, self.rows.sample())
+        first_order = loo.error.reshape(len(ridge.alphas), -1)
+        errors = np.full(first_order.shape, np.inf)
+        errors[:, [0, -1]] = first_order[:, [0, -1]]  # at both ends it is exact
+        # Towards stronger penalties, where the step is safer, for as long as that helps.
+        for at in range(fit.position // len(ridge.ranks), -1, -1):
+            layers = next(replace(ridge, alphas=ridge.alphas[[at]]).layers(problem))
+            errors[at, fit.rank] = scorer.error_of(ridge_leverage(layers, fit.rank))
+            if errors[at, fit.rank] > errors[:, fit.rank].min():
+                break
+        position = simplest_alike(errors.ravel(), fit.path, fit.nobs)
+        loo = replace(loo, error=np.where(np.isfinite(errors), errors, first_order).ravel())
+        choice = replace(fit.choice, position=position, loo=loo)
+        return LinearFit.of(problem, ridge, fit.path, choice, ridge.solution(problem, position))
+
+    def _rivals(self, ridge: LinearFit) -> Iterator[tuple[str, str, Sparse | str]]:
+        """The kind and name of each sparse estimator, and either itself or why it is left out."""
+        problem, reduction = self.problem, self.problem.reduction
+        length = np.sqrt(problem.sse_null / reduction.total_weight)
+        ratio = length / (length + _RIDGE_TO_LASSO)
+        ratio = float(round(ratio, 2 - int(np.log10(max(min(ratio, 1 - ratio), 1e-300)))))
+        sizes = np.unique(np.geomspace(1, reduction.n_predictors, 40).round().astype(int))
+        is_quiet = ridge.df_exact < _LITTLE_NOISE * reduction.free_observations
+        proposed = max(ridge.rank, 1)
+        for rank in dict.fromkeys([proposed, problem.max_rank]):
+            works = np.array([step_work(problem, rank, size, size) for size in sizes.tolist()])
+            most = int(sizes[works <= _CANDIDATE_WORK].max(initial=0))
+            for kind, l1_ratio in (("elastic net", ratio), ("sparse", 1.0)):
+                rival: Sparse | str = Sparse(
+                    None, np.array([rank]), self.groups, True, l1_ratio, False, most_selected=most
+                )
+                if most < min(_FEWEST_SELECTED, sizes[-1]):
+                    rival = "they would take too long at this size"
+                elif is_quiet and works[-1] > _CANDIDATE_WORK / 4:
+                    rival = "with so many rows they would take long, and gain little"
+                yield kind, kind + ", any rank" * (rank > proposed), rival
+
+
+def _ridge(problem: Problem) -> Ridge:
+    """Spectra need very weak penalties. Zero is not tried, as its fit can depend on the units."""
+    squares, nobs = design_svd(problem, True)[1] ** 2, problem.reduction.nobs
+    decades = 4 + np.log10(squares[0] / max(squares[-1], 1e-8 * squares[0]))
+    is_large = 4 * decades * nobs * sum(problem.shape) ** 2 > QUICK_WORK / 2
+    exponents = np.arange(0, decades + 0.1, 0.5 if is_large else 0.25)
+    alphas = np.array([float(f"{100 * squares[0] * 10**-power:.4g}") for power in exponents])
+    ridge = Ridge(alphas, np.arange(problem.max_rank + 1), standardize=True)
+    if not (is_large and nobs > 4 * problem.shape[0]):
+        return ridge
+    # With this many rows GCV is a fair guide to alpha, and it needs no pass over them.
+    gcv = np.asarray(Selector().score(problem, ridge.path(problem), "gcv", "exact"))
+    best = int(gcv.argmin()) // len(ridge.ranks)
+    return replace(ridge, alphas=alphas[max(best - 2, 0) : best + 2])
+
+
+def _noting_limit(fit: LinearFit, estimator: Sparse) -> LinearFit:
+    penalised = np.asarray(fit.path.n_selected)[np.asarray(fit.path.alpha) > 0]
+    if penalised.max() <= estimator.most_selected:
+        return fit
+    note = Note(f"Fits of over {penalised.max()} predictors would take long, and were not tried.")
+    return replace(fit, notes=(*fit.notes, note))
+
+
+def _call(fit: LinearFit, options: str) -> str:
+    alpha_and_rank = f"alpha={fit.alpha:.8g}, rank={fit.rank}"
+    return f'fit_regularized("{fit.estimator.name}", {alpha_and_rank}{options})'
