@@ -57,7 +57,7 @@ _READING = (
 _MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_memory")
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
-    "penalty", "alpha", *OPTIONS, "folds", "groups", "rule", "rng", "robust", "trim",
+    "penalty", "alpha", *OPTIONS, "folds", "groups", "rule", "rng", "robust", "trim", "auto",
 )  # fmt: skip
 
 
@@ -155,7 +155,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="of binomial responses: a column or a number",
     )  # fmt: skip
     add("--metric", choices=METRIC_NAMES, help="default: identity")
-    add("--penalty", choices=penalty_names(), help="default: none")
+    add("--auto", action="store_const", const=True, help="choose the fit that predicts best")
+    add("--penalty", choices=[*penalty_names(), "auto"], help="default: none")
     add("--alpha", type=float, nargs="+", help="the penalty's strengths; default: a grid")
     either_way = argparse.BooleanOptionalAction
     for name, option in OPTIONS.items():

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ._errors import import_extra
 from .core.estimators import ESTIMATORS
+from .models.dispatch import is_auto
 from .models.linear.model import RRR
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
@@ -40,7 +41,8 @@ class ReducedRankRegressor(
         As for :meth:`rrstats.RRR.fit`.
     penalty, alpha, gamma, standardize, adaptive, l1_ratio : optional
         As for :meth:`rrstats.RRR.fit_regularized`. An option that the penalty does not take is
-        ignored, so that a search can range over penalties.
+        ignored, so that a search can range over penalties. ``penalty="auto"`` is
+        :meth:`rrstats.RRR.fit_auto`, which chooses the rank and all of these itself.
     metric : str or array_like
         As for :class:`rrstats.RRR`.
     fit_intercept : bool, default True
@@ -108,7 +110,9 @@ class ReducedRankRegressor(
         weights = None if sample_weight is None else _check_weights(sample_weight, len(X))
         model = RRR(endog, exog, intercept=self.fit_intercept, weights=weights, metric=self.metric)
         options: dict[str, Any] = {"criterion": self.criterion, "df_method": self.df_method}
-        if self.penalty is None:
+        if is_auto(self.penalty):
+            self.results_ = model.fit_auto()
+        elif self.penalty is None:
             self.results_ = model.fit(self.rank, **options)
         else:
             for kind in ESTIMATORS:

@@ -22,7 +22,8 @@ from .values import ROW, arguments_of, to_python, to_r
 MEMBERS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(
         (
-            "anova", "compare", "cov_params", "eigenvalues", "explained_variation",
+            "anova", "compare", "cov_params", "deviance_explained_loo", "eigenvalues",
+            "explained_variation",
             "get_robustcov_results", "info_criteria", "loo", "mv_test", "rank_test", "resid",
             "resid_pearson", "rsquared_adj", "rsquared_loo", "rsquared_total", "scores",
             "shrunken_singular_values", "t_test", "transform", "variance_partition", "vif",

@@ -1,6 +1,10 @@
 # Python's advice names its own calls. Summaries are wrapped, so a space may be a line break.
 # A word that could be a user's name needs its context, or that name would keep it from being changed.
 phrases <- c(
+  "\\bfit_auto\\(\\)" = "auto = TRUE",
+  "\\bfit_auto\\((\\w+)=\\)" = "\\1 =",
+  "(?<=standardize=)True\\)" = "TRUE)",
+  "\\bfit_regularized\\((\"[^()]+dispersion=[^()]+)\\)" = "Python's fit_regularized\001(\\1)",
   "\\bfit_cv\\(\\)" = "folds = 10",
   "\\bfit_cv\\(([^()]+)\\)" = "\\1, folds = 10",
   "\\bfit_regularized\\(\\.\\.\\.,\\s+([^()]+)\\)" = "\\1",

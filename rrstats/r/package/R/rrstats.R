@@ -3,7 +3,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
                     max_df_fraction = NULL, metric = "identity", penalty = NULL, alpha = NULL,
                     gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL,
                     standardize = NULL, adaptive = NULL, l1_ratio = NULL, robust = FALSE,
-                    trim = NULL, family = NULL, trials) {
+                    trim = NULL, family = NULL, trials, auto = FALSE) {
   call <- match.call()
   if (is.logical(scale)) {
     fail(
@@ -50,7 +50,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     row.names = attr(frame, "row.names"),
     terms = describe_terms(frame, term_of_column[term_of_column > model$n_controls]),
     fit = without_null(c(mget(plain_options), list(
-      robust = if (robust) TRUE, groups = as_codes(groups),
+      auto = if (check_flag(auto, "auto")) TRUE, robust = if (robust) TRUE, groups = as_codes(groups),
       folds = if (length(folds) > 1) as_codes(frame[["(folds)"]]) else folds,
       rng = if (cross_validates) next_seed()
     )))

@@ -11,7 +11,7 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
         max_df_fraction = NULL, metric = "identity", penalty = NULL, alpha = NULL,
         gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL,
         standardize = NULL, adaptive = NULL, l1_ratio = NULL, robust = FALSE,
-        trim = NULL, family = NULL, trials)
+        trim = NULL, family = NULL, trials, auto = FALSE)
 }
 \arguments{
 \item{formula}{Such as \code{cbind(y1, y2) ~ x + Condition(z)}. The intercept and the terms in
@@ -24,7 +24,7 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{criterion}{\code{"gcv"} (the default), \code{"cp"}, \code{"aic"}, \code{"bic"},
   \code{"bicp"}, \code{"gic"}, \code{"rsc"}, or \code{"loo"} for the leave-one-out error. With
   \code{family}: \code{"bic"} (the default), \code{"aicc"} (the default with a penalty),
-  \code{"aic"} or \code{"hqic"}.}
+  \code{"aic"}, \code{"hqic"} or \code{"loo"}.}
 \item{df_method}{\code{"exact"} (the default) or \code{"naive"}.}
 \item{min_rank, max_rank}{The ranks to choose among.}
 \item{scale}{The error variance for \code{"cp"} and \code{"rsc"}. To scale the responses, see
@@ -49,6 +49,9 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{family}{\code{binomial}, \code{poisson} or \code{gaussian}, as for \code{\link[stats]{glm}}
   and with their default links; \code{"negativebinomial"}; \code{"multinomial"}, for one factor on
   the left; or a list with a family for each response. By default the fit is by least squares.}
+\item{auto}{Whether to try several estimators and keep the one that predicts best. Of the options for
+  the fit it takes only \code{folds} and \code{groups}. The element \code{contenders} shows what was
+  tried.}
 \item{trials}{The number of trials behind binomial responses, looked up in \code{data}.}
 }
 \details{

@@ -12,7 +12,7 @@ rrstats_get(fit, what, \dots)
 \arguments{
 \item{fit}{A fit from \code{\link{rrstats}}.}
 \item{what}{Figures: \code{"rsquared_adj"}, \code{"rsquared_total"}, \code{"rsquared_loo"},
-  \code{"loo"}, \code{"info_criteria"}, \code{"eigenvalues"}, \code{"vif"},
+  \code{"loo"}, \code{"deviance_explained_loo"}, \code{"info_criteria"}, \code{"eigenvalues"}, \code{"vif"},
   \code{"shrunken_singular_values"}.
 
   Tables: \code{"explained_variation"}, \code{"variance_partition"}, \code{"y_correlations"},

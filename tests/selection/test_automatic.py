@@ -1,0 +1,184 @@
+"""fit_auto(): what it picks, what it does not depend on, and how it is reached."""
+
+import json
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import nbinom, norm
+from sklearn.linear_model import MultiTaskLassoCV, RidgeCV
+
+from rrstats import RRR, GeneralizedRRR
+from rrstats.cli import main
+from rrstats.sklearn import ReducedRankRegressor
+from tests.generalized_helpers import MIXTURE, by_name, draw_table
+from tests.helpers import close, draw, summary_text
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+Y, X = draw(60, 8, 6)
+DATA = pd.DataFrame(np.hstack([Y, X]), columns=[f"{v}{at}" for v in "yx" for at in range(8)][2:])
+FORMULA = "starts_with('y') ~ starts_with('x')"
+
+
+def winner(results):
+    return results.contenders.query("chosen").iloc[0]
+
+
+def error_on(Y, predicted):
+    return np.mean((Y - np.asarray(predicted)) ** 2)
+
+
+def test_many_small_effects_get_their_rank_and_beat_ridge():
+    endog, exog = draw(2080, 30, 20, noise=5)
+    results = RRR(endog[:80], exog[:80]).fit_auto()
+    peer = RidgeCV(np.geomspace(0.1, 1e3, 20)).fit(exog[:80], endog[:80])
+    ours = error_on(endog[80:], results.predict(exog[80:]))
+    assert results.rank == 2
+    assert ours < 0.95 * error_on(endog[80:], peer.predict(exog[80:]))
+    assert results.loo == winner(results)["error"] == pytest.approx(ours, rel=0.1)
+
+
+def test_a_few_large_effects_match_the_lasso():
+    endog, exog = draw(2060, 4, 5)
+    exog = np.hstack([exog, np.random.default_rng(1).normal(size=(2060, 100))])
+    results = RRR(endog[:60], exog[:60]).fit_auto()
+    peer = MultiTaskLassoCV(eps=0.01, cv=5).fit(exog[:60], endog[:60])
+    assert winner(results).name == "sparse"
+    ours = error_on(endog[60:], results.predict(exog[60:]))
+    assert ours < 1.02 * error_on(endog[60:], peer.predict(exog[60:]))
+
+
+@pytest.mark.parametrize("family", [None, "poisson"])
+def test_noise_is_mostly_called_noise(family):
+    rng, ranks = np.random.default_rng(0), []
+    for _ in range(8):
+        endog, exog = rng.poisson(3, (80, 5)), rng.normal(size=(80, 6))
+        model = GeneralizedRRR(endog, exog, family=family) if family else RRR(endog, exog)
+        results = model.fit_auto()
+        ranks.append(results.rank)
+        assert error_on(endog.mean(axis=0), results.fittedvalues) < 0.05 * 3
+    assert ranks.count(0) >= 6
+
+
+MODELS = {
+    "plain": lambda X: RRR(Y, X),
+    "wide": lambda X: RRR(Y[:7], X[:7]),
+    "one response": lambda X: RRR(Y[:, 0], X),
+    "weights and controls": lambda X: RRR(Y, X[:, 1:], controls=X[:, 0], weights=np.r_[:60] % 3),
+    "standardize": lambda X: RRR(Y * np.logspace(0, 5, 6), X, metric="standardize"),
+    "residual": lambda X: RRR(Y[:, :3], X[:, :3], metric="residual"),
+    "aliased": lambda X: RRR(Y, np.column_stack([X, X[:, 0], 0 * X[:, 0]])),
+    "no intercept": lambda X: RRR(Y, X, intercept=False),
+    "constant responses": lambda X: RRR(0 * Y + 1, X),
+    "no predictors": lambda X: RRR(Y, X[:, :0]),
+    "classes": lambda X: GeneralizedRRR(Y[:, :3].argmax(axis=1), X, family="multinomial"),
+    "gaps": lambda X: GeneralizedRRR(np.where(np.sin(9 * Y) > 0.9, np.nan, Y), X),
+    "mixed": lambda X: GeneralizedRRR(
+        np.column_stack([Y[:, 0], Y[:, 1] > 0, np.exp(Y[:, 2:4] / 4).round(), 0 * Y[:, 0]]),
+        X[:, 1:],
+        family=by_name((*MIXTURE, "poisson")),
+        offset=np.cos(np.r_[:60]) / 5,
+        weights=1 + np.r_[:60] % 2,
+        controls=X[:, 0],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_it_is_an_ordinary_fit_whatever_the_units(name, tmp_path):
+    model = MODELS[name](X)
+    results = model.fit_auto()
+    rescaled = MODELS[name](X * np.logspace(-3, 4, 8)).fit_auto()
+    close(rescaled.fittedvalues, results.fittedvalues, 1e-5)
+    again = eval(f"model.{winner(results)['call']}", {"model": model, "results": results})
+    close(again.fittedvalues, results.fittedvalues, 1e-5)
+    assert (again.rank, again.df_exact) == pytest.approx((results.rank, results.df_exact), 1e-4)
+    assert winner(results)["error"] <= 1.01 * results.contenders["error"].min()
+    assert "a little optimistic" in summary_text(results)
+    results.save(tmp_path / "model", remove_data=True)
+    loaded = type(results).load(tmp_path / "model")
+    assert loaded.contenders.equals(results.contenders)
+    assert summary_text(loaded) == summary_text(results)
+
+
+@pytest.mark.parametrize("family", [None, "gaussian"])
+def test_groups_keep_it_from_memorising_rows(family):
+    """Each subject is measured four times, and its predictors say nothing of its responses."""
+    rng, subject = np.random.default_rng(0), np.arange(32) // 4
+    endog, exog = (rng.normal(size=(8, size))[subject] for size in (3, 9))
+    endog += rng.normal(size=endog.shape) / 10
+    model = GeneralizedRRR(endog, exog) if family else RRR(endog, exog)
+    by_rows, by_groups = model.fit_auto(), model.fit_auto(groups=subject)
+    assert winner(by_rows)["error"] < 0.1 < 0.7 < winner(by_groups)["error"]
+    assert by_groups.params.equals(model.fit_auto(groups=subject).params)
+    close(model.fit_auto(folds=subject).params, by_groups.params, 1e-6)
+
+
+def test_dispersions_suit_new_rows():
+    families = ("negativebinomial", "gaussian") * 6
+    endog, exog = draw_table(families, 1040, 15, 12, 4, signal=0.7)
+    model = GeneralizedRRR(endog[:40], exog[:40], family=by_name(families))
+
+    def log_likelihood(results):
+        mean, spread = results.predict(exog[40:]).to_numpy(), results.dispersion.to_numpy()
+        size = 1 / np.maximum(spread[::2], 1e-8)
+        counts = nbinom.logpmf(endog[40:, ::2], size, size / (size + mean[:, ::2]))
+        return (
+            counts.mean() + norm.logpdf(endog[40:, 1::2], mean[:, 1::2], spread[1::2] ** 0.5).mean()
+        )
+
+    results = model.fit_auto()
+    rivals = model.fit(0), model.fit_regularized(criterion="loo")
+    assert log_likelihood(results) > max(map(log_likelihood, rivals))
+    assert "fitted to predictions of rows that were left out" in summary_text(results)
+    with pytest.raises(ValueError, match="a value for each of the 12"):
+        model.fit_regularized(dispersion=[1, 2])
+
+
+def test_a_rule_on_the_sizes_leaves_costly_contenders_out(monkeypatch):
+    monkeypatch.setattr("rrstats.selection.automatic._CANDIDATE_WORK", 100)
+    results = RRR(Y, X).fit_auto()
+    assert results.contenders["error"].dropna().index.tolist() == ["no predictors", "ridge"]
+    assert "left out, since they would take too long at this size: elastic" in summary_text(results)
+    monkeypatch.setattr("rrstats.selection.automatic_generalized.QUICK_WORK", 100)
+    monkeypatch.setattr("rrstats.selection.automatic_generalized._LARGE", 100)
+    results = GeneralizedRRR(Y, X).fit_auto()
+    assert results.rank >= 2
+    assert "since it would take long at this size" in summary_text(results)
+
+
+def test_dask_is_judged_by_folds():
+    data = DATA.assign(fold=np.arange(60) % 3)
+    lazy, held = (RRR.from_formula(FORMULA, table) for table in (dd.from_pandas(data, 3), data))
+    assert "Folds took the place of leave-one-out" in summary_text(lazy.fit_auto())
+    ours, expected = (model.fit_auto(folds="fold").contenders for model in (lazy, held))
+    close(ours["error"], expected["error"], 0.01)
+
+
+def test_the_command_line_and_scikit_learn(tmp_path, capsys):
+    expected = RRR(Y, X).fit_auto()
+    close(ReducedRankRegressor(penalty="auto").fit(X, Y).predict(X), expected.fittedvalues)
+    DATA.to_csv(tmp_path / "data.csv", index=False)
+    command = ["fit", FORMULA, str(tmp_path / "data.csv")]
+    assert main([*command, "--auto", "--json", str(tmp_path / "fit.json")]) == 0
+    saved, text = json.loads((tmp_path / "fit.json").read_text()), capsys.readouterr().out
+    close([row["error"] for row in saved["contenders"]], expected.contenders["error"], 1e-6)
+    flags = " ".join(text.split()).partition("without the search, use ")[2].partition(". It")[0]
+    assert main([*command, *flags.split(), "--json", str(tmp_path / "fit.json")]) == 0
+    again = json.loads((tmp_path / "fit.json").read_text())
+    close(pd.DataFrame(again["params"]), expected.params, 1e-6)
+    assert main([*command, "--auto", "--rank", "1"]) == 1
+    assert "--rank does not apply to the automatic choice" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "split", "limit"), [("atp1d", 411, 0.25), ("nir", 235, 0.15)])
+def test_real_data_on_which_the_plain_fit_fails(public_data, name, split, limit):
+    data = pd.read_csv(public_data / "data" / f"{name}.csv").to_numpy()
+    data[:, split:] /= data[:, split:].std(axis=0)
+    test = np.arange(len(data)) % 4 == 0
+    (exog, endog), (new, observed) = (np.hsplit(data[rows], [split]) for rows in (~test, test))
+    model, null = RRR(endog, exog), error_on(observed, endog.mean(axis=0))
+    assert error_on(observed, model.fit_auto().predict(new)) < limit * null
+    assert "use fit_auto()" in summary_text(model.fit())
