@@ -3,28 +3,13 @@
 Beside statsmodels' data, it uses the public data in the folder that RRSTATS_DATA names.
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
-from statsmodels import datasets
 
 import rrstats
 from rrstats import RRR
+from tests.benchmarks.problems import from_statsmodels, public, standardised
 
-# The columns of the responses and of the predictors.
-PUBLIC = {
-    "tobacco": (np.s_[:3], np.s_[3:]),
-    "yeast": (np.s_[106:], np.s_[:106]),
-    "arabidopsis_36": (np.s_[40:], np.s_[1:40]),
-    "mice": (np.s_[145:], np.s_[:145]),
-    "cookie": (np.s_[700:], np.s_[:700]),
-    "nutrimouse": (np.s_[122:], np.s_[2:122]),
-    "pulpfiber": (np.s_[4:], np.s_[:4]),
-    "mite": (np.s_[5:], np.s_[:5]),
-    "cellcycle": (np.s_[113:], np.s_[:113]),
-}
 CHOOSERS = {
     "GCV": lambda model, rng: model.fit(),
     "LOO": lambda model, rng: model.fit(criterion="loo"),
@@ -34,26 +19,10 @@ CHOOSERS = {
 }
 
 
-def standardised(table):
-    return (table - table.mean()) / table.std()
-
-
 def problems():
-    elnino = rrstats.datasets.load_elnino()
-    yield "elnino", elnino.loc[:, "JUL":], elnino.loc[:, :"JUN"]
-    macro = datasets.macrodata.load_pandas().data.loc[:, "realgdp":"m1"]
-    growth = standardised(np.log(macro).diff().dropna())
-    yield "macrodata", growth[2:], np.hstack([growth[1:-1], growth[:-2]])
-    crime = standardised(datasets.statecrime.load_pandas().data)
-    yield "statecrime", crime.iloc[:, :2], crime.iloc[:, 2:]
-    fertility = datasets.fertility.load_pandas().data.loc[:, "1960":"2011"].dropna()
-    yield "fertility", fertility.loc[:, "1991":], fertility.loc[:, :"1990"]
-    votes = standardised(datasets.anes96.load_pandas().data)
-    views = ["selfLR", "ClinLR", "DoleLR", "PID"]
-    yield "anes96", votes[views], votes[["logpopul", "TVnews", "age", "educ", "income"]]
-    for name, (responses, predictors) in PUBLIC.items() if "RRSTATS_DATA" in os.environ else ():
-        data = pd.read_csv(Path(os.environ["RRSTATS_DATA"], "data", f"{name}.csv")).dropna()
-        Y, X = data.iloc[:, responses], pd.get_dummies(data.iloc[:, predictors], drop_first=True)
+    yield from from_statsmodels()
+    names = "tobacco yeast arabidopsis_36 mice cookie nutrimouse pulpfiber mite cellcycle"
+    for name, Y, X in public(*names.split()):
         if name == "arabidopsis_36":
             Y, X = standardised(np.log(Y)), np.log(X)
         yield name, np.log1p(Y) if name == "mite" else Y, X
