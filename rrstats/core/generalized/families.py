@@ -119,6 +119,20 @@ class Family(ABC):
     @abstractmethod
     def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array: ...
 
+    def tail(
+        self, count: Array, mean: Array, dispersion: Array, trials: Array, upper: bool
+    ) -> Array:
+        """The chance of at most `count`, or with `upper` of more. Not for a family with a scale.
+
+        As written here, for successes. The count is above -1, and below any number of trials.
+        """
+        from scipy.special import betainc
+
+        first, second = count + 1, trials - count
+        return np.asarray(
+            betainc(first, second, mean) if upper else betainc(second, first, 1 - mean)
+        )
+
     def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
         """As written here, for a canonical link."""
         mean = self.mean(eta)
@@ -245,11 +259,19 @@ class Poisson(Family):
     def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array:
         return np.asarray(2 * (x_log_x(values) - values * capped(eta) - values + self.mean(eta)))
 
+    def tail(
+        self, count: Array, mean: Array, dispersion: Array, trials: Array, upper: bool
+    ) -> Array:
+        from scipy.special import gammainc, gammaincc
+
+        return np.asarray((gammainc if upper else gammaincc)(count + 1, mean))
+
 
 class Multinomial(Poisson):
     """Every class has a column of indicators, so that none is special to a penalty."""
 
     name, link, joint, if_overdispersed = "multinomial", "logit", True, None
+    tail = Family.tail  # a class against the rest is one trial
 
     def mean(self, eta: Array) -> Array:
         odds = np.exp(eta - eta.max(axis=1, keepdims=True))

@@ -51,6 +51,17 @@ class NegativeBinomial(Poisson, DispersedFamily):
         observed = expected * (1 + dispersion * cells.values) / inflation
         return Derivatives(weights * (cells.values - mean), observed, expected)
 
+    def tail(
+        self, count: Array, mean: Array, dispersion: Array, trials: Array, upper: bool
+    ) -> Array:
+        from scipy.special import betainc
+
+        # At this floor it is the Poisson's to six digits.
+        size = 1 / np.maximum(dispersion, 1e-8 / np.maximum(mean, 1))
+        if upper:
+            return np.asarray(betainc(count + 1, size, mean / (size + mean)))
+        return np.asarray(betainc(size, count + 1, size / (size + mean)))
+
     def shift(self, cells: Cells) -> Array:
         return np.asarray(1 / np.maximum(cells.means, 1e-6))
 
