@@ -4,13 +4,13 @@ The tested predictors are adjusted for the others, permuted, and adjusted again.
 responses' residuals instead hardly ever rejects once there are many responses and controls.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.compression import Sample
-from ..core.linalg import Array, column_squares, triangular_root
+from ..core.linalg import Array, column_squares, share, triangular_root
 from ..core.metric import Metric
 from ..core.progress import steps
 from ..core.reduction import Reduction
@@ -42,6 +42,26 @@ class Permuter:
                 stacked = np.broadcast_to(rows, (len(orders), *rows.shape))
                 orders[:, rows] = self.rng.permuted(stacked, axis=2)
             yield orders
+
+    def distribution(self, statistics: Callable[[Array], Array], entries: int) -> Array:
+        """The statistics of the rows as they are, and then permuted. Each order takes `entries`."""
+        observed = statistics(np.arange(len(self.blocks))[None, :])
+        batches = self.batches(max(1, _BATCH_ENTRIES // entries))
+        return np.concatenate([observed, *map(statistics, batches)])
+
+
+def pvalues(statistics: Array) -> Array:
+    """The share of the rows of a `distribution` that reach its first."""
+    return np.asarray(np.mean(statistics >= statistics[0] * (1 - _TIE) - 1e-20, axis=0))
+
+
+def adjusted_pvalues(statistics: Array) -> Array:
+    """Westfall and Young's: each column must beat the maximum of itself and all weaker ones."""
+    rising = np.argsort(statistics[0], kind="stable")
+    maxima = np.maximum.accumulate(statistics[:, rising], axis=1)
+    adjusted = np.empty(len(rising))
+    adjusted[rising[::-1]] = np.maximum.accumulate(pvalues(maxima)[::-1])
+    return adjusted
 
 
 @dataclass(frozen=True)
@@ -105,10 +125,25 @@ def permutation_pvalue(
         explained, whole = shuffle.coordinates(orders)
         return _statistic(explained, total, first_axis, regression.relearns_metric)[whole]
 
-    observed = statistics(np.arange(len(tested))[None, :])[0]
-    batches = permuter.batches(max(1, _BATCH_ENTRIES // shuffle.entries))
-    permuted = np.concatenate([statistics(orders) for orders in batches])
-    return float(1 + np.sum(permuted >= observed * (1 - _TIE) - 1e-20)) / (1 + len(permuted))
+    return float(pvalues(permuter.distribution(statistics, shuffle.entries)))
+
+
+def response_statistics(
+    regression: Regression, tested: Array, others: Array, permuter: Permuter
+) -> Array | None:
+    """The same test for each response apart: the distribution of the share that is explained."""
+    responses = without(regression.responses, others)
+    shuffle = Shuffle.of(tested, others, responses, regression.scales, permuter.blocks)
+    if shuffle is None:
+        return None
+    totals = column_squares(responses)
+    totals[totals <= 1e-24 * column_squares(regression.responses)] = 0.0  # rounding error
+
+    def statistics(orders: Array) -> Array:
+        explained, whole = shuffle.coordinates(orders)
+        return share(np.sum(explained[whole] ** 2, axis=1), totals)
+
+    return permuter.distribution(statistics, shuffle.entries)
 
 
 def _statistic(explained: Array, total: float, first_axis: bool, whitened: bool) -> Array:

@@ -64,6 +64,13 @@ class Shuffle:
         moved, whole = _stretched(*np.split(products, [self.n_others], axis=2))
         return self.unmoved + self.mixing @ moved, whole
 
+    def columns(self, tested: Array, orders: Array) -> Array:
+        """The permuted predictors themselves, as orders by columns by rows. Not with weights."""
+        within, permuted = self.fixed[:, : self.n_others], self.movable[orders].swapaxes(1, 2)
+        cosines = permuted @ within
+        moved = _stretched(cosines, permuted - cosines @ within.T)[0]
+        return np.asarray(tested.T + self.mixing @ (moved - self.movable.T))
+
     def _weighted_products(self, orders: Array, scales: Array) -> Array:
         """The weights stay where they are, so the columns must be made orthonormal again."""
         permuted = np.take(self.movable / scales, orders.T, axis=0) * scales[:, :, None]
