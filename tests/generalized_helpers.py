@@ -1,6 +1,7 @@
 """Simulated responses of every family, and a check for separation that shares nothing with ours."""
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import linprog
 from scipy.special import expit, softmax
 
@@ -22,6 +23,21 @@ def draw_responses(family, eta, rng):
     return np.column_stack([draws[name](eta[:, j], j) for j, name in enumerate(names)]).astype(
         float
     )
+
+
+def draw_correlated(family, eta, rng, correlation=0.5, shared=None):
+    """Responses whose normal scores correlate, through a part that each row `shared`."""
+    shared = rng.normal(size=len(eta)) if shared is None else shared
+    own = rng.normal(size=eta.shape)
+    scores = np.sqrt(correlation) * shared[:, None] + np.sqrt(1 - correlation) * own
+    chances = stats.norm.cdf(scores)
+    if family == "gaussian":
+        return eta + scores
+    if family == "binomial":
+        return (chances > expit(-eta)).astype(float)
+    if family == "poisson":
+        return stats.poisson.ppf(chances, np.exp(eta))
+    return stats.nbinom.ppf(chances, 2, 2 / (2 + np.exp(eta)))
 
 
 def draw_truth(n, p, q, rank, rng, signal=0.8):

@@ -110,6 +110,20 @@ def factor_signs(loadings: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Sandwich:
+    """Robust covariances of one fit's coordinates in the bases of Z and P."""
+
+    kind: str
+    df: float  # of the tests
+    covariances: Array  # a matrix for each response
+    groups: Array | None  # each row's cluster, while the rows are at hand
+
+    @property
+    def title(self) -> str:
+        return self.kind.replace("hc", "HC")
+
+
+@dataclass(frozen=True)
 class Fit(ABC):
     """One chosen candidate, with the path that it was chosen from."""
 
@@ -117,6 +131,7 @@ class Fit(ABC):
     path: Path
     choice: Choice
     notes: tuple[Note, ...] = field(default=(), kw_only=True)
+    sandwich: Sandwich | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod

@@ -1,6 +1,6 @@
 """The fit of any estimator under squared error, and how its candidate is picked."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,25 +17,10 @@ from .solution import Solution
 
 
 @dataclass(frozen=True)
-class Sandwich:
-    """Robust covariances of one fit's coordinates in the bases of Z and P."""
-
-    kind: str
-    df: int
-    covariances: Array  # a matrix for each response
-    groups: Array | None  # each row's cluster, while the rows are at hand
-
-    @property
-    def title(self) -> str:
-        return self.kind.replace("hc", "HC")
-
-
-@dataclass(frozen=True)
 class LinearFit(Fit):
     problem: Problem
     estimator: Estimator
     solution: Solution  # of the chosen candidate
-    sandwich: Sandwich | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(

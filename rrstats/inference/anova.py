@@ -1,6 +1,6 @@
 """Tables of pseudo-F tests: of the model, its terms, its axes, and against a smaller model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +11,21 @@ from ..core.compression import Sample
 from ..core.linalg import Array, column_squares
 from ..core.metric import Metric
 from ..core.problem import Problem
+from ..core.reduction import Reduction
 from ..design.design import Labels
 from ..selection.subspaces import complement, containing_terms, squares_along, term_directions
 from .factors import variance_in_metric
-from .permutation import Permuter, Regression, permutation_pvalue, regressor_basis
-from .shuffle import added_within_blocks
+from .permutation import (
+    Permuter,
+    Regression,
+    adjusted_pvalues,
+    permutation_pvalue,
+    pvalues,
+    regressor_basis,
+    response_statistics,
+)
+from .shuffle import added_within_blocks, without
+from .uncertainty import t_ratios
 
 KINDS = ("terms", "margin", "axis")
 
@@ -28,32 +38,82 @@ class _Line:
     pvalue: float | None  # None if the blocks leave nothing to permute
 
 
+@dataclass(frozen=True)
+class Test:
+    """Of one term, with a column for each response."""
+
+    df: int
+    statistic: Array
+    distribution: Array | None  # None if there is nothing to permute
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.df > 0 and self.distribution is None
+
+
 def anova(
     problem: Problem, sample: Sample, labels: Labels, by: str | None, permuter: Permuter
 ) -> pd.DataFrame:
-    reduction = problem.reduction
     _need_residuals(problem)
-    if reduction.design_rank == 0:
-        raise ValueError("There is nothing to test: the model has no predictors that vary.")
-    regression = Regression.of(reduction, problem.metric, sample)
+    tested = tested_directions(problem.reduction, labels, None if by == "axis" else by)
+    regression = Regression.of(problem.reduction, problem.metric, sample)
     if by == "axis":
         return _table(_axes(problem, regression, permuter), problem, "axis")
-    tested: dict[Hashable, Array] = {"Model": np.eye(reduction.design_rank)}
-    if by is not None:
-        tested = term_directions(reduction, labels, by)
-    if by == "margin":
-        containing = containing_terms(labels)
-        tested = {term: found for term, found in tested.items() if not containing[term]}
-    lines, earlier = [], np.zeros((reduction.design_rank, 0))
-    for name, directions in tested.items():
+    lines = []
+    for name, directions, others in _with_others(regression, tested, by, permuter.blocks):
         pvalue: float | None = np.nan
-        if directions.shape[1] and by == "terms" and permuter.blocks.any():
-            pvalue = _sequential_pvalue_in_blocks(regression, directions, earlier, permuter)
-            earlier = np.hstack([earlier, directions])
-        elif directions.shape[1]:
-            pvalue = term_pvalue(regression, directions, complement(directions), permuter)
+        if directions.shape[1]:
+            pvalue = permutation_pvalue(regression, regression.along(directions), others, permuter)
         lines.append(_Line(name, directions.shape[1], squares_along(problem, directions), pvalue))
     return _table(lines, problem, "term")
+
+
+def anova_responses(
+    problem: Problem, sample: Sample, labels: Labels, by: str | None, permuter: Permuter
+) -> pd.DataFrame:
+    """Each response's F does not depend on its units, so the metric plays no part."""
+    _need_residuals(problem)
+    reduction = problem.reduction
+    tested = tested_directions(reduction, labels, by)
+    regression = Regression.of(reduction, problem.metric, sample)
+    weighted = (sample.endog * sample.root_weights)[sample.counted_rows]
+    adjusted = without(weighted, regression.controls) * (reduction.response_squares > 0)
+    regression = replace(regression, responses=adjusted)
+    tests: dict[Hashable, Test] = {}
+    for name, directions, others in _with_others(regression, tested, by, permuter.blocks):
+        df, columns = directions.shape[1], regression.along(directions)
+        squares = column_squares(directions.T @ reduction.h) * reduction.residual_rows
+        real = squares > 1e-24 * reduction.response_squares * reduction.residual_rows
+        ratios = t_ratios(squares * real, df * reduction.residual_squares)
+        found = response_statistics(regression, columns, others, permuter) if df else None
+        tests[name] = Test(df, ratios, found)
+    return responses_table(tests, labels.responses)
+
+
+def tested_directions(
+    reduction: Reduction, labels: Labels, by: str | None
+) -> dict[Hashable, Array]:
+    """For each line of a table, in the basis P."""
+    if reduction.design_rank == 0:
+        raise ValueError("There is nothing to test: the model has no predictors that vary.")
+    if by is None:
+        return {"Model": np.eye(reduction.design_rank)}
+    tested, containing = term_directions(reduction, labels, by), containing_terms(labels)
+    return {term: found for term, found in tested.items() if by == "terms" or not containing[term]}
+
+
+def _with_others(
+    regression: Regression, tested: Mapping[Hashable, Array], by: str | None, blocks: Array
+) -> Iterator[tuple[Hashable, Array, Array]]:
+    """Each line's name and directions, and the columns that it is adjusted for."""
+    earlier = np.zeros((regression.basis.shape[1] - regression.control_rank, 0))
+    for name, directions in tested.items():
+        if by == "terms" and blocks.any():
+            yield name, directions, _others_in_blocks(regression, directions, earlier, blocks)
+            earlier = np.hstack([earlier, directions])
+        else:
+            rest = regression.along(complement(directions))
+            yield name, directions, np.hstack([regression.controls, rest])
 
 
 def term_pvalue(
@@ -64,9 +124,9 @@ def term_pvalue(
     return permutation_pvalue(regression, regression.along(directions), others, permuter)
 
 
-def _sequential_pvalue_in_blocks(
-    regression: Regression, directions: Array, earlier: Array, permuter: Permuter
-) -> float | None:
+def _others_in_blocks(
+    regression: Regression, directions: Array, earlier: Array, blocks: Array
+) -> Array:
     """The later terms are adjusted for this one within blocks.
 
     Adjusted over all rows, one that is constant within blocks would take on this term's variation
@@ -75,10 +135,8 @@ def _sequential_pvalue_in_blocks(
     tested = regression.along(directions)
     given = np.hstack([regression.controls, regression.along(earlier)])
     later = regression.along(complement(np.hstack([earlier, directions])))
-    later = added_within_blocks(
-        later, np.hstack([given, tested]), regression.scales, permuter.blocks
-    )
-    return permutation_pvalue(regression, tested, np.hstack([given, later]), permuter)
+    later = added_within_blocks(later, np.hstack([given, tested]), regression.scales, blocks)
+    return np.hstack([given, later])
 
 
 def _axes(problem: Problem, regression: Regression, permuter: Permuter) -> list[_Line]:
@@ -108,25 +166,32 @@ def compare(
     problem: Problem, sample: Sample, smaller: Regression, permuter: Permuter
 ) -> pd.DataFrame:
     """`smaller` has the same rows and responses, in this model's metric."""
-    basis = regressor_basis(problem.reduction, sample)
-    shared = basis.T @ smaller.basis
-    if column_squares(smaller.basis - basis @ shared).max(initial=0) > 1e-12:
-        is_larger = shared.shape[1] > len(shared)
-        raise ValueError(
-            "The models are not nested: the one passed as smaller has a term that this one cannot "
-            "express." + " Call compare() on the larger model." * is_larger
-        )
-    added = basis @ complement(shared)
-    if added.shape[1] == 0:
-        raise ValueError(
-            "There is nothing to test: the two models' terms span the same space. To compare "
-            'ranks, use rank_test() or anova(by="axis").'
-        )
+    added = added_columns(regressor_basis(problem.reduction, sample), smaller.basis)
     _need_residuals(problem)
     squares = float(column_squares(added.T @ smaller.responses).sum())
     pvalue = permutation_pvalue(smaller, added, smaller.basis, permuter)
     line = _Line("Difference", added.shape[1], squares, pvalue)
     return _table([line], problem, "term")
+
+
+def added_columns(
+    basis: Array, smaller: Array, on_ranks: str = 'use rank_test() or anova(by="axis")'
+) -> Array:
+    """What one orthonormal basis of the regressors adds to that of a smaller model."""
+    shared = basis.T @ smaller
+    if column_squares(smaller - basis @ shared).max(initial=0) > 1e-12:
+        is_larger = shared.shape[1] > len(shared)
+        raise ValueError(
+            "The models are not nested: the one passed as smaller has a term that this one cannot "
+            "express." + " Call compare() on the larger model." * is_larger
+        )
+    added: Array = basis @ complement(shared)
+    if added.shape[1] == 0:
+        raise ValueError(
+            "There is nothing to test: the two models' terms span the same space. To compare "
+            f"ranks, {on_ranks}."
+        )
+    return added
 
 
 def check_same_data(index: pd.Index, sample: Sample, other_index: pd.Index, other: Sample) -> None:
@@ -140,7 +205,7 @@ def check_same_data(index: pd.Index, sample: Sample, other_index: pd.Index, othe
     if not np.allclose(sample.root_weights[rows], other.root_weights[other_rows], 1e-12, 0):
         raise ValueError("The models have different weights, so neither is nested in the other.")
     ours, theirs = sample.endog[rows], other.endog[other_rows]
-    if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-12, 0):
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-12, 0, equal_nan=True):
         raise ValueError(
             "The models have different responses or offsets, or were fitted to different rows "
             "with the same labels."
@@ -166,11 +231,7 @@ def _need_residuals(problem: Problem) -> None:
 
 
 def _table(lines: list[_Line], problem: Problem, kind: str) -> pd.DataFrame:
-    if stuck := [line.name for line in lines if line.pvalue is None]:
-        warn_user(
-            f"Nothing is left of {quoted(stuck)} to permute within the blocks, so the p-value is "
-            "1. To test what varies only between blocks, fit the blocks' means."
-        )
+    warn_of_stuck([line.name for line in lines if line.pvalue is None])
     df = np.array([*(line.df for line in lines), problem.reduction.residual_rows])
     squares = np.array([*(line.squares for line in lines), problem.sse_ols])
     mean_squares = squares / np.where(df > 0, df, np.nan)
@@ -182,3 +243,22 @@ def _table(lines: list[_Line], problem: Problem, kind: str) -> pd.DataFrame:
     }
     names = ["`Residual`" if line.name == "Residual" else line.name for line in lines]
     return pd.DataFrame(columns, pd.Index([*names, "Residual"], name=kind))
+
+
+def responses_table(tests: Mapping[Hashable, Test], responses: Sequence[Hashable]) -> pd.DataFrame:
+    warn_of_stuck([name for name, test in tests.items() if test.is_stuck])
+    parts = []
+    for test in tests.values():
+        found = test.statistic[None, :] if test.distribution is None else test.distribution
+        part = np.column_stack([test.statistic, pvalues(found), adjusted_pvalues(found)])
+        parts.append(part if test.df else np.full(part.shape, np.nan))
+    index = pd.MultiIndex.from_product([list(tests), responses], names=["term", "response"])
+    return pd.DataFrame(np.vstack(parts), index, ["statistic", "pvalue", "pvalue_adjusted"])
+
+
+def warn_of_stuck(stuck: list[Hashable]) -> None:
+    if stuck:
+        warn_user(
+            f"Nothing is left of {quoted(stuck)} to permute within the blocks, so the p-value is "
+            "1. To test what varies only between blocks, fit the blocks' means."
+        )

@@ -1,6 +1,6 @@
 """Refit to resampled data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from .._errors import check_choice, warn_user
 from ..core.compression import Sample, compress
 from ..core.criteria import Selector
-from ..core.fit import Splits, factor_names
+from ..core.fit import Factors, Fit, Splits, Validation, factor_names
+from ..core.generalized.refit import Refit
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, select
 from ..core.progress import steps
@@ -21,6 +22,10 @@ from .alignment import LOADINGS, aligned_loadings
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
+_MOSTLY_LOST = (
+    "Most resamples of the rows lose a column of the design, as when a factor has rare levels or "
+    'there are few rows for each predictor. Use method="residuals".'
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Resampling:
 
 
 class BootstrapResults:
-    """The coefficients of the refitted models, from `RRRResults.bootstrap`.
+    """The coefficients of the refitted models, from a result's `bootstrap`.
 
     Attributes
     ----------
@@ -54,7 +59,11 @@ class BootstrapResults:
 
     @property
     def draws(self) -> pd.DataFrame:
-        """One row for each resample, and one column for each response and term."""
+        """One row for each resample, and one column for each response and term.
+
+        Counts or presences that did not vary in a resample have NaN there, and their other figures
+        come from the rest. So has a coefficient of the controls that a family's fit leaves open.
+        """
         labels = self._labels
         columns = pd.MultiIndex.from_product(
             [labels.responses, labels.terms], names=["response", "term"]
@@ -65,7 +74,8 @@ class BootstrapResults:
     @property
     def bse(self) -> pd.DataFrame:
         """The standard deviation of each coefficient, shaped like `params`."""
-        return self._labels.like_params(self._draws.std(axis=0, ddof=1))
+        draws, known = _where_known(self._draws)
+        return self._labels.like_params(np.where(known, np.nanstd(draws, axis=0, ddof=1), np.inf))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals of level 1 - `alpha`, by response and term."""
@@ -96,18 +106,48 @@ class BootstrapResults:
     def selection_frequencies(self) -> pd.Series:
         """The share of resamples in which each predictor's coefficients were not all zero."""
         n_fixed = len(self._labels.terms) - len(self._labels.predictors)
-        shares = self._draws[:, n_fixed:].any(axis=2).mean(axis=0)
+        shares = np.nan_to_num(self._draws[:, n_fixed:]).any(axis=2).mean(axis=0)
         return pd.Series(shares, self._labels.predictors, name="frequency")
 
 
+def _where_known(draws: Array) -> tuple[Array, Array]:
+    """The draws, with zeros for each entry of which fewer than two exist, and the other entries."""
+    known = np.sum(~np.isnan(draws), axis=0) > 1
+    return draws if known.all() else np.where(known, draws, 0.0), known
+
+
 def _percentiles(draws: Array, alpha: float) -> dict[str, Array]:
-    tail = tail_probability(alpha)
-    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-    return {"lower": lower, "upper": upper}
+    tail, (draws, known) = tail_probability(alpha), _where_known(draws)
+    quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
+    lower, upper = quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+    return {"lower": np.where(known, lower, -np.inf), "upper": np.where(known, upper, np.inf)}
+
+
+def collect(
+    fit: Fit, draw: Callable[[], Fit | Refit | None], directions: Callable[[Factors], Array],
+    labels: Labels, n_boot: int, mostly_lost: str,
+) -> BootstrapResults:  # fmt: skip
+    """`draw` refits one resample, or gives None for one that must be drawn again."""
+    loadings = {name: np.empty((n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS}
+    draws, ranks = np.empty((n_boot, *fit.estimates.shape)), np.empty(n_boot, dtype=int)
+    redrawn = unconverged = 0
+    for done in steps(range(n_boot), "resamples"):
+        while (refit := draw()) is None:
+            redrawn += 1
+            if redrawn > 20 + 3 * done:
+                raise ValueError(mostly_lost)
+        draws[done], ranks[done] = refit.estimates, refit.rank
+        for name, aligned in aligned_loadings(refit.factors, fit.factors, directions).items():
+            loadings[name][done] = aligned
+        unconverged += not refit.converged
+    if unconverged:
+        warn_user(f"{unconverged} of the {n_boot} refits did not converge, and are not reliable.")
+    loadings["y_loadings"] = loadings["y_loadings"][:, -len(labels.responses) :]  # no reference
+    return BootstrapResults(draws, ranks, loadings, redrawn, labels)
 
 
 def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Resampling) -> BootstrapResults:
-    n_boot, method, reselect, rng = plan.n_boot, plan.method, plan.reselect, plan.rng
+    method, reselect, rng = plan.method, plan.reselect, plan.rng
     if fit.reduction.residual_rows == 0:
         _check_saturated(
             method, by_criterion=reselect and not (fit.validation or fit.loo_criterion)
@@ -117,27 +157,17 @@ def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Resampling) 
     resamples = (
         _rows(sample, plan.groups, rng) if method == "rows" else _residuals(fit, sample, rng)
     )
-    loadings = {name: np.empty((n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS}
-    draws, ranks = np.empty((n_boot, *fit.coefficients.shape)), np.empty(n_boot, dtype=int)
-    redrawn = unconverged = 0
-    for done in steps(range(n_boot), "resamples"):
+
+    def draw() -> LinearFit | None:
         resample, source_rows = next(resamples)
-        while _lost_columns(fit, reduction := reduce(compress(resample)), reselect):
-            redrawn += 1
-            if redrawn > 20 + 3 * done:
-                raise ValueError(
-                    "Most resamples of the rows lose a column of the design, as when a factor has "
-                    'rare levels or there are few rows for each predictor. Use method="residuals".'
-                )
-            resample, source_rows = next(resamples)
-        refit = _refit(fit, reduction, resample, source_rows, reselect)
-        draws[done], ranks[done] = refit.coefficients, refit.rank
-        for name, aligned in aligned_loadings(refit, fit).items():
-            loadings[name][done] = aligned
-        unconverged += not refit.converged
-    if unconverged:
-        warn_user(f"{unconverged} of the {n_boot} refits did not converge, and are not reliable.")
-    return BootstrapResults(draws, ranks, loadings, redrawn, labels)
+        if _lost_columns(fit, reduction := reduce(compress(resample)), reselect):
+            return None
+        return _refit(fit, reduction, resample, source_rows, reselect)
+
+    def in_metric(factors: Factors) -> Array:
+        return fit.metric.apply(factors.y_loadings.T).T
+
+    return collect(fit, draw, in_metric, labels, plan.n_boot, _MOSTLY_LOST)
 
 
 def _check_saturated(method: str, by_criterion: bool) -> None:
@@ -179,30 +209,38 @@ def _refit(
         return select_with_rows(
             problem, candidates, fit.selector, lambda sums: sums(copies_as_weights(sample, source))
         )
-    assert fit.validation.splits is not None
-    # Copies of a row stay in its fold, or they would be predicted from themselves.
-    splits: Splits = [
-        (None if train is None else np.flatnonzero(np.isin(source, train)), tested)
-        for train, test in fit.validation.splits
-        if len(tested := np.flatnonzero(np.isin(source, test)))
-    ]
-    folds = Folds.of_rows(sample, splits)
+    folds = Folds.of_rows(sample, resampled_splits(fit.validation, source))
     return cross_validate(folds, problem, candidates, fit.selector, fit.validation.rule)
 
 
-def _rows(
-    sample: Sample, groups: Array | None, rng: np.random.Generator
-) -> Iterator[tuple[Sample, Array]]:
-    counted = sample.counted_rows
+def resampled_splits(validation: Validation, source: Array) -> Splits:
+    """Copies of a row stay in its fold, or they would be predicted from themselves."""
+    assert validation.splits is not None
+    return [
+        (None if train is None else np.flatnonzero(np.isin(source, train)), tested)
+        for train, test in validation.splits
+        if len(tested := np.flatnonzero(np.isin(source, test)))
+    ]
+
+
+def resampled_rows(
+    counted: Array, groups: Array | None, rng: np.random.Generator
+) -> Iterator[Array]:
     members = None if groups is None else np.unique(groups[counted], return_inverse=True)[1]
     if members is not None and not members.any():
         raise ValueError("groups must divide the rows into at least two groups.")
     while True:
         if members is None:
-            rows = rng.choice(counted, len(counted))
+            yield rng.choice(counted, len(counted))
         else:
             count = members.max() + 1
-            rows = counted.repeat(np.bincount(rng.choice(count, count), minlength=count)[members])
+            yield counted.repeat(np.bincount(rng.choice(count, count), minlength=count)[members])
+
+
+def _rows(
+    sample: Sample, groups: Array | None, rng: np.random.Generator
+) -> Iterator[tuple[Sample, Array]]:
+    for rows in resampled_rows(sample.counted_rows, groups, rng):
         weights = None if sample.weights is None else sample.weights[rows]
         parts = sample.controls[rows], sample.exog[rows], sample.endog[rows]
         yield Sample(*parts, weights, sample.intercept), rows

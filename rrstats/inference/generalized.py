@@ -15,6 +15,7 @@ from ..core.reduction import Reduction
 from ..design.design import Labels, Rows
 from .influence import Influence, over_slack
 from .prediction import fixed_columns
+from .sandwich import generalized_shifts, robust_errors_at
 from .uncertainty import SHRUNKEN, Uncertainty
 
 
@@ -42,18 +43,19 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
 
 class GeneralizedUncertainty(Uncertainty):
     fit: GeneralizedFit
-    df = np.inf
 
     def __init__(self, fit: GeneralizedFit, observations: Callable[[], Observations]) -> None:
-        """Only a model that was saved without its covariance asks for the `observations`."""
+        """Only a robust covariance across the responses, or one that was not saved, needs rows."""
         if fit.standard_errors is None:
-            raise ValueError(f"{SHRUNKEN} Use fit().")
+            raise ValueError(SHRUNKEN)
         self.fit, self._observations = fit, observations
         self._first = int(fit.families.joint)
-        self.bse = fit.standard_errors[:, self._first :]
+        self.df = np.inf if fit.sandwich is None else fit.sandwich.df
+        if fit.sandwich is None:
+            self.bse = fit.standard_errors[:, self._first :]
 
     @cached_property
-    def _covariance(self) -> Covariance:
+    def plain(self) -> Covariance:
         fit = self.fit
         if not fit.converged:
             raise ValueError(
@@ -65,13 +67,27 @@ class GeneralizedUncertainty(Uncertainty):
 
     @property
     def reduction(self) -> Reduction:
-        return self._covariance.reduction
+        return self.plain.reduction
 
     def errors_at(self, location: Array) -> Array:
-        return self._covariance.errors(location)[:, self._first :]
+        plain, robust = self.plain.errors(location)[:, self._first :], self.fit.sandwich
+        if robust is None:
+            return plain
+        # What the cells do not determine has residuals of zero, and would pass for exact.
+        return np.where(np.isinf(plain), np.inf, robust_errors_at(robust, location))
 
     def covariance(self, location: Array, responses: list[int]) -> Array:
-        return self._covariance.joint(location, [at + self._first for at in responses])
+        robust = self.fit.sandwich
+        if robust is not None and len(responses) > 1:
+            data = self._observations()
+            return generalized_shifts(self.fit, data, robust.kind, robust.groups).joint(location)
+        if robust is not None:
+            unknown = np.isinf(self.errors_at(location)[:, responses[0]])
+            plain = self.plain.joint(location, [responses[0] + self._first])
+            # The plain variance is vast there, which keeps a joint test from resting on it.
+            vast = plain * np.outer(unknown, unknown)
+            return np.asarray(location @ robust.covariances[responses[0]] @ location.T + vast)
+        return self.plain.joint(location, [at + self._first for at in responses])
 
 
 class GeneralizedInfluence(Influence):

@@ -10,25 +10,28 @@ from ..design.design import Labels, Rows
 from ..design.missing import as_weights, check_aligned
 from .linear import LinearUncertainty
 from .prediction import predict
-from .uncertainty import by_response
+from .uncertainty import Uncertainty, by_response
 
 
 class PredictionResults:
-    """Predictions with their standard errors, from `RRRResults.get_prediction`."""
+    """Predictions with their standard errors, from a result's `get_prediction`."""
 
     def __init__(
-        self, uncertainty: LinearUncertainty, rows: Rows, labels: Labels, weights: Any = None
-    ) -> None:
+        self, uncertainty: Uncertainty, rows: Rows, labels: Labels, mean: Array, se_mean: Array,
+        variance: Array, precision: Array,
+    ) -> None:  # fmt: skip
+        """A new observation has `variance` over `precision` about its mean."""
         self._uncertainty = uncertainty
         self._index, self._responses = rows.index.copy(), labels.responses
-        self._mean = predict(uncertainty.fit, rows)
-        self._se_mean = uncertainty.errors(np.hstack([rows.fixed(labels.intercept), rows.exog]))
-        self._se_mean[rows.incomplete] = np.nan
+        self._mean, self._se_mean = mean, se_mean
         with np.errstate(divide="ignore"):
-            spread = 1 / _row_weights(rows, weights)[:, None]
-        variance = uncertainty.residual_variance
-        noise = np.multiply(spread, variance, out=np.zeros_like(self._mean), where=variance > 0)
-        self._se_obs = np.sqrt(self._se_mean**2 + noise)
+            noise = np.multiply(
+                1 / precision, variance, out=np.zeros_like(mean), where=variance > 0
+            )
+        self._se_obs = np.sqrt(se_mean**2 + noise)
+
+    def _limits(self, obs: bool, alpha: float) -> dict[str, Array]:
+        return self._uncertainty.limits(self._mean, self._se_obs if obs else self._se_mean, alpha)
 
     def _frame(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self._index.copy(), self._responses, copy=True)
@@ -49,9 +52,12 @@ class PredictionResults:
         return self._frame(self._se_obs)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals, or with `obs` prediction intervals, by response and row."""
-        limits = self._uncertainty.limits(self._mean, self._se_obs if obs else self._se_mean, alpha)
-        return by_response(limits, self._index, self._responses, "row")
+        """Confidence intervals, or with `obs` prediction intervals, by response and row.
+
+        For counts and successes a prediction interval includes both its ends, and covers at least
+        1 - `alpha`.
+        """
+        return by_response(self._limits(obs, alpha), self._index, self._responses, "row")
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Means, standard errors and both intervals, in statsmodels' columns."""
@@ -63,7 +69,17 @@ class PredictionResults:
         return table
 
 
-def _row_weights(rows: Rows, weights: Any) -> Array:
+def linear_prediction(
+    uncertainty: LinearUncertainty, rows: Rows, labels: Labels, weights: Any
+) -> PredictionResults:
+    mean = predict(uncertainty.fit, rows)
+    errors = uncertainty.errors(np.hstack([rows.fixed(labels.intercept), rows.exog]))
+    errors[rows.incomplete] = np.nan
+    variance, precision = uncertainty.residual_variance, row_weights(rows, weights)[:, None]
+    return PredictionResults(uncertainty, rows, labels, mean, errors, variance, precision)
+
+
+def row_weights(rows: Rows, weights: Any) -> Array:
     if weights is None:
         return np.ones(len(rows.index)) if rows.weights is None else rows.weights
     if np.isscalar(weights):

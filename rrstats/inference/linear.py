@@ -8,13 +8,13 @@ from ..core.compression import Sample
 from ..core.linalg import Array, column_squares, row_squares, triangular_root
 from ..core.linear_fit import LinearFit
 from ..core.reduction import Reduction
-from .sandwich import joint_sandwich, projections
+from .sandwich import linear_shifts, projections, robust_errors_at
 from .uncertainty import SHRUNKEN, Uncertainty
 
 
 def require_standard_errors(fit: LinearFit) -> None:
     if fit.is_shrunken:
-        raise ValueError(f"{SHRUNKEN} Use bootstrap() for the variability of its coefficients.")
+        raise ValueError(SHRUNKEN)
     if fit.reduction.residual_rows == 0:
         raise ValueError(
             "Standard errors need residual degrees of freedom, and least squares leaves none. "
@@ -52,10 +52,7 @@ class LinearUncertainty(Uncertainty):
 
     def errors_at(self, location: Array) -> Array:
         if self.fit.sandwich is not None:
-            variances = [
-                (location @ one * location).sum(1) for one in self.fit.sandwich.covariances
-            ]
-            return np.asarray(np.sqrt(np.maximum(np.column_stack(variances), 0.0)))
+            return robust_errors_at(self.fit.sandwich, location)
         along, across = map(row_squares, self._about_factors(location))
         own, projected = self.residual_variance, self._projected_variance
         return np.asarray(np.sqrt(np.outer(along, own) + np.outer(across, projected)))
@@ -63,7 +60,9 @@ class LinearUncertainty(Uncertainty):
     def covariance(self, location: Array, responses: list[int]) -> Array:
         robust = self.fit.sandwich
         if robust is not None and len(responses) > 1:
-            return joint_sandwich(self.fit, self._sample(), robust, location)
+            return linear_shifts(self.fit, self._sample(), robust.kind, robust.groups).joint(
+                location
+            )
         if robust is not None:
             return np.asarray(location @ robust.covariances[responses[0]] @ location.T)
         roots = (root[:, responses] for root in self._roots)

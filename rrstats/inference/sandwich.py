@@ -1,13 +1,21 @@
 """Covariances of the coefficients under unequal variances or clustering, to first order."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._errors import warn_user
 from ..core.compression import Sample
+from ..core.fit import Fit, Sandwich
+from ..core.generalized.assembly import restore
+from ..core.generalized.covariance import row_shifts
+from ..core.generalized.curvature import leverages
+from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.observations import Observations
 from ..core.linalg import Array, row_squares
-from ..core.linear_fit import LinearFit, Sandwich
+from ..core.linear_fit import LinearFit
 
 COV_TYPES = ("hc0", "hc1", "hc2", "hc3", "cluster")
 _MOST_ENTRIES = 2**28
@@ -19,33 +27,39 @@ def projections(fit: LinearFit) -> tuple[Array, Array, Array]:
     return spectrum.left[:, : fit.rank], *fit.metric.pull_back(spectrum.right[:, : fit.rank])
 
 
-def sandwich(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Sandwich:
+@dataclass(frozen=True)
+class Shifts:
+    """How each row or cluster shifts each response's coordinates. It can be read once."""
+
+    by_response: Iterator[Array]
+    shape: tuple[int, int]  # responses by coordinates
+    df: float  # for tests
+
+    def sandwich(self, kind: str, groups: Array | None) -> Sandwich:
+        responses, size = self.shape
+        if responses * size**2 > _MOST_ENTRIES:
+            raise ValueError(
+                f"Robust errors need a {size} by {size} matrix for each of {responses} "
+                "responses, which is over 2 GB. Use bootstrap() instead."
+            )
+        covariances = np.empty((responses, size, size))
+        for at, shifts in enumerate(self.by_response):
+            covariances[at] = shifts.T @ shifts
+        return Sandwich(kind, self.df, covariances, groups)
+
+    def joint(self, location: Array) -> Array:
+        """The covariance of the same functions of each response, one after the other."""
+        shifts = np.hstack([one @ location.T for one in self.by_response])
+        return np.asarray(shifts.T @ shifts)
+
+
+def robust_errors_at(robust: Sandwich, location: Array) -> Array:
+    variances = [(location @ one * location).sum(1) for one in robust.covariances]
+    return np.asarray(np.sqrt(np.maximum(np.column_stack(variances), 0.0)))
+
+
+def linear_shifts(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Shifts:
     """`groups` has a number for each row of the sample."""
-    reduction = fit.reduction
-    size = reduction.total_rank
-    if reduction.n_responses * size**2 > _MOST_ENTRIES:
-        raise ValueError(
-            f"Robust errors need a {size} by {size} matrix for each of {reduction.n_responses} "
-            "responses, which is over 2 GB. Use bootstrap() instead."
-        )
-    df, by_response = _moves(fit, sample, kind, groups)
-    covariances = np.empty((reduction.n_responses, size, size))
-    for at, moves in enumerate(by_response):
-        covariances[at] = moves.T @ moves
-    return Sandwich(kind, df, covariances, groups)
-
-
-def joint_sandwich(fit: LinearFit, sample: Sample, robust: Sandwich, location: Array) -> Array:
-    """Of linear functions of each response's coefficients, one response after the other."""
-    by_response = _moves(fit, sample, robust.kind, robust.groups)[1]
-    moves = np.hstack([one @ location.T for one in by_response])
-    return np.asarray(moves.T @ moves)
-
-
-def _moves(
-    fit: LinearFit, sample: Sample, kind: str, groups: Array | None
-) -> tuple[int, Iterator[Array]]:
-    """The df for tests, and for each response how each row or cluster moves its coordinates."""
     kept, into, out_of = projections(fit)
     reduction, counted = fit.reduction, sample.counted_rows
     scales = sample.root_weights[counted]
@@ -54,19 +68,9 @@ def _moves(
     residuals = sample.endog[counted] * scales - on_z @ reduction.y_on_z - on_x @ reduction.h
     residuals[:, ~reduction.residual_root.any(axis=0)] = 0.0  # fitted exactly
 
-    df, totals = reduction.residual_rows, None
-    if groups is None:
-        residuals *= _inflation(kind, row_squares(on_z) + row_squares(on_x), df)
-    else:
-        import scipy.sparse
-
-        members = np.unique(groups[counted], return_inverse=True)[1]
-        count = int(members.max()) + 1
-        if count < 2:
-            raise ValueError("groups must divide the rows into at least two clusters.")
-        residuals *= np.sqrt(count / (count - 1) * (len(counted) - 1) / df)
-        df = count - 1
-        totals = scipy.sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
+    totals = None if groups is None else _cluster_totals(groups[counted])
+    leverage = (row_squares(on_z) + row_squares(on_x))[:, None]
+    residuals *= _inflation(kind, leverage, len(counted), reduction.residual_rows, totals)
 
     # A row moves the fit by its residual along the kept directions, and by the residual's
     # projection on the factors along the others.
@@ -76,10 +80,52 @@ def _moves(
         free * own[:, None] + constrained * projected[:, None]
         for own, projected in zip(residuals.T, out_of @ (residuals @ into).T, strict=True)
     )
-    return df, by_row if totals is None else (totals @ moves for moves in by_row)
+    shape = reduction.n_responses, reduction.total_rank
+    return _summed(Shifts(by_row, shape, reduction.residual_rows), totals)
 
 
-def warn_of_robust_errors(fit: LinearFit, purpose: str) -> None:
+def generalized_shifts(
+    fit: GeneralizedFit, data: Observations, kind: str, groups: Array | None
+) -> Shifts:
+    """A row moves the parameters by the inverse Hessian times its score, at fixed dispersions."""
+    translation, point = restore(fit, data)
+    objective, reduction = point.objective, translation.reduction
+    joint, counts = fit.families.joint, objective.likelihood.cells.counts
+    if joint and kind in ("hc2", "hc3"):
+        raise ValueError(f'{kind.upper()} needs a leverage by cell, which classes lack. Use "HC1".')
+    used = (objective.df_fixed + objective.df_naive(fit.rank)) / objective.free_responses
+    if counts.min() <= used:
+        raise ValueError(
+            f"Robust errors need residuals, but a response has only {counts.min()} cells for "
+            f"{used:.3g} parameters. Leave it out, or use a lower rank."
+        )
+    totals = None if groups is None else _cluster_totals(groups[data.counted_rows])
+    leverage = leverages(point) if kind in ("hc2", "hc3") else 0.0
+    scores = point.derivatives.score * _inflation(kind, leverage, counts, counts - used, totals)
+    # All responses fit L together, so a row has far more leverage on it than any one cell has.
+    shifts = row_shifts(translation, point, scores, {"hc0": 0.0, "hc3": 1.0}.get(kind, 0.5))
+    if objective.alpha:  # only without a penalty do they sum to zero
+        shifts = (one - one.mean(axis=0) for one in shifts)
+    return _summed(Shifts(shifts, (fit.estimates.shape[1], reduction.total_rank), np.inf), totals)
+
+
+def _cluster_totals(groups: Array) -> Any:
+    """A sparse matrix that sums the rows of each cluster."""
+    import scipy.sparse
+
+    members = np.unique(groups, return_inverse=True)[1]
+    if not members.any():
+        raise ValueError("groups must divide the rows into at least two clusters.")
+    return scipy.sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
+
+
+def _summed(by_row: Shifts, totals: Any) -> Shifts:
+    if totals is None:
+        return by_row
+    return Shifts((totals @ one for one in by_row.by_response), by_row.shape, totals.shape[0] - 1)
+
+
+def warn_of_robust_errors(fit: Fit, purpose: str) -> None:
     if fit.sandwich is not None:
         warn_user(
             f"{purpose} does not use the robust errors, and gives what it would without them. "
@@ -87,10 +133,14 @@ def warn_of_robust_errors(fit: LinearFit, purpose: str) -> None:
         )
 
 
-def _inflation(kind: str, leverage: Array, residual_rows: int) -> Array | float:
+def _inflation(kind: str, leverage: Any, rows: Any, residual_rows: Any, totals: Any) -> Any:
+    """Of the residuals, for what the fit has taken out of them."""
+    if totals is not None:
+        count = totals.shape[0]
+        return np.sqrt(count / (count - 1) * (rows - 1) / residual_rows)
     if kind in ("hc0", "hc1"):
-        return 1.0 if kind == "hc0" else float(np.sqrt(len(leverage) / residual_rows))
-    slack = 1 - leverage[:, None]
+        return 1.0 if kind == "hc0" else np.sqrt(rows / residual_rows)
+    slack = 1 - leverage
     if np.any(slack < 1e-9):
         raise ValueError(
             f"{kind.upper()} divides by one minus the leverage, and a row has leverage 1, as the "

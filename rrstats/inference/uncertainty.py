@@ -14,7 +14,10 @@ from ..core.linalg import Array, share
 from ..core.reduction import Reduction
 from ..design.design import Labels
 
-SHRUNKEN = "Standard errors have no formula for a shrunken fit, which is biased."
+SHRUNKEN = (
+    "Standard errors have no formula for a shrunken fit, which is biased. Use bootstrap() for the "
+    "variability of its coefficients."
+)
 
 
 class Uncertainty(ABC):

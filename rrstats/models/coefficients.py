@@ -70,7 +70,8 @@ class Coefficients(ABC, ExplainsMembers, Generic[FitT]):
         """Two-sided p-values of `tvalues`.
 
         Under squared error they come from the t distribution, on the df of least squares'
-        residuals or of the clusters. For a family they come from the normal.
+        residuals or of the clusters. For a family they come from the normal, or again from t
+        with clusters.
         """
         known = self._uncertainty
         return self._estimated.like_params(known.tail_areas(known.tvalues))
@@ -109,9 +110,9 @@ class Coefficients(ABC, ExplainsMembers, Generic[FitT]):
         """Test the hypotheses jointly, by an F test for each response.
 
         The arguments are as for :meth:`t_test`. Below full rank, equations that the rank makes
-        redundant do not count in `df_num`. For a family `df_denom` is infinite, which is the
-        chi-squared test of `statistic` times `df_num`. To test a term on all responses at once,
-        see :meth:`RRRResults.anova`.
+        redundant do not count in `df_num`. For a family without clusters `df_denom` is infinite,
+        which is the chi-squared test of `statistic` times `df_num`. To test a term on all
+        responses at once, see :meth:`anova`.
         """
         hypothesis = contrasts.Hypothesis.of(r_matrix, self._estimated)
         responses = response_positions(response, self._estimated.responses)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.fit import Fit
-from ..core.linear_fit import LinearFit, Sandwich
+from ..core.fit import Fit, Sandwich
+from ..core.linear_fit import LinearFit
 from ..design.design import Labels
 from .notes import notes_on
 from .path_tables import best_positions, linear_path_table, selection_table
@@ -49,12 +49,12 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
         selected=None if fit.path.n_selected is None else _strongest_first(fit),
-        cov_type=_cov_type(fit.sandwich),
+        cov_type=cov_type_of(fit.sandwich),
         out_of_sample=out_of_sample,
     )
 
 
-def _cov_type(sandwich: Sandwich | None) -> str | None:
+def cov_type_of(sandwich: Sandwich | None) -> str | None:
     if sandwich is None:
         return None
     return f"{sandwich.df + 1} clusters" if sandwich.kind == "cluster" else sandwich.title

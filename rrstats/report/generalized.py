@@ -12,7 +12,7 @@ from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
-from .describe import how_chosen
+from .describe import cov_type_of, how_chosen
 from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, spans
 from .path_tables import path_table, selection_table
 from .report import CRITERION_TITLES, Measure, Report
@@ -20,6 +20,10 @@ from .report import CRITERION_TITLES, Measure, Report
 _REMEDY = (
     'Use fit_regularized("nuclear") or fit_cv(penalty="nuclear"), or leave out rare responses '
     "and merge rare levels."
+)
+ROBUST_BUT_SEPARATED = (
+    "A separated response has residuals near zero, so its robust errors are too small. "
+    "anova_responses() and anova() stay valid under separation."
 )
 _MEASURES = (
     Measure("llf", "log-lik.", 1, "Log-Likelihood:"),
@@ -69,6 +73,7 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
         shrunken_values=None,
         params=params,
         notes=[*_on_responses(fit, labels), *_on_search(fit, labels)],
+        cov_type=cov_type_of(fit.sandwich),
         family=fit.families.names[0] if len(families) == 1 else "mixed",
         measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
@@ -159,6 +164,8 @@ def _on_weak_penalty(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             f"{_names(labels, fit.separated)} is set by the penalty more than by the data. The "
             "standard errors come from the penalised Hessian, and are a rough guide."
         )
+        if fit.sandwich is not None:
+            yield ROBUST_BUT_SEPARATED
 
 
 def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:

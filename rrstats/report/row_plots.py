@@ -1,5 +1,6 @@
 """Plots of the observations: the biplot and the diagnostics."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -93,25 +94,51 @@ def plot_diagnostics(
     fitted: Array, residuals: pd.DataFrame, influence: pd.DataFrame, ax: Any
 ) -> "Figure":
     """`fitted` and `residuals` are weighted, and `influence` is by row."""
-    if ax is not None and np.size(ax) not in (1, 4):
-        raise ValueError(
-            "ax must be one Axes, for the panel of influence, or four, for all panels."
-        )
-    axes = np.ravel(new_axes(2, 2, (9, 7)) if ax is None else ax)
+    axes = _panels(ax)
     if len(axes) == 4:
         spread = np.sqrt((residuals**2).mean())
         # A response that is fitted exactly has only rounding error to show.
         varies = (spread > 1e-12 * np.abs(fitted).max(axis=0)).to_numpy()
         scaled = (residuals / spread).to_numpy()[:, varies]
         centred = (fitted - fitted.mean(axis=0))[:, varies] / spread.to_numpy()[varies]
-        _against_fitted(axes[0], centred, scaled)
-        _normal_quantiles(axes[1], scaled)
+        name = "Residual / residual s.d."
+        _against_fitted(axes[0], centred, scaled, "Centred fitted value / residual s.d.", name)
+        _normal_quantiles(axes[1], scaled, name)
         _by_response(axes[2], spread)
     _influence(axes[-1], influence)
     return figure_of(axes[0])
 
 
-def _against_fitted(ax: "Axes", fitted: Array, scaled: Array) -> None:
+def plot_quantile_diagnostics(
+    linear: Array, residuals: pd.DataFrame, influence: pd.DataFrame | str, ax: Any
+) -> "Figure":
+    """The residuals should be standard normal. `influence` is by row, or says why there is none."""
+    axes, name = _panels(ax), "Quantile residual"
+    if len(axes) == 4:
+        shown = residuals.notna().to_numpy() & np.isfinite(linear)
+        values = residuals.to_numpy()[shown]
+        _against_fitted(axes[0], linear[shown], values, "Linear predictor", name)
+        _normal_quantiles(axes[1], values, name)
+        _by_response(axes[2], np.sqrt((residuals**2).mean()))
+        axes[2].axhline(1, color=ACCENT, linestyle=":")
+    if isinstance(influence, str):
+        caption = textwrap.fill(f"Influence is not shown. {influence}", 45)
+        axes[-1].text(0.5, 0.5, caption, ha="center", va="center", transform=axes[-1].transAxes)
+        axes[-1].set_axis_off()
+    else:
+        _influence(axes[-1], influence)
+    return figure_of(axes[0])
+
+
+def _panels(ax: Any) -> Array:
+    if ax is not None and np.size(ax) not in (1, 4):
+        raise ValueError(
+            "ax must be one Axes, for the panel of influence, or four, for all panels."
+        )
+    return np.ravel(new_axes(2, 2, (9, 7)) if ax is None else ax)
+
+
+def _against_fitted(ax: "Axes", fitted: Array, scaled: Array, across: str, up: str) -> None:
     points = _thinned(np.column_stack([fitted.ravel(), scaled.ravel()]))
     ax.scatter(
         points[:, 0],
@@ -122,11 +149,11 @@ def _against_fitted(ax: "Axes", fitted: Array, scaled: Array) -> None:
         lw=0,
     )
     ax.axhline(0, color=ACCENT, linestyle=":")
-    ax.set(xlabel="Centred fitted value / residual s.d.", ylabel="Residual / residual s.d.")
+    ax.set(xlabel=across, ylabel=up)
     ax.set_title("Residuals against fitted")
 
 
-def _normal_quantiles(ax: "Axes", scaled: Array) -> None:
+def _normal_quantiles(ax: "Axes", scaled: Array, name: str) -> None:
     from scipy.special import ndtri
 
     shown = _spaced(scaled.size)
@@ -138,7 +165,7 @@ def _normal_quantiles(ax: "Axes", scaled: Array) -> None:
         linewidths=0,
     )
     ax.axline((0, 0), slope=1, color=ACCENT, linestyle=":")
-    ax.set(xlabel="Normal quantile", ylabel="Residual / residual s.d.", title="Normal Q-Q")
+    ax.set(xlabel="Normal quantile", ylabel=name, title="Normal Q-Q")
 
 
 def _by_response(ax: "Axes", spread: pd.Series) -> None:

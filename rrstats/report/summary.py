@@ -35,11 +35,11 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
         tables.append(table)
         elsewhere["params"] = not is_complete
     else:
-        tables += _tests(coefficient_table, alpha, "z" if report.family else "t")
-        remedy = "" if report.family else " bootstrap(reselect=True) allows for choosing it."
+        is_normal = report.family and not str(report.cov_type).endswith("clusters")
+        tables += _tests(coefficient_table, alpha, "z" if is_normal else "t")
         notes.append(
             f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
-            f"as known and correct.{remedy}"
+            "as known and correct. bootstrap(reselect=True) allows for choosing it."
         )
     if shortened := [name for name, is_short in elsewhere.items() if is_short]:
         notes.append(

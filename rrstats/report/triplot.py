@@ -96,6 +96,9 @@ def _limits(points: Array) -> tuple[Array, Array]:
 
 def _axis_title(ordination: Ordination, axis: str) -> str:
     shares = ordination.importance["share"]
+    if shares.index[0].startswith("Factor"):
+        kind = "fitted" if axis.startswith("Factor") else "residual"
+        return f"{axis}: {shares[axis]:.1%} of the {kind} variation"
     title = f"{axis}: {shares[axis]:.1%} of the total variance"
     if not axis.startswith("RDA"):
         return f"{title}, not explained by the predictors"

@@ -8,6 +8,7 @@ from ..core.generalized.covariance import Covariance
 from ..core.generalized.elimination import InverseHessian
 from ..core.generalized.fit import GeneralizedFit, PathLikelihood
 from ..core.generalized.likelihood import FAMILIES, Families
+from ..core.generalized.search import Grid
 from .records import REDUCTION, Record, read_common, write_common
 from .saved_model import FitFormat
 
@@ -20,6 +21,7 @@ _FIGURES: Record[Any] = Record(
     dict,
     "dispersion null_deviance null_log_likelihood standard_errors has_offset standardize",
 )
+_GRID = Record(Grid, "penalised rank alphas standardize")
 _INVERSE = Record(InverseHessian, "own_root cross shared_root left right axes free n_fixed")
 _COVARIANCE = Record(Covariance, "active scales limits", inverse=_INVERSE, reduction=REDUCTION)
 
@@ -30,6 +32,7 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         "families": list(fit.families.names),
         "given_dispersion": fit.families.given_dispersion,
         "evidence": _LIKELIHOODS.write(fit.likelihoods),
+        "grid": fit.grid and _GRID.write(fit.grid),
         "factors": _FACTORS.write(fit.factors),
         "covariance": fit.covariance and _COVARIANCE.write(fit.covariance),
         "figures": _FIGURES.write(fit),
@@ -44,6 +47,7 @@ def _read(content: Mapping[str, Any]) -> GeneralizedFit:
         families=Families(names, content["given_dispersion"]),
         likelihoods=_LIKELIHOODS.read(content["evidence"]),
         covariance=content["covariance"] and _COVARIANCE.read(content["covariance"]),
+        grid=content["grid"] and _GRID.read(content["grid"]),
         axes=_FACTORS.read(content["factors"]),
     )
 

@@ -11,7 +11,7 @@ from ..core.reduction import Reduction
 from ..core.solution import Solution
 from ..core.spectral.layers import LayeredSolution, layers_of
 from ..core.triangle import triangle_of
-from .records import LAYERS, METRIC, REDUCTION, SANDWICH, SPECTRUM, read_common, write_common
+from .records import LAYERS, METRIC, REDUCTION, SPECTRUM, read_common, write_common
 from .saved_model import FitFormat
 
 
@@ -23,7 +23,6 @@ def _write(fit: LinearFit) -> dict[str, Any]:
         "metric": METRIC.write(problem.metric),
         "spectrum": {**SPECTRUM.write(problem.spectrum), "sse_ols": problem.sse_ols},
         "estimator": {"name": fit.estimator.name, **fit.estimator.settings()},
-        "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
         "layers": layers and LAYERS.write(layers),
         "slopes": None if layers else {"left": solution.left, "right": solution.right},
     }
@@ -47,7 +46,6 @@ def _read(content: Mapping[str, Any]) -> LinearFit:
     return LinearFit(
         **read_common(content),
         problem=problem,
-        sandwich=content["sandwich"] and SANDWICH.read(content["sandwich"]),
         estimator=estimator_named(settings["name"]).restore(settings),
         solution=LayeredSolution.of_layers(problem, LAYERS.read(content["layers"]))
         if slopes is None

@@ -24,7 +24,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_3(content: dict[str, Any]) -> dict[str, Any]:
-    return {**content, "covariance": None}
+    return {"sandwich": None, **content, "covariance": None, "grid": None}
 
 
 _STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_to_format_2, _to_format_3]

@@ -8,8 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 from ..core.criteria import Selector
-from ..core.fit import Choice, Fit, LeaveOneOut, Note, Validation
-from ..core.linear_fit import Sandwich
+from ..core.fit import Choice, Fit, LeaveOneOut, Note, Sandwich, Validation
 from ..core.metric import Metric
 from ..core.path import Path
 from ..core.problem import Spectrum
@@ -67,6 +66,7 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "selector": SELECTOR.write(fit.selector),
         "validation": fit.validation and VALIDATION.write(fit.validation),
         "loo": fit.choice.loo and LOO.write(fit.choice.loo),
+        "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
         "notes": [{"template": note.template, "columns": note.columns} for note in fit.notes],
     }
 
@@ -83,5 +83,6 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             validation=content["validation"] and VALIDATION.read(content["validation"]),
             loo=content["loo"] and LOO.read(content["loo"]),
         ),
+        "sandwich": content["sandwich"] and SANDWICH.read(content["sandwich"]),
         "notes": tuple(Note(note["template"], tuple(note["columns"])) for note in content["notes"]),
     }

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rrstats import RRR, RRRResults
+from rrstats import RRR, GeneralizedRRR, RRRResults
 from tests.community import model_like, survey, survey_model
+from tests.generalized_helpers import draw_table
 from tests.helpers import close, frozen
 
 VEGAN = frozen("rda")["rda"]
@@ -88,3 +89,24 @@ def test_dune_has_vegans_figures(public_data):
     sign = np.sign(found.species.loc["Achimill", "RDA1"])
     scores = [found.sites.iloc[0, 0], found.arrows.iloc[0, 0], found.centroids.iloc[0, 0]]
     close(sign * np.array(scores), [0.5332328, -0.6306593, 1.835360], 1e-6)
+
+
+@pytest.mark.parametrize("scaling", [1, 2])
+def test_a_gaussian_family_gives_the_ordination_of_standardised_responses(scaling):
+    Y, X = draw_table("gaussian", p=2)
+    weights = np.arange(80) % 3 + 1.0
+    ours = GeneralizedRRR(Y, X, weights=weights).fit(2).ordination(scaling, n_residual_axes=1)
+    linear = RRR(Y, X, weights=weights, metric="standardize").fit()
+    theirs = linear.ordination(scaling, n_residual_axes=1)
+    signs = np.sign(np.sum(ours.species.to_numpy() * theirs.species.to_numpy(), axis=0))
+    for table in ("sites", "constraints", "species", "arrows"):
+        close(getattr(ours, table) * signs, getattr(theirs, table), 1e-6)
+
+
+def test_the_ordination_of_counts_reproduces_their_linear_predictors():
+    Y, X = draw_table("poisson")
+    fit = GeneralizedRRR(Y, X, family="poisson").fit_regularized(alpha=5)
+    found, linear = fit.ordination(), fit.predict(which="linear")
+    product = (found.constraints @ found.species.T).to_numpy()
+    expected = ((linear - linear.mean()) * np.sqrt(Y.mean(axis=0))).to_numpy()
+    close(product / np.linalg.norm(product), expected / np.linalg.norm(expected), 1e-6)

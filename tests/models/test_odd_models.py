@@ -127,6 +127,7 @@ USES = {
     "anova": lambda fit, data, path: [
         with_a_test(fit.anova(by, n_permutations=9)) for by in (None, "terms", "margin", "axis")
     ],
+    "anova_responses": lambda fit, data, path: fit.anova_responses(n_permutations=9),
     "at_rank": lambda fit, data, path: fit.at_rank(0).params,
     "augment": lambda fit, data, path: fit.augment(),
     "bootstrap": lambda fit, data, path: [
@@ -165,11 +166,12 @@ USES = {
 # The cells that have no answer, and what their errors must say.
 ERRORS = ["bse", "tvalues", "pvalues", "conf_int", "get_prediction"]
 ERRORS += ["cov_params", "get_robustcov_results", "t_test", "wald_test"]
-TESTS = ["anova", "compare", "mv_test"]
+TESTS = ["anova", "anova_responses", "compare", "mv_test"]
 ORDINATION = ["ordination", "plot_triplot"]
 SHRUNKEN = dict.fromkeys(ERRORS, "bootstrap") | dict.fromkeys(ORDINATION, "penalised fit")
 NEED_MEMORY = [
     "anova",
+    "anova_responses",
     "augment",
     "bootstrap",
     "compare",

@@ -69,6 +69,11 @@ generalized_fits = {
         folds=3, penalty="nuclear", alpha=[0.5, 1], rng=0
     ),
     "trials": GeneralizedRRR(data["k"], data[["x", "z"]], family="binomial", trials=5).fit(1),
+    "clustered": GeneralizedRRR.from_formula(
+        "k + h ~ x + z", data, family={"k": "poisson", "h": "binomial"}
+    )
+    .fit(1)
+    .get_robustcov_results("cluster", groups="g"),
 }
 for name, results in generalized_fits.items():
     path = REFERENCE / "saved" / "generalized" / f"format{FORMAT_VERSION}_{name}.rrr"
@@ -81,4 +86,6 @@ for name, results in generalized_fits.items():
             "bic": results.path["bic"].tolist(),
             "params_at_rank_1": results.at_rank(1).params.to_numpy().tolist(),
         }
+        if results.cov_type != "nonrobust":
+            expected["bse"] = results.bse.to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")

@@ -58,6 +58,8 @@ def test_generalized_models_from_every_release_open_whole(path):
     close(results.resid_deviance.fillna(0), expected["resid_deviance"], 1e-9)
     close(results.path["bic"], expected["bic"], 1e-12)
     close(results.at_rank(1).params, expected["params_at_rank_1"], 1e-5)
+    if "bse" in expected:
+        close(results.bse, expected["bse"], 1e-12)
     assert "Generalized" in str(results.summary())
 
 

@@ -66,7 +66,8 @@ def assemble(
         null_log_likelihood=translation.log_likelihood(null),
         standard_errors=errors,
         covariance=covariance,
-        axes=_factors(translation, point, null, chosen.rank),
+        axes=factors_at(translation, point, null, chosen.rank),
+        grid=search.grid,
         has_offset=observations.offset is not None,
         standardize=search.grid.standardize if search.grid.penalised else None,
     )
@@ -112,19 +113,20 @@ def restore(fit: GeneralizedFit, observations: Observations) -> tuple[Translatio
     return translation, point_at(objective, fixed.T, left, slopes.T @ left, dispersion)
 
 
-def _factors(translation: Translation, point: Point, null: Point, rank: int) -> Factors:
+def balanced(slopes: Array, null: Point) -> Array:
+    """With each response's column weighted by the root of its precision at rank 0."""
+    precision = null.derivatives.expected.sum(axis=0)
+    if null.objective.likelihood.families.joint:  # so that no class is special
+        slopes = slopes - (slopes @ precision / precision.sum())[:, None]
+    return np.asarray(slopes * np.sqrt(precision))
+
+
+def factors_at(translation: Translation, point: Point, null: Point, rank: int) -> Factors:
     """The principal axes of the fitted linear predictors, each weighted by its precision."""
     reduction, objective = translation.reduction, translation.objective
     families, cells = objective.likelihood.families, objective.likelihood.cells
     slopes = translation.coefficients(point)[len(reduction.z_inverse) :, translation.active]
-    precision = null.derivatives.expected.sum(axis=0)
-
-    def balanced(matrix: Array) -> Array:
-        if families.joint:  # so that no class is special
-            matrix = matrix - (matrix @ precision / precision.sum())[:, None]
-        return np.asarray(matrix * np.sqrt(precision))
-
-    weighted = balanced(slopes / translation.units)
+    weighted = balanced(slopes / translation.units, null)
     directions, values, right = np.linalg.svd(reduction.x_coordinates @ weighted, False)
     directions, values, right = directions[:, :rank], values[:rank], right[:rank].T
     norm = np.sqrt(reduction.variance_divisor)
@@ -132,7 +134,7 @@ def _factors(translation: Translation, point: Point, null: Point, rank: int) -> 
     signs = factor_signs(loadings) if rank else np.ones(0)
     weights = share(weighted @ right, values) * signs * norm
 
-    scores = objective.x @ (balanced(point.slopes) @ right * signs)
+    scores = objective.x @ (balanced(point.slopes, null) @ right * signs)
     mean = families.mean(null.eta)
     pearson = share(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
     products = (cells.weights * pearson).T @ scores

@@ -1,5 +1,6 @@
-"""The covariance of the coefficients, from the observed information. It needs no rows."""
+"""The covariance of the coefficients, from the observed information, and each row's share."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,9 @@ from .hessian import Moves, hessian
 from .objective import Point
 from .observations import Translation
 from .separation import undetermined_variance
+
+# A row's leverage on L is a mean over the factors, and is too rough to divide by near 1.
+_MOST_LEVERAGE = 0.75
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,7 @@ class Covariance:
             spread = row_squares(design @ np.hstack(inverse.roots(at)))
             left_over = counts[at] - spread @ point.derivatives.expected[:, at]
             corrections[at] = np.sqrt(counts[at] / max(left_over, 1e-12))
-        slopes = translation.to_terms[len(reduction.z_inverse) :, inverse.n_fixed :]
-        turn = reduction.x_coordinates @ slopes / root_weight
-        inverse = replace(inverse, left=turn @ inverse.left, axes=turn @ inverse.axes)
+        inverse = _in_bases(inverse, translation)
         limits = np.where(exact, np.maximum(limits, 0.0), limits)
         return cls(inverse, reduction, translation.active, units * corrections, limits)
 
@@ -68,3 +70,47 @@ class Covariance:
         return np.where(
             errors > np.outer(np.sqrt(row_squares(location)), self.limits), np.inf, errors
         )
+
+
+def _in_bases(inverse: InverseHessian, translation: Translation) -> InverseHessian:
+    """From the solver's x, which a penalty has turned, to the basis of the reduction."""
+    reduction = translation.reduction
+    slopes = translation.to_terms[len(reduction.z_inverse) :, inverse.n_fixed :]
+    turn = reduction.x_coordinates @ slopes / np.sqrt(reduction.total_weight)
+    return replace(inverse, left=turn @ inverse.left, axes=turn @ inverse.axes)
+
+
+def row_shifts(
+    translation: Translation, point: Point, scores: Array, power: float
+) -> Iterator[Array]:
+    """For each response but a reference class, how each row's scores move its coordinates.
+
+    A row's pull on L is divided by one less its leverage on L, to this `power`.
+    """
+    moves, design = Moves.at(point), np.hstack([point.objective.z, point.objective.x])
+    inverse = Elimination.of(hessian(moves)).inverse(moves)
+
+    def pulls(at: int, part: int, by: Array = scores) -> Array:
+        return np.asarray(by[:, [at]] * (design @ inverse.roots(at)[part]))
+
+    # L feels every response's score. A block of own parameters feels one, or those of all classes.
+    responses, joint, slopes = range(scores.shape[1]), inverse.joint, point.derivatives
+    on_shared = sum(pulls(at, 1) for at in responses)
+    on_classes = sum(pulls(at, 0) for at in responses if joint)
+    if power and 0 < point.rank < point.objective.max_rank:
+        roots = np.sqrt(slopes.expected)
+        leverage = sum(row_squares(pulls(at, 1, roots)) for at in responses)
+        if slopes.coupling is not None:
+            leverage -= row_squares(
+                np.asarray(sum(pulls(at, 1, slopes.coupling) for at in responses))
+            )
+        slack = 1 - np.minimum(leverage / point.rank, _MOST_LEVERAGE)
+        on_shared = on_shared / np.reshape(slack, (-1, 1)) ** power
+    turned = _in_bases(inverse, translation)
+    units = translation.units * np.sqrt(translation.reduction.total_weight)
+    for at in translation.spread(np.array(responses), -1)[joint:].tolist():
+        if at < 0:
+            yield np.zeros_like(design)
+            continue
+        own, shared = turned.roots(at, 0 if joint else None)
+        yield units[at] * ((on_classes if joint else pulls(at, 0)) @ own.T + on_shared @ shared.T)

@@ -10,6 +10,7 @@ from ..linalg import Array
 from ..path import Path
 from .covariance import Covariance
 from .likelihood import Families
+from .search import Grid
 
 CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
 
@@ -47,6 +48,7 @@ class GeneralizedFit(Fit):
     standard_errors: Array | None  # None under a penalty
     covariance: Covariance | None  # also None in a model that was saved in format 2
     axes: Factors
+    grid: Grid | None  # None in a model that was saved in format 2
     has_offset: bool
     standardize: bool | None  # None without a penalty
 

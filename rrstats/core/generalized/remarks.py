@@ -14,8 +14,12 @@ from .objective import Point
 from .observations import Observations
 from .search import Candidate, Search
 
-# Overdispersion is noted when Pearson's ratio is large, and a score test is in no doubt.
+# Overdispersion or correlation is noted when its ratio is large, and a score test is in no doubt.
 _LARGE_RATIO, _LARGE_SCORE = 1.25, 4.0
+
+OVERDISPERSED = "Overdispersed, with a median of"
+USE_ROBUST_ERRORS = Note("get_robustcov_results() gives standard errors that allow for this.")
+USES_ROBUST_ERRORS = Note("The robust standard errors of this fit allow for this.")
 
 
 def remarks(
@@ -89,16 +93,48 @@ def remarks(
         'give family="negativebinomial".',
     )
 
-    ratios = _overdispersion(point, chosen)
+    ratios, misfits = _overdispersion(point, chosen), list[Note]()
     for name, family in FAMILIES.items():
         marked = (ratios > _LARGE_RATIO) & point.objective.likelihood.families.are(name)
         if family.if_overdispersed and marked.any():
-            yield from about(
+            misfits += about(
                 active[marked],
-                f"Overdispersed, with a median of {np.median(ratios[marked]):.3g} times the "
-                f"variance that the family allows: {{names}}. The criteria then choose too high a "
-                f"rank, and the standard errors are too small. {family.if_overdispersed}",
+                f"{OVERDISPERSED} {np.median(ratios[marked]):.3g} times the variance that the "
+                "family allows: {names}. The criteria then choose too high a rank, and the plain "
+                f"standard errors are too small. {family.if_overdispersed}",
             )
+    if errors is not None and chosen.converged and (ratio := _correlation(point)):
+        misfits.append(
+            Note(
+                f"The responses' residuals are correlated. Along a factor they vary {ratio:.2g} "
+                "times as much as independent ones would, so the plain standard errors are too "
+                f"{'small' if ratio > 1 else 'large'}."
+            )
+        )
+    yield from misfits
+    if misfits and errors is not None:
+        yield USE_ROBUST_ERRORS
+
+
+def _correlation(point: Point) -> float | None:
+    """The variance of the rows' scores along a factor over that under independence, if far from 1.
+
+    Only through those does one response's error reach another's coefficients.
+    """
+    objective = point.objective
+    if objective.likelihood.families.joint or point.rank in (0, objective.max_rank):
+        return None
+    scores, right = point.derivatives.score, point.right
+    apart = scores**2 @ right**2
+    # The fit has used up more of the variation along the factors than of the rest.
+    free_rows = len(scores) - objective.z.shape[1]
+    correction = (free_rows - point.rank) / max(free_rows - objective.x.shape[1], 1)
+    together = np.sum((scores @ right) ** 2, axis=0) * correction
+    spread = np.sqrt(2 * np.maximum(np.sum(apart**2 - scores**4 @ right**4, axis=0), 0))
+    ratios = share(together, apart.sum(axis=0))
+    doubtless = np.abs(together - apart.sum(axis=0)) > _LARGE_SCORE * spread * correction
+    ratios = ratios[doubtless & ((ratios > _LARGE_RATIO) | (ratios < 1 / _LARGE_RATIO))]
+    return float(ratios.max()) if len(ratios) else None
 
 
 def _overdispersion(point: Point, chosen: Candidate) -> Array:

@@ -16,17 +16,19 @@ from ...core.generalized.fit import GeneralizedFit
 from ...design.design import Rows, tabulate
 from ...design.origin import Origin
 from ...inference import generalized
+from ...inference.intervals import PredictionResults
+from ...inference.predictive import GeneralizedPrediction, trials_of
 from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
 from ...storage.generalized_format import GENERALIZED_FORMAT
-from ..results import Results
+from .analysis import GeneralizedAnalysis
 from .families import observations_of, per_cell, refuse_dask, training_observations
 
 if TYPE_CHECKING:
     from .model import GeneralizedRRR
 
 
-class GeneralizedRRRResults(Results[GeneralizedFit]):
+class GeneralizedRRRResults(GeneralizedAnalysis):
     """A fit from the methods of :class:`GeneralizedRRR`, or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -45,15 +47,12 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
             "loo rsquared_loo": "For the error out of sample, use fit_cv().",
             "singular_values shrunken_singular_values eigenvalues explained_variation "
             "variance_partition plot_singular_values": "For what each factor adds, see path.",
-            "anova compare mv_test": "Use wald_test(), or compare the models' info_criteria().",
+            "mv_test": "Use anova().",
             "rank_test": "To choose the rank, see path, or use fit_cv().",
-            "bootstrap get_robustcov_results cov_type": "See bse, conf_int() and cov_params().",
-            "get_prediction": "Use predict(), or t_test() for the error of a linear predictor.",
-            "ordination plot_triplot": "Use plot_biplot(), scores and the loadings.",
             "selected plot_coefficient_path": "No predictor is dropped: see params.",
             "vif": "It depends on the predictors alone, so that of an RRR fit serves.",
-            "outliers leverage_points distances outlier_table plot_outliers plot_diagnostics": (
-                "Use get_influence() and resid_deviance."
+            "outliers leverage_points distances outlier_table plot_outliers": (
+                "Use get_influence() and plot_diagnostics()."
             ),
         }
     )
@@ -79,7 +78,10 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
         }
         if fit.alpha:
             options |= {"alpha": fit.alpha, "standardize": fit.standardize}
-        return (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
+        found = (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
+        if (robust := fit.sandwich) is None:
+            return found
+        return found._with_sandwich(found._fit, robust.kind, robust.groups, "at_rank()")
 
     # Figures
 
@@ -191,6 +193,39 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
         codes = np.where(rows.incomplete, -1, table.to_numpy().argmax(axis=1))
         return pd.Series(pd.Categorical.from_codes(codes, table.columns), table.index, name="class")
 
+    def get_prediction(
+        self, new: Any = None, *, controls: Any = None, offset: Any = None, weights: Any = None,
+        trials: Any = None,
+    ) -> PredictionResults:  # fmt: skip
+        """Predicted means, with intervals for them and for a new observation.
+
+        Parameters
+        ----------
+        new, controls, offset
+            As for :meth:`predict`.
+        weights : float or array_like, optional
+            The precisions of new Gaussian observations. By default, new rows have weight 1.
+        trials : float or array_like, optional
+            The trials behind new binomial observations, whose limits are proportions. By default,
+            new rows have one.
+        """
+        rows = self._rows_with_offset(new, controls, offset, "get_prediction()")
+        binomial = self._fit.families.have_trials
+        if trials is not None:
+            if not binomial.any():
+                raise ValueError('trials applies only to responses of family="binomial".')
+            origin = Origin(rows.index, np.ones(len(rows.index), dtype=bool))
+            trials = np.where(
+                binomial, per_cell("trials", trials, self._labels.responses, origin), 1
+            )
+            if not np.all(np.isfinite(trials) & (trials >= 1) & (trials == trials.round())):
+                raise ValueError("The trials of predicted rows must be whole numbers above 0.")
+        elif new is None:
+            trials = trials_of(self._data("get_prediction()"))
+        else:
+            trials = np.ones((len(rows.index), len(binomial)))
+        return GeneralizedPrediction(self._uncertainty, rows, self._labels, weights, trials)
+
     def _rows_with_offset(self, new: Any, controls: Any, offset: Any, purpose: str) -> Rows:
         refuse_dask(new, controls, offset)
         rows = self._rows(new, controls, purpose)
@@ -213,6 +248,8 @@ class GeneralizedRRRResults(Results[GeneralizedFit]):
     @cached_property
     def _uncertainty(self) -> generalized.GeneralizedUncertainty:
         purpose = "The covariance of a model that an earlier release saved"
+        if self._fit.sandwich is not None:
+            purpose = "A robust covariance across the responses"
         observations = partial(training_observations, self._design, self._fit.families, purpose)
         return generalized.GeneralizedUncertainty(self._fit, observations)
 

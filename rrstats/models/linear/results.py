@@ -18,9 +18,9 @@ from ...design.design import HeldRows
 from ...inference import bootstrap, factors, prediction, rank_tests
 from ...inference.bootstrap import BootstrapResults
 from ...inference.influence import LinearInfluence
-from ...inference.intervals import PredictionResults
+from ...inference.intervals import PredictionResults, linear_prediction
 from ...inference.linear import LinearUncertainty, require_standard_errors
-from ...inference.sandwich import COV_TYPES, sandwich, warn_of_robust_errors
+from ...inference.sandwich import linear_shifts, warn_of_robust_errors
 from ...report import coefficient_plot, path_plots, row_plots
 from ...report.describe import describe
 from ...report.outliers import with_outliers
@@ -28,7 +28,6 @@ from ...report.path_tables import linear_path_table
 from ...report.report import Report
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
-from ..grouped import origin_for
 from ..options import check_rank
 from ..progress import shows_progress
 from ..results import warn_unless_converged
@@ -57,7 +56,7 @@ class RRRResults(OutlierViews, Redundancy):
             "deviance_explained": "Under squared error, that is rsquared.",
             "dispersion": "For the error variance, see scale.",
             "llnull": "Use at_rank(0).llf.",
-            "resid_deviance resid_pearson": "Under squared error, use resid.",
+            "resid_deviance resid_pearson resid_quantile": "Under squared error, use resid.",
             "family separated": "For counts, presences and classes, use GeneralizedRRR.",
         }
     )
@@ -249,7 +248,7 @@ class RRRResults(OutlierViews, Redundancy):
         if new is None and self._design.screening is not None:
             # An outlier's interval is the one that it should have fallen in.
             rows = replace(rows, weights=self._design.screening.weights)
-        return PredictionResults(self._uncertainty, rows, self._labels, weights)
+        return linear_prediction(self._uncertainty, rows, self._labels, weights)
 
     # Inference
 
@@ -258,77 +257,13 @@ class RRRResults(OutlierViews, Redundancy):
         purpose = "A robust covariance across the responses"
         return LinearUncertainty(self._fit, partial(training_sample, self._design, purpose))
 
-    def get_robustcov_results(self, cov_type: str = "HC1", *, groups: Any = None) -> Self:
-        """The same fit, with standard errors that allow unequal variances or clusters.
-
-        They flow into the summary, intervals, predictions, `tidy`, `t_test`, `wald_test` and saved
-        models. Like the plain ones they take the rank as known, and at full rank they are
-        statsmodels'.
-
-        Parameters
-        ----------
-        cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
-            "HC3" is the safest with few rows. "cluster" tests on one df less than there are groups.
-        groups : str or array_like, optional
-            For "cluster": a label for each row, or the name of a column.
-        """
-        kind = check_choice("cov_type", cov_type, COV_TYPES)
-        if (kind == "cluster") != (groups is not None):
-            raise ValueError('cov_type="cluster" needs groups=, and no other type takes it.')
-        codes = self._group_codes(groups, "get_robustcov_results()")
-        return self._with_sandwich(self._fit, kind, codes, "get_robustcov_results()")
-
     def _with_sandwich(self, fit: LinearFit, kind: str, groups: Array | None, purpose: str) -> Self:
         sample = training_sample(self._design, purpose)
         require_standard_errors(fit)
-        return self._with(replace(fit, sandwich=sandwich(fit, sample, kind, groups)))
+        robust = linear_shifts(fit, sample, kind, groups).sandwich(kind, groups)
+        return self._with(replace(fit, sandwich=robust))
 
-    @property
-    def cov_type(self) -> str:
-        """The kind of standard errors: "nonrobust", or as given to `get_robustcov_results`."""
-        return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
-
-    def _group_codes(self, groups: Any, purpose: str) -> Array | None:
-        if groups is None:
-            return None
-        origin = origin_for("groups", groups, self._origin, self._design.source.rows(purpose))
-        return origin.group_codes("groups", groups)
-
-    @shows_progress
-    def bootstrap(
-        self,
-        n_boot: int = 999,
-        *,
-        method: str = "rows",
-        reselect: bool = False,
-        groups: Any = None,
-        rng: Any = None,
-        progress: bool = True,
-    ) -> BootstrapResults:
-        """Refit to resampled data.
-
-        Parameters
-        ----------
-        n_boot : int, default 999
-            The number of resamples.
-        method : {"rows", "residuals"}, default "rows"
-            Resample whole rows, or add resampled rows of residuals to the fitted values.
-        reselect : bool, default False
-            Choose the rank, or alpha, anew each time, by the fit's criterion or folds.
-        groups : str or array_like, optional
-            A label for each row, or the name of a column. Whole groups are then resampled.
-        rng : int or numpy.random.Generator, optional
-            The source of the resamples.
-        progress : bool, default True
-            Whether to show a bar after two seconds, in a terminal or a notebook.
-        """
-        plan = bootstrap.Resampling(
-            n_boot=check_integer("n_boot", n_boot, 2),
-            method=check_choice("method", method, bootstrap.METHODS),
-            reselect=check_flag("reselect", reselect),
-            groups=self._group_codes(groups, "bootstrap()"),
-            rng=np.random.default_rng(rng),
-        )
+    def _bootstrap(self, plan: bootstrap.Resampling) -> BootstrapResults:
         sample = training_sample(self._design, "bootstrap()")
         with naming_columns(self._labels):
             return bootstrap.bootstrap(self._fit, sample, self._labels, plan)

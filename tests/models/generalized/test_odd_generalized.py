@@ -4,6 +4,7 @@ import functools
 import inspect
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 from rrstats import GeneralizedRRR, GeneralizedRRRResults
+from rrstats.design.design import HeldRows
 from tests.generalized_helpers import MIXTURE, by_name, draw_table
 from tests.helpers import close
 
@@ -88,7 +90,36 @@ MODELS = {
     "loaded without rows": case(lambda model: reloaded(model.fit(2), remove_data=True)),
 }
 
+
+def without_predictors(fit):
+    design = fit._design
+    rows = design.source.rows("compare()")
+    rows = replace(rows, exog=rows.exog[:, :0])
+    labels = replace(design.labels, predictors=[], term_labels=None, groups=None)
+    design = replace(design, labels=labels, source=HeldRows(rows, labels))
+    return GeneralizedRRR._of(design, fit._fit.families, None).fit(0)
+
+
+def quietly(function):
+    """For members that warn of separation or overdispersion, which their own tests check."""
+
+    def use(*arguments):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            return function(*arguments)
+
+    return use
+
+
 USES = {
+    "anova": lambda fit, data, path: fit.anova("margin", n_permutations=3).query("df > 0"),
+    "anova_responses": lambda fit, data, path: fit.anova_responses(n_permutations=3),
+    "bootstrap": quietly(lambda fit, data, path: fit.bootstrap(2, rng=0).conf_int()),
+    "compare": lambda fit, data, path: fit.compare(without_predictors(fit), n_permutations=3),
+    "get_prediction": quietly(lambda fit, data, path: fit.get_prediction(data[:3]).summary_frame()),
+    "get_robustcov_results": quietly(lambda fit, data, path: fit.get_robustcov_results().bse),
+    "ordination": lambda fit, data, path: list(vars(fit.ordination()).values()),
+    "plot_triplot": lambda fit, data, path: fit.plot_triplot(n_labels=0, n_site_labels=0),
     "at_rank": lambda fit, data, path: fit.at_rank(0).params,
     "load": lambda fit, data, path: reloaded(fit).predict(data),
     "predict": lambda fit, data, path: [fit.predict(data), fit.predict(data, which="linear")],
@@ -105,10 +136,17 @@ USES = {
     "to_rds": lambda fit, data, path: fit.to_rds(path) or path.stat().st_size,
     "transform": lambda fit, data, path: fit.transform(data),
 }
-COVARIANCE = ["cov_params", "t_test", "wald_test"]
-RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "augment"]
+COVARIANCE = ["cov_params", "t_test", "wald_test", "get_prediction", "get_robustcov_results"]
+TESTS = ["anova", "anova_responses", "compare"]
+ORDINATION = ["ordination", "plot_triplot"]
+RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "resid_quantile", "augment"]
 NEED_ROWS = [
     *RESIDUALS,
+    *TESTS,
+    *ORDINATION,
+    "bootstrap",
+    "get_robustcov_results",
+    "plot_diagnostics",
     "at_rank",
     "get_influence",
     "fittedvalues",
@@ -120,6 +158,9 @@ MEMBERS = [name for name in dir(GeneralizedRRRResults) if not name.startswith("_
 # These draw the path alone, which a few models cover.
 PATH_PLOTS = ("plot_path", "plot_df")
 PATHS = ("rank 0", "separated", "nuclear", "no predictors, nuclear", "alpha 0", "cv")
+# These are slow to draw, so only the models that differ in what they show draw them.
+ROW_PLOTS = ("plot_diagnostics", "plot_triplot")
+SHOWN = ("multinomial", "one response", "constant response")
 
 
 @functools.cache
@@ -133,13 +174,21 @@ def build(name):
 
 def refusal(model, member):
     """What the error must say, in a cell that has no answer."""
-    if member == "plot_biplot" and model.startswith(("rank 0", "no pre", "no terms")):
+    if member in ("plot_biplot", *ORDINATION) and model.startswith(
+        ("rank 0", "no pre", "no terms")
+    ):
         return "rank 0"
+    if member == "anova_responses" and ("classes" in model or model == "multinomial"):
+        return "single response"
+    if member in TESTS and model.startswith(("no pre", "no terms")):
+        return "nothing to test"
+    if member in TESTS and model.startswith("p > n"):
+        return "residual degrees of freedom"
     if member in ("t_test", "wald_test") and model == "no terms":
         return "a column for each"
     if member in ("bse", "tvalues", "pvalues", "conf_int", *COVARIANCE) and "nuclear" in model:
         return "shrunken"
-    if member in (*COVARIANCE, "get_influence") and model in ("separated", "p > n"):
+    if member in (*COVARIANCE, "get_influence", "bootstrap") and model in ("separated", "p > n"):
         return "not at the likelihood's maximum"
     if member == "wald_test" and model in ("rank 0", "all zeros", "constant response"):
         return "too little variation"
@@ -157,7 +206,8 @@ def assert_no_nan(value):
     elif isinstance(value, str):
         assert "nan" not in value.lower().split()
     elif hasattr(value, "savefig"):
-        assert all(axes.get_xlabel() and np.isfinite(axes.get_ylim()).all() for axes in value.axes)
+        shown = [axes for axes in value.axes if axes.axison]
+        assert all(axes.get_xlabel() and np.isfinite(axes.get_ylim()).all() for axes in shown)
     else:
         assert not np.any(pd.isna(value))
 
@@ -186,6 +236,8 @@ def test_an_answer_or_a_clear_error(model, tmp_path):
         elif member in RESIDUALS and "gaps" in model:
             gaps = data.filter(like="y").isna().sum().sum()
             assert use(member).isna().sum().sum() == gaps * (1 + (member == "augment"))
+        elif member in ROW_PLOTS and model not in SHOWN:
+            continue
         elif member not in PATH_PLOTS or model in PATHS:
             assert_no_nan(use(member))
 

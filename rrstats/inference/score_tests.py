@@ -1,0 +1,122 @@
+"""Tests of terms for a family: the score statistic, with the tested columns permuted.
+
+Whole rows move, so the p-values hold however the responses are correlated or dispersed.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._errors import quoted, warn_user
+from ..core.generalized.observations import Observations, Translation, translate
+from ..core.generalized.score_test import ScoreTest
+from ..core.linalg import Array
+from ..design.design import Labels
+from ..selection.subspaces import complement
+from .anova import Test, added_columns, responses_table, tested_directions, warn_of_stuck
+from .permutation import Permuter, pvalues
+from .shuffle import Shuffle
+
+
+def anova(data: Observations, labels: Labels, by: str | None, permuter: Permuter) -> pd.DataFrame:
+    return _table(_of_terms(data, labels, by, permuter))
+
+
+def anova_responses(
+    data: Observations, labels: Labels, by: str | None, permuter: Permuter
+) -> pd.DataFrame:
+    if data.families.joint:
+        raise ValueError(
+            'family="multinomial" has a single response, whose classes move together: use anova().'
+        )
+    return responses_table(_of_terms(data, labels, by, permuter), labels.responses)
+
+
+def compare(data: Observations, smaller: Observations, permuter: Permuter) -> pd.DataFrame:
+    """`smaller` has the same rows and responses."""
+    # A Gaussian response is adjusted for the controls, so they must be the smaller model's.
+    translation, larger = translate(smaller), translate(data)
+    _need_residuals(larger)
+    given, whole = (np.hstack([one.objective.z, one.objective.x]) for one in (translation, larger))
+    added = added_columns(_orthonormal(whole), _orthonormal(given), "see path, or use fit_cv()")
+    return _table({"Difference": _test("Difference", translation, added, given, permuter)})
+
+
+def check_same_likelihood(data: Observations, other: Observations) -> None:
+    """Of two models with the same rows and responses."""
+    ours, theirs = (one.counted() for one in (data, other))
+    alike = ours.families.names == theirs.families.names and np.array_equal(
+        ours.families.given_dispersion, theirs.families.given_dispersion, equal_nan=True
+    )
+    if not alike:
+        raise ValueError("The models have different families, so neither is nested in the other.")
+    if not np.array_equal(ours.likelihood.cells.weights, theirs.likelihood.cells.weights):
+        raise ValueError("The models have different trials, so neither is nested in the other.")
+    offsets = (0.0 if one.offset is None else one.offset for one in (ours, theirs))
+    if not np.allclose(next(offsets), next(offsets), 1e-12, 0):
+        raise ValueError("The models have different offsets, so neither is nested in the other.")
+
+
+def _of_terms(
+    data: Observations, labels: Labels, by: str | None, permuter: Permuter
+) -> dict[Hashable, Test]:
+    translation = translate(data)
+    _need_residuals(translation)
+    z, x = translation.objective.z, translation.objective.x
+    tests, earlier = {}, np.zeros((x.shape[1], 0))
+    for name, directions in tested_directions(translation.reduction, labels, by).items():
+        others = earlier if by == "terms" else complement(directions)
+        tests[name] = _test(name, translation, x @ directions, np.hstack([z, x @ others]), permuter)
+        earlier = np.hstack([earlier, directions])
+    return tests
+
+
+def _test(
+    name: Hashable, translation: Translation, tested: Array, given: Array, permuter: Permuter
+) -> Test:
+    joint, df = translation.objective.likelihood.families.joint, tested.shape[1]
+    if df == 0:
+        return Test(0, np.zeros(translation.base.shape[1]), None)
+    test = ScoreTest.of(translation.objective, given)
+    if not test.converged:
+        warn_user(
+            f"The fit without {quoted([name])} did not converge, so its test is not reliable."
+        )
+
+    def statistics(columns: Array) -> Array:
+        found = test.statistics(columns)
+        return found if joint else translation.spread(found, 0.0)
+
+    # The columns are adjusted without weights, since the weights stay where they are.
+    others, tested = np.hsplit(_orthonormal(np.hstack([given, tested])), [given.shape[1]])
+    observed = Test(df, statistics(tested.T[None])[0], None)
+    shuffle = Shuffle.of(tested, others, tested[:, :0], None, permuter.blocks)
+    if shuffle is None:
+        return observed
+    distribution = permuter.distribution(
+        lambda orders: statistics(shuffle.columns(tested, orders)), test.entries(df)
+    )
+    return replace(observed, distribution=distribution)
+
+
+def _orthonormal(columns: Array) -> Array:
+    return np.asarray(np.linalg.qr(columns)[0])
+
+
+def _need_residuals(translation: Translation) -> None:
+    if translation.reduction.residual_rows == 0:
+        raise ValueError(
+            "A permutation test needs residual degrees of freedom, but the terms use up all "
+            f"{translation.reduction.nobs} rows. Use fewer terms, or fit_cv() to judge the fit."
+        )
+
+
+def _table(tests: Mapping[Hashable, Test]) -> pd.DataFrame:
+    warn_of_stuck([name for name, test in tests.items() if test.is_stuck])
+    lines = []
+    for test in tests.values():
+        pvalue = 1.0 if test.distribution is None else float(pvalues(test.distribution.sum(axis=1)))
+        lines.append((test.df, test.statistic.sum(), pvalue) if test.df else (0, np.nan, np.nan))
+    return pd.DataFrame(lines, pd.Index(list(tests), name="term"), ["df", "statistic", "pvalue"])

@@ -1,0 +1,297 @@
+"""What both regressions offer beyond the fit: robust errors, resampling, tests and ordination."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._errors import check_choice, check_flag, check_integer
+from ..core.compression import Sample
+from ..core.linalg import Array
+from ..design.design import Rows
+from ..formula.level_rows import level_rows
+from ..formula.recipe import FormulaRecipe
+from ..inference import bootstrap
+from ..inference.anova import check_same_data
+from ..inference.bootstrap import BootstrapResults
+from ..inference.ordination import Levels, Ordination, check_scaling
+from ..inference.permutation import Permuter
+from ..inference.sandwich import COV_TYPES, warn_of_robust_errors
+from ..report import triplot
+from .coefficients import FitT
+from .grouped import make_permuter, origin_for
+from .progress import shows_progress
+from .results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BY_TERM = ("terms", "margin")
+
+
+class Analysis(Results[FitT]):
+    _model_name: str  # with its article
+    _anova_kinds: tuple[str, ...] = _BY_TERM
+
+    # What these members ask of each kind of fit
+
+    @abstractmethod
+    def _counted(self, purpose: str) -> tuple[Rows, Sample]:
+        """The training rows, and a sample that says which of them count."""
+
+    @abstractmethod
+    def _with_sandwich(self, fit: FitT, kind: str, groups: Array | None, purpose: str) -> Self: ...
+
+    @abstractmethod
+    def _bootstrap(self, plan: bootstrap.Resampling) -> BootstrapResults: ...
+
+    @abstractmethod
+    def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _compare(self, smaller: Self, permuter: Permuter) -> pd.DataFrame: ...
+
+    @property
+    @abstractmethod
+    def _n_axes(self) -> int:
+        """Of the ordination, before those of the residuals."""
+
+    @abstractmethod
+    def _ordination(self, purpose: str, levels: Levels, scaling: int, count: int) -> Ordination: ...
+
+    # Robust errors and the bootstrap
+
+    def get_robustcov_results(self, cov_type: str = "HC1", *, groups: Any = None) -> Self:
+        """The same fit, with standard errors that allow unequal variances or clusters.
+
+        They flow into the summary, intervals, predictions, `tidy`, `t_test`, `wald_test` and saved
+        models. Like the plain ones they take the rank as known, and at full rank they are
+        statsmodels'. With a family they also allow for overdispersion, and for correlation among
+        the responses.
+
+        Parameters
+        ----------
+        cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
+            "HC3" is the safest with few rows. "cluster" tests on one df less than there are groups.
+        groups : str or array_like, optional
+            For "cluster": a label for each row, or the name of a column.
+        """
+        kind = check_choice("cov_type", cov_type, COV_TYPES)
+        if (kind == "cluster") != (groups is not None):
+            raise ValueError('cov_type="cluster" needs groups=, and no other type takes it.')
+        codes = self._group_codes(groups, "get_robustcov_results()")
+        return self._with_sandwich(self._fit, kind, codes, "get_robustcov_results()")
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors: "nonrobust", or as given to `get_robustcov_results`."""
+        return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
+
+    def _group_codes(self, groups: Any, purpose: str) -> Array | None:
+        if groups is None:
+            return None
+        origin = origin_for("groups", groups, self._origin, self._design.source.rows(purpose))
+        return origin.group_codes("groups", groups)
+
+    @shows_progress
+    def bootstrap(
+        self,
+        n_boot: int = 999,
+        *,
+        method: str = "rows",
+        reselect: bool = False,
+        groups: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Refit to resampled data.
+
+        Parameters
+        ----------
+        n_boot : int, default 999
+            The number of resamples.
+        method : {"rows", "residuals"}, default "rows"
+            Resample whole rows, or add resampled rows of residuals to the fitted values. A family
+            allows only the first.
+        reselect : bool, default False
+            Choose the rank, or alpha, anew each time, by the fit's criterion or folds.
+        groups : str or array_like, optional
+            A label for each row, or the name of a column. Whole groups are then resampled.
+        rng : int or numpy.random.Generator, optional
+            The source of the resamples.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        plan = bootstrap.Resampling(
+            n_boot=check_integer("n_boot", n_boot, 2),
+            method=check_choice("method", method, bootstrap.METHODS),
+            reselect=check_flag("reselect", reselect),
+            groups=self._group_codes(groups, "bootstrap()"),
+            rng=np.random.default_rng(rng),
+        )
+        return self._bootstrap(plan)
+
+    # Permutation tests
+
+    @shows_progress
+    def anova(
+        self,
+        by: str | None = None,
+        *,
+        n_permutations: int = 999,
+        blocks: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Permutation tests of the predictors, on all responses together.
+
+        They are at full rank, whatever rank or penalty was chosen. The statistic is the pseudo-F
+        of least squares, or with a family the sum of the responses' score statistics.
+
+        Parameters
+        ----------
+        by : {"terms", "margin", "axis"}, optional
+            By default, one test of all predictors. "terms" tests each term after those before
+            it. "margin" tests each after all the others, unless it is part of an interaction.
+            "axis", for least squares only, tests each axis after those before it.
+        n_permutations : int, default 999
+            The number of permutations for each test.
+        blocks : str or array_like, optional
+            A label for each row, or the name of a column. Rows move only within their block.
+        rng : int or numpy.random.Generator, optional
+            The source of the permutations.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        DataFrame
+            `df`, which counts the tested columns, `statistic` and `pvalue`. A term that aliasing
+            leaves without df has no test. Least squares adds `variance`, and a row "Residual".
+        """
+        by = None if by is None else check_choice("by", by, self._anova_kinds)
+        return self._anova(by, self._permuter("anova()", n_permutations, blocks, rng), False)
+
+    @shows_progress
+    def anova_responses(
+        self,
+        by: str | None = None,
+        *,
+        n_permutations: int = 999,
+        blocks: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """The tests of :meth:`anova` for each response, to find which of them respond.
+
+        The options are those of :meth:`anova`, but for ``by="axis"``.
+
+        Returns
+        -------
+        DataFrame
+            By term and response: `statistic`, which is F or with a family the score statistic,
+            its `pvalue`, and `pvalue_adjusted`. The last allows for the number of responses and
+            their correlation: among those of one term, the chance of any false finding is at most
+            the level that it is compared with.
+        """
+        by = None if by is None else check_choice("by", by, _BY_TERM)
+        permuter = self._permuter("anova_responses()", n_permutations, blocks, rng)
+        return self._anova(by, permuter, True)
+
+    @shows_progress
+    def compare(
+        self,
+        smaller: Self,
+        *,
+        n_permutations: int = 999,
+        blocks: Any = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Test what this model adds to a smaller one, both at full rank.
+
+        `smaller` must be nested in this model, with the same rows, responses and weights, and the
+        same metric or families. The options and the table are those of :meth:`anova`.
+        """
+        if getattr(smaller, "_format", None) is not self._format:
+            raise TypeError(
+                f"smaller must be the result of fitting {self._model_name}, not "
+                f"{type(smaller).__name__}."
+            )
+        (rows, sample), (other_rows, other) = (one._counted("compare()") for one in (self, smaller))
+        check_same_data(rows.index, sample, other_rows.index, other)
+        return self._compare(smaller, self._permuter("compare()", n_permutations, blocks, rng))
+
+    def _permuter(self, purpose: str, n_permutations: Any, blocks: Any, rng: Any) -> Permuter:
+        permuter = make_permuter(n_permutations, blocks, rng, self._origin, *self._counted(purpose))
+        warn_of_robust_errors(self._fit, purpose)
+        return permuter
+
+    # Ordination
+
+    def ordination(self, scaling: int | str = 2, *, n_residual_axes: int = 0) -> Ordination:
+        """The scores of sites, species and predictors, as in redundancy analysis.
+
+        For least squares they are on all its axes, whatever the rank. With a family they are on
+        the fitted factors, with each response in its standard deviations at rank 0.
+
+        Parameters
+        ----------
+        scaling : {0, 1, 2, 3} or {"none", "sites", "species", "symmetric"}, default 2
+            As in vegan. Under 1, distances between sites approximate those of their responses.
+            Under 2, angles between species and arrows approximate their correlations.
+        n_residual_axes : int, default 0
+            How many principal components of the residuals follow the constrained axes.
+        """
+        count = check_integer("n_residual_axes", n_residual_axes, 0)
+        return self._ordinate("ordination()", scaling, count)
+
+    def _ordinate(
+        self, purpose: str, scaling: int | str, n_residual_axes: int, levels: Levels | None = None
+    ) -> Ordination:
+        """`levels` is for factors that were coded elsewhere."""
+        recipe = self._design.recipe
+        if levels is None:
+            levels = level_rows(recipe.facts) if isinstance(recipe, FormulaRecipe) else {}
+        return self._ordination(purpose, levels, check_scaling(scaling), n_residual_axes)
+
+    def plot_triplot(
+        self, ax: "Axes | None" = None, *, scaling: int | str = 2, axes: Sequence[int] = (1, 2),
+        groups: Any = None, site_scores: str = "sites", n_labels: int = 10, n_site_labels: int = 30,
+    ) -> "Figure":  # fmt: skip
+        """Plot the sites, species, arrows and centroids of :meth:`ordination`.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        scaling : int or str, default 2
+            As for :meth:`ordination`.
+        axes : pair of int, default (1, 2)
+            Counted from 1. The residuals' axes follow the last constrained one.
+        groups : str or array_like, optional
+            A label for each row, or the name of a column, by which to colour the sites.
+        site_scores : {"sites", "constraints"}, default "sites"
+            Place the sites by their responses, or by their predictors.
+        n_labels, n_site_labels : int, default 10 and 30
+            How many species and sites are named where there is room, the outermost first.
+        """
+        if np.shape(axes) != (2,) or axes[0] == axes[1]:
+            raise ValueError(f"axes must be a pair of different axis numbers, not {axes!r}.")
+        pair = [check_integer("axes", number, 1) - 1 for number in axes]
+        rows, sample = self._counted("plot_triplot()")
+        if groups is not None:
+            groups = origin_for("groups", groups, self._origin, rows).group_labels("groups", groups)
+        style = triplot.Style(
+            site_scores=check_choice("site_scores", site_scores, triplot.SITE_SCORES),
+            counted=sample.counted_rows,
+            groups=groups,
+            n_labels=check_integer("n_labels", n_labels, 0),
+            n_site_labels=check_integer("n_site_labels", n_site_labels, 0),
+        )
+        beyond = max(pair) + 1 - self._n_axes
+        ordination = self._ordinate("plot_triplot()", scaling, max(beyond, 0))
+        return triplot.plot_triplot(ordination, self._labels, pair, style, ax)

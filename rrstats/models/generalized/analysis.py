@@ -1,0 +1,108 @@
+"""How a generalised fit is tested, resampled, ordinated and checked."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import warn_user
+from ...core.compression import Sample
+from ...core.generalized.fit import GeneralizedFit
+from ...core.generalized.observations import Observations
+from ...core.generalized.remarks import USE_ROBUST_ERRORS, USES_ROBUST_ERRORS
+from ...core.generalized.separation import EDGE
+from ...core.linalg import Array
+from ...design.design import Rows
+from ...inference import generalized, generalized_bootstrap, score_tests
+from ...inference.bootstrap import BootstrapResults, Resampling
+from ...inference.ordination import Levels, Ordination, ordinate_factors
+from ...inference.permutation import Permuter
+from ...inference.predictive import quantile_residuals
+from ...inference.sandwich import generalized_shifts
+from ...report import row_plots
+from ...report.generalized import ROBUST_BUT_SEPARATED
+from ..analysis import Analysis
+from .families import observations_of, training_observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class GeneralizedAnalysis(Analysis[GeneralizedFit]):
+    _model_name = "a GeneralizedRRR"
+
+    def resid_quantile(self, *, rng: Any = None) -> pd.DataFrame:
+        """Randomised quantile residuals, rows by responses: standard normal if the model is right.
+
+        Each is the normal quantile of the chance of a smaller value, with ties broken at random by
+        `rng`. A class is taken against the rest. A gap has NaN.
+        """
+        rows = self._rows(None, None, "resid_quantile()")
+        data = observations_of(rows, self._labels, self._fit.families)
+        residuals = quantile_residuals(self._fit, data, np.random.default_rng(rng))
+        return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
+
+    def plot_diagnostics(self, ax: Any = None, *, rng: Any = None) -> "Figure":
+        """Plot :meth:`resid_quantile` against the fit and the normal, its spread, and influence.
+
+        `ax` is four Axes, or one, which gets the panel of influence.
+        """
+        rows, sample = self._counted("plot_diagnostics()")
+        counted = sample.counted_rows
+        try:
+            influence = self.get_influence().summary_frame().iloc[counted]
+        except ValueError as error:
+            influence = str(error)
+        linear, residuals = generalized.linear(self._fit, rows), self.resid_quantile(rng=rng)
+        # In their own units, Gaussian responses would not share an axis.
+        scaled = self._fit.families.have_scale
+        centred = linear[:, scaled] - linear[counted][:, scaled].mean(axis=0)
+        spread = np.sqrt(self._fit.dispersion[scaled])
+        linear[:, scaled] = centred / np.where(spread > 0, spread, np.nan)
+        # A separated cell is certain, so its residual is noise, and far out on that axis.
+        linear[(self.resid.abs() < EDGE).to_numpy() & ~scaled] = np.nan
+        return row_plots.plot_quantile_diagnostics(
+            linear[counted], residuals.iloc[counted], influence, ax
+        )
+
+    def _data(self, purpose: str) -> Observations:
+        return training_observations(self._design, self._fit.families, purpose)
+
+    def _counted(self, purpose: str) -> tuple[Rows, Sample]:
+        rows, data = self._rows(None, None, purpose), self._data(purpose)
+        given = 1.0 if rows.weights is None else rows.weights
+        weights = np.where(np.isnan(data.endog).all(axis=1), 0.0, given)
+        return rows, Sample(data.controls, data.exog, data.endog, weights, data.intercept)
+
+    def _with_sandwich(
+        self, fit: GeneralizedFit, kind: str, groups: Array | None, purpose: str
+    ) -> Self:
+        data = self._data(purpose)
+        covariance = generalized.GeneralizedUncertainty(fit, lambda: data).plain
+        robust = generalized_shifts(fit, data, kind, groups).sandwich(kind, groups)
+        if fit.separated.any():
+            warn_user(ROBUST_BUT_SEPARATED)
+        notes = tuple(USES_ROBUST_ERRORS if one == USE_ROBUST_ERRORS else one for one in fit.notes)
+        return self._with(replace(fit, sandwich=robust, covariance=covariance, notes=notes))
+
+    def _bootstrap(self, plan: Resampling) -> BootstrapResults:
+        data = self._data("bootstrap()")
+        return generalized_bootstrap.bootstrap(self._fit, data, self._estimated, plan)
+
+    def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame:
+        table = score_tests.anova_responses if by_response else score_tests.anova
+        return table(self._data("anova()"), self._labels, by, permuter)
+
+    def _compare(self, smaller: Self, permuter: Permuter) -> pd.DataFrame:
+        data, other = (one._data("compare()") for one in (self, smaller))
+        score_tests.check_same_likelihood(data, other)
+        return score_tests.compare(data, other, permuter)
+
+    @property
+    def _n_axes(self) -> int:
+        return self.rank
+
+    def _ordination(self, purpose: str, levels: Levels, scaling: int, count: int) -> Ordination:
+        rows, data = self._rows(None, None, purpose), self._data(purpose)
+        return ordinate_factors(self._fit, data, rows, self._labels, levels, scaling, count)
