@@ -8,10 +8,12 @@ import pandas as pd
 
 from .._errors import check_integer, did_you_mean
 from ..inference.ordination import Ordination
+from ..models.analysis import Analysis
 from ..models.dispatch import load_results
 from ..models.linear.model import RRR
 from ..models.linear.results import RRRResults
 from ..models.linear.term_selection import TermSelection
+from ..models.linear.varpart import varpart
 from ..models.results import Results
 from ..readers.r_read import RValue
 from .generalized import likelihood_ratio, link_errors
@@ -22,7 +24,8 @@ from .values import ROW, arguments_of, to_python, to_r
 MEMBERS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(
         (
-            "anova", "compare", "cov_params", "eigenvalues", "explained_variation",
+            "anova", "anova_responses", "compare", "cov_params", "eigenvalues",
+            "explained_variation", "resid_quantile",
             "get_robustcov_results", "info_criteria", "loo", "mv_test", "rank_test", "resid",
             "resid_pearson", "rsquared_adj", "rsquared_loo", "rsquared_total", "scores",
             "shrunken_singular_values", "t_test", "transform", "variance_partition", "vif",
@@ -35,7 +38,7 @@ MEMBERS: dict[str, tuple[str, ...]] = {
         "n_redrawn",
     ),
     "get_influence": ("leverage", "cooks_distance"),
-    "get_prediction": ("se_mean", "se_obs"),
+    "get_prediction": ("se_mean", "se_obs", "summary_frame"),
     "influence": ("leverage", "cooks_distance", "standardized"),
     "link_errors": ("se_mean",),
     "ordination": ("sites", "constraints", "species", "arrows", "centroids", "importance"),
@@ -45,6 +48,8 @@ MEMBERS: dict[str, tuple[str, ...]] = {
 
 def ask(request: Mapping[str, RValue], saved: Callable[[int], Path]) -> Any:
     """`parts` in the request names, for each table that is wanted, its member and arguments."""
+    if to_python(request["member"]) == "varpart":  # the one call that needs no fit
+        return to_r(_varpart(dict(request["arguments"].items())))
     name = _listed(to_python(request["member"]), tuple(MEMBERS))
     results = load_results(saved(1))
     adapted = _LINEAR if isinstance(results, RRRResults) else _GENERALIZED
@@ -64,7 +69,7 @@ def ask(request: Mapping[str, RValue], saved: Callable[[int], Path]) -> Any:
         return value
     if not MEMBERS[name]:
         return to_r(value)
-    wanted = {part: {"member": part} for part in MEMBERS[name]}
+    wanted = {part: {"member": part} for part in MEMBERS[name] if part != "summary_frame"}
     if "parts" in request:
         wanted = {key: arguments_of(part) for key, part in request["parts"].items()}
     return {
@@ -123,7 +128,7 @@ def _hypothesis(value: RValue) -> Any:
 
 
 def _ordination(
-    results: RRRResults, scaling: Any = 2, n_residual_axes: Any = 0, levels: Any = None
+    results: Analysis[Any], scaling: Any = 2, n_residual_axes: Any = 0, levels: Any = None
 ) -> Ordination:
     count = check_integer("n_residual_axes", n_residual_axes, 0)
     return results._ordinate("ordination()", scaling, count, levels)
@@ -134,13 +139,28 @@ def _select_terms(results: RRRResults, **options: Any) -> TermSelection:
     return RRR._of(results._design, results._fit.problem, None).select_terms(**options)
 
 
+def _varpart(given: dict[str, RValue]) -> pd.DataFrame:
+    sets = arguments_of(given.pop("sets"))
+    options = {name: to_python(value) for name, value in given.items()}
+    matrices = (one.to_numpy() for one in sets.values())
+    return varpart(options.pop("endog"), *matrices, names=list(sets), context={}, **options)
+
+
+def _compare(results: Any, smaller: Any, **permuting: Any) -> pd.DataFrame:
+    """Without the options of a permutation test, R asks for the likelihood ratio."""
+    return (
+        results.compare(smaller, **permuting) if permuting else likelihood_ratio(results, smaller)
+    )
+
+
 _LINEAR: dict[str, Callable[..., Any]] = {
     "influence": influence_as_in_lm,
     "ordination": _ordination,
     "select_terms": _select_terms,
 }
 _GENERALIZED: dict[str, Callable[..., Any]] = {
-    "compare": likelihood_ratio,
+    "compare": _compare,
     "influence": influence_as_in_glm,
     "link_errors": link_errors,
+    "ordination": _ordination,
 }

@@ -10,6 +10,7 @@ phrases <- c(
   "\\b([Uu]se\\s+)fit\\(\\)" = "\\1a fit without a penalty or folds",
   "\\bat_rank\\(\\)" = "update()",
   "\\bget_influence\\(\\)" = "cooks.distance()",
+  "\\bget_robustcov_results\\(\\)" = "robust_errors()",
   "\\bmv_test\\(\\)" = "This test",
   "(?<=Raise\\s)n_permutations\\b" = "permutations",
   "^n_permutations(?= must be a whole)" = "permutations",

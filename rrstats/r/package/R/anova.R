@@ -5,9 +5,12 @@ anova.rrstats <- function(object, ..., by = NULL, permutations = 999, strata = N
   if (length(others) > 1) fail("anova() compares two fits at a time.")
   if (length(others) && !is.null(by)) fail("by = is for a single fit.")
   if (any(vapply(c(list(object), others), is_generalized, NA))) {
-    if (!missing(permutations) || !is.null(strata)) fail("There is no permutation test with family =.")
-    if (!missing(test)) check_choice(test, "test", c("Chisq", "LRT"))
-    if (!length(others)) fail("With family =, anova() needs two nested fits: anova(update(fit, . ~ . - x), fit).")
+    if (missing(test) && length(others) && missing(permutations) && is.null(strata)) test <- "LRT"
+    if (check_choice(test, "test", c("permutation", "Chisq", "LRT")) == "permutation") {
+      return(score_tests(c(list(object), others), by, permutations, strata))
+    }
+    if (!missing(permutations) || !is.null(strata)) fail("test = \"", test, "\" takes neither permutations nor strata.")
+    if (!length(others)) fail("test = \"", test, "\" needs two nested fits: anova(update(fit, . ~ . - x), fit).")
     return(likelihood_ratio(list(object, others[[1]])))
   }
   test <- check_choice(test, "test", c("permutation", "Pillai", "Wilks"))
@@ -18,13 +21,35 @@ anova.rrstats <- function(object, ..., by = NULL, permutations = 999, strata = N
     }
     return(multivariate_tests(object, by, test))
   }
-  heading <- c(
-    "Permutation test of least squares at full rank",
-    paste0("Permutations: ", format(permutations)[1], if (!is.null(strata)) ", within strata")
-  )
+  heading <- c("Permutation test of least squares at full rank", count_line(permutations, strata))
   if (length(others)) return(compare_fits(list(object, others[[1]]), permutations, strata, heading))
   table <- as_frame(ask(object, "anova", c(list(by = by), permuting(object, permutations, strata))))
   as_anova(table, c(df = "Df", variance = "Variance", statistic = "F", pvalue = "Pr(>F)"), c(heading, order_of(by)))
+}
+
+score_tests <- function(fits, by, permutations, strata) {
+  if (!all(vapply(fits, is_generalized, NA))) fail("Either both fits must have a family, or neither.")
+  if (!is.null(by)) by <- check_choice(by, "by", c("terms", "margin"))
+  heading <- c("Permutation test of the score statistic at full rank", count_line(permutations, strata))
+  if (length(fits) == 1) {
+    table <- ask(fits[[1]], "anova", c(list(by = by), permuting(fits[[1]], permutations, strata)))
+  } else {
+    fits <- fits[order(vapply(fits, design_rank, 0))]
+    table <- ask(fits[[2]], "compare", permuting(fits[[2]], permutations, strata), other = fits[[1]])
+    heading <- c(heading, model_lines(fits))
+  }
+  as_anova(as_frame(table), c(df = "Df", statistic = "Score", pvalue = "Pr(>Score)"), c(heading, order_of(by)))
+}
+
+anova_responses <- function(fit, by = NULL, permutations = 999, strata = NULL) {
+  check_fit(fit)
+  if (!is.null(by)) by <- check_choice(by, "by", c("terms", "margin"))
+  table <- as_frame(ask(fit, "anova_responses", c(list(by = by), permuting(fit, permutations, strata))))
+  stats::setNames(table, c("term", "response", "statistic", "p.value", "adj.p.value"))
+}
+
+count_line <- function(permutations, strata) {
+  paste0("Permutations: ", format(permutations)[1], if (!is.null(strata)) ", within strata")
 }
 
 order_of <- function(by) {

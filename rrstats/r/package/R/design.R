@@ -60,6 +60,8 @@ frame_offset <- function(frame) {
   if (is.null(offset)) 0 else drop(offset)
 }
 
+offset_rows <- function(frame) as_rows(unname(stats::model.offset(frame)))
+
 response_matrix <- function(frame) {
   response <- as.matrix(frame[[1]])
   names <- colnames(response)

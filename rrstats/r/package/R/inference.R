@@ -85,7 +85,9 @@ bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, grou
 confint.rrstats_bootstrap <- function(object, parm, level = object$level, ...) {
   refuse_extras(...)
   check_level(level, "level")
-  limits <- t(apply(object$draws, 2, stats::quantile, (1 + c(-level, level)) / 2, type = 6))
+  limits <- t(apply(object$draws, 2, stats::quantile, (1 + c(-level, level)) / 2, type = 6, na.rm = TRUE))
+  unknown <- colSums(!is.na(object$draws)) < 2
+  limits[unknown, ] <- rep(c(-Inf, Inf), each = sum(unknown))
   as_limits(limits, object, if (!missing(parm)) parm, level)
 }
 
@@ -107,7 +109,9 @@ rrstats_get <- function(fit, what, ...) {
   if (!is.null(arguments[["new"]])) {
     frame <- new_frame(fit, arguments$new)
     arguments[c("new", "controls")] <- new_rows(fit, frame)
+    if (identical(what, "get_prediction") && is_generalized(fit)) arguments$offset <- offset_rows(frame)
   }
+  if (identical(what, "resid_quantile") && is.null(arguments[["rng"]])) arguments$rng <- next_seed()
   rows <- row.names(frame)
   convert <- function(value) {
     if (!is.list(value)) return(value)

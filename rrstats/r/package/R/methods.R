@@ -17,8 +17,9 @@ residuals.rrstats <- function(object, type = NULL, ...) {
   refuse_extras(...)
   values <- object$residuals
   if (is_generalized(object)) {
-    type <- check_choice(if (is.null(type)) "deviance" else type, "type", c("deviance", "pearson", "response"))
-    if (type != "deviance") values[] <- as_matrix(ask(object, if (type == "pearson") "resid_pearson" else "resid"))
+    type <- check_choice(if (is.null(type)) "deviance" else type, "type", c("deviance", "pearson", "response", "quantile"))
+    member <- c(pearson = "resid_pearson", response = "resid", quantile = "resid_quantile")[type]
+    if (type != "deviance") values[] <- as_matrix(ask(object, unname(member), list(rng = if (type == "quantile") next_seed())))
   } else if (!is.null(type)) {
     type <- check_choice(type, "type", c("working", "response", "deviance", "pearson"))
     weights <- fitted_weights(object)

@@ -1,4 +1,4 @@
-plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers"), ...) {
+plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers", "quantile", "qq"), ...) {
   kinds <- eval(formals()$which)
   if (identical(which, kinds)) which <- 1
   if (is.numeric(which) && all(which %in% seq_along(kinds))) which <- kinds[which]
@@ -7,6 +7,8 @@ plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residual
       singular.values = plot_singular_values(x, ...),
       residuals = plot_residuals(x, ...),
       outliers = plot_outliers(x, ...),
+      quantile = ,
+      qq = plot_quantile_residuals(x, kind, ...),
       plot_path(x, kind, ...)
     )
   }
@@ -71,6 +73,25 @@ plot_residuals <- function(fit, ...) {
   if (length(colours) <= 8) legend_above(colnames(residuals), col = colours, pch = 16)
 }
 
+plot_quantile_residuals <- function(fit, kind, ...) {
+  if (!is_generalized(fit)) fail("Quantile residuals need a fit with family =.")
+  fit$na.action <- NULL
+  residuals <- stats::residuals(fit, type = "quantile")
+  eta <- if ("multinomial" %in% fit$family) stats::qlogis(stats::fitted(fit)) else predict(fit)
+  # In their own units, Gaussian responses would not share an axis.
+  gaussian <- which(fit$family == "gaussian")
+  eta[, gaussian] <- scale(eta[, gaussian, drop = FALSE], scale = sqrt(fit$dispersion[gaussian]))
+  # A separated cell is certain, so its residual is noise, and far out on that axis.
+  shown <- !is.na(residuals) & is.finite(eta) & (abs(eta) < 14 | abs(fit$residuals) > 0.01 | stats::fitted(fit) > 1)
+  if (!is.null(fit[["weights"]])) shown <- shown & as.vector(fit$weights) > 0
+  across <- if (kind == "qq") stats::qqnorm(residuals[shown], plot.it = FALSE)$x else eta[shown]
+  draw(list(
+    x = across, y = residuals[shown], pch = 16, cex = 0.5, col = "grey30",
+    xlab = if (kind == "qq") "Normal quantile" else "Linear predictor", ylab = "Quantile residual"
+  ), list(...))
+  graphics::abline(0, as.numeric(kind == "qq"), lty = 3, col = "firebrick")
+}
+
 legend_above <- function(labels, ...) {
   graphics::legend("bottom", legend = labels, inset = 1, horiz = TRUE, bty = "n", xpd = NA, cex = 0.8, ...)
 }
@@ -109,7 +130,7 @@ label_points <- function(points, labels, most, taken = NULL, col = "black", cex 
 
 biplot.rrstats <- function(x, choices = 1:2, scaling = NULL, n_labels = 15, ...) {
   if (length(choices) != 2) fail("choices must be two axes.")
-  if (!has_ordination(x) && x$rank < 2) fail("A biplot needs two factors, and this fit has ", x$rank, ". See scores(fit).")
+  if (!has_ordination(x, scaling) && x$rank < 2) fail("A biplot needs two factors, and this fit has ", x$rank, ". See scores(fit)", if (is_generalized(x)) ", or give scaling = 2", ".")
   tables <- scores.rrstats(x, choices, scaling = scaling)
   arrows <- tables$biplot
   # A factor with centroids needs no arrows.
@@ -118,7 +139,7 @@ biplot.rrstats <- function(x, choices = 1:2, scaling = NULL, n_labels = 15, ...)
     arrows <- arrows[!labels(x$terms)[term[term > x$n.controls]] %in% names(level_rows(x)), , drop = FALSE]
   }
   reach <- max(abs(tables$sites))
-  species <- tables$species * if (has_ordination(x)) 1 else stretch(tables$species, reach)
+  species <- tables$species * if (has_ordination(x, scaling)) 1 else stretch(tables$species, reach)
   arrows <- arrows * stretch(arrows, max(reach, abs(species)))
   everything <- rbind(tables$sites, species, arrows, 0)
   draw(list(

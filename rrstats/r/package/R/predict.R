@@ -1,5 +1,5 @@
 predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", level = 0.95, type = NULL,
-                            weights = NULL, na.action = stats::na.pass, ...) {
+                            weights = NULL, na.action = stats::na.pass, trials = NULL, ...) {
   refuse_extras(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   check_level(level, "level")
@@ -7,10 +7,11 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   type <- if (is.null(type)) types[1] else check_choice(type, "type", types)
   if (!is.null(weights) && interval != "prediction") fail("weights applies only to interval = \"prediction\".")
   has_errors <- check_flag(se.fit, "se.fit") || interval != "none"
-  if (is_generalized(object) && interval == "prediction") fail("With family =, interval must be \"confidence\".")
-  if (has_errors && "multinomial" %in% object[["family"]] && type != "link") {
-    fail("For \"multinomial\", se.fit and interval need type = \"link\".")
+  if (!is.null(trials) && !(is_generalized(object) && interval == "prediction")) {
+    fail("trials applies only to interval = \"prediction\", with family = binomial.")
   }
+  if (has_errors && type == "class") fail("Classes have no se.fit or interval. Use type = \"response\".")
+  if (interval == "prediction" && type == "link") fail("With family =, interval = \"prediction\" needs type = \"response\".")
 
   frame <- if (!missing(newdata) && !is.null(newdata)) new_frame(object, newdata, na.action)
   pad <- function(values) stats::napredict(if (is.null(frame)) object$na.action else attr(frame, "na.action"), values)
@@ -27,6 +28,14 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
     return(stats::setNames(factor(colnames(values)[max.col(values, "first")], colnames(values)), rownames(values)))
   }
   if (!has_errors) return(values)
+  if (to_mean && (interval == "prediction" || "multinomial" %in% object$family)) {
+    found <- family_prediction(object, frame, level, list(weights = weights, trials = trials))
+    labels <- list(rownames(eta), colnames(values))
+    column <- function(name) pad(matrix(found[, name], nrow(eta), dimnames = labels))
+    prefix <- if (interval == "prediction") "obs_ci_" else "mean_ci_"
+    if (interval != "none") values <- with_limits(values, column(paste0(prefix, "lower")), column(paste0(prefix, "upper")))
+    return(if (se.fit) list(fit = values, se.fit = column("mean_se"), df = object$df.tests) else values)
+  }
 
   errors <- lapply(prediction_errors(object, frame, weights), function(table) {
     structure(as_matrix(table), dimnames = dimnames(eta))
@@ -42,12 +51,23 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
 
 prediction_errors <- function(fit, frame, weights) {
   if (is_generalized(fit)) return(ask(fit, "link_errors", if (!is.null(frame)) new_rows(fit, frame)))
-  if (!is.null(weights) && !is.numeric(weights)) fail("weights must be numbers, one for all rows or one for each.")
-  if (length(weights) > 1) {
+  weights <- of_predicted_rows(fit, frame, weights, "weights")
+  ask(fit, "get_prediction", c(if (!is.null(frame)) new_rows(fit, frame), list(weights = weights)), parts_named("se_mean", "se_obs"))
+}
+
+family_prediction <- function(fit, frame, level, by_row) {
+  options <- Map(function(values, name) of_predicted_rows(fit, frame, values, name), by_row, names(by_row))
+  if (!is.null(frame)) options <- c(options, new_rows(fit, frame), list(offset = offset_rows(frame)))
+  as_matrix(ask(fit, "get_prediction", options, list(table = list(member = "summary_frame", alpha = 1 - level)))$table)
+}
+
+of_predicted_rows <- function(fit, frame, values, name) {
+  if (!is.null(values) && !is.numeric(values)) fail(name, " must be numbers, one for all rows or one for each.")
+  if (length(values) > 1) {
     omitted <- attr(frame, "na.action")
-    weights <- if (is.null(frame)) of_fitted_rows(fit, weights, "weights") else if (length(omitted)) weights[-omitted] else weights
+    values <- if (is.null(frame)) of_fitted_rows(fit, values, name) else if (length(omitted)) values[-omitted] else values
   }
-  ask(fit, "get_prediction", c(if (!is.null(frame)) new_rows(fit, frame), list(weights = as.vector(weights))))
+  as.vector(values)
 }
 
 # Each response gets the three columns that lm() gives its one.

@@ -23,7 +23,7 @@ scores.rrstats <- function(x, choices = 1:2, display = c("sp", "wa", "bp", "cn")
   if (!is.numeric(choices) || !length(choices) || anyNA(choices) || any(choices < 1 | choices %% 1 != 0)) {
     fail("choices must be numbers of axes, counted from 1.")
   }
-  by_factor <- identical(wanted, "factors") || !has_ordination(x)
+  by_factor <- identical(wanted, "factors") || !has_ordination(x, scaling)
   if (!by_factor && "factors" %in% wanted) fail("Ask for display = \"factors\" alone.")
   if (by_factor && missing(choices)) choices <- seq_len(if (identical(wanted, "factors")) x$rank else min(x$rank, 2))
   if (by_factor && any(choices > x$rank)) fail("choices goes beyond the fit's rank of ", x$rank, ".")
@@ -32,17 +32,17 @@ scores.rrstats <- function(x, choices = 1:2, display = c("sp", "wa", "bp", "cn")
   if (length(wanted) > 1) tables else tables[[wanted]]
 }
 
-has_ordination <- function(fit) !is_generalized(fit) && !element(fit, "shrunken")
+has_ordination <- function(fit, scaling) if (is_generalized(fit)) !is.null(scaling) else !element(fit, "shrunken")
 
 ordination_tables <- function(fit, last, scaling) {
-  beyond <- max(last - sum(fit$singular.values > 0), 0)
+  beyond <- max(last - if (is_generalized(fit)) fit$rank else sum(fit$singular.values > 0), 0)
   found <- ask(fit, "ordination", list(scaling = scaling, n_residual_axes = beyond, levels = level_rows(fit)))
   tables <- lapply(in_python, function(name) as_matrix(found[[name]], row.names(fit$model), sep = ""))
   Filter(nrow, tables)
 }
 
 factor_tables <- function(fit, scaling) {
-  if (!is.null(scaling)) fail("scaling applies to the ordination of least squares. Factors have unit variance.")
+  if (!is.null(scaling)) fail("scaling applies to an ordination. Factors have unit variance.")
   factors <- factor_scores(fit)
   list(species = fit$y.correlations, sites = factors, constraints = factors, biplot = fit$x.loadings, factors = factors)
 }

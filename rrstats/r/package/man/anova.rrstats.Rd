@@ -5,8 +5,11 @@
 Permutation tests by pseudo-F, as for vegan's \code{rda}, or the multivariate tests of \code{lm}.
 They are of least squares at full rank, whatever rank or penalty was chosen.
 
-With a family, two nested fits are compared by their likelihood ratio. They must be unpenalised,
-and of the same rank unless the larger has full rank.
+With a family the permutation test is of the score statistic, again at full rank. It allows for
+overdispersion and for correlated responses. Two nested fits are compared in that way if
+\code{permutations}, \code{strata} or \code{test = "permutation"} is given. Otherwise they are
+compared by their likelihood ratio, which takes the responses as independent. They must then be
+unpenalised, and of the same rank unless the larger has full rank.
 }
 \usage{
 \method{anova}{rrstats}(object, \dots, by = NULL, permutations = 999, strata = NULL,
@@ -16,11 +19,12 @@ and of the same rank unless the larger has full rank.
 \item{object}{A fit from \code{\link{rrstats}}.}
 \item{\dots}{A second fit to the same rows. One of the two must be nested in the other.}
 \item{by}{\code{"terms"} tests each term after those before it, \code{"margin"} after all others,
-  and \code{"axis"} each axis. By default the permutation test is of all predictors, and the others
+  and \code{"axis"}, without a family, each axis. By default the permutation test is of all predictors, and the others
   are by terms.}
 \item{permutations}{Their number. They follow \code{\link{set.seed}}.}
 \item{strata}{A label for each row of the data. Rows are permuted only within their label.}
-\item{test}{\code{"permutation"}, \code{"Pillai"} or \code{"Wilks"}. With a family, \code{"Chisq"}.}
+\item{test}{\code{"permutation"}, \code{"Pillai"} or \code{"Wilks"}. With a family,
+  \code{"permutation"} or \code{"Chisq"}.}
 }
 \value{
 A table of class \code{"anova"}.

@@ -11,9 +11,10 @@ bootstrap(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL,
 \method{confint}{rrstats_bootstrap}(object, parm, level = object$level, \dots)
 }
 \arguments{
-\item{fit}{A fit from \code{\link{rrstats}}, without a family.}
+\item{fit}{A fit from \code{\link{rrstats}}.}
 \item{n_boot}{The number of resamples.}
-\item{method}{Resample \code{"rows"}, or add resampled \code{"residuals"} to the fitted values.}
+\item{method}{Resample \code{"rows"}, or add resampled \code{"residuals"} to the fitted values.
+  A family allows only the first.}
 \item{reselect}{Whether to choose the rank, or alpha, anew each time.}
 \item{groups}{A label for each row of the data. Whole groups are then resampled.}
 \item{level}{The level of the intervals.}
@@ -25,6 +26,7 @@ bootstrap(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL,
 A list with \code{draws}, \code{std.error}, \code{rank.frequencies}, \code{selection.frequencies},
 the intervals of \code{y.loadings}, \code{x.loadings} and \code{x.weights}, and \code{n.redrawn},
 which counts the resamples that were replaced because they lost a column of the design.
+Counts or presences that did not vary in a resample have \code{NA} in its draws.
 }
 \examples{
 fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,

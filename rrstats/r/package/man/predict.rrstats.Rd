@@ -3,22 +3,25 @@
 \title{Predictions and Their Intervals}
 \description{
 Only \code{se.fit} and \code{interval} call Python. Both take the rank as known. With a family,
-intervals are formed on the scale of the link; for \code{"multinomial"} they stay there.
+confidence intervals are formed on the scale of the link. Prediction intervals are quantiles of the
+family, widened for the error of the mean, and need \code{type = "response"}.
 }
 \usage{
 \method{predict}{rrstats}(object, newdata, se.fit = FALSE, interval = "none", level = 0.95,
-        type = NULL, weights = NULL, na.action = stats::na.pass, \dots)
+        type = NULL, weights = NULL, na.action = stats::na.pass, trials = NULL, \dots)
 }
 \arguments{
 \item{object}{A fit from \code{\link{rrstats}}.}
 \item{newdata}{A data frame. By default, the fit's rows.}
 \item{se.fit}{Whether to add standard errors.}
-\item{interval}{\code{"none"}, \code{"confidence"}, or without a family \code{"prediction"}.}
+\item{interval}{\code{"none"}, \code{"confidence"}, or \code{"prediction"}.}
 \item{level}{The level of the intervals.}
 \item{type}{With a family: \code{"link"} (the default), \code{"response"}, or for
   \code{"multinomial"}, \code{"class"}.}
 \item{weights}{For prediction intervals, the rows' case weights. New rows have 1 by default.}
 \item{na.action}{By default, a row with a missing value is predicted as \code{NA}.}
+\item{trials}{For prediction intervals of binomial responses, which are proportions, the rows' numbers
+  of trials. New rows have 1 by default.}
 \item{\dots}{Refused, by name.}
 }
 \value{

@@ -17,7 +17,7 @@
 \code{fitted}, \code{nobs}, \code{df.residual}, \code{weighted.residuals}, \code{AIC}, \code{BIC} and
 \code{update} work too. Standard errors take the rank as known. \code{deviance}, \code{sigma} and
 \code{df.residual} pool the responses. \code{logLik} counts the exact degrees of freedom, and the
-variances that were estimated. Only the Pearson and response residuals of a family call Python.
+variances that were estimated. Only the Pearson, response and quantile residuals of a family call Python.
 
 A robust fit's outliers have a weight of zero, so \code{weighted.residuals} and \code{case.names}
 leave them out, as for \code{lm}.
@@ -42,7 +42,8 @@ leave them out, as for \code{lm}.
 \item{level}{The confidence level. With a family the intervals are Wald's.}
 \item{type}{\code{"response"} (the default) or \code{"working"}; \code{"pearson"} or
   \code{"deviance"}, which are weighted. With a family: \code{"deviance"} (the default),
-  \code{"pearson"} or \code{"response"}.}
+  \code{"pearson"}, \code{"response"} or \code{"quantile"}. The last are randomised, follow
+  \code{\link{set.seed}}, and are standard normal if the model is right.}
 \item{full}{Whether to name the rows of weight zero too.}
 \item{data}{Other rows than the fit's.}
 \item{digits}{The number of digits to print.}

@@ -18,7 +18,7 @@ rrstats_get(fit, what, \dots)
   Tables: \code{"explained_variation"}, \code{"variance_partition"}, \code{"y_correlations"},
   \code{"t_test"}, \code{"wald_test"}, \code{"mv_test"}, \code{"anova"}, \code{"rank_test"},
   \code{"cov_params"}, \code{"scores"}, \code{"transform"}, \code{"resid"},
-  \code{"resid_pearson"}.
+  \code{"resid_pearson"}, \code{"resid_quantile"}, \code{"anova_responses"}.
 
   Lists of tables: \code{"ordination"}, \code{"get_influence"}, \code{"get_prediction"},
   \code{"bootstrap"}, \code{"select_terms"}.}

@@ -6,6 +6,8 @@
 The scores of redundancy analysis, on vegan's scales and on the axes of least squares, whatever the
 rank. A fit with a penalty or a family has its factors instead: their scores as the sites, and
 the responses' and predictors' correlations with those as the species and the arrows.
+With a family, giving \code{scaling} asks for the ordination of those factors instead, with centroids
+and with the residuals' axes after the last factor.
 
 vegan's own \code{scores} takes these fits too. Any other object is passed to the \code{scores}
 that this one masks, so the packages can be attached in any order.

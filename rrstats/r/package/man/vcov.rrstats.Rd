@@ -5,7 +5,8 @@
 \description{
 \code{vcov} takes the rank as known. \code{robust_errors} returns the same fit with errors that
 allow unequal variances or clusters, which then flow into \code{vcov}, \code{confint},
-\code{summary}, \code{predict} and \code{tidy}. \code{robust_errors} does not take a fit with a family.
+\code{summary}, \code{predict} and \code{tidy}. With a family they also allow for overdispersion
+and for correlated responses.
 }
 \usage{
 \method{vcov}{rrstats}(object, response = NULL, complete = TRUE, \dots)
