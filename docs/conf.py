@@ -34,11 +34,9 @@ if "RRSTATS_DATA" in os.environ:
     raw = Path(os.environ["RRSTATS_DATA"], "data", "arabidopsis_raw").resolve()
     os.environ.setdefault("ARABIDOPSIS_FOLDER", str(raw))
     os.environ.setdefault("YEAST_FILE", str(raw.with_name("yeast.csv")))
-    os.environ.setdefault("MITE_FILE", str(raw.with_name("mite.csv")))
 _DATA_OF = {
     "arabidopsis.py": "ARABIDOPSIS_FOLDER",
     "cell_cycle.py": "YEAST_FILE",
-    "counts.py": "MITE_FILE",
 }
 nb_execution_excludepatterns = [name for name, data in _DATA_OF.items() if data not in os.environ]
 # A vignette that is not run has no kernel to name its language.

@@ -1,104 +1,124 @@
 # %% [markdown]
-# # From a table of counts to a biplot
+# # A table of counts, from start to finish
 #
-# Which gradients in a peat bog order its mites? The data are the counts of 35 species in 70 cores,
-# with five measures of each core, from Borcard and Legendre (1994). They come with R's vegan, and
-# are not shipped here. Write them to a file, and name it in `MITE_FILE`:
-#
-# ```text
-# data(mite, mite.env, package = "vegan")
-# write.csv(cbind(mite.env, mite), "mite.csv", row.names = FALSE)
-# ```
+# Does land use change a community, which species respond, and can the model be believed?
+# `community.csv` is a simulated survey of 36 species at 30 sites in three regions. Its counts
+# depend on moisture, land use, region and, weakly, pH. Depth has no effect. As in a real survey,
+# the counts are overdispersed, and the species share a gradient that was not measured.
 
 # %%
-import os
 import warnings
 
-import matplotlib.pyplot as plt
+import pandas as pd
 
-import rrstats
+from rrstats import GeneralizedRRR
 
-data = rrstats.read_table(os.environ.get("MITE_FILE", "mite.csv"))
-species = data.columns[5:]
-data.iloc[:4, :12]
-
-# %% [markdown]
-# ## The table
-#
-# Almost six cells in ten are zero, and the largest count is in the hundreds. No transformation
-# makes that Gaussian. Some substrates occur in only a core or two, which cannot determine a
-# coefficient for each species, so the first model leaves the substrate out.
-
-# %%
-print(f"zeros: {(data[species] == 0).mean(axis=None):.0%}")
-print(f"largest count: {data[species].max(axis=None)}")
-data["Substrate"].value_counts()
+pd.set_option("display.precision", 3)
+data = pd.read_csv("community.csv", index_col="site")
+data.iloc[:4, :14]
 
 # %% [markdown]
-# ## Poisson is not enough
+# ## Choose the family
 #
-# The notes say that the counts vary far more than a Poisson allows, and what to do about it.
+# Each species gets a log-linear model. `Condition(region)` gives it a level of its own in each
+# region. The other terms act through a few *factors*, which are gradients that all species share,
+# and the number of factors is the *rank*.
+#
+# If a model is right, its quantile residuals are standard normal. Those of the Poisson are too
+# wide: they leave the line at both ends, and most species have a spread above 1.
 
 # %%
-formula = f"{' + '.join(species)} ~ SubsDens + WatrCont + Shrub + Topo"
-poisson = rrstats.GeneralizedRRR.from_formula(formula, data, family="poisson").fit(rank=2)
-print("".join(str(poisson.summary()).partition("Notes:")[1:]))
+formula = "starts_with('sp') ~ moisture + use + ph + depth + Condition(region)"
+poisson = GeneralizedRRR.from_formula(formula, data, family="poisson").fit(rank=2)
+poisson.plot_diagnostics(rng=0)
 
 # %% [markdown]
-# ## The negative binomial
-#
-# Each species now has a dispersion of its own, and BIC with exact df chooses the rank.
+# The negative binomial gives each species a dispersion, which brings the spreads close to 1.
 
 # %%
-model = rrstats.GeneralizedRRR.from_formula(formula, data, family="negativebinomial")
+model = GeneralizedRRR.from_formula(formula, data, family="negativebinomial")
 results = model.fit()
+results.plot_diagnostics(rng=0)
+
+# %% [markdown]
+# BIC has chosen the rank. The notes at the foot of the summary say what to watch for.
+
+# %%
 print(results.summary())
 
 # %% [markdown]
-# BIC keeps one gradient, from wet cores without shrubs to dry hummocks. The coefficients are on the
-# log scale, and their intervals take the rank as known.
-
-# %%
-results.plot_biplot()
-
-# %%
-results.conf_int().xs("WatrCont", level="term").head()
-
-# %% [markdown]
-# No deviance residual is far beyond 3. The bands are the counts 0, 1, 2 and so on.
-
-# %%
-_, ax = plt.subplots()
-ax.semilogx(results.fittedvalues.to_numpy(), results.resid_deviance.to_numpy(), "k.", markersize=2)
-ax.set(xlabel="Fitted mean", ylabel="Deviance residual")
-
-# %% [markdown]
-# ## The substrate, and separation
+# ## Which terms matter?
 #
-# With the substrate in the model, a factor can single out a rare level, and the species that are
-# absent there get coefficients of minus infinity. The likelihood then has no maximum.
+# Each term is tested after all the others, on all species together. The p-values come from
+# permuting sites within their region, so they hold although the species are correlated.
 
 # %%
-wider = rrstats.GeneralizedRRR.from_formula(
-    f"{formula} + Substrate", data, family="negativebinomial"
+results.anova(by="margin", blocks="region", rng=0)
+
+# %% [markdown]
+# `compare` tests several terms at once: here, what pH and depth add.
+
+# %%
+smaller = GeneralizedRRR.from_formula(
+    "starts_with('sp') ~ moisture + use + Condition(region)", data, family="negativebinomial"
+).fit()
+results.compare(smaller, blocks="region", rng=0)
+
+# %% [markdown]
+# ## Which species respond?
+#
+# With 36 tests for each term, about two would pass 5% by chance. The adjusted p-values allow for
+# that, so any species in this list is unlikely to be there by accident.
+
+# %%
+by_species = results.anova_responses(by="margin", blocks="region", rng=0)
+by_species.query("pvalue_adjusted <= 0.05")
+
+# %% [markdown]
+# ## How large are the effects?
+#
+# The coefficients are on the log scale. Robust errors do not assume that the species are
+# independent, and "HC3" is the safest kind with so few sites.
+
+# %%
+robust = results.get_robustcov_results("HC3")
+robust.conf_int().xs("moisture", level="term").head()
+
+# %% [markdown]
+# Predictions are on the scale of the counts. The first interval is for the mean count at such a
+# site, and the second, far wider, is for the count in one new sample.
+
+# %%
+new = pd.DataFrame(
+    {"moisture": [35, 55], "use": "mown", "ph": 6, "depth": 12, "region": "east"}, ["dry", "wet"]
 )
-with warnings.catch_warnings(record=True) as caught:
-    wider.fit(rank=3)
-print(caught[0].message)
+robust.get_prediction(new).summary_frame().head(6)
 
 # %% [markdown]
-# The nuclear penalty always has one. It keeps many factors but shrinks the weak ones, and held-out
-# deviance chooses how much.
-
-# %%
-shrunken = wider.fit_cv(penalty="nuclear", rng=0)
-shrunken.plot_path()
-
-# %% [markdown]
-# ## The biplot
+# ## The picture
 #
-# The first factor is the same gradient of water and shrubs, and holds most of the fitted variation.
-# The second follows the density of the substrate.
+# The triplot shows sites, species and predictors along the factors. A species becomes commoner in
+# the direction in which it lies from the origin.
 
 # %%
-shrunken.plot_biplot()
+results.plot_triplot(groups="use", n_site_labels=0)
+
+# %% [markdown]
+# `augment` puts each site's scores beside its data, for plots of your own.
+
+# %%
+results.augment().filter(regex="^moisture|Factor").head()
+
+# %% [markdown]
+# ## A penalised fit, and its bootstrap
+#
+# For prediction, the nuclear penalty usually does better than a fixed rank. It has no standard
+# errors, so the bootstrap shows how much its coefficients vary. In a small survey, some resamples
+# miss a species in a whole region, and a warning names those species.
+
+# %%
+shrunken = model.fit_regularized()
+with warnings.catch_warnings(record=True) as caught:
+    resampled = shrunken.bootstrap(99, rng=0)
+print(*(warning.message for warning in caught), sep="\n")
+resampled.conf_int().xs("moisture", level="term").head()
