@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.fit import Fit
-from ..core.linear_fit import LinearFit, Sandwich
+from ..core.fit import Fit, Sandwich
+from ..core.linear_fit import LinearFit
 from ..design.design import Labels
 from .notes import notes_on
 from .path_tables import best_positions, contenders_table, linear_path_table, selection_table
@@ -42,6 +42,7 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
         best_positions=best,
         selection=selection_table(fit),
         out_of_sample=out_of_sample,
+        cov_type=_cov_type(fit.sandwich),
         contenders=contenders_table(fit) if fit.choice.contenders else None,
         **own,
     )
@@ -60,7 +61,6 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
         selected=None if fit.path.n_selected is None else _strongest_first(fit),
-        cov_type=_cov_type(fit.sandwich),
     )
 
 

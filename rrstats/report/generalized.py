@@ -21,6 +21,10 @@ _REMEDY = (
     'Use fit_regularized("nuclear") or fit_cv(penalty="nuclear"), or leave out rare responses '
     "and merge rare levels."
 )
+ROBUST_BUT_SEPARATED = (
+    "A separated response has residuals near zero, so its robust errors are too small. "
+    "anova_responses() and anova() stay valid under separation."
+)
 _MEASURES = (
     Measure("llf", "log-lik.", 1, "Log-Likelihood:"),
     Measure("deviance", "deviance", 1, "Deviance:", in_glance="deviance", in_r="deviance"),
@@ -152,6 +156,8 @@ def _on_weak_penalty(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             f"{_names(labels, fit.separated)} is set by the penalty more than by the data. The "
             "standard errors come from the penalised Hessian, and are a rough guide."
         )
+        if fit.sandwich is not None:
+            yield ROBUST_BUT_SEPARATED
 
 
 def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:

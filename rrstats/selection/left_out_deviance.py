@@ -70,7 +70,8 @@ def grid_of(fit: GeneralizedFit) -> Grid:
     """Its last candidate is this fit, on whatever rows."""
     if not fit.alpha:
         return Grid(rank=fit.rank, keeps_finite=True)
-    return Grid(True, fit.rank_cap, np.array([fit.alpha]), fit.standardize is not False)
+    cap = fit.rank if fit.grid is None else fit.grid.rank
+    return Grid(True, cap, np.array([fit.alpha]), fit.standardize is not False)
 
 
 def out_of_sample(fit: GeneralizedFit, observations: Observations) -> LeaveOneOut:

@@ -8,8 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 from ..core.criteria import Selector
-from ..core.fit import Choice, Contender, Fit, LeaveOneOut, Note, Validation
-from ..core.linear_fit import Sandwich
+from ..core.fit import Choice, Contender, Fit, LeaveOneOut, Note, Sandwich, Validation
 from ..core.metric import Metric
 from ..core.path import Path
 from ..core.problem import Spectrum
@@ -69,6 +68,7 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "validation": fit.validation and VALIDATION.write(fit.validation),
         "loo": fit.choice.loo and LOO.write(fit.choice.loo),
         "contenders": [CONTENDER.write(one) for one in fit.choice.contenders],
+        "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
         "notes": [{"template": note.template, "columns": note.columns} for note in fit.notes],
     }
 
@@ -86,5 +86,6 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             loo=content["loo"] and LOO.read(content["loo"]),
             contenders=tuple(map(CONTENDER.read, content["contenders"])),
         ),
+        "sandwich": content["sandwich"] and SANDWICH.read(content["sandwich"]),
         "notes": tuple(Note(note["template"], tuple(note["columns"])) for note in content["notes"]),
     }

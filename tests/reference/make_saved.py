@@ -39,6 +39,7 @@ fits = {
     "robust": RRR.from_formula(
         "y1 + y2 ~ x + z + g", data.assign(y2=data.y2 + 100 * (data.index == 7)), weights="w"
     ).fit_robust(),
+    "auto": RRR.from_formula("y1 + y2 ~ x + z + g", data).fit_auto(),
     "loo_clustered": RRR.from_formula("y1 + y2 ~ x + z + Condition(w)", data.set_axis(hours))
     .fit(criterion="loo")
     .get_robustcov_results("cluster", groups="g"),
@@ -69,6 +70,12 @@ generalized_fits = {
         folds=3, penalty="nuclear", alpha=[0.5, 1], rng=0
     ),
     "trials": GeneralizedRRR(data["k"], data[["x", "z"]], family="binomial", trials=5).fit(1),
+    "auto": GeneralizedRRR.from_formula("y1 + gap ~ x + z", data).fit_auto(),
+    "clustered": GeneralizedRRR.from_formula(
+        "k + h ~ x + z", data, family={"k": "poisson", "h": "binomial"}
+    )
+    .fit(1)
+    .get_robustcov_results("cluster", groups="g"),
 }
 for name, results in generalized_fits.items():
     path = REFERENCE / "saved" / "generalized" / f"format{FORMAT_VERSION}_{name}.rrr"
@@ -81,4 +88,6 @@ for name, results in generalized_fits.items():
             "bic": results.path["bic"].tolist(),
             "params_at_rank_1": results.at_rank(1).params.to_numpy().tolist(),
         }
+        if results.cov_type != "nonrobust":
+            expected["bse"] = results.bse.to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")

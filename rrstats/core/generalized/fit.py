@@ -12,6 +12,7 @@ from ..path import Path
 from .covariance import Covariance
 from .leverage import left_out_work
 from .likelihood import Families
+from .search import Grid
 
 CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
 
@@ -49,7 +50,7 @@ class GeneralizedFit(Fit):
     standard_errors: Array | None  # None under a penalty
     covariance: Covariance | None  # also None in a model that was saved in format 2
     axes: Factors
-    rank_cap: int | None  # the most that the penalty was allowed to leave
+    grid: Grid | None  # None in a model that was saved in format 2
     has_offset: bool
     standardize: bool | None  # None without a penalty
 
