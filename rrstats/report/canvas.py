@@ -48,7 +48,12 @@ def plot_label(name: object) -> str:
 
 def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
     """Label points in order of importance, leaving out a label that has no free place."""
-    figure_of(ax).draw_without_rendering()
+    figure = figure_of(ax)
+    is_laid_out = not all(text.get_in_layout() for text in ax.texts)  # for earlier labels
+    if not is_laid_out and (engine := figure.get_layout_engine()):
+        engine.execute(figure)
+    ax.autoscale_view()
+    ax.apply_aspect()
     taken = [text.get_window_extent() for text in ax.texts]
     frame = ax.get_window_extent()
     for (x, y), label in zip(points, plot_labels(names), strict=True):
