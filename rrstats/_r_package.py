@@ -3,6 +3,7 @@
 Installed R packages name this module, so it never moves.
 """
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -15,4 +16,5 @@ if __name__ == "__main__":
     if owner := os.environ.pop("RRSTATS_WORKER", None):
         serve(owner, *map(Path, sys.argv[1:]))
     else:
+        gc.freeze()  # spares the exit a search of all modules for garbage
         answer(*map(Path, sys.argv[1:]))
