@@ -15,6 +15,7 @@ from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.leverage import left_out_work
 from ..core.generalized.observations import Observations, translate
 from ..core.generalized.search import Grid, Search
+from ..core.linalg import Array
 from .contest import NO_PREDICTORS, Entry, winner_of
 from .held_out_deviance import cross_validate
 from .leave_one_out import by_folds_instead
@@ -55,7 +56,8 @@ class _Contest:
         judge, fit = self._judging(grid)
         null = judge._best(Grid(rank=0))
         if fit.rank and self.observations.families.estimated.any():
-            held = self.observations.holding(dispersions_for_new_rows(fit, self.observations))
+            found = dispersions_for_new_rows(fit, self.observations)
+            held = self.observations.holding(_steadied(found, null))
             grid, options = replace(grid, why_held=_FOR_NEW_ROWS), ", dispersion=results.dispersion"
             judge, fit = replace(judge, observations=held)._judging(grid)
             # Deviances can be compared only at the same dispersions.
@@ -80,6 +82,19 @@ class _Contest:
         if self.splits is None:
             return choose(self.observations, search, Selector("loo"), fall_back)
         return cross_validate(self.observations, search, Selector("bic"), self.splits, "min")
+
+
+def _steadied(dispersions: Array, null: GeneralizedFit) -> Array:
+    """A few large counts decide a dispersion, and one that is too small costs new rows dearly.
+
+    So each keeps at least the median share of its value at rank 0, and at most all of it.
+    """
+    counts = np.isfinite(dispersions) & ~null.families.have_scale & (null.dispersion > 0)
+    steadied = dispersions.copy()
+    if counts.any():
+        shares = np.minimum(dispersions[counts] / null.dispersion[counts], 1)
+        steadied[counts] = null.dispersion[counts] * np.maximum(shares, np.median(shares))
+    return steadied
 
 
 def _call(fit: GeneralizedFit, options: str) -> str:

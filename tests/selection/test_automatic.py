@@ -132,6 +132,7 @@ def test_dispersions_suit_new_rows():
     results = model.fit_auto()
     rivals = model.fit(0), model.fit_regularized(criterion="loo")
     assert log_likelihood(results) > max(map(log_likelihood, rivals))
+    assert (results.dispersion <= rivals[0].dispersion)[::2].all()
     assert "fitted to predictions of rows that were left out" in summary_text(results)
     with pytest.raises(ValueError, match="a value for each of the 12"):
         model.fit_regularized(dispersion=[1, 2])
@@ -182,3 +183,17 @@ def test_real_data_on_which_the_plain_fit_fails(public_data, name, split, limit)
     model, null = RRR(endog, exog), error_on(observed, endog.mean(axis=0))
     assert error_on(observed, model.fit_auto().predict(new)) < limit * null
     assert "use fit_auto()" in summary_text(model.fit())
+
+
+def test_a_few_large_counts_do_not_spoil_the_dispersions(public_data):
+    data = pd.read_csv(public_data / "data" / "beetle.csv").to_numpy()
+    gain = 0
+    for test in np.arange(len(data)) % 4 == np.arange(4)[:, None]:
+        (exog, endog), (new, observed) = (np.hsplit(data[rows], [17]) for rows in (~test, test))
+        seen = endog.any(axis=0)
+        model = GeneralizedRRR(endog[:, seen], exog, family="negativebinomial")
+        for sign, results in ((1, model.fit_auto()), (-1, model.fit(0))):
+            mean = results.predict(new).to_numpy()
+            size = 1 / np.maximum(results.dispersion.to_numpy(), 1e-8)
+            gain += sign * nbinom.logpmf(observed[:, seen], size, size / (size + mean)).sum()
+    assert gain > 0
