@@ -48,6 +48,8 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
 
         `ax` is four Axes, or one, which gets the panel of influence.
         """
+        from scipy.special import logit
+
         rows, sample = self._counted("plot_diagnostics()")
         counted = sample.counted_rows
         try:
@@ -55,6 +57,8 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         except ValueError as error:
             influence = str(error)
         linear, residuals = generalized.linear(self._fit, rows), self.resid_quantile(rng=rng)
+        if self._fit.families.joint:  # each class against the rest, like its residual
+            linear = logit(self.fittedvalues.to_numpy())
         # In their own units, Gaussian responses would not share an axis.
         scaled = self._fit.families.have_scale
         centred = linear[:, scaled] - linear[counted][:, scaled].mean(axis=0)
