@@ -19,7 +19,7 @@ def on_prediction(fit: Fit, loo_call: str, why_slow: str = TAKES_LONG) -> Iterat
     """`loo_call` would choose among the same candidates by leave-one-out."""
     loo, position = fit.choice.loo, fit.position
     yield from _on_contenders(fit)
-    if loo is None and not fit.leaves_out_quickly:
+    if loo is None and not (fit.leaves_out_quickly or fit.choice.contenders):
         yield f'{why_slow}, so it was not computed. Ask for it with criterion="loo".'
     if loo is None or (best := loo.best(fit.path, fit.selector)) is None:
         return
