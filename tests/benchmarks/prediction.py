@@ -1,4 +1,4 @@
-"""fit_auto() beside its peers: python -m tests.benchmarks.prediction {numbers,families,speed}
+"""fit_auto() beside its peers: python -m tests.benchmarks.prediction PART
 
 It needs R with glmnet and pls. Beside statsmodels' and scikit-learn's data, it uses the public data
 in the folder that RRSTATS_DATA names.
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
+from scipy.stats import gmean
 from sklearn.linear_model import RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -80,7 +81,9 @@ def loss(observed, mean, family):
     halves = xlogy(observed, observed / mean)
     if family == "poisson":
         halves += mean - observed
-    return 2 * np.sum(halves - (family == "binomial") * xlogy(1 - observed, np.abs(1 - mean)))
+    elif family == "binomial":
+        halves -= xlogy(1 - observed, 1 - mean)
+    return 2 * np.sum(halves)
 
 
 def compare(Y, X, family):
@@ -104,8 +107,7 @@ def numbers():
     ratios = table[methods].div(table[methods[:3]].min(axis=1), axis=0)
     print(table.assign(ratio=ratios["fit_auto"]).round(3).to_string())
     for name, ratio in ratios.items():
-        report(f"{name} over the best peer: geometric mean", np.exp(np.log(ratio).mean()))
-        report(f"{name} over the best peer: worst", ratio.max())
+        print(f"{name} / best peer: geometric mean {gmean(ratio):.3f}, worst {ratio.max():.3f}")
     timed = table[table.index.isin(problems.TIMED)]
     report(
         "time over glmnet's, ten problems", timed["s, fit_auto"].sum() / timed["s, glmnet"].sum()
@@ -116,7 +118,8 @@ def families():
     table = pd.DataFrame({name: compare(*problem) for name, *problem in problems.families()}).T
     print(table.round(3).to_string())
     excess = table["fit_auto"] - table["glmnet"]
-    report("share of the null deviance, less glmnet's: mean", excess.mean())
+    sound = table["glmnet"] < 1  # one wild prediction of a count would decide the mean
+    report("share of the null deviance, less glmnet's: mean", excess[sound].mean())
     report("share of the null deviance, less glmnet's: worst", excess.max())
 
 
@@ -128,7 +131,28 @@ def speed():
     report("over RidgeCV's with 30 alphas", seconds["ours"] / seconds["ridge"])
 
 
+def over_refits(model, penalty):
+    """The one-step error of the fit that it chooses, over that of refitting without each row."""
+    fit = model.fit_regularized(penalty, criterion="loo")
+    rank = {"rank": fit.rank} if penalty == "sparse" else {}
+    refits = model.fit_cv(folds=model.nobs, penalty=penalty, alpha=fit.alpha, **rank)
+    return np.nan if "cv_error" in fit.path else fit.loo / refits.path["cv_error"].iloc[-1]
+
+
+def refits():
+    """NaN marks a fit for which folds took the place of the formula."""
+    for name, Y, X in problems.numbers():
+        if name in ("tobacco", "pulpfiber", "mite", "elnino", "statecrime", "nutrimouse", "dune"):
+            for penalty in ("sparse", "nuclear"):
+                report(f"{name} {X.shape}, {penalty}", over_refits(RRR(Y, X), penalty))
+    for name, Y, X, family in problems.families():
+        if name.split(",")[0] in ("iris", "mite", "beetle", "dune", "nutrimouse"):
+            model = GeneralizedRRR(Y, X, family=family)
+            report(f"{name} {X.shape}", over_refits(model, "nuclear"))
+
+
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (numbers, families, speed, refits)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["numbers", "families", "speed"])
-    {"numbers": numbers, "families": families, "speed": speed}[parser.parse_args().part]()
+    parser.add_argument("part", choices=parts)
+    parts[parser.parse_args().part]()
