@@ -112,12 +112,12 @@ results.augment().filter(regex="^moisture|Factor").head()
 # %% [markdown]
 # ## A penalised fit, and its bootstrap
 #
-# For prediction, the nuclear penalty usually does better than a fixed rank. It has no standard
-# errors, so the bootstrap shows how much its coefficients vary. In a small survey, some resamples
-# miss a species in a whole region, and a warning names those species.
+# For prediction, `fit_auto()` finds a penalised fit, which usually does better than a fixed rank.
+# It has no standard errors, so the bootstrap shows how much its coefficients vary. In a small
+# survey, some resamples miss a species in a whole region, and a warning names those species.
 
 # %%
-shrunken = model.fit_regularized()
+shrunken = model.fit_auto()
 with warnings.catch_warnings(record=True) as caught:
     resampled = shrunken.bootstrap(99, rng=0)
 print(*(warning.message for warning in caught), sep="\n")

@@ -51,11 +51,16 @@ results.x_loadings.T.round(2)
 results.y_loadings.T.round(2)
 
 # %% [markdown]
-# Predictions keep the index. Other ranks and other estimators reuse the same reduction of the data.
+# To predict, let `fit_auto()` try the penalised estimators too. Each is judged by its error on
+# years that it has not seen. With so few predictors they differ little. With many, the gain can be
+# large.
 
 # %%
-results.predict(data.loc[[1983, 1997]]).round(1)
+best = model.fit_auto()
+best.contenders[["rank", "error", "chosen"]].round(3)
+
+# %% [markdown]
+# Predictions keep the index.
 
 # %%
-for fit in (results.at_rank(2), model.fit_regularized("ann"), model.fit_regularized("ridge")):
-    print(f"{fit!r:<56} df {fit.df_exact:5.2f}   GCV {fit.gcv:.4f}")
+best.predict(data.loc[[1983, 1997]]).round(1)
