@@ -26,6 +26,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
 def _to_format_3(content: dict[str, Any]) -> dict[str, Any]:
     loo = content["loo"] and dict(content["loo"], n_folds=0)
     added = dict.fromkeys(["sandwich", "covariance", "grid"])
+    added["model_dispersion"] = content.get("given_dispersion")
     return {**added, **content, "loo": loo, "contenders": []}
 
 

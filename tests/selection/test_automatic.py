@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import nbinom, norm
 from sklearn.linear_model import MultiTaskLassoCV, RidgeCV
 
-from rrstats import RRR, GeneralizedRRR
+from rrstats import RRR, GeneralizedRRR, GeneralizedRRRResults
 from rrstats.cli import main
 from rrstats.sklearn import ReducedRankRegressor
 from tests.generalized_helpers import MIXTURE, by_name, draw_table
@@ -197,3 +197,17 @@ def test_a_few_large_counts_do_not_spoil_the_dispersions(public_data):
             size = 1 / np.maximum(results.dispersion.to_numpy(), 1e-8)
             gain += sign * nbinom.logpmf(observed[:, seen], size, size / (size + mean)).sum()
     assert gain > 0
+
+
+def test_held_dispersions_reach_neither_the_tests_nor_the_model(tmp_path):
+    families = ("negativebinomial", "gaussian") * 2
+    endog, exog = draw_table(families)
+    model, smaller = (
+        GeneralizedRRR(endog, x, family=by_name(families)) for x in (exog, exog[:, :1])
+    )
+    model.fit_auto().save(tmp_path / "model")
+    auto, plain = GeneralizedRRRResults.load(tmp_path / "model"), model.fit(1)
+    options = {"n_permutations": 19, "rng": 0}
+    assert auto.anova(**options).equals(plain.anova(**options))
+    close(*(one.compare(smaller.fit(0), **options) for one in (auto, plain)))
+    close(auto.model.fit(1).dispersion, plain.dispersion)

@@ -73,6 +73,7 @@ def assemble(
         covariance=covariance,
         axes=factors_at(translation, point, null, chosen.rank),
         grid=search.grid,
+        model_dispersion=observations.families.given_dispersion,
         has_offset=observations.offset is not None,
         standardize=search.grid.standardize if search.grid.penalised else None,
     )

@@ -53,6 +53,11 @@ class GeneralizedFit(Fit):
     grid: Grid | None  # None in a model that was saved in format 2
     has_offset: bool
     standardize: bool | None  # None without a penalty
+    model_dispersion: Array  # as given to the model; `families` also has those that this fit held
+
+    @property
+    def model_families(self) -> Families:
+        return Families(self.families.names, self.model_dispersion)
 
     @property
     def nobs(self) -> int:

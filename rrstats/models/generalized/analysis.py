@@ -73,6 +73,10 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
     def _data(self, purpose: str) -> Observations:
         return training_observations(self._design, self._fit.families, purpose)
 
+    def _as_modelled(self, purpose: str) -> Observations:
+        """Tests are of the model, so they ignore the dispersions that this fit held."""
+        return training_observations(self._design, self._fit.model_families, purpose)
+
     def _counted(self, purpose: str) -> tuple[Rows, Sample]:
         rows, data = self._rows(None, None, purpose), self._data(purpose)
         given = 1.0 if rows.weights is None else rows.weights
@@ -96,10 +100,10 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
 
     def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame:
         table = score_tests.anova_responses if by_response else score_tests.anova
-        return table(self._data("anova()"), self._labels, by, permuter)
+        return table(self._as_modelled("anova()"), self._labels, by, permuter)
 
     def _compare(self, smaller: Self, permuter: Permuter) -> pd.DataFrame:
-        data, other = (one._data("compare()") for one in (self, smaller))
+        data, other = (one._as_modelled("compare()") for one in (self, smaller))
         score_tests.check_same_likelihood(data, other)
         return score_tests.compare(data, other, permuter)
 

@@ -362,6 +362,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         return self._results(choose(self._observations, search, selector))
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:
+        fit = replace(fit, model_dispersion=self._observations.families.given_dispersion)
         for message in warnings_on(fit, self._design.labels):
             warn_user(message)
         return GeneralizedRRRResults(fit, self._design, self._origin, self)

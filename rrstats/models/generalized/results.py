@@ -68,7 +68,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         """The model that was fitted. That of a saved result can fit again, too, given its rows."""
         from .model import GeneralizedRRR
 
-        return self._model or GeneralizedRRR._of(self._design, self._fit.families, None)
+        return self._model or GeneralizedRRR._of(self._design, self._fit.model_families, None)
 
     def at_rank(self, rank: int) -> "GeneralizedRRRResults":
         """The model fitted again at another rank; under the penalty, at no more than that rank."""
