@@ -16,6 +16,7 @@ from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, select
 from ..core.progress import steps
 from ..core.reduction import Reduction, reduce
+from ..core.spectral.rank import all_ranks
 from ..design.design import Labels
 from ..selection.cross_validation import Folds, cross_validate
 from ..selection.leave_one_out import TrainingRows, copies_as_weights, select_with_rows
@@ -206,7 +207,9 @@ def _refit(
     if not reselect:
         chosen = fit.estimator.only(fit.position).solve(problem, Selector())
         return select(problem, chosen, Selector(), position=0)
-    candidates = fit.estimator.solve(problem, fit.selector)
+    # If fit_auto() kept no predictor, its winner has no other candidate to offer.
+    is_null = fit.choice.contenders and fit.alpha is None
+    candidates = (all_ranks(problem) if is_null else fit.estimator).solve(problem, fit.selector)
     if fit.validation is None:
         return select_with_rows(problem, candidates, fit.selector, _distinct_rows(sample, source))
     folds = Folds.of_rows(sample, resampled_splits(fit.validation, source))

@@ -211,3 +211,15 @@ def test_held_dispersions_reach_neither_the_tests_nor_the_model(tmp_path):
     assert auto.anova(**options).equals(plain.anova(**options))
     close(*(one.compare(smaller.fit(0), **options) for one in (auto, plain)))
     close(auto.model.fit(1).dispersion, plain.dispersion)
+
+
+def test_a_winner_without_predictors_is_not_certain_in_the_bootstrap():
+    noise = np.random.default_rng(0).normal(size=(40, 4))
+    # Unrelated in these rows, but not in their resamples.
+    endog = RRR(noise[:, :3], noise[:, 3]).fit(1).resid
+    model = RRR(endog, noise[:, 3])
+    auto, plain = model.fit_auto(), model.fit(criterion="loo")
+    assert auto.rank == 0
+    ours, expected = (one.bootstrap(40, reselect=True, rng=0).bse for one in (auto, plain))
+    close(ours, expected)
+    assert (ours > 0).all(axis=None)
