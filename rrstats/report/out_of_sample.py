@@ -68,10 +68,11 @@ def _on_overfitting(inside: float, outside: float) -> Iterator[str]:
 def _on_contenders(fit: Fit) -> Iterator[str]:
     contenders = fit.choice.contenders
     for winner in (one for one in contenders if one.chosen):
+        aside = ", where results is this fit" * ("results." in winner.call)
         yield (
-            f"To get this fit without the search, use {winner.call}. It has the least error, or a "
-            "lower rank than those that predict alike. Since that error helped to choose it, it "
-            "is a little optimistic."
+            f"To get this fit without the search, use {winner.call}{aside}. It has the least "
+            "error, or a lower rank than those that predict alike. Since that error helped to "
+            "choose it, it is a little optimistic."
         )
         if fit.validation is None:
             yield f"{_INDEPENDENT_ROWS} fit_auto(groups=) or fit_auto(folds=)."
