@@ -98,7 +98,7 @@ def without_predictors(fit):
     rows = replace(rows, exog=rows.exog[:, :0])
     labels = replace(design.labels, predictors=[], term_labels=None, groups=None)
     design = replace(design, labels=labels, source=HeldRows(rows, labels))
-    return GeneralizedRRR._of(design, fit._fit.families, None).fit(0)
+    return GeneralizedRRR._of(design, fit._fit.model_families, None).fit(0)
 
 
 def quietly(function):
