@@ -9,7 +9,8 @@ from ..core.criteria import Selector
 from ..core.fit import Splits
 from ..core.generalized.assembly import NO_SOUND_CANDIDATE, assemble
 from ..core.generalized.fit import GeneralizedFit
-from ..core.generalized.observations import Observations, translate
+from ..core.generalized.objective import Point
+from ..core.generalized.observations import Observations, Translation, translate
 from ..core.generalized.search import Candidate, Grid, Search
 from ..core.generalized.separation import EDGE, undetermined_cells
 from ..core.linalg import Array
@@ -91,19 +92,20 @@ def _scorable(test: Observations, trained: Search) -> Observations:
     return test.take(np.flatnonzero(~np.any(unknown & (test.endog == 1), axis=1)))
 
 
-def _mean_deviances(trained: Search, test: Observations, whole: Search) -> Iterator[float]:
-    """Per cell, for each candidate. A path that ends early repeats its last.
-
-    The dispersions are those of rank 0 on all rows, which puts every candidate on one scale.
-    """
-    translation = whole.translation
-    dispersion = translation.spread(whole.null.outcome.point.dispersion, 1.0)
+def mean_deviance(test: Observations, eta: Array, translation: Translation, null: Point) -> float:
+    """Per cell, at the dispersions of rank 0 on all rows, which put every fit on one scale."""
+    dispersion = translation.spread(null.dispersion, 1.0)
     scale = translation.spread(translation.variance_units, 1.0)
+    total = test.likelihood.deviances(eta, dispersion).sum(axis=0) @ (1 / scale)
+    return float(total) / test.likelihood.n_cells
+
+
+def _mean_deviances(trained: Search, test: Observations, whole: Search) -> Iterator[float]:
+    """For each candidate. A path that ends early repeats its last."""
     for optimum in trained.optima():
         coefficients = trained.translation_of(optimum.point).coefficients(optimum.point)
-        eta: Array = test.linear_predictor(coefficients)
-        total = test.likelihood.deviances(eta, dispersion).sum(axis=0) @ (1 / scale)
-        mean = float(total) / test.likelihood.n_cells
+        eta = test.linear_predictor(coefficients)
+        mean = mean_deviance(test, eta, whole.translation, whole.null.outcome.point)
         yield mean
     while True:
         yield mean

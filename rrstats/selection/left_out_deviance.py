@@ -14,7 +14,7 @@ from ..core.generalized.observations import Observations, translate
 from ..core.generalized.ranks import Null
 from ..core.generalized.search import Candidate, Grid, Search
 from ..core.linalg import Array
-from .held_out_deviance import cross_validate, held_out_predictors
+from .held_out_deviance import cross_validate, held_out_predictors, mean_deviance
 from .leave_one_out import BROKE_DOWN, by_folds_instead, is_cut_short
 from .splits import fixed_splits
 
@@ -83,14 +83,12 @@ def out_of_sample(fit: GeneralizedFit, observations: Observations) -> LeaveOneOu
     scorer = _Scorer(null)
     loo = scorer.of([scorer.error(point)])
     if np.isinf(loo.error[0]):
-        splits, means = fixed_splits(observations.counted_rows), []
-        dispersion = translation.spread(null.dispersion, 1.0)
-        for grid in (grid_of(fit), Grid(rank=0)):
-            tests, eta = held_out_predictors(observations, grid, splits)
-            total = tests.likelihood.deviances(eta, dispersion).sum(axis=0)
-            units = translation.spread(translation.variance_units, 1.0)
-            means.append(float(total @ (1 / units)) / tests.likelihood.n_cells)
-        loo = LeaveOneOut(np.array(means[:1]), means[1], 0, len(splits))
+        splits = fixed_splits(observations.counted_rows)
+        error, null_error = (
+            mean_deviance(*held_out_predictors(observations, grid, splits), translation, null)
+            for grid in (grid_of(fit), Grid(rank=0))
+        )
+        loo = LeaveOneOut(np.array([error]), null_error, 0, len(splits))
     return loo.placed(fit.position, len(fit.path.rank))
 
 
