@@ -13,8 +13,10 @@ from .separation import separated_cells
 from .starts import null_start, starts, widened
 
 # Starts are followed this far, and are at one optimum if their losses are as close.
-_ROUGH, _ROUGH_ITERATIONS, _RUNAWAY = 1e-3, 40, 1e3
+_ROUGH, _ROUGH_ITERATIONS = 1e-3, 40
 _SAME = 1e-2
+# A linear predictor beyond this is on its way to infinity.
+RUNAWAY = 1e3
 # Small tables have the local optima, and are cheap.
 _FEW_STARTS, _MANY_STARTS, _SMALL_TABLE = 3, 10, 10_000
 # A finite maximum is kept unless infinite coefficients beat its log-likelihood by more than this.
@@ -81,7 +83,7 @@ def _explore(points: Iterator[Point], objective: Objective) -> list[Outcome]:
 
     def follow(count: int) -> list[Outcome]:
         return [
-            minimise(point, _ROUGH, _ROUGH_ITERATIONS, _RUNAWAY)
+            minimise(point, _ROUGH, _ROUGH_ITERATIONS, RUNAWAY)
             for point in itertools.islice(points, count)
         ]
 

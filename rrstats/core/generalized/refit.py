@@ -11,11 +11,8 @@ from .fit import GeneralizedFit
 from .newton import minimise
 from .nuclear import nuclear_path
 from .observations import Observations, Translation
-from .ranks import Optimum
+from .ranks import RUNAWAY, Optimum
 from .search import Grid, Search, weak_penalty
-
-# A linear predictor beyond this is on its way to infinity.
-_RUNAWAY = 1e3
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ def refit(fit: GeneralizedFit, data: Observations, translation: Translation) -> 
     if not is_weak:
         search = Search.of(translation, Grid(rank=rank))
         # The fit itself is a good start, and spares the search through the lower ranks.
-        optimum = search.null.judge(minimise(restore(fit, data)[1], max_eta=_RUNAWAY))
+        optimum = search.null.judge(minimise(restore(fit, data)[1], max_eta=RUNAWAY))
         if not (optimum.converged or optimum.separated.any()):
             *_, optimum = search.optima()
         if not optimum.separated.any():

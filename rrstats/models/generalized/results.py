@@ -262,10 +262,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         return generalized.GeneralizedUncertainty(self._fit, observations)
 
     def _leave_out(self) -> LeaveOneOut:
-        purpose = "The leave-one-out error"
-        return out_of_sample(
-            self._fit, training_observations(self._design, self._fit.families, purpose)
-        )
+        return out_of_sample(self._fit, self._data("The leave-one-out error"))
 
     def _influence(self) -> generalized.GeneralizedInfluence:
         rows = self._rows(None, None, "get_influence()")
