@@ -92,7 +92,7 @@ def generalized_shifts(
     objective, reduction = point.objective, translation.reduction
     joint, counts = fit.families.joint, objective.likelihood.cells.counts
     if joint and kind in ("hc2", "hc3"):
-        raise ValueError(f'{kind.upper()} needs a leverage by cell, which classes lack. Use "HC1".')
+        raise ValueError(f'{kind.upper()} corrects cells singly, but classes are joint. Use "HC1".')
     used = (objective.df_fixed + objective.df_naive(fit.rank)) / objective.free_responses
     if counts.min() <= used:
         raise ValueError(
