@@ -5,13 +5,16 @@ reduced-rank ridge regression with a prior variance t for each group. That has a
 which leaves a function of the variances alone. A group is in the model where its t is positive.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...linalg import Array, invert_upper, row_squares, triangular_root
+from .. import krylov
 from ..leverage import gaps_between
+from ..newton import damped_step
 from .problem import GroupProblem
 
 # Eigenvalues of cross-products below this share of the largest are rounding error.
@@ -102,6 +105,35 @@ class Profile:
         by_group = self.problem.total(np.einsum("jk,jk->j", image, self.kept))
         product: Array = by_group * self.damping**2 + self.ridge_curvature * change
         return product
+
+    @cached_property
+    def violation(self) -> float:
+        """The largest failure of the optimality conditions, as a share of the penalty."""
+        excess = self.pulls / self.problem.lasso - 1
+        return float(np.where(self.variances > 0, np.abs(excess), excess).max(initial=0))
+
+    def stepper(self) -> Callable[[float], "Profile | None"]:
+        excess = self.pulls / self.problem.lasso - 1
+        free = ((self.variances > 0) | (excess > 0)) & (self.pulls > 0)
+        # Newton's method on 1 / pull, which is linear in the variance for orthogonal columns.
+        target = (self.pulls**2 * excess)[free]
+        bound, start = self.curvature_bound()[free], self.variances[free]
+
+        def embed(values: Array) -> Array:
+            whole = np.zeros(len(free))
+            whole[free] = values
+            return whole
+
+        def times(change: Array) -> Array:
+            return np.asarray(self.hessian_times(embed(change))[free])
+
+        hessian = self.hessian(free) if len(start) <= krylov.MAX_DENSE else times
+
+        def step(damping: float) -> Profile | None:
+            moved = damped_step(hessian, bound, target, start, damping, min(0.01, self.violation))
+            return None if moved is None else profile(self.problem, embed(moved))
+
+        return step
 
 
 def profile(problem: GroupProblem, variances: Array) -> Profile:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...linalg import EPSILON, Array, column_squares, thin_svd
-from .newton import TOLERANCE, minimise
+from ..newton import TOLERANCE, minimise
 from .problem import GroupProblem
+from .profile import profile
 
 _MAX_ROUNDS = 200
 _NULL = 1e-11  # singular values below this share of the largest are rounding error
@@ -77,7 +78,7 @@ def _solve_within(
 ) -> SparseSolution:
     part = problem.subset(working)
     short, rotation = part.shortened()
-    point, converged = minimise(short, variances[working], tolerance)
+    point, converged = minimise(profile(short, variances[working]), tolerance)
     active = point.variances > 0
     rows = part.spread(active)
     left, right = point.left, point.axes[:, : point.rank]
