@@ -123,7 +123,9 @@ def _by_differences(names: list[str], width: int) -> dict[str, str]:
     if room < 3 or all(core == name for name, core in cores.items()):
         return {}
     short = shorten_all(cores.values(), room)
-    spare = width - width_of(tail) - max(map(width_of, short.values()))
+    if (widest := max(map(width_of, short.values()))) > room:  # too many to number there
+        return {}
+    spare = width - width_of(tail) - widest
     head = head if width_of(head) <= spare else _leading(head, spare - 3) + "..."
     return {name: head + short[core] + tail for name, core in cores.items()}
 
