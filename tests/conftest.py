@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import hypothesis
 import matplotlib
 import pytest
 
@@ -12,6 +13,9 @@ import rrstats
 from tests.helpers import ELNINO_FORMULA
 
 matplotlib.use("agg")
+# A deadline would make each of its tests a timed one.
+hypothesis.settings.register_profile("untimed", deadline=None)
+hypothesis.settings.load_profile("untimed")
 # The matrices are small, so the test processes that inherit this use the cores better than threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # R would spend longer compiling the scripts than running them.

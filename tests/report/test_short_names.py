@@ -3,7 +3,7 @@
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.text import Text
 
@@ -64,7 +64,6 @@ def test_names_that_differ_in_two_places():
 PIECES = st.sampled_from(["a" * 9, "b", "_", "scale(x)", "[", "]", "...", "#1", "漢字", ":"])
 
 
-@settings(deadline=None)
 @given(st.lists(st.lists(PIECES, max_size=12).map("".join), max_size=30), st.integers(6, 24))
 def test_any_names_fit_and_stay_distinct(names, width):
     tails = ["", "a" * 30, "a" * 15 + "b" + "a" * 30]
