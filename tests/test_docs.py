@@ -3,13 +3,14 @@
 import json
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
-import dask
 import pytest
 
 from rrstats.cli import main
 from rrstats.formula.functions import vocabulary
+from tests.manual import EXAMPLE, run_python, words
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,20 +24,22 @@ def blocks(text, languages=("python", "sh", "r")):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page.read_text("utf-8"))], ids=lambda page: page.name
 )
-def test_examples_run(page, tmp_path, monkeypatch, capsys, run_r):
+def test_examples_run(page, tmp_path, monkeypatch, run_r):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text("utf-8"), {}
-    for language, code in blocks(text):
+    printed = ""
+    for example in EXAMPLE.finditer(text):
+        language, code = example["language"], example["code"]
         if language == "python":
-            with dask.config.set(scheduler="synchronous"):
-                exec(compile(code, page.name, "exec"), namespace)
+            printed += (output := run_python(code, namespace))
+            if example["shown"] is not None:
+                assert words(output) == words(example["shown"], partial(pytest.approx, rel=1e-3))
         elif language == "sh":
             assert all(main(shlex.split(line)[1:]) == 0 for line in code.splitlines())
         else:
             if "library(rrstats)" in code:
                 assert main(["install-r", "--library", "library"]) == 0
             run_r(code, tmp_path, ["broom"], R_LIBS=str(tmp_path / "library"))
-    printed = capsys.readouterr().out
     for _, shown in blocks(text, ["text"]):
         assert "Regression Results" not in shown or shown in printed
 
