@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -34,7 +35,16 @@ from .storage.outputs import numbers_as_csv, report_as_json
 __all__ = ["main"]
 
 _DEMO = "JUL + AUG + SEP + OCT + NOV + DEC ~ JAN + FEB + MAR + APR + MAY + JUN"
-_PLOTS = ("path", "df", "singular-values", "coefficient-path", "biplot", "diagnostics", "outliers")
+_PLOTS = (
+    "path",
+    "df",
+    "singular-values",
+    "coefficient-path",
+    "loadings",
+    "biplot",
+    "diagnostics",
+    "outliers",
+)
 _OUTPUTS = {
     "json": "the figures, coefficients and path",
     "html": "the summary as HTML",
@@ -58,12 +68,34 @@ _MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_mem
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
     "penalty", "alpha", *OPTIONS, "folds", "groups", "rule", "rng", "robust", "trim", "auto",
+    "sets", "ranks",
 )  # fmt: skip
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"rrstats: error: {_one_line(message)}. See '{self.prog} --help'.\n")
+
+
+class _ByName(argparse.Action):
+    """NAME=VALUE pairs: the terms of --sets, or the numbers of --ranks."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, values: Any,
+        option_string: str | None = None,
+    ) -> None:  # fmt: skip
+        known = getattr(namespace, self.dest)
+        found = known if isinstance(known, dict) else {}
+        for text in values:
+            is_ranks = self.dest == "ranks"  # only there may the name be a term, and hold a sign
+            name, sign, value = text.rpartition("=") if is_ranks else text.partition("=")
+            if not (name and sign) or name in found or (is_ranks and not value.isdecimal()):
+                parser.error(
+                    f"{option_string} takes {self.metavar}, once for each set, not {text!r}"
+                )
+            terms = re.split(r"\+(?![^(]*\))", value)
+            found[name] = int(value) if is_ranks else [term.strip() for term in terms]
+        setattr(namespace, self.dest, found or True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -163,8 +195,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         kind: dict[str, Any] = {"type": option.flag_type}
         if option.flag_type is bool:
             kind = {"action": "store_true" if option.default is False else either_way}
-        default = f"; default: {option.default:g}" if "type" in kind else ""
+        default = f"; default: {option.default:g}" if "type" in kind and option.default else ""
         add(f"--{name.replace('_', '-')}", default=None, help=option.help + default, **kind)
+    add(
+        "--sets", nargs="*", action=_ByName, metavar="NAME=TERM+TERM",
+        help="give each set of predictors its own rank; alone, it makes each term a set",
+    )  # fmt: skip
     add("--robust", action="store_const", const=True, help="set outlying rows aside")
     add(
         "--trim", type=float, metavar="SHARE", help="the most that --robust may drop; default: 0.25"
@@ -172,6 +208,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("choosing the rank").add_argument
     add("--rank", type=int, help="default: chosen by the criterion")
+    add("--ranks", nargs="+", action=_ByName, metavar="SET=RANK", help="fix the ranks of some sets")
     add(
         "--criterion",
         type=str.lower,

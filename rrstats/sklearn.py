@@ -39,7 +39,7 @@ class ReducedRankRegressor(
         The rank. By default, `criterion` chooses it.
     criterion, df_method : str
         As for :meth:`rrstats.RRR.fit`.
-    penalty, alpha, gamma, standardize, adaptive, l1_ratio : optional
+    penalty, alpha, gamma, standardize, adaptive, l1_ratio, max_selected, relax : optional
         As for :meth:`rrstats.RRR.fit_regularized`. An option that the penalty does not take is
         ignored, so that a search can range over penalties. ``penalty="auto"`` is
         :meth:`rrstats.RRR.fit_auto`, which chooses the rank and all of these itself.
@@ -79,6 +79,8 @@ class ReducedRankRegressor(
         standardize: bool | None = None,
         adaptive: bool = False,
         l1_ratio: float = 1.0,
+        max_selected: int | None = None,
+        relax: bool = False,
         metric: Any = "identity",
         fit_intercept: bool = True,
     ) -> None:
@@ -91,6 +93,8 @@ class ReducedRankRegressor(
         self.standardize = standardize
         self.adaptive = adaptive
         self.l1_ratio = l1_ratio
+        self.max_selected = max_selected
+        self.relax = relax
         self.metric = metric
         self.fit_intercept = fit_intercept
 

@@ -30,6 +30,36 @@ def draw(n=40, p=5, q=4, rank=2, noise=1.0, seed=0):
     return Y + noise * rng.normal(size=(n, q)), X
 
 
+def modules(seed, n=100, p=200, q=60):
+    """Three factors of 6 predictors and 8 responses. Each shares two of either with the next."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p))
+    for column in range(1, p):
+        X[:, column] = 0.5 * X[:, column - 1] + np.sqrt(0.75) * X[:, column]
+    B = np.zeros((p, q))
+    for at, strength in enumerate([4, 3, 2]):
+        u, v = (rng.choice([-1, 1], size) * rng.uniform(0.5, 1, size) for size in (6, 8))
+        block = np.outer(u, v)
+        B[4 * at :][:6, 6 * at : 6 * at + 8] += strength * block / np.linalg.norm(block)
+    return X @ B + rng.normal(size=(n, q)), X, B
+
+
+def sets_of_ranks(seed, ranks=(2, 1, 0), n=100, width=20, q=15):
+    """All singular values are 1.4, and all predictors correlate 0.2."""
+    rng = np.random.default_rng(seed)
+    X = np.sqrt(0.8) * rng.normal(size=(n, width * len(ranks))) + np.sqrt(0.2) * rng.normal(
+        size=(n, 1)
+    )
+    axes = [
+        [np.linalg.qr(rng.normal(size=(size, rank)))[0] for size in (width, q)] for rank in ranks
+    ]
+    B = np.vstack([1.4 * left @ right.T for left, right in axes])
+    sets = {
+        f"set{at}": [f"x{at * width + k + 1}" for k in range(width)] for at in range(len(ranks))
+    }
+    return X @ B + rng.normal(size=(n, q)), X, B, sets
+
+
 def close(actual, expected, tolerance=1e-9):
     """Equal to within `tolerance` of the largest expected value."""
     actual, expected = np.asarray(actual, dtype=float), np.asarray(expected, dtype=float)

@@ -31,6 +31,15 @@ def test_the_demo_prints_a_real_summary(elnino_model):
     [
         ("", lambda model: model.fit()),
         ("--rank 0", lambda model: model.fit(0)),
+        ("--sets --ranks g=1", lambda model: model.fit_sets(ranks={"g": 1})),
+        (
+            "--sets both=x+z rest=g --folds 3 --seed 1",
+            lambda model: model.fit_sets({"both": ["x", "z"], "rest": "g"}, folds=3, rng=1),
+        ),
+        (
+            "--penalty sparse --rank 1 --max-selected 2 --relax",
+            lambda model: model.fit_regularized("sparse", rank=1, max_selected=2, relax=True),
+        ),
         (
             "--criterion CP --df-method naive --min-rank 1 --max-rank 2 --scale 2 "
             "--max-df-fraction 0.5",
@@ -168,3 +177,17 @@ def test_max_memory_raises_the_limit_on_a_file(data, monkeypatch, capsys):
 def test_a_low_max_memory_is_only_for_the_design(data, capsys):
     assert main(["fit", "y1 ~ g:x", "my data.csv", "--max-memory", "10"]) == 1
     assert "the design would take" in capsys.readouterr().err
+
+
+def test_cosparse_factors_reach_the_json_and_a_picture(data, tmp_path):
+    flags = "--penalty cosparse --rank 2 --alpha 0.5 --json fit.json --plot loadings map.png"
+    assert main(["fit", FORMULA, "my data.csv", *flags.split()]) == 0
+    table = (
+        RRR.from_formula(FORMULA, data)
+        .fit_regularized("cosparse", rank=2, alpha=0.5)
+        .factor_table()
+    )
+    written = pd.DataFrame(json.loads((tmp_path / "fit.json").read_text())["factors"])
+    assert written["variable"].tolist() == table["variable"].tolist()
+    close(written["estimate"], table["estimate"], 1e-7)
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

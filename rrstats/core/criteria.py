@@ -24,6 +24,7 @@ class Selector:
     max_rank: int | None = None
     scale: float | None = None
     max_df_fraction: float = 0.9
+    max_selected: int | None = None
 
     def error_variance(self, problem: Problem) -> float | None:
         if self.scale is not None:
@@ -33,7 +34,7 @@ class Selector:
 
     def score(self, problem: Problem, path: Path, criterion: str, df_method: str) -> Array | None:
         """A criterion along the path, or None if it needs an error variance that is unknown."""
-        reduction = problem.reduction
+        reduction, path = problem.reduction, path.judged or path
         size = reduction.free_observations
         tied = np.isinf(path.df(df_method))
         df = np.where(tied, 0.0, path.df(df_method))
@@ -64,11 +65,20 @@ class Selector:
 
     def in_range(self, path: Path) -> Array:
         highest = np.inf if self.max_rank is None else self.max_rank
-        return (path.rank >= self.min_rank) & (path.rank <= highest)
+        inside: Array = (path.rank >= self.min_rank) & (path.rank <= highest)
+        if self.max_selected is not None and path.n_selected is not None:
+            inside &= path.n_selected <= self.max_selected
+        return inside
+
+    @property
+    def limits(self) -> str:
+        """What a candidate has that is not `in_range`."""
+        many = f" or more than max_selected={self.max_selected} predictors"
+        return "a rank outside min_rank and max_rank" + many * (self.max_selected is not None)
 
     def eligible(self, problem: Problem, path: Path, df_method: str) -> Array:
         limit = self.max_df_fraction * problem.reduction.free_observations
-        eligible: Array = self.in_range(path) & (path.df(df_method) <= limit)
+        eligible: Array = self.in_range(path) & ((path.judged or path).df(df_method) <= limit)
         return eligible
 
     def best(self, problem: Problem, path: Path) -> int | None:
@@ -83,7 +93,7 @@ class Selector:
         if self.eligible(problem, path, self.df_method).any():
             raise ValueError(no_variance_message(self.criterion))
         raise ValueError(
-            "No candidate is eligible: each has a rank outside min_rank and max_rank, or df above "
+            f"No candidate is eligible: each has {self.limits}, or df above "
             f"max_df_fraction={self.max_df_fraction:g} of the "
             f"{problem.reduction.free_observations} free observations. Relax these, or give "
             "the rank or a single alpha."

@@ -82,8 +82,13 @@ class Estimator(ABC):
         """What the summary calls the penalty."""
         return self.name
 
+    @property
+    def why_no_errors(self) -> str | None:
+        """What the fit is, if shrinkage is not why it has no standard errors."""
+        return None
+
     def shrinks(self, alpha: float | None) -> bool:
-        """False only where the candidate is least squares of its rank."""
+        """False only where the candidate is least squares of its rank, on all the predictors."""
         return True
 
     def solution(self, problem: Problem, position: int) -> Solution:

@@ -1,7 +1,9 @@
 """The table of estimators. Options, the command line and saved models find them here by name."""
 
 from .estimator import Estimator
+from .iterative.cosparse.estimator import Cosparse
 from .iterative.nuclear.estimator import Nuclear
+from .iterative.sets.estimator import Sets
 from .iterative.sparse.estimator import Sparse
 from .spectral.custom_rule import CustomRule
 from .spectral.rank import RankConstraint
@@ -16,7 +18,9 @@ ESTIMATORS: list[type[Estimator]] = [
     CustomRule,
     Ridge,
     Sparse,
+    Cosparse,
     Nuclear,
+    Sets,
 ]
 
 

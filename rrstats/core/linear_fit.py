@@ -116,27 +116,36 @@ class LinearFit(Fit):
     @cached_property
     def _axes(self) -> tuple[Array, Array]:
         directions, weights = self.solution.axes(self.problem, self.rank)
-        signs = factor_signs(self.fitted_coordinates.T @ directions)
-        return directions * signs, weights * signs
+        signs = factor_signs(self.solution.loadings(directions).T)
+        return directions * signs, weights * signs + 0.0
 
     @property
     def directions(self) -> Array:
-        """The factors' scores, orthonormal, in the basis P."""
+        """The factors' scores, of unit length, in the basis P."""
         return self._axes[0]
+
+    def explained_by_factor(self, in_metric: bool) -> Array:
+        """Factors by responses. Correlated factors each get half of what they share."""
+        loadings = self.solution.loadings(self.directions)
+        against = self.directions.T @ (2 * self.reduction.h - self.fitted_coordinates)
+        if in_metric:
+            return np.asarray(self.metric.apply(loadings) * self.metric.apply(against))
+        return np.asarray(loadings * against)
 
     @cached_property
     def factors(self) -> Factors:
         reduction, (directions, weights) = self.reduction, self._axes
         norm = np.sqrt(reduction.variance_divisor)
-        available, fitted = directions.T @ reduction.h, directions.T @ self.fitted_coordinates
-        before, after = (row_squares(self.metric.apply(a)) for a in (available, available - fitted))
+        available = directions.T @ reduction.h
         x_norms = np.sqrt(column_squares(reduction.x_coordinates))
         return Factors(
             x_weights=weights * norm,
-            y_loadings=fitted.T / norm,
+            y_loadings=self.solution.loadings(directions).T / norm,
             x_loadings=share(reduction.x_coordinates.T @ directions, x_norms[:, None]),
             y_correlations=share(available, np.sqrt(reduction.response_squares)).T,
-            shares=share(before - after, self.problem.sse_null),
+            shares=share(
+                self.explained_by_factor(in_metric=True).sum(axis=1), self.problem.sse_null
+            ),
             x_on_fixed=reduction.z_inverse @ reduction.x_on_z,
         )
 
@@ -168,6 +177,11 @@ def select(
     if position is None:
         return keep(problem, candidates, Choice(selector, selector.choose(problem, path), True))
     if not selector.in_range(path)[position]:
+        if replace(selector, max_selected=None).in_range(path)[position]:
+            raise ValueError(
+                f"The fit that was asked for has more than max_selected={selector.max_selected} "
+                "predictors. Leave out alpha, so that it can be chosen."
+            )
         raise ValueError(
             f"The fit that was asked for has rank {path.rank[position]}, which lies outside "
             "min_rank and max_rank. Those only narrow a search."

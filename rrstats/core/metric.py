@@ -81,6 +81,8 @@ def matrix_metric(matrix: Array, size: int) -> Metric:
     diagonal = np.diagonal(matrix)
     if diagonal.min() > 0:
         scales = np.sqrt(diagonal)
+        if np.count_nonzero(matrix) == size:
+            return Metric("matrix", scales, 1 / scales)
         scaled = matrix / np.outer(scales, scales)
         if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-8):
             raise ValueError("metric must be a symmetric positive definite matrix: not symmetric.")

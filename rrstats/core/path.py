@@ -18,6 +18,8 @@ class Path:
     df_naive: Array
     converged: Array | None = None  # None for a closed form
     n_selected: Array | None = None  # None unless the estimator leaves predictors out
+    # If the candidates are refits to selected variables, the criteria judge the fits that selected.
+    judged: "Path | None" = None
 
     @property
     def sound(self) -> Array:

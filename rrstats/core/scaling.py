@@ -29,3 +29,11 @@ def standardized_inverse(reduction: Reduction) -> Array:
     left, values, right = thin_svd(reduction.x_coordinates * multipliers)
     inverse: Array = multipliers[:, None] * share(right, values) @ left.T
     return inverse
+
+
+def predictor_sizes(reduction: Reduction) -> Array:
+    """The scale of each predictor's rounding error, with what it inherits from the controls."""
+    own = np.sqrt(column_squares(reduction.x_on_z) + column_squares(reduction.x_coordinates))
+    of_controls = np.sqrt(column_squares(reduction.z_coordinates))
+    sizes: Array = own + of_controls @ np.abs(reduction.z_inverse @ reduction.x_on_z)
+    return sizes

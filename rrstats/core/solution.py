@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .fit import Note
-from .linalg import Array, share, thin_svd
+from .linalg import Array, column_squares, share, thin_svd
 from .problem import Problem
 
 
@@ -29,9 +29,30 @@ class Solution:
         weights = self.left @ share(right @ across[:, :rank], values[:rank])
         return directions[:, :rank], weights
 
+    def loadings(self, directions: Array) -> Array:
+        """What each of the `axes` is multiplied by, in a row, to give the fit."""
+        return np.asarray(directions.T @ (self.coordinates @ self.right))
+
     def singular_values(self, problem: Problem, rank: int) -> Array:
         """Of the fitted values in the metric; zero beyond the rank."""
         values = np.linalg.svd(
             self.coordinates @ problem.metric.apply(self.right), compute_uv=False
         )
         return np.where(np.arange(len(values)) < rank, values, 0.0)
+
+
+@dataclass(frozen=True)
+class OwnFactors(Solution):
+    """The columns of `left` are the factors as they are: not rotated, and so correlated."""
+
+    @staticmethod
+    def of(problem: Problem, left: Array, right: Array, notes: tuple[Note, ...] = ()) -> "Solution":
+        return OwnFactors(left, right, problem.reduction.x_coordinates @ left, notes=notes)
+
+    def axes(self, problem: Problem, rank: int) -> tuple[Array, Array]:
+        lengths = np.sqrt(column_squares(self.coordinates))
+        return self.coordinates / lengths, self.left / lengths
+
+    def loadings(self, directions: Array) -> Array:
+        # Adding zero clears the sign of the entries that are zero.
+        return np.asarray((directions * self.coordinates).sum(axis=0)[:, None] * self.right + 0.0)

@@ -21,7 +21,7 @@ from ..design.design import Labels
 from ..selection.cross_validation import Folds, cross_validate
 from ..selection.leave_one_out import TrainingRows, copies_as_weights, select_with_rows
 from ..selection.splits import fixed_splits
-from .alignment import LOADINGS, aligned_loadings
+from .alignment import LOADINGS, aligned_loadings, linear_directions
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
@@ -112,6 +112,20 @@ class BootstrapResults:
         shares = np.nan_to_num(self._draws[:, n_fixed:]).any(axis=2).mean(axis=0)
         return pd.Series(shares, self._labels.predictors, name="frequency")
 
+    @property
+    def factor_frequencies(self) -> pd.DataFrame:
+        """The share of resamples in which each variable belonged to each factor.
+
+        The rows are by role, "predictor" or "response", and variable. The factors are matched as
+        for :meth:`loadings_conf_int`.
+        """
+        parts = [np.nan_to_num(self._loadings[name]) != 0 for name in ("x_weights", "y_loadings")]
+        shares, labels = np.concatenate(parts, axis=1).mean(axis=0), self._labels
+        rows = [("predictor", name) for name in labels.predictors]
+        rows += [("response", name) for name in labels.responses]
+        index = pd.MultiIndex.from_tuples(rows, names=["role", "variable"])
+        return pd.DataFrame(shares, index, factor_names(shares.shape[1]))
+
 
 def _where_known(draws: Array) -> tuple[Array, Array]:
     """The draws, with zeros for each entry of which fewer than two exist, and the other entries."""
@@ -167,10 +181,7 @@ def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Resampling) 
             return None
         return _refit(fit, reduction, resample, source_rows, reselect)
 
-    def in_metric(factors: Factors) -> Array:
-        return fit.metric.apply(factors.y_loadings.T).T
-
-    return collect(fit, draw, in_metric, labels, plan.n_boot, _MOSTLY_LOST)
+    return collect(fit, draw, partial(linear_directions, fit), labels, plan.n_boot, _MOSTLY_LOST)
 
 
 def _check_saturated(method: str, by_criterion: bool) -> None:

@@ -13,14 +13,14 @@ from ..design.design import Labels
 
 def explained_variation(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     reduction = fit.reduction
-    available = fit.directions.T @ reduction.h
-    missed = available - fit.directions.T @ fit.fitted_coordinates
-    by_predictor = fit.factors.x_loadings**2
+    correlations = fit.factors.x_loadings
+    # For uncorrelated factors these are the squares. Otherwise they still sum to the R-squared.
+    by_predictor = correlations * (correlations @ np.linalg.pinv(fit.directions.T @ fit.directions))
     varying = int(np.count_nonzero(column_squares(reduction.x_coordinates)))
     table = np.vstack(
         [
             fit.factors.shares,
-            share(available**2 - missed**2, reduction.response_squares).T,
+            share(fit.explained_by_factor(in_metric=False), reduction.response_squares).T,
             share(by_predictor.sum(axis=0), varying),
             by_predictor,
         ]
@@ -31,6 +31,31 @@ def explained_variation(fit: LinearFit, labels: Labels) -> pd.DataFrame:
         names=["block", "variable"],
     )
     return pd.DataFrame(table, index=index, columns=fit.factors.names)
+
+
+def factor_table(fit: LinearFit, labels: Labels) -> pd.DataFrame:
+    reduction, factors = fit.reduction, fit.factors
+    x_spreads, y_spreads = (
+        np.sqrt(squares / reduction.variance_divisor)[:, None]
+        for squares in (column_squares(reduction.x_coordinates), reduction.response_squares)
+    )
+    names = [*labels.predictors, *labels.responses]
+    is_response = np.arange(len(names)) >= len(labels.predictors)
+    estimates = np.vstack([factors.x_weights, factors.y_loadings])
+    scaled = np.vstack([factors.x_weights * x_spreads, share(factors.y_loadings, y_spreads)])
+    rows, columns = np.nonzero(estimates)
+    order = np.lexsort((-np.abs(scaled[rows, columns]), is_response[rows], columns))
+    rows, columns = rows[order], columns[order]
+    return pd.DataFrame(
+        {
+            "factor": [factors.names[at] for at in columns],
+            "role": np.where(is_response[rows], "response", "predictor"),
+            "variable": [names[at] for at in rows],
+            "estimate": estimates[rows, columns],
+            "standardized": scaled[rows, columns],
+            "correlation": np.vstack([factors.x_loadings, factors.y_correlations])[rows, columns],
+        }
+    )
 
 
 def variance_in_metric(problem: Problem, squares: Any) -> Any:

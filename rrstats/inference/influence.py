@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ExplainsMembers
+from ..core.iterative.estimator import IterativeEstimator
 from ..core.iterative.leverage import by_entry
-from ..core.iterative.penalized import PenalizedEstimator
 from ..core.linalg import Array, row_squares, share
 from ..core.linear_fit import LinearFit
 from ..core.spectral.df import factor_quotients, squared_gaps
@@ -166,7 +166,7 @@ def _by_layers(fit: LinearFit, layers: Layers, on_x: Array) -> tuple[Array, Call
 
 def _by_rows(fit: LinearFit, on_x: Array) -> tuple[Array, Callable[[], Array]]:
     """The same for a fit from a solver. The movement is measured by the objective's curvature."""
-    if not isinstance(fit.estimator, PenalizedEstimator):
+    if not isinstance(fit.estimator, IterativeEstimator):
         raise ValueError(
             f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
             f"fit(rank={fit.rank}), or bootstrap()."

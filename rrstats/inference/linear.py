@@ -14,7 +14,9 @@ from .uncertainty import SHRUNKEN, Uncertainty
 
 def require_standard_errors(fit: LinearFit) -> None:
     if fit.is_shrunken:
-        raise ValueError(SHRUNKEN)
+        if (what := fit.estimator.why_no_errors) is None:
+            raise ValueError(SHRUNKEN)
+        raise ValueError(f"Standard errors have no formula here for {what}. Use bootstrap().")
     if fit.reduction.residual_rows == 0:
         raise ValueError(
             "Standard errors need residual degrees of freedom, and least squares leaves none. "

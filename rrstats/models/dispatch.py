@@ -27,6 +27,12 @@ def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> A
         if isinstance(model, GeneralizedRRR):
             raise ValueError("The options robust= and trim= do not apply to a model with a family.")
         method, kind = model.fit_robust, "to a robust fit"
+    elif options.keys() & {"sets", "ranks"}:
+        if isinstance(model, GeneralizedRRR):
+            raise ValueError("The options sets= and ranks= do not apply to a model with a family.")
+        method, kind = model.fit_sets, "to a fit of sets"
+        if options.get("sets") is True:  # each term is a set
+            del options["sets"]
     elif options.keys() & {"folds", "groups", "rule"}:
         method, kind = model.fit_cv, "to cross-validation"
     elif "penalty" in options:

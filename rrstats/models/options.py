@@ -28,6 +28,10 @@ def check_rank(argument: str, rank: Any, problem: Ranked) -> int:
     return check_integer(argument, rank, 0, problem.max_rank, why)
 
 
+def check_count(argument: str, count: Any) -> int:
+    return check_integer(argument, count, 1)
+
+
 def make_metric(metric: Any, reduction: Reduction, responses: Sequence[Hashable]) -> Metric:
     if isinstance(metric, str) or metric is None:
         return named_metric(check_choice("metric", metric, METRIC_NAMES), reduction)
@@ -55,6 +59,7 @@ def make_selector(
     scale: Any = None,
     max_df_fraction: Any = 0.9,
     criteria: Sequence[str] = ALL_CRITERIA,
+    max_selected: Any = None,
 ) -> Selector:
     min_rank = check_rank("min_rank", min_rank, problem)
     if check_number("max_df_fraction", max_df_fraction, 0) > 1:
@@ -66,6 +71,7 @@ def make_selector(
         max_rank=None if max_rank is None else check_integer("max_rank", max_rank, min_rank),
         scale=None if scale is None else check_number("scale", scale, 0),
         max_df_fraction=float(max_df_fraction),
+        max_selected=None if max_selected is None else check_count("max_selected", max_selected),
     )
 
 

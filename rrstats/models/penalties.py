@@ -15,7 +15,7 @@ from ..core.linalg import Array
 from ..core.problem import Problem
 from ..core.spectral.custom_rule import CustomRule
 from ..formula.pickling import Detachable
-from .options import check_rank
+from .options import check_count, check_rank
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -55,8 +55,12 @@ class PenaltyOptions(TypedDict, total=False):
         bool | None,
         Option(None, check_flag, bool, "penalise predictors of unit variance, as all but ridge do"),
     ]
-    adaptive: Annotated[bool, Option(False, check_flag, bool, "weight sparse by a first fit")]
+    adaptive: Annotated[bool, Option(False, check_flag, bool, "weight the penalty by a first fit")]
     l1_ratio: Annotated[float, Option(1.0, _check_share, float, "the share of sparse that selects")]
+    max_selected: Annotated[
+        int | None, Option(None, check_count, int, "the most predictors that may be selected")
+    ]
+    relax: Annotated[bool, Option(False, check_flag, bool, "refit the selected variables")]
 
 
 OPTIONS: dict[str, Option] = {

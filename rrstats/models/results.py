@@ -108,7 +108,7 @@ class Results(Coefficients[FitT]):
 
     @property
     def rank(self) -> int:
-        """The rank of the predictors' coefficients."""
+        """The number of factors. It is the rank of the coefficients, or the sum of `ranks`."""
         return self._fit.rank
 
     @property
@@ -229,7 +229,7 @@ class Results(Coefficients[FitT]):
 
     @property
     def scores(self) -> pd.DataFrame:
-        """Rows by factors: uncorrelated, with unit sample variance."""
+        """Rows by factors, with unit variance. Only cosparse factors and sets' are correlated."""
         return self._tabulate(
             None, None, partial(prediction.scores, self._fit), self._fit.factors.names, "scores"
         )

@@ -3,12 +3,22 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.fit import Fit, Sandwich
+from ..core.iterative.cosparse.estimator import Cosparse
+from ..core.iterative.sets.estimator import Sets
 from ..core.linear_fit import LinearFit
 from ..design.design import Labels
+from ..inference.factors import factor_table
 from .notes import notes_on
-from .path_tables import best_positions, contenders_table, linear_path_table, selection_table
+from .path_tables import (
+    best_positions,
+    contenders_table,
+    linear_path_table,
+    selection_table,
+    sets_table,
+)
 from .report import CRITERION_TITLES, OutOfSample, Report
 
 
@@ -61,7 +71,17 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
         selected=None if fit.path.n_selected is None else _strongest_first(fit),
+        members=_members(fit, labels) if isinstance(fit.estimator, Cosparse) else None,
+        sets=sets_table(fit, fit.estimator) if isinstance(fit.estimator, Sets) else None,
     )
+
+
+def _members(fit: LinearFit, labels: Labels) -> pd.DataFrame:
+    table, shares = (
+        factor_table(fit, labels),
+        zip(fit.factors.names, fit.factors.shares, strict=True),
+    )
+    return table.assign(share=table["factor"].map(dict(shares)))
 
 
 def _cov_type(sandwich: Sandwich | None) -> str | None:

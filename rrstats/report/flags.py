@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 _KEYWORD = r'(?<= )(?P<keyword>{})=(?P<value>"[^"]*"|\[[\d, ]+\]|[\w.+-]*\w)?'
 _CALL = (
-    r"(?<![^ ])(?P<method>fit|fit_auto|fit_cv|fit_regularized|fit_robust|at_rank|plot_outliers"
-    r"|bootstrap|rank_test)\((?P<arguments>[^()]*)\)"
+    r"(?<![^ ])(?P<method>fit|fit_auto|fit_cv|fit_regularized|fit_robust|fit_sets|at_rank"
+    r"|plot_outliers|factor_table|bootstrap|rank_test)\((?P<arguments>[^()]*)\)"
 )
 _CLASS = r"(?<![^ ])GeneralizedRRR(?= )"
 _WITHOUT_ARGUMENTS = {
@@ -14,6 +14,8 @@ _WITHOUT_ARGUMENTS = {
     "fit_cv": "cross-validation (--folds or --groups)",
     "fit_auto": "--auto",
     "fit_robust": "--robust",
+    "fit_sets": "--sets",
+    "factor_table": "--json",
     "at_rank": "--rank",
     "plot_outliers": "--plot outliers",
 }
@@ -22,6 +24,7 @@ _BEFORE_ARGUMENTS = {
     "fit_auto": "--auto",
     "fit_cv": "--folds 10",
     "fit_regularized": "--penalty",
+    "fit_sets": "--sets",
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import counted, listing
 from ..core.dependences import dependences
 from ..core.fit import Fit
+from ..core.iterative.sets.estimator import Sets
 from ..core.linalg import Array, column_squares, row_squares
 from ..core.linear_fit import LinearFit
 from ..core.spectral.layers import layers_of
@@ -25,6 +26,7 @@ def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
         *_on_data(fit, labels),
         *on_choice(fit, labels),
         *_on_tie(fit),
+        *_on_limit(fit),
         *_on_errors(fit, labels),
         *on_prediction(fit, _loo_call(fit), _why_slow(fit)),
     ]
@@ -34,6 +36,8 @@ def _loo_call(fit: LinearFit) -> str:
     estimator = fit.estimator
     if estimator.is_penalty:
         return f'fit_regularized("{estimator.name}", criterion="loo")'
+    if isinstance(estimator, Sets):
+        return 'fit_sets(criterion="loo")'
     return ("fit(" if estimator.title is None else "fit_regularized(..., ") + 'criterion="loo")'
 
 
@@ -52,7 +56,7 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
         yield "GeneralizedRRR keeps a row that has a gap in a response, and leaves out that cell."
     regressors = [*labels.controls, *labels.predictors]
     layers = layers_of(fit.solution)
-    is_least_norm = layers is not None and layers.inverse is None
+    is_least_norm = fit.alpha is None or (layers is not None and layers.inverse is None)
     by_penalty = "the penalty decides how they share the fit."
     if reduction.n_predictors > reduction.free_rows:
         yield (
@@ -99,7 +103,9 @@ def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]
     path, eligible = fit.path, fit.eligible
     if fit.choice.searched and not fit.choice.contenders:
         saturated = fit.selector.in_range(path) & path.sound & ~eligible
-        saturated &= np.isfinite(path.df(fit.selector.df_method)) & (fit.loo_criterion is None)
+        saturated &= np.isfinite((path.judged or path).df(fit.selector.df_method)) & (
+            fit.loo_criterion is None
+        )
         if saturated.any():
             which = f"Ranks {spans(path.rank[saturated])}"
             if path.alpha is not None or saturated.sum() == 1:
@@ -121,6 +127,11 @@ def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]
             yield "The selected rank lies at the edge of the eligible ranks."
         elif _alpha_is_at_edge(fit):
             yield "The selected alpha lies at the edge of those tried."
+
+
+def _on_limit(fit: LinearFit) -> Iterator[str]:
+    if (most := fit.selector.max_selected) is not None and fit.choice.searched:
+        yield f"The choice was among fits of at most {counted(most, 'predictor')} (max_selected)."
 
 
 def _on_tie(fit: LinearFit) -> Iterator[str]:

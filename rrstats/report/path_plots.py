@@ -62,7 +62,11 @@ def plot_singular_values(report: Report, ax: "Axes | None") -> "Figure":
 def _along_path(report: Report, ax: "Axes") -> tuple[pd.DataFrame, pd.Series]:
     """The candidates to draw and their places: by rank where it varies freely, else by alpha."""
     if report.varies_rank_freely and not _selects_by_alpha(report):
-        path = report.sharing("alpha")
+        path = (
+            report.sharing("alpha")
+            if report.sets is None
+            else report.path.loc[report.best_of_each_rank]
+        )
         ax.set_xlabel(
             f"Rank, at alpha = {report.chosen['alpha']:.4g}" if "alpha" in path else "Rank"
         )
@@ -71,8 +75,9 @@ def _along_path(report: Report, ax: "Axes") -> tuple[pd.DataFrame, pd.Series]:
     path = report.path
     if report.varies_rank_freely:  # at each alpha, the chosen rank or as much of it as is filled
         path = path[path["rank"] <= report.rank].sort_values("rank", kind="stable")
-        lowest = path["alpha"][path["rank"] == path["rank"].max()].min()
-        path = path[path["alpha"] >= lowest].drop_duplicates("alpha", keep="last")
+        is_filled = path["rank"] == report.rank
+        path = path[is_filled | (path["alpha"] > path["alpha"][is_filled].max())]
+        path = path.drop_duplicates("alpha", keep="last")
     path = path.sort_values("alpha")
     positive = path["alpha"][path["alpha"] > 0]
     ax.set_xlabel("Penalty alpha")

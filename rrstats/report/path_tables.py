@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..core.criteria import DF_METHODS
 from ..core.fit import Fit
-from ..core.linalg import Array
+from ..core.iterative.sets.estimator import Sets
+from ..core.linalg import Array, share
 from ..core.linear_fit import LinearFit
 
 
@@ -31,7 +32,25 @@ def path_table(fit: Fit, measures: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def linear_path_table(fit: LinearFit) -> pd.DataFrame:
-    return path_table(fit, {"sse": fit.path.loss, "rsquared": fit.rsquared_path})
+    ranks = {}
+    if isinstance(sets := fit.estimator, Sets):
+        ranks = {f"rank_{name}": own for name, own in zip(sets.names, sets.ranks.T, strict=True)}
+    return path_table(fit, {**ranks, "sse": fit.path.loss, "rsquared": fit.rsquared_path})
+
+
+def sets_table(fit: LinearFit, sets: Sets) -> pd.DataFrame:
+    """What is lost when each set is left out, and the others are refitted at their ranks."""
+    solver, ranks, rows = sets.solver(fit.problem), sets.ranks[fit.position], []
+    for at, rank in enumerate(ranks):
+        added = np.zeros(3)
+        if rank:
+            without = solver.solve(ranks * (np.arange(len(ranks)) != at))
+            gain = share(without.loss - fit.loss, fit.problem.sse_null)
+            exact = fit.df_exact - without.df if np.isfinite(without.df) else np.nan
+            added[:] = gain, exact, fit.path.df_naive[fit.position] - without.df_naive
+            added *= 1.0 if without.converged else np.nan
+        rows.append([np.sum(sets.members == at), rank, *added])
+    return pd.DataFrame(rows, sets.names, ["columns", "rank", "rsquared", "df_exact", "df_naive"])
 
 
 def best_positions(fit: Fit, df_method: str) -> dict[str, int | None]:

@@ -72,6 +72,9 @@ class Report:
     screening: Screening | None = None
     # Of an estimator that selects: the rows of `params` for its predictors, the strongest first.
     selected: list[int] | None = field(default=None, kw_only=True)
+    # Of factors that have their own responses: a `factor_table`, with each factor's share.
+    members: pd.DataFrame | None = None
+    sets: pd.DataFrame | None = None  # see sets_table
     cov_type: str | None = None  # of robust errors
     out_of_sample: OutOfSample | None = None
     contenders: pd.DataFrame | None = None
@@ -89,7 +92,14 @@ class Report:
     @property
     def varies_rank_freely(self) -> bool:
         """Whether the path has several ranks at one alpha, or no alpha at all."""
-        return "alpha" not in self.path or len(self.sharing("alpha")["rank"].unique()) > 1
+        return "alpha" not in self.path or self.path.groupby("alpha")["rank"].nunique().max() > 1
+
+    @property
+    def best_of_each_rank(self) -> list[int]:
+        """Positions in the path, the chosen one among them."""
+        scores = self.path[self.criterion].where(self.path["eligible"]).dropna()
+        best = {**scores.groupby(self.path["rank"]).idxmin(), self.rank: self.position}
+        return [int(best[rank]) for rank in sorted(best)]
 
     def sharing(self, column: str) -> pd.DataFrame:
         """The candidates with the chosen one's value in this column, if the path has it."""

@@ -5,11 +5,13 @@ from itertools import zip_longest
 
 import pandas as pd
 
+from .own_factors import ON_MEMBERS, ON_SETS, members_text, sets_text, strongest
 from .report import CRITERION_TITLES, Report
 from .tables import WIDTH, PlainTable, TextSummary, TextTable
 from .text import name_list, number, number_column
 
 _MOST_CANDIDATES = 16
+_MOST_SETS = 8
 _MOST_TERMS = 20
 _MOST_RESPONSES = 8
 _MOST_CELL_ROWS = 10_000
@@ -26,15 +28,22 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
         layers = _around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
         tables.append(_shrinkage(report, layers))
         elsewhere["shrunken_singular_values"] = len(layers) < len(report.shrunken_values)
-    if report.contenders is None:
+    notes = list(report.notes)
+    if report.sets is not None:
+        tables.insert(1, sets_text(report.sets))
+        notes.append(ON_SETS)
+    elif report.contenders is None:
         tables.append(_selection(report))
     else:
         tables.insert(1, _contenders(report.contenders.dropna(subset="error")))
-    notes = list(report.notes)
+    if report.members is not None and report.rank:
+        tables.insert(1, members_text(report.members))
+        notes.append(ON_MEMBERS)
     if coefficient_table is None:
         table, is_complete = _coefficients(_terms_in_use(report))
         if selects:
-            notes.append("Only the selected predictors are shown, the strongest first.")
+            kind = "predictors" if report.members is None else "predictors and responses"
+            notes.append(f"Only the selected {kind} are shown, the strongest first.")
         tables.append(table)
         elsewhere["params"] = not is_complete
     else:
@@ -61,8 +70,13 @@ def _overview(report: Report) -> TextTable:
         for role, names in groups.items()
     ]
     left += [
-        ("Selected rank:", str(report.rank)),
+        ("Selected rank:" if report.sets is None else "Sum of the ranks:", str(report.rank)),
         *([] if report.selected is None else [("Selected predictors:", str(len(report.selected)))]),
+        *(
+            []
+            if report.members is None
+            else [("Selected responses:", str(len(strongest(report.members, "response"))))]
+        ),
         ("Selected by:", report.selected_by),
         *((m.label, number(chosen[m.column], m.decimals)) for m in report.measures if m.label),
     ]
@@ -110,6 +124,8 @@ def _around(positions: Iterable[int], chosen: int) -> list[int]:
 
 
 def _candidates_to_show(report: Report) -> list[int]:
+    if report.sets is not None:
+        return sorted(_around(report.best_of_each_rank, report.position))
     if not report.varies_rank_freely:
         positions = report.path.index.tolist()
         if len(positions) <= _MOST_CANDIDATES:
@@ -118,10 +134,10 @@ def _candidates_to_show(report: Report) -> list[int]:
         return sorted({*positions[:: len(positions) // 5], *near, positions[-1]})
     other_alphas = report.sharing("rank").index.tolist()
     at = other_alphas.index(report.position)
-    ranks = _around(report.sharing("alpha").index, report.position)
-    if report.selected is not None:  # each rank has a best alpha of its own
-        scores = report.path[report.criterion].where(report.path["eligible"]).dropna()
-        ranks = scores.groupby(report.path["rank"]).idxmin().tolist()[:_MOST_CANDIDATES]
+    if report.selected is None:
+        ranks = _around(report.sharing("alpha").index, report.position)
+    else:  # each rank has a best alpha of its own
+        ranks = report.best_of_each_rank[:_MOST_CANDIDATES]
     return sorted({*ranks, *other_alphas[max(at - 2, 0) : at + 3]})
 
 
@@ -141,6 +157,10 @@ def _path(report: Report, shown: list[int]) -> TextTable:
     columns = {"rank": [f"{mark}{rank}" for mark, rank in zip(marks, ranks, strict=True)]}
     if "alpha" in path:
         columns["alpha"] = [f"{alpha:.4g}" for alpha in path["alpha"]]
+    elif report.sets is not None:
+        if len(report.sets) <= _MOST_SETS:
+            by_set = path[[f"rank_{name}" for name in report.sets.index]].to_numpy()
+            columns["by set"] = [" ".join(map(str, row)) for row in by_set]
     elif report.family is None:
         values = [report.singular_values[rank - 1] for rank in ranks if rank]
         texts = iter(number_column(values))
@@ -161,7 +181,8 @@ def _path(report: Report, shown: list[int]) -> TextTable:
     expendable = [name for name in ("aic", "cp", "bic", "gcv") if name != report.criterion]
     while True:
         cells = {**columns, **dict(_score_column(report, path, name) for name in scores)}
-        rows = _with_gaps(shown, zip(*cells.values(), strict=True))
+        rows: Iterable[Sequence[str]] = zip(*cells.values(), strict=True)
+        rows = _with_gaps(shown, rows) if report.sets is None else rows
         table = TextTable(rows, list(cells), "r" * len(cells))
         if table.natural_width() <= WIDTH or not expendable:
             return table
@@ -213,10 +234,12 @@ def _terms_in_use(report: Report) -> pd.DataFrame:
     if report.selected is None:
         return report.params
     # Where the controls would fill the table, the predictors matter more.
-    n_fixed = len(report.params) - len(report.labels.predictors)
+    params, n_fixed = report.params, len(report.params) - len(report.labels.predictors)
+    if report.members is not None and report.rank:
+        params = params[strongest(report.members, "response")]
     if n_fixed > _MOST_TERMS // 4:
-        return report.params.iloc[[*report.selected, *range(n_fixed)]]
-    return report.params.iloc[[*range(n_fixed), *report.selected]]
+        return params.iloc[[*report.selected, *range(n_fixed)]]
+    return params.iloc[[*range(n_fixed), *report.selected]]
 
 
 def _coefficients(params: pd.DataFrame) -> tuple[TextTable, bool]:

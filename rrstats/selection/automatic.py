@@ -12,9 +12,9 @@ import numpy as np
 from ..core.criteria import Selector
 from ..core.estimator import Estimator
 from ..core.fit import QUICK_WORK, Choice, Contender, Note
+from ..core.iterative.estimator import FITTED_METRIC
 from ..core.iterative.left_out import LooScorer, step_work
 from ..core.iterative.leverage import ridge_leverage
-from ..core.iterative.penalized import FITTED_METRIC
 from ..core.iterative.sparse.estimator import Sparse
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, keep
@@ -120,7 +120,7 @@ class _Contest:
             most = int(sizes[works <= _CANDIDATE_WORK].max(initial=0))
             for kind, l1_ratio in (("elastic net", ratio), ("sparse", 1.0)):
                 rival: Sparse | str = Sparse(
-                    None, np.array([rank]), self.groups, True, l1_ratio, False, most_selected=most
+                    None, np.array([rank]), self.groups, l1_ratio=l1_ratio, most_selected=most
                 )
                 if most < min(_FEWEST_SELECTED, sizes[-1]):
                     rival = "they would take too long at this size"

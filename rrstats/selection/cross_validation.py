@@ -55,11 +55,11 @@ def cross_validate(
         try:
             reduction = reduce(train)
             trained = problem.for_rows(reduction)
+            squares, converged = candidates.estimator.test_errors(trained, _held_out(trained, test))
         except ColumnError as error:
             raise ColumnError(f"In fold {number}: {error.template}", error.columns) from None
         except ValueError as error:
             raise ValueError(f"In fold {number}: {error}") from None
-        squares, converged = candidates.estimator.test_errors(trained, _held_out(trained, test))
         if converged is not None:  # a candidate's error is no better than its fits in the folds
             path = replace(path, converged=converged & path.converged)
         errors.append(squares / (test.nobs * reduction.n_responses))
@@ -84,7 +84,7 @@ def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:
     allowed, error = selector.in_range(path), validation.error
     position = path.lowest(error, allowed)
     if position is None:
-        raise ValueError("No candidate has a rank between min_rank and max_rank.")
+        raise ValueError(f"No candidate is eligible: each has {selector.limits}.")
     if validation.rule == "1se":
         limit = error[position] + validation.standard_error[position]
         position = path.simplest(allowed & (error <= limit))

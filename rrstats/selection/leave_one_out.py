@@ -60,7 +60,7 @@ def select_with_rows(
         return replace(fit, notes=(*fit.notes, by_folds_instead(str(reason))))
     if chosen is None:
         raise ValueError(
-            "No candidate is eligible: each has a rank outside min_rank and max_rank, or cuts "
+            f"No candidate is eligible: each has {selector.limits}, or cuts "
             "between tied singular values."
         )
     fit = select(problem, candidates, selector, chosen)

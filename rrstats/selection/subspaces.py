@@ -9,6 +9,7 @@ from ..core.basis import Basis, find_basis
 from ..core.linalg import Array, column_squares, share
 from ..core.problem import Problem
 from ..core.reduction import Reduction
+from ..core.scaling import predictor_sizes
 from ..design.design import Labels
 
 
@@ -38,14 +39,6 @@ class Span:
         inherited = self.sizes[self.columns] @ np.abs(self.basis.inverse @ inside)
         room = len(self.coordinates) - self.basis.rank
         return find_basis(outside, self.sizes[columns] + inherited, room).vectors
-
-
-def predictor_sizes(reduction: Reduction) -> Array:
-    """The scale of each predictor's rounding error, with what it inherits from the controls."""
-    own = np.sqrt(column_squares(reduction.x_on_z) + column_squares(reduction.x_coordinates))
-    of_controls = np.sqrt(column_squares(reduction.z_coordinates))
-    sizes: Array = own + of_controls @ np.abs(reduction.z_inverse @ reduction.x_on_z)
-    return sizes
 
 
 def complement(directions: Array) -> Array:

@@ -8,7 +8,7 @@ from ..core.estimators import estimator_named
 from ..core.linear_fit import LinearFit
 from ..core.problem import Problem
 from ..core.reduction import Reduction
-from ..core.solution import Solution
+from ..core.solution import OwnFactors, Solution
 from ..core.spectral.layers import LayeredSolution, layers_of
 from ..core.triangle import triangle_of
 from .records import LAYERS, METRIC, REDUCTION, SPECTRUM, read_common, write_common
@@ -25,6 +25,7 @@ def _write(fit: LinearFit) -> dict[str, Any]:
         "estimator": {"name": fit.estimator.name, **fit.estimator.settings()},
         "layers": layers and LAYERS.write(layers),
         "slopes": None if layers else {"left": solution.left, "right": solution.right},
+        "own_factors": isinstance(solution, OwnFactors),
     }
 
 
@@ -49,7 +50,9 @@ def _read(content: Mapping[str, Any]) -> LinearFit:
         estimator=estimator_named(settings["name"]).restore(settings),
         solution=LayeredSolution.of_layers(problem, LAYERS.read(content["layers"]))
         if slopes is None
-        else Solution.of(problem, slopes["left"], slopes["right"]),
+        else (OwnFactors if content["own_factors"] else Solution).of(
+            problem, slopes["left"], slopes["right"]
+        ),
     )
 
 

@@ -30,7 +30,18 @@ def _to_format_3(content: dict[str, Any]) -> dict[str, Any]:
     return {**added, **content, "loo": loo, "contenders": []}
 
 
-_STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_to_format_2, _to_format_3]
+def _to_format_4(content: dict[str, Any]) -> dict[str, Any]:
+    content = {**content, "selector": dict(content["selector"], max_selected=None)}
+    if (settings := content.get("estimator")) and settings["name"] == "sparse":
+        content["estimator"] = dict(settings, adaptive=settings["pilot"] is not None, relax=False)
+    return {**content, "judged": None, "own_factors": False}
+
+
+_STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [
+    _to_format_2,
+    _to_format_3,
+    _to_format_4,
+]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

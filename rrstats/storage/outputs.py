@@ -29,6 +29,10 @@ def report_as_json(report: Report, figures: pd.DataFrame) -> str:
     if report.contenders is not None:
         table = report.contenders.reset_index().astype({"rank": float})
         document["contenders"] = table.to_dict("records")
+    if report.members is not None:
+        document["factors"] = report.members.to_dict("records")
+    if report.sets is not None:
+        document["sets"] = report.sets.rename_axis("set").reset_index().to_dict("records")
     if report.screening is not None:
         labels = report.screening.index[report.screening.flagged].tolist()
         document["outliers"] = [label if isinstance(label, int) else str(label) for label in labels]

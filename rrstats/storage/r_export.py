@@ -48,6 +48,14 @@ def fit_as_r_list(report: Report, parts: Mapping[str, Any]) -> _Attributed:
         "contenders": None
         if report.contenders is None
         else as_data_frame(report.contenders.reset_index()),
+        "factor.table": None
+        if report.members is None
+        else as_data_frame(report.members.drop(columns="share")),
+        "ranks": None
+        if report.sets is None
+        else _Attributed(
+            report.sets["rank"].to_numpy(np.int32), {"names": _texts(report.sets.index)}
+        ),
         "formula.text": report.labels.formula,
         **parts,
     }

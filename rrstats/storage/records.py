@@ -5,6 +5,7 @@ itself is listed as key=RECORD.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from ..core.criteria import Selector
@@ -51,7 +52,9 @@ SPECTRUM = Record(Spectrum, "left values right")
 SANDWICH = Record(Sandwich, "kind df covariances groups")
 LAYERS = Record(Layers, "directions values right factors slopes smoother inverse")
 PATH = Record(Path, "rank alpha loss df_exact df_naive converged n_selected")
-SELECTOR = Record(Selector, "criterion df_method min_rank max_rank scale max_df_fraction")
+SELECTOR = Record(
+    Selector, "criterion df_method min_rank max_rank scale max_df_fraction max_selected"
+)
 LOO = Record(LeaveOneOut, "error null_error n_determined n_folds")
 CONTENDER = Record(Contender, "name rank alpha error call chosen")
 VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
@@ -62,6 +65,7 @@ def write_common(fit: Fit) -> dict[str, Any]:
     return {
         "coefficients": fit.coefficients,
         "path": PATH.write(fit.path),
+        "judged": fit.path.judged and PATH.write(fit.path.judged),
         "position": fit.position,
         "searched": fit.choice.searched,
         "selector": SELECTOR.write(fit.selector),
@@ -75,9 +79,10 @@ def write_common(fit: Fit) -> dict[str, Any]:
 
 def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Fit`."""
+    judged = content["judged"] and PATH.read(content["judged"])
     return {
         "coefficients": content["coefficients"],
-        "path": PATH.read(content["path"]),
+        "path": replace(PATH.read(content["path"]), judged=judged),
         "choice": Choice(
             selector=SELECTOR.read(content["selector"]),
             position=content["position"],

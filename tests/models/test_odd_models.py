@@ -86,6 +86,19 @@ MODELS = {
         formula=ALL + " + g + Condition(z)",
     ),
     "sparse, empty": case(lambda model: model.fit_regularized("sparse", alpha=1e6)),
+    "sparse, relaxed": case(
+        lambda model: model.fit_regularized("sparse", max_selected=3, relax=True, rank=2)
+    ),
+    "cosparse": case(
+        lambda model: model.fit_regularized("cosparse", alpha=[9, 3], rank=2),
+        formula=ALL + " + g + Condition(z)",
+        weights="w",
+    ),
+    "cosparse, empty": case(lambda model: model.fit_regularized("cosparse", alpha=1e6, rank=1)),
+    "sets": case(
+        lambda model: model.fit_sets(ranks=[1, None]),
+        formula="starts_with('y') ~ cbind(x1, x2) + cbind(x3, x4) + Condition(z)",
+    ),
     "nuclear": case(lambda model: model.fit_regularized("nuclear", alpha=[20, 5])),
     "auto": case(RRR.fit_auto, table(noise=3)),
     "custom": case(lambda model: model.fit_regularized(RULE)),
@@ -231,6 +244,10 @@ REFUSALS |= {
     "sparse": SHRUNKEN,
     "auto": SHRUNKEN,
     "sparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
+    "sparse, relaxed": SHRUNKEN,
+    "cosparse": SHRUNKEN,
+    "cosparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
+    "sets": {**SHRUNKEN, "at_rank": "fit_sets"},
     "nuclear": {**SHRUNKEN, "at_rank": "alpha sets the rank"},
 }
 REFUSALS["no predictors, ann"] |= SHRUNKEN
@@ -244,6 +261,10 @@ REFUSALS["robust, loaded without rows"]["model"] = "at_rank"
 for name in MODELS:
     if name != "auto":
         REFUSALS[name] = REFUSALS.get(name, {}) | {"contenders": "fit_auto"}
+    if name != "sets":
+        REFUSALS[name] |= {"ranks": "fit_sets"}
+    if REFUSALS[name].get("plot_biplot") == "rank 0":
+        REFUSALS[name] |= {"plot_loadings": "rank 0"}
     if "robust" not in name:
         unsought = dict.fromkeys([*OF_ALL_ROWS, "outliers", "leverage_points"], "fit_robust")
         REFUSALS[name] = REFUSALS.get(name, {}) | unsought
@@ -267,7 +288,7 @@ def assert_no_nan(value):
         assert "nan" not in value.lower().split()
     elif hasattr(value, "savefig"):
         value.draw_without_rendering()
-        assert all(axes.get_xlabel() for axes in value.axes)
+        assert all(axes.get_xlabel() or axes.get_label() == "<colorbar>" for axes in value.axes)
     else:
         assert not np.any(pd.isna(computed(value)))
 
@@ -316,7 +337,7 @@ def test_the_answers_agree_with_each_other(model, tmp_path):
     assert results.explained_variation().iloc[0].sum() == pytest.approx(results.rsquared)
     assert results.df_model + results.df_resid == pytest.approx(results.nobs * responses.shape[1])
     if model not in ("standardize", "residual", "matrix metric"):
-        weights = data["w"] if model in ("zero weights", "robust") else 1
+        weights = data["w"] if model in ("zero weights", "robust", "cosparse") else 1
         if "robust" in model:
             assert results.outliers.tolist() == ([] if "no outliers" in model else [3, 13])
             weights = weights * ~data.index.isin(results.outliers)

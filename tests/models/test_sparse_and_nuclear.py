@@ -11,9 +11,8 @@ from sklearn.model_selection import KFold
 
 from rrstats import RRR, RRRResults
 from rrstats.cli import main
-from rrstats.core.iterative import krylov
+from rrstats.core.iterative import krylov, newton
 from rrstats.core.iterative.nuclear import solver as nuclear_solver
-from rrstats.core.iterative import newton
 from tests.benchmarks.timing import peak_bytes
 from tests.helpers import EARLY, LATE, close, divergence, draw, frozen, summary_text
 

@@ -32,6 +32,10 @@ fits = {
     "sparse": RRR.from_formula("y1 + y2 ~ x + z + g + ns(pos, 2)", data).fit_regularized(
         "sparse", alpha=[0.01, 0.1], adaptive=True, l1_ratio=0.9, rank=2
     ),
+    "cosparse": RRR.from_formula("y1 + y2 ~ x + z + g", data).fit_regularized(
+        "cosparse", rank=2, adaptive=True, max_selected=3, relax=True
+    ),
+    "sets": RRR.from_formula("y1 + y2 ~ cbind(x, z) + g", data).fit_sets(ranks={"g": 1}),
     "nuclear": RRR.from_formula("y1 + y2 ~ x", data).fit_regularized("nuclear", alpha=[0.1, 1]),
     "ridge_standardized": RRR.from_formula("y1 + y2 ~ x + z + I(x + 9 * z)", data).fit_regularized(
         "ridge", alpha=[1, 10], standardize=True

@@ -1,7 +1,7 @@
 """One candidate of an estimator that needs a solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..solution import Solution
@@ -21,7 +21,14 @@ class Solved:
     find_df: Callable[[], float]
     solution: Callable[[], Solution]
     leverage: Callable[[], Leverage] | None  # None at rank 0, or if its Hessian is too large
+    refit: "Callable[[], Solved] | None" = None  # without the penalty that selects, if it has one
+    judged: "Solved | None" = None  # of such a refit: the fit that selected
 
     @cached_property
     def df(self) -> float:
         return self.find_df()
+
+    def relaxed(self) -> "Solved":
+        refit = self.refit() if self.refit and self.rank else self
+        converged = self.converged and refit.converged
+        return replace(refit, alpha=self.alpha, converged=converged, judged=self)

@@ -98,6 +98,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     _instead = in_place_of(
         {
             "fit_robust": "Use fit(), and then get_influence() to find the rows that pull on it.",
+            "fit_sets": "Put a set that needs no limit on its rank in Condition().",
             "select_terms": "Fit the candidate formulas, and compare their info_criteria().",
         }
     )

@@ -52,6 +52,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             "mv_test": "Use anova().",
             "rank_test": "To choose the rank, see path, or use fit_cv().",
             "selected plot_coefficient_path": "No predictor is dropped: see params.",
+            "selected_responses factor_table plot_loadings": "See x_weights and y_loadings.",
+            "ranks": "It has one rank: see rank.",
             "vif": "It depends on the predictors alone, so that of an RRR fit serves.",
             "outliers leverage_points distances outlier_table plot_outliers": (
                 "Use get_influence() and plot_diagnostics()."

@@ -1,6 +1,7 @@
 """The model under squared error: it reads the data once, checks options and picks a candidate."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self, Unpack
 
 from ..._errors import check_choice, check_flag, explains_keywords
@@ -29,6 +30,7 @@ from ..progress import shows_progress
 from ..results import warn_unless_converged
 from .outliers import without_outliers
 from .results import RRRResults
+from .sets import make_sets
 from .term_selection import TermSelection, narrow_design, select_terms
 
 
@@ -245,29 +247,35 @@ class RRR(Model[RRRResults]):
 
         Parameters
         ----------
-        penalty : {"ann", "soft", "hard", "ridge", "sparse", "nuclear"} or pair of callables
+        penalty : {"ann", "soft", "hard", "ridge", "sparse", "cosparse", "nuclear"} or two callables
             "ann", the adaptive nuclear norm and the default, multiplies each singular value d by
             ``max(0, 1 - alpha * d ** -(gamma + 1))``, and "soft" is the same with gamma 0.
             "hard" keeps the values above alpha. "ridge" adds alpha times the squared norm of the
             coefficients to a fit of constrained rank. "sparse" adds to half the sum of squares
             alpha times the norm of each predictor's coefficients, which drops predictors; the
-            columns of a factor or a spline go together. "nuclear" adds to that half alpha times
-            the sum of the coefficients' singular values. Your own rule is ``(s, derivative)``,
-            two functions of ``(d, alpha)``; s must lie in [0, 1] and never decrease in d.
+            columns of a factor or a spline go together. "cosparse" gives each factor its own
+            predictors and responses. "nuclear" adds to that half alpha times the sum of the
+            coefficients' singular values. Your own rule is ``(s, derivative)``, two functions of
+            ``(d, alpha)``; s must lie in [0, 1] and never decrease in d.
         alpha : float or sequence of float, optional
             The strengths to try. By default, a grid from the null model to least squares.
         gamma : float, default 2
             The power in "ann".
         rank : int, optional
-            For "ridge" and "sparse" the rank, which is otherwise chosen along with alpha; a
-            sparse fit of fewer predictors has less. "nuclear" takes none. For the other
+            For "ridge", "sparse" and "cosparse" the rank, which is otherwise chosen along with
+            alpha; a fit of few variables may have less. "nuclear" takes none. For the other
             penalties, the most singular values that may be kept.
         standardize : bool, optional
-            Whether the penalty is on predictors of unit variance. By default it is for "sparse"
-            and "nuclear", and not for "ridge". The coefficients are always in their own units.
+            Whether the penalty is on predictors of unit variance. By default it is, except for
+            "ridge". The coefficients are always in their own units.
         adaptive : bool, default False
-            For "sparse": divide each predictor's penalty by its norm in the plain sparse fit
-            that GCV picks. This keeps fewer false predictors, and shrinks the true ones less.
+            For "sparse" and "cosparse": divide each variable's penalty by its size in the plain
+            fit that GCV picks. This keeps fewer false variables, and shrinks the true ones less.
+        max_selected : int, optional
+            For those two: choose among the fits with at most this many predictor columns.
+        relax : bool, default False
+            For those two: refit the selected variables without the penalty that selected them.
+            The refit's df take the selection as given.
         l1_ratio : float, default 1
             For "sparse": the share of alpha that selects. The rest is on half the squared norm
             of the coefficients, which keeps correlated predictors together.
@@ -288,8 +296,9 @@ class RRR(Model[RRRResults]):
         """
         problem = self._problem
         selector = make_selector(
-            problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
-        )
+            problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction,
+            max_selected=options.get("max_selected"),
+        )  # fmt: skip
         estimator = self._penalised(penalty, options)
         candidates = solve_with_rows(problem, estimator, selector, self._training_rows)
         is_named = len(candidates.path.rank) == 1 and {"alpha", "rank"} & {*changed(options)}
@@ -375,7 +384,7 @@ class RRR(Model[RRRResults]):
             A label for each row, or the name of a column. A group is never divided.
         rule : {"min", "1se"}, default "min"
             Take the smallest error, or the simplest fit within one standard error of it.
-        penalty, alpha, gamma, rank, standardize, adaptive, l1_ratio : optional
+        penalty, alpha, gamma, rank, standardize, adaptive, l1_ratio, max_selected, relax : optional
             As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks.
         min_rank, max_rank : int, optional
             The ranks to choose among.
@@ -384,19 +393,71 @@ class RRR(Model[RRRResults]):
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """
-        problem, labels = self._problem, self._design.labels
-        rule = check_choice("rule", rule, RULES)
-        selector = make_selector(problem, min_rank=min_rank, max_rank=max_rank)
+        problem = self._problem
+        selector = make_selector(
+            problem, min_rank=min_rank, max_rank=max_rank, max_selected=options.get("max_selected")
+        )
         if penalty is None and (asked := changed(options)):
             raise ValueError(
                 f"Options such as {asked[0]} need a penalty. To fix the rank, use fit()."
             )
         estimator = all_ranks(problem) if penalty is None else self._penalised(penalty, options)
-        divided = make_folds(self._design, self._origin, self.nobs, folds, groups, rng)
+        return self._cross_validate(estimator, selector, folds, groups, rule, rng)
+
+    @shows_progress
+    def fit_sets(
+        self,
+        sets: Any = None,
+        ranks: Any = None,
+        *,
+        criterion: str = "gcv",
+        df_method: str = "exact",
+        scale: float | None = None,
+        max_df_fraction: float = 0.9,
+        folds: Any = None,
+        groups: Any = None,
+        rule: str = "min",
+        rng: Any = None,
+        progress: bool = True,
+    ) -> RRRResults:
+        """Give each set of predictors its own factors, and choose how many.
+
+        The result's `ranks` has the number for each set, and its `rank` is their sum.
+
+        Parameters
+        ----------
+        sets : dict, optional
+            For each name, the columns or terms of that set. By default each term is a set.
+        ranks : dict, sequence or int, optional
+            The ranks to fix: some of them by name, or all in the order of the sets.
+        criterion, df_method, scale, max_df_fraction
+            As for :meth:`fit`.
+        folds, groups, rule, rng
+            As for :meth:`fit_cv`. Given `folds` or `groups`, cross-validation chooses among the
+            fits that the criterion's search tried.
+        progress : bool, default True
+            Whether to show a bar after two seconds, in a terminal or a notebook.
+        """
+        problem, labels = self._problem, self._design.labels
+        selector = make_selector(problem, criterion, df_method, 0, None, scale, max_df_fraction)
         with naming_columns(labels):
-            candidates = estimator.solve(problem, selector)
-            fit = cross_validate(divided, problem, candidates, selector, rule)
-        return self._results(fit)
+            estimator = make_sets(problem, labels, sets, ranks)
+        if folds is not None or groups is not None:
+            return self._cross_validate(estimator, selector, folds, groups, rule, rng)
+        if rule != "min":
+            raise ValueError("rule applies to cross-validation: give folds= too.")
+        candidates = solve_with_rows(problem, estimator, selector, self._training_rows)
+        return self._select(candidates, selector, None if estimator.is_open else 0)
+
+    def _cross_validate(
+        self, estimator: Estimator, selector: Selector, folds: Any, groups: Any, rule: Any, rng: Any
+    ) -> RRRResults:
+        rule = check_choice("rule", rule, RULES)
+        divided = make_folds(self._design, self._origin, self.nobs, folds, groups, rng)
+        selector = replace(selector, criterion="gcv") if selector.criterion == "loo" else selector
+        with naming_columns(self._design.labels):
+            candidates = estimator.solve(self._problem, selector)
+            return self._results(cross_validate(divided, self._problem, candidates, selector, rule))
 
     def _select(
         self, candidates: Candidates, selector: Selector, position: int | None

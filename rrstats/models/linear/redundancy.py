@@ -80,8 +80,8 @@ class Redundancy(Analysis[LinearFit]):
     def _ordination(self, purpose: str, levels: Levels, scaling: int, count: int) -> Ordination:
         if self._fit.is_shrunken:
             raise ValueError(
-                f"{purpose} shows least squares, not a penalised fit. Use plot_biplot(), scores "
-                "and the loadings for this one, or fit() the model without a penalty."
+                f"{purpose} shows least squares, not a penalised fit or sets. Use plot_biplot(), "
+                "scores and the loadings for this one, or fit() the model without a penalty."
             )
         rows = self._rows(None, None, purpose)
         return ordinate(self._fit.problem, rows, self._labels, levels, scaling, count)

@@ -11,6 +11,7 @@ from ..._errors import check_choice, check_flag, check_integer, in_place_of
 from ..._glue import naming_columns, training_sample
 from ...core.criteria import no_variance_message
 from ...core.fit import LeaveOneOut
+from ...core.iterative.sets.estimator import Sets
 from ...core.linalg import Array, share
 from ...core.linear_fit import LinearFit
 from ...inference import bootstrap, factors, prediction, rank_tests
@@ -19,7 +20,7 @@ from ...inference.influence import LinearInfluence
 from ...inference.intervals import PredictionResults, linear_prediction
 from ...inference.linear import LinearUncertainty, require_standard_errors
 from ...inference.sandwich import linear_shifts, warn_of_robust_errors
-from ...report import coefficient_plot, path_plots, row_plots
+from ...report import coefficient_plot, own_factors, path_plots, row_plots
 from ...report.describe import describe
 from ...report.outliers import with_outliers
 from ...report.path_tables import linear_path_table
@@ -112,6 +113,19 @@ class RRRResults(OutlierViews, Redundancy):
         return slopes.index[slopes.to_numpy().any(axis=1)]
 
     @property
+    def selected_responses(self) -> pd.Index:
+        """The responses that depend on any predictor, in the order of `params`."""
+        return self.params.columns[self._fit.factors.y_loadings.any(axis=1)]
+
+    @property
+    def ranks(self) -> pd.Series:
+        """The rank of each set, after `fit_sets`. The factors are numbered in this order."""
+        if not isinstance(sets := self._fit.estimator, Sets):
+            raise ValueError("ranks needs the result of fit_sets(). For this fit, see rank.")
+        index = pd.Index(sets.names, name="set")
+        return pd.Series(sets.ranks[self._fit.position], index, name="rank", copy=True)
+
+    @property
     def ssr(self) -> float:
         """The weighted sum of squared residuals, over all responses."""
         return self._fit.loss
@@ -189,10 +203,22 @@ class RRRResults(OutlierViews, Redundancy):
 
         Every denominator is what the intercept and controls leave. The row
         ``("responses", "(all)")`` sums to `rsquared`; ``("predictors", "(all)")`` is the mean
-        over the predictors that vary.
+        over the predictors that vary. Correlated factors each get half of what they share.
         """
         table = factors.explained_variation(self._fit, self._labels)
         return table.cumsum(axis=1) if check_flag("cumulative", cumulative) else table
+
+    def factor_table(self) -> pd.DataFrame:
+        """The variables that belong to each factor, the strongest first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each entry of `x_weights` and `y_loadings` that is not zero: its `factor`,
+            `role` ("predictor" or "response"), `variable` and `estimate`. `standardized` is the
+            estimate for a variable of unit variance, and `correlation` that with the scores.
+        """
+        return factors.factor_table(self._fit, self._labels)
 
     # Predictions
 
@@ -296,6 +322,14 @@ class RRRResults(OutlierViews, Redundancy):
         """
         count = check_integer("n_labels", n_labels, 0)
         return coefficient_plot.plot_coefficient_path(self._fit, self._labels.predictors, count, ax)
+
+    def plot_loadings(self, ax: "Axes | None" = None, *, n_labels: int = 30) -> "Figure":
+        """Draw a heat map of the standardised entries of :meth:`factor_table`.
+
+        It shows the `n_labels` strongest predictors, and as many responses.
+        """
+        count = check_integer("n_labels", n_labels, 1)
+        return own_factors.plot_loadings(self.factor_table(), count, ax)
 
     def plot_diagnostics(self, ax: Any = None) -> "Figure":
         """Plot residuals against fitted values, normal quantiles, spread and influence.

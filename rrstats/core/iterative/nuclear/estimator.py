@@ -17,15 +17,15 @@ from ...solution import Solution
 from ...spectral.df import naive_df
 from .. import krylov, penalized
 from ..alphas import falling_alphas, stages_between
+from ..estimator import IterativeEstimator
 from ..left_out import LooScorer
-from ..penalized import PenalizedEstimator
 from ..solved import Solved
 from .df import n_unknowns, nuclear_df, nuclear_leverage
 from .solver import NuclearPoint, minimise, point_at
 
 
 @dataclass(frozen=True)
-class Nuclear(PenalizedEstimator):
+class Nuclear(IterativeEstimator):
     name = "nuclear"
     options = ("standardize",)
     alphas: Array | None
@@ -39,6 +39,10 @@ class Nuclear(PenalizedEstimator):
                 'min_rank and max_rank; for a penalty at a given rank, use "ridge" or "soft".'
             )
         return cls(tuning.alphas, tuning.options["standardize"] is not False)
+
+    @property
+    def n_candidates(self) -> int:
+        return len(np.asarray(self.alphas))
 
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None

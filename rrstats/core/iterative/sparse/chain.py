@@ -1,21 +1,24 @@
 """Sparse fits of one rank limit, from a `Problem` and back to the predictors' own units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from ...basis import find_basis
 from ...criteria import Selector
-from ...fit import Note
-from ...linalg import Array, row_squares, share, thin_svd
+from ...linalg import Array, column_squares, row_squares, share, thin_svd
 from ...problem import Problem
 from ...progress import steps
 from ...scaling import predictor_multipliers
 from ...solution import Solution
+from ...spectral.df import ridge_df
+from ...spectral.layers import Layers, rank_factors
 from .. import krylov, penalized
 from ..alphas import falling_alphas
 from ..left_out import LooScorer
+from ..leverage import ridge_leverage
 from ..solved import Solved
 from .descent import Descent
 from .df import sparse_df
@@ -25,9 +28,6 @@ from .solver import SparseSolution, first_alpha
 
 # After a search's first rank, the grid ends this far below every alpha that was best.
 _BEYOND_BEST = 2.0
-_KNOWN_WEIGHTS = Note(
-    "The df take the adaptive weights as known, though they come from a first fit to these data."
-)
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Setting:
     grouped: GroupProblem
     columns: Array  # their positions among all the predictors
     multipliers: Array
+    unit: float  # the predictors were divided by this too
     pilot: Solved | None  # the fit that gave adaptive weights
 
     @classmethod
@@ -63,24 +64,27 @@ class Setting:
             x, penalized.principal_responses(problem), sizes, weights[present] / unit,
             problem.max_rank, l1_ratio, ridge_weight=unit**-2,
         )  # fmt: skip
-        return cls(problem, grouped, columns, multipliers[columns] / unit, pilot)
+        return cls(problem, grouped, columns, multipliers[columns] / unit, unit, pilot)
 
     def first_alpha(self, limit: int) -> float:
         return first_alpha(replace(self.grouped, rank=limit))
 
     def follow(self, limit: int, alphas: Sequence[float]) -> list[Solved]:
-        """The fits at distinct, falling alphas."""
         descent = Descent(replace(self.grouped, rank=limit))
         solved = [self._solved(limit, one) for one in descent.follow(filter(None, alphas))]
         if len(solved) < len(alphas):
             solved.append(penalized.unpenalized(self.problem, limit))
         return solved
 
+    def descend(self, limit: int, alphas: Iterable[float]) -> Iterator[Solved]:
+        """The fits one at a time, which a later step can no longer better."""
+        descent = Descent(replace(self.grouped, rank=limit))
+        return (self._solved(limit, descent.step(alpha)) for alpha in alphas)
+
     def explore(
         self, limit: int, first: float, selector: Selector, lower: Sequence[Solved],
         loo: LooScorer | None, most_selected: float,
     ) -> list[Solved]:  # fmt: skip
-        """The fits on the default grid, as far down as is useful. `lower` are of lower limits."""
         descent, seen = Descent(replace(self.grouped, rank=limit)), []
         least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
         for alpha in steps(falling_alphas(first, bool(loo)), "alphas"):
@@ -135,11 +139,40 @@ class Setting:
             leverage=partial(sparse_leverage, posed, found, problem.spectrum.right)
             if len(found.groups) <= krylov.MAX_DENSE
             else None,
+            refit=partial(self._refit, found, posed.ridge),
         )
 
-    def _solution(self, found: SparseSolution) -> Solution:
+    def _refit(self, found: SparseSolution, ridge: float) -> Solved:
+        """Of the same rank, on the selected columns. An elastic net keeps its ridge."""
+        problem, rank, x = self.problem, found.right.shape[1], self.grouped.x[:, found.columns]
+        basis = find_basis(x, np.sqrt(column_squares(x)), len(x))
+        rotation, design_values, _ = thin_svd(basis.coordinates)
+        smoother = basis.vectors @ rotation * (design_values / np.hypot(design_values, ridge**0.5))
+        left, values, right = thin_svd(smoother.T @ problem.target)
+        directions, rank = smoother @ left, min(rank, len(values))
+        factors = rank_factors(np.array([rank]), len(values))
+        layers = Layers(directions, values, right, *factors, smoother)
+        scores, n_responses = (directions * values)[:, :rank], problem.shape[1]
+        misses = problem.target - scores @ right[:, :rank].T
+        traces = column_squares(directions), float(column_squares(smoother).sum())
+        slopes = basis.inverse @ (basis.vectors.T @ scores)
+        refit = replace(found, left=slopes, right=problem.spectrum.right.T @ right[:, :rank])
+        return Solved(
+            alpha=found.alpha,
+            rank=rank,
+            loss=problem.sse_ols + float(np.vdot(misses, misses)),
+            converged=True,
+            df_naive=rank * (basis.rank + n_responses - rank),
+            n_selected=len(found.columns),
+            find_df=lambda: float(ridge_df(values, *traces, n_responses)[rank]),
+            solution=partial(self._solution, refit, is_refit=True),
+            leverage=partial(ridge_leverage, layers, rank),
+        )
+
+    def _solution(self, found: SparseSolution, is_refit: bool = False) -> Solution:
         left = np.zeros((self.problem.reduction.n_predictors, found.right.shape[1]))
         left[self.columns[found.columns]] = self.multipliers[found.columns, None] * found.left
-        notes = [_KNOWN_WEIGHTS] * (self.pilot is not None)
+        notes = [penalized.KNOWN_WEIGHTS] * (self.pilot is not None)
         notes += [krylov.ESTIMATED_DF] * (len(found.groups) > krylov.MAX_DENSE)
+        notes = [penalized.RELAXED] if is_refit else notes
         return penalized.solution_from(self.problem, left, found.right, notes)

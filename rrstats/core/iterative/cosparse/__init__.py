@@ -1,0 +1,1 @@
+"""Factors that are sparse in the predictors and in the responses."""

@@ -1,0 +1,120 @@
+"""What the estimators share whose candidates come from a solver."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..compression import Sample, Total
+from ..criteria import Selector
+from ..estimator import Candidates, Estimator, HeldOut, NoFormula
+from ..fit import LeaveOneOut
+from ..linalg import Array
+from ..path import Path
+from ..problem import Problem
+from ..solution import Solution
+from .krylov import MAX_DENSE
+from .left_out import LooScorer, errors_of, step_work
+from .solved import Solved
+
+FITTED_METRIC = "its formula does not hold for a metric that is fitted to the residuals"
+
+
+class IterativeEstimator(Estimator):
+    selects_predictors = False
+
+    @property
+    @abstractmethod
+    def n_candidates(self) -> int:
+        """Of a grid that is settled."""
+
+    @abstractmethod
+    def solve_grid(self, problem: Problem) -> list[Solved]:
+        """All candidates of a grid that is settled."""
+
+    @abstractmethod
+    def search(
+        self, problem: Problem, selector: Selector, loo: LooScorer | None = None
+    ) -> tuple["IterativeEstimator", list[Solved]]:
+        """Settle what is open of the grid, and solve it. `loo` takes the criterion's place."""
+
+    @abstractmethod
+    def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
+        """The rows of the Hessian that leave-one-out stores."""
+
+    def solved_at(self, problem: Problem, position: int) -> Solved:
+        return self.only(position).solve_grid(problem)[0]
+
+    def solve(self, problem: Problem, selector: Selector) -> Candidates:
+        if selector.criterion == "loo":  # without rows at hand, GCV decides where the grid ends
+            selector = replace(selector, criterion="gcv")
+        settled, solved = self.search(problem, selector)
+        return Candidates(settled, self.path_of(solved), lambda at: solved[at].solution())
+
+    def solve_by_loo(self, problem: Problem, selector: Selector, sample: Sample) -> Candidates:
+        scorer = LooScorer(problem, sample)
+        settled, solved = self.search(problem, selector, scorer)
+        errors = np.array([scorer.error(one) for one in solved])
+        loo = None if self.why_no_loo(problem) else scorer.as_means(errors)
+        return Candidates(settled, self.path_of(solved), lambda at: solved[at].solution(), loo)
+
+    def why_no_loo(self, problem: Problem) -> str | None:
+        return FITTED_METRIC if problem.metric.fits_residuals else None
+
+    def leave_one_out(
+        self, problem: Problem, total: Total, position: int | None = None
+    ) -> LeaveOneOut:
+        if reason := self.why_no_loo(problem):
+            raise NoFormula(reason)
+        if position is None:
+            return errors_of(problem, self.solve_grid(problem), total)
+        loo = errors_of(problem, [self.solved_at(problem, position)], total)
+        return loo.placed(position, self.n_candidates)
+
+    def loo_work(self, problem: Problem, path: Path, position: int) -> float:
+        selected = problem.shape[0] if path.n_selected is None else path.n_selected[position]
+        rank, size = int(path.rank[position]), int(selected)
+        # The fit is found again first, in some twenty steps; and so is that of each fold.
+        refit = 100 * min(self.unknowns(problem, rank, size), MAX_DENSE) ** 2 * problem.shape[0]
+        refit += 100 * problem.reduction.x_coordinates.size * problem.max_rank
+        if self.why_no_loo(problem):
+            return 20.0 * refit + 10 * problem.reduction.nobs * sum(problem.shape) ** 2
+        return refit + step_work(problem, rank, size, self.unknowns(problem, rank, size))
+
+    def solution(self, problem: Problem, position: int) -> Solution:
+        return self.solve_grid(problem)[position].solution()
+
+    def shrinks(self, alpha: float | None) -> bool:
+        return bool(alpha)
+
+    def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, Array]:
+        solved = self.solve_grid(problem)
+        errors = [rows.squared_error(problem, one.solution()) for one in solved]
+        return np.array(errors), np.array([one.converged for one in solved])
+
+    def path_of(self, solved: Sequence[Solved]) -> Path:
+        def column(name: str) -> Array:
+            return np.array([getattr(one, name) for one in solved])
+
+        return Path(
+            rank=column("rank"),
+            alpha=column("alpha"),
+            loss=column("loss"),
+            df_exact=column("df"),
+            df_naive=column("df_naive"),
+            converged=column("converged"),
+            n_selected=column("n_selected") if self.selects_predictors else None,
+            judged=self.path_of(judged)
+            if (judged := [o.judged for o in solved if o.judged])
+            else None,
+        )
+
+    def score_of(self, problem: Problem, selector: Selector, solved: Sequence[Solved]) -> float:
+        """The best that the criterion gives to any of these that is eligible."""
+        if not solved:
+            return np.inf
+        path = self.path_of(solved)
+        scores = selector.score(problem, path, selector.criterion, selector.df_method)
+        eligible = selector.eligible(problem, path, selector.df_method)
+        return np.inf if scores is None else float(scores[eligible].min(initial=np.inf))

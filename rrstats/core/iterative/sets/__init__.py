@@ -1,0 +1,1 @@
+"""A rank for each set of predictors."""

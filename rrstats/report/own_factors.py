@@ -1,0 +1,89 @@
+"""Show factors that have their own variables: their tables in the summary, and a heat map."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .canvas import figure_of, new_axes, plot_labels
+from .text import name_list, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .tables import TextTable
+
+ON_MEMBERS = (
+    "The factors are correlated, and their shares sum to R-squared. factor_table() lists all their "
+    "variables."
+)
+ON_SETS = (
+    "What a set adds is what the fit loses without it, when the other sets keep their ranks. The "
+    "path shows the best fit that was tried for each sum of the ranks."
+)
+_NAMES_WIDTH = 42
+_ROLES = ("predictor", "response")
+
+
+def strongest(members: pd.DataFrame, role: str) -> list[Hashable]:
+    """The variables of a `factor_table`, by their largest standardised entry."""
+    own = members[members["role"] == role]
+    ordered = own.sort_values("standardized", key=lambda values: -values.abs(), kind="stable")
+    return list(dict.fromkeys(ordered["variable"]))
+
+
+def members_text(members: pd.DataFrame) -> "TextTable":
+    from .tables import TextTable
+
+    rows = []
+    for (factor, role), own in members.groupby(["factor", "role"], sort=False):
+        heading = [factor, number(own["share"].iloc[0], 3)] if role == _ROLES[0] else ["", ""]
+        names = name_list(own["variable"].tolist(), _NAMES_WIDTH)
+        rows.append([*heading, f"{role}s ({len(own)}):", names])
+    return TextTable(rows, ["Factor", "share", "", "the strongest first"], "lrll")
+
+
+def sets_text(sets: pd.DataFrame) -> "TextTable":
+    from .tables import TextTable
+
+    rows, last = [], 0
+    for name, width, rank, gain, exact, naive in sets.itertuples():
+        first, last = last + 1, last + rank
+        factors = f"{first} to {last}" if rank > 1 else str(last) * rank
+        rows.append(
+            [name, width, rank, factors, number(gain, 3), number(exact, 2), number(naive, 0)]
+        )
+    return TextTable(rows, ["Set", "columns", "rank", "factors", "adds R2", "df exact", "df naive"])
+
+
+def plot_loadings(members: pd.DataFrame, n_labels: int, ax: "Axes | None") -> "Figure":
+    if members.empty:
+        raise ValueError("A fit of rank 0 has no factors to plot. Use at_rank() for a higher rank.")
+    factors, blocks, names = list(dict.fromkeys(members["factor"])), [], []
+    for role in _ROLES:
+        own, shown = members[members["role"] == role], strongest(members, role)[:n_labels]
+        places = {name: at for at, name in enumerate(shown)}
+        block = np.zeros((len(shown), len(factors)))
+        for factor, name, value in own[["factor", "variable", "standardized"]].to_numpy():
+            if name in places:
+                block[places[name], factors.index(factor)] = value
+        # Each variable stands with the factor that it is strongest in.
+        order = np.argsort(np.abs(block).argmax(axis=1), kind="stable")
+        blocks.append(block[order])
+        names += plot_labels(shown[at] for at in order)
+
+    values = np.ma.masked_equal(np.vstack(blocks), 0.0)
+    ax = ax or new_axes(size=(3.6 + 0.4 * len(factors), 1.4 + 0.14 * max(len(names), 14)))
+    reach, split = float(np.abs(values).max()), len(blocks[0])
+    image = ax.imshow(
+        values, "RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="none"
+    )
+    ax.axhline(split - 0.5, color="black")
+    ax.set(facecolor="0.75", xlabel="Factor")
+    ax.set_xticks(range(len(factors)), [name.removeprefix("Factor") for name in factors])
+    ax.set_yticks(range(len(names)), names, fontsize=7)
+    ax.set_ylabel("Responses below the line, predictors above")
+    figure_of(ax).colorbar(image, ax=ax, label="Standardised weight or loading (grey: none)")
+    return figure_of(ax)
