@@ -14,7 +14,7 @@ from ..models.linear.model import RRR
 from ..models.linear.results import RRRResults
 from ..readers.r_read import RValue
 from ..storage.r_export import as_data_frame, fit_as_r_list
-from .values import ROW, arguments_of, texts
+from .values import ROW, arguments_of, texts, to_python
 
 _BY_ROW = ("endog", "exog", "controls", "weights", "offset", "trials")
 
@@ -36,7 +36,21 @@ def fit(request: Mapping[str, RValue]) -> RRRResults | GeneralizedRRRResults:
         model = RRR(**arguments)
     if "terms" in request:
         model._design = _with_terms(model._design, dict(request["terms"].items()))
-    return fit_by_options(model, arguments_of(request["fit"]))
+    readers = {"sets": _sets, "ranks": _ranks}
+    options = {name: readers.get(name, to_python)(value) for name, value in request["fit"].items()}
+    return fit_by_options(model, options)
+
+
+def _sets(given: RValue) -> Any:
+    return {name: terms.tolist() or [] for name, terms in given.items()} or True
+
+
+def _ranks(given: RValue) -> Any:
+    """NA leaves a rank open."""
+    ranks = [None if pd.isna(rank) else rank for rank in given.tolist() or []]
+    if names := given.attribute("names"):
+        return dict(zip(names, ranks, strict=True))
+    return ranks[0] if len(ranks) == 1 else ranks
 
 
 def _family(given: Mapping[str, RValue], endog: Any) -> Any:
@@ -85,6 +99,7 @@ def _linear_parts(results: RRRResults) -> dict[str, Any]:
     parts = {
         "shrunken": bool(results._fit.is_shrunken),
         "selected.predictors": texts(results.selected),
+        "selected.responses": texts(results.selected_responses),
     }
     if results._design.screening is not None:
         parts["outlier.table"] = as_data_frame(results.outlier_table())

@@ -34,8 +34,8 @@ MEMBERS: dict[str, tuple[str, ...]] = {
         (),
     ),
     "bootstrap": (
-        "draws", "bse", "rank_frequencies", "selection_frequencies", "loadings_conf_int",
-        "n_redrawn",
+        "draws", "bse", "rank_frequencies", "selection_frequencies", "factor_frequencies",
+        "loadings_conf_int", "n_redrawn",
     ),
     "get_influence": ("leverage", "cooks_distance"),
     "get_prediction": ("se_mean", "se_obs", "summary_frame"),

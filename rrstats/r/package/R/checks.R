@@ -31,6 +31,14 @@ check_choice <- function(value, name, choices) {
   choices[at]
 }
 
+check_sets <- function(sets, ranks) {
+  is_named <- is.list(sets) && length(sets) && length(unique(setdiff(names(sets), ""))) == length(sets)
+  if (!(is.null(sets) || isTRUE(sets) || (is_named && all(vapply(sets, is.character, NA))))) {
+    fail("sets must be TRUE, to make each term a set, or a named list of terms or columns.")
+  }
+  if (!(is.null(ranks) || is.numeric(ranks))) fail("ranks must be numbers, such as c(soil = 2).")
+}
+
 check_fit <- function(fit) {
   if (!inherits(fit, "rrstats")) fail("This needs a fit from rrstats(), not an object of class ", class(fit)[1], ".")
 }

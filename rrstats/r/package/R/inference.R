@@ -68,7 +68,7 @@ bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, grou
     n_boot = n_boot, method = method, reselect = reselect,
     groups = as_codes(of_fitted_rows(fit, groups, "groups")), rng = next_seed()
   )
-  tables <- c("draws", "bse", "rank_frequencies", "selection_frequencies", "n_redrawn")
+  tables <- c("draws", "bse", "rank_frequencies", "selection_frequencies", "factor_frequencies", "n_redrawn")
   found <- ask(fit, "bootstrap", options, c(parts_named(tables), intervals))
   result <- list(
     coefficients = coef(fit),
@@ -76,6 +76,7 @@ bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, grou
     std.error = structure(as_matrix(found$bse), dimnames = dimnames(coef(fit))),
     rank.frequencies = as_vector(found$rank_frequencies),
     selection.frequencies = as_vector(found$selection_frequencies),
+    factor.frequencies = as_frame(found$factor_frequencies),
     n.redrawn = found$n_redrawn,
     level = level
   )

@@ -1,4 +1,4 @@
-plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers", "quantile", "qq"), ...) {
+plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers", "quantile", "qq", "loadings"), ...) {
   kinds <- eval(formals()$which)
   if (identical(which, kinds)) which <- 1
   if (is.numeric(which) && all(which %in% seq_along(kinds))) which <- kinds[which]
@@ -7,6 +7,7 @@ plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residual
       singular.values = plot_singular_values(x, ...),
       residuals = plot_residuals(x, ...),
       outliers = plot_outliers(x, ...),
+      loadings = plot_loadings(x, ...),
       quantile = ,
       qq = plot_quantile_residuals(x, kind, ...),
       plot_path(x, kind, ...)
@@ -31,7 +32,10 @@ plot_path <- function(fit, kind, ...) {
   path <- fit$path
   by_alpha <- !is.null(fit[["alpha"]]) && sum(path$alpha == fit[["alpha"]]) == 1 && any(path$alpha > 0)
   shown <- path$eligible | seq_len(nrow(path)) == fit$selected
-  if (identical(fit[["penalty"]], "sparse") && any(path$alpha > 0)) {
+  if (!is.null(fit[["ranks"]])) {
+    shown <- shown & ifelse(path$rank == fit$rank, seq_len(nrow(path)) == fit$selected, !duplicated(path$rank))
+  }
+  if (!is.null(path[["n_selected"]]) && any(path$alpha > 0)) {
     # Each rank has its own run of falling alphas.
     runs <- cumsum(c(TRUE, diff(path$alpha) >= 0))
     by_alpha <- sum(runs == runs[fit$selected]) > 1
@@ -54,6 +58,32 @@ plot_path <- function(fit, kind, ...) {
     graphics::legend(if (by_alpha) "topright" else "topleft", c("exact", "naive"), lty = 1:2, pch = c(16, 0), bty = "n")
   }
   graphics::abline(v = path[fit$selected, along], lty = 3)
+}
+
+# Entries that are not zero are coloured by the variable's correlation with the factor.
+plot_loadings <- function(fit, ...) {
+  if (!fit$rank) fail("A fit of rank 0 has no factors to plot.")
+  strongest <- function(correlations, estimates) {
+    values <- correlations * (estimates != 0)
+    values <- values[utils::head(order(-apply(abs(values), 1, max)), min(sum(rowSums(estimates != 0) > 0), 25)), , drop = FALSE]
+    values[order(max.col(abs(values), "first")), , drop = FALSE]
+  }
+  if (is_generalized(fit)) fail("The plot of loadings needs a fit without family =.")
+  responses <- strongest(element(fit, "y.correlations"), fit$y.loadings)
+  values <- rbind(strongest(fit$x.loadings, fit$x.weights), responses)
+  values <- values[rev(seq_len(nrow(values))), , drop = FALSE]
+  old <- graphics::par(mar = c(4, 8, 1, 2))
+  on.exit(graphics::par(old))
+  draw(list(
+    x = c(0.5, fit$rank + 0.5), y = c(0.5, nrow(values) + 0.5), type = "n", xlab = "Factor", ylab = "",
+    xaxt = "n", yaxt = "n", xaxs = "i", yaxs = "i"
+  ), list(...))
+  colours <- ifelse(values == 0, "grey75", grDevices::hcl.colors(21, "Blue-Red 3")[11 + round(10 * values)])
+  graphics::rect(col(values) - 0.5, row(values) - 0.5, col(values) + 0.5, row(values) + 0.5, col = colours, border = NA)
+  graphics::abline(h = nrow(responses) + 0.5)
+  graphics::axis(1, seq_len(fit$rank))
+  graphics::axis(2, seq_len(nrow(values)), rownames(values), las = 1, cex.axis = 0.6, tick = FALSE, gap.axis = -1)
+  graphics::mtext(c("responses", "predictors"), 4, at = (nrow(responses) + c(1, nrow(values) + 1)) / 2)
 }
 
 # The responses share one panel, so each is standardised.

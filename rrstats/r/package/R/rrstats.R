@@ -3,7 +3,8 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
                     max_df_fraction = NULL, metric = "identity", penalty = NULL, alpha = NULL,
                     gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL,
                     standardize = NULL, adaptive = NULL, l1_ratio = NULL, robust = FALSE,
-                    trim = NULL, family = NULL, trials, auto = FALSE) {
+                    trim = NULL, family = NULL, trials, auto = FALSE, max_selected = NULL,
+                    relax = NULL, sets = NULL, ranks = NULL) {
   call <- match.call()
   if (is.logical(scale)) {
     fail(
@@ -12,6 +13,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     )
   }
   if (!check_flag(robust, "robust") && !is.null(trim)) fail("trim needs robust = TRUE.")
+  check_sets(sets, ranks)
   family <- read_family(family)
   if (is.null(family) && !missing(trials)) fail("trials needs family = binomial.")
   if (!is.null(family) && !identical(metric, "identity")) fail("metric does not apply with family =.")
@@ -52,7 +54,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     fit = without_null(c(mget(plain_options), list(
       auto = if (check_flag(auto, "auto")) TRUE, robust = if (robust) TRUE, groups = as_codes(groups),
       folds = if (length(folds) > 1) as_codes(frame[["(folds)"]]) else folds,
-      rng = if (cross_validates) next_seed()
+      sets = if (isTRUE(sets)) list() else sets, rng = if (cross_validates) next_seed()
     )))
   ))
   if (nrow(fit$coefficients) != ncol(design)) {
@@ -89,4 +91,4 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
 }
 
 # The arguments that go to Python as they are: those that default to NULL, but for these.
-plain_options <- setdiff(names(Filter(is.null, formals(rrstats))), c("contrasts", "family", "folds"))
+plain_options <- setdiff(names(Filter(is.null, formals(rrstats))), c("contrasts", "family", "folds", "sets"))

@@ -24,6 +24,7 @@ bootstrap(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL,
 }
 \value{
 A list with \code{draws}, \code{std.error}, \code{rank.frequencies}, \code{selection.frequencies},
+\code{factor.frequencies}, which says how often each variable belonged to each factor,
 the intervals of \code{y.loadings}, \code{x.loadings} and \code{x.weights}, and \code{n.redrawn},
 which counts the resamples that were replaced because they lost a column of the design.
 Counts or presences that did not vary in a resample have \code{NA} in its draws.

@@ -11,7 +11,8 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
         max_df_fraction = NULL, metric = "identity", penalty = NULL, alpha = NULL,
         gamma = NULL, folds = NULL, groups, rule = NULL, contrasts = NULL,
         standardize = NULL, adaptive = NULL, l1_ratio = NULL, robust = FALSE,
-        trim = NULL, family = NULL, trials, auto = FALSE)
+        trim = NULL, family = NULL, trials, auto = FALSE, max_selected = NULL,
+        relax = NULL, sets = NULL, ranks = NULL)
 }
 \arguments{
 \item{formula}{Such as \code{cbind(y1, y2) ~ x + Condition(z)}. The intercept and the terms in
@@ -33,18 +34,24 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
   freedom may reach; 0.9 by default.}
 \item{metric}{\code{"identity"}, \code{"standardize"}, \code{"residual"}, or a positive definite
   matrix that weights the responses.}
-\item{penalty}{\code{"ann"}, \code{"soft"}, \code{"hard"}, \code{"ridge"}, \code{"nuclear"}, or
-  \code{"sparse"}, which drops predictors. The columns of a factor or a spline go together, and
-  those of a plain matrix apart. With \code{family}, only \code{"nuclear"}.}
+\item{penalty}{\code{"ann"}, \code{"soft"}, \code{"hard"}, \code{"ridge"}, \code{"nuclear"},
+  \code{"sparse"}, which drops predictors, or \code{"cosparse"}, which gives each factor its own
+  predictors and responses. Under \code{"sparse"} the columns of a factor or a spline go together,
+  and those of a plain matrix apart. With \code{family}, only \code{"nuclear"}.}
 \item{alpha, gamma}{The strengths of the penalty to try, and the power of \code{"ann"}.}
 \item{folds}{For cross-validation: a number of random folds, which follow
   \code{\link{set.seed}}, or a fold label for each row.}
 \item{groups}{Labels of rows that must share a fold, looked up in \code{data}.}
 \item{rule}{\code{"min"} (the default) or \code{"1se"}.}
 \item{standardize}{Whether the penalty is on predictors of unit variance. By default it is for
-  \code{"sparse"} and \code{"nuclear"}, and not for \code{"ridge"}.}
-\item{adaptive, l1_ratio}{For \code{"sparse"}: whether to weight the penalty by a first fit, and
-  the share of \code{alpha} that selects.}
+  all penalties that take it but \code{"ridge"}.}
+\item{adaptive, max_selected, relax}{For \code{"sparse"} and \code{"cosparse"}: whether to weight
+  the penalty by a first fit, the most predictors that may be selected, and whether to refit the
+  selected variables without the penalty.}
+\item{l1_ratio}{For \code{"sparse"}: the share of \code{alpha} that selects.}
+\item{sets}{To give each set of predictors a rank of its own: \code{TRUE}, which makes each term a
+  set, or a named list of each set's terms or columns.}
+\item{ranks}{The ranks of some sets by name, or of all in order. \code{NA} leaves one open.}
 \item{robust, trim}{Whether to set outlying rows aside, and their largest share; 0.25 by default.}
 \item{family}{\code{binomial}, \code{poisson} or \code{gaussian}, as for \code{\link[stats]{glm}}
   and with their default links; \code{"negativebinomial"}; \code{"multinomial"}, for one factor on
@@ -76,7 +83,8 @@ A list of class \code{"rrstats"}. Its elements include \code{coefficients}, \cod
 \code{residuals}, \code{rank}, \code{singular.values}, \code{df.exact}, \code{df.naive},
 \code{df.residual}, \code{x.weights}, \code{y.loadings}, and the data frames \code{path} and
 \code{selection}. \code{selected} is the chosen row of \code{path}, and \code{selected.predictors}
-names the columns whose coefficients are not zero. A robust fit has \code{distances},
+names the columns whose coefficients are not zero. A cosparse fit has \code{factor.table}, which
+lists each factor's variables, and a fit of sets has \code{ranks}. A robust fit has \code{distances},
 \code{outlier.table} and \code{outliers}, which are positions among the fitted rows, with their
 names. One with a family has \code{linear.predictors}, \code{dispersion} and
 \code{converged}.

@@ -72,3 +72,27 @@ test_that("auto names the call that gives its fit", {
   expect_true("cv_error" %in% names(rrstats(carb ~ hp + wt, mtcars, family = poisson, auto = TRUE, groups = cyl)$path))
   expect_error(rrstats(formula, mtcars, auto = TRUE, rank = 1), "does not apply")
 })
+
+test_that("cosparse factors and sets come back with their variables and ranks", {
+  formula <- cbind(mpg, qsec, drat) ~ cbind(hp, wt, disp) + factor(carb)
+  fit <- rrstats(formula, mtcars, metric = "standardize", penalty = "cosparse", rank = 2, max_selected = 3, relax = TRUE)
+  members <- fit$factor.table
+  expect_lte(length(fit$selected.predictors), 3)
+  expect_setequal(members$variable[members$role == "predictor"], fit$selected.predictors)
+  expect_equal(fit$x.weights %*% t(fit$y.loadings), coef(fit)[-1, ])
+  expect_equal(nrow(bootstrap(fit, 3)$factor.frequencies), 11)
+
+  full <- rrstats(formula, mtcars, ranks = 3)
+  expect_equal(coef(full), coef(lm(formula, mtcars)))
+  named <- rrstats(formula, mtcars, sets = list(size = "cbind(hp, wt, disp)", carb = "factor(carb)"), ranks = c(size = 1, carb = 3))
+  expect_equal(named$ranks, c(size = 1L, carb = 3L))
+  expect_equal(fitted(named), fitted(rrstats(cbind(mpg, qsec, drat) ~ hp + wt + disp + Condition(factor(carb)), mtcars, rank = 1)))
+  chosen <- rrstats(formula, mtcars, sets = TRUE, ranks = c(2, NA))
+  expect_equal(chosen$ranks[[1]], 2L)
+  expect_error(rrstats(formula, mtcars, sets = list("hp")), "named list")
+  expect_error(rrstats(formula, mtcars, sets = list(a = "factor(carb)")), "in no set")
+
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  for (one in list(fit, chosen)) expect_identical(plot(one, c("path", "loadings")), one)
+})
