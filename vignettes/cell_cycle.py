@@ -61,6 +61,33 @@ axes.set(xlabel="Minutes", ylabel="Coefficient")
 legend = axes.legend(frameon=False)
 
 # %% [markdown]
+# ## Modules
+#
+# In that fit every pattern in time draws on all the selected predictors. A cosparse fit gives each
+# pattern its own few. Asked for at most 12 in all, it finds three modules. One sets MBP1 and SWI6
+# against NDD1, which act half a cycle apart. One is SWI5 alone. The third acts only on the first
+# two samples. It is led by STE12, which answers the pheromone that synchronised the cells.
+
+# %%
+modules = model.fit_regularized(
+    "cosparse", adaptive=True, criterion="bic", max_selected=12, relax=True
+)
+print(modules.summary().tables[1])
+figure = modules.plot_loadings()
+
+# %% [markdown]
+# ## A rank for each phase
+#
+# The core predictors fall into three known phases. How many patterns in time does each phase need?
+
+# %%
+phases = {"start": CORE[:3], "mitosis": CORE[3:7], "exit": CORE[7:]}
+by_phase = rrstats.RRR(expression, binding[CORE]).fit_sets(phases, criterion="bic")
+print(by_phase.summary().tables[1])
+
+# %% [markdown]
+# The three that act at the start need only one between them, as befits proteins that bind together.
+#
 # ## Exact df, the count, and the Monte Carlo df
 #
 # Degrees of freedom are the summed covariance of fitted and observed values, over the error
