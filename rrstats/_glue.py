@@ -13,7 +13,9 @@ from .design.design import Design, Labels, Rows
 
 
 def sample_of(rows: Rows, labels: Labels) -> Sample:
-    return Sample(rows.controls, rows.exog, rows.target, rows.weights, labels.intercept)
+    return Sample(
+        rows.controls, rows.exog, rows.target, rows.weights, labels.intercept, rows.absorbed
+    )
 
 
 def training_sample(design: Design, purpose: str) -> Sample:

@@ -8,9 +8,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .absorption import Absorbed, Effects, Projection
 from .leftover import Leftover
 from .linalg import Array
 from .triangle import plain_triangle, triangle, triangle_of, turn_for
+
+NO_ROWS = "No rows are left to fit: check subset, the weights and missing values."
 
 _BLOCK_ROWS = 2048
 _IN_PLACE_ENTRIES = 2**17  # copying fewer costs less than finding out whether it is needed
@@ -27,6 +30,7 @@ class Sample:
     endog: Array
     weights: Array | None
     intercept: bool
+    absorbed: Array | None = None  # each row's level of each factor that is projected out
 
     @property
     def fixed(self) -> Array:
@@ -45,6 +49,26 @@ class Sample:
             return np.ones((len(self.endog), 1))
         roots: Array = np.sqrt(self.weights)[:, None]
         return roots
+
+    def take(self, rows: Array) -> "Sample":
+        weights, absorbed = (None if a is None else a[rows] for a in (self.weights, self.absorbed))
+        parts = self.controls[rows], self.exog[rows], self.endog[rows]
+        return Sample(*parts, weights, self.intercept, absorbed)
+
+    def projection(self, rows: Array | slice) -> Projection:
+        """On the absorbed factors, for some rows that count."""
+        assert self.absorbed is not None
+        weights = None if self.weights is None else self.weights[rows]
+        return Projection(
+            self.absorbed[rows], weights, [codes.max() + 1 for codes in self.absorbed.T]
+        )
+
+    def absorbed_leverages(self) -> Array:
+        """A column of what the absorbed factors add to each row's leverage."""
+        leverages = np.zeros((self.endog.shape[0], 1))
+        if self.absorbed is not None:
+            leverages[self.counted_rows, 0] = self.projection(self.counted_rows).leverages()
+        return leverages
 
 
 # Sums a function's values over samples that together hold all rows, in memory or not.
@@ -68,6 +92,7 @@ class Compressed:
     log_weight_sum: float
     # With many responses: further rows of the root, which are zero outside the responses' columns.
     residuals: Leftover | None = None
+    absorbed: Absorbed | None = None
 
     def shifted_to(self, shift: Array) -> Array:
         """The root about another origin. Large offsets cancel in the difference of the shifts."""
@@ -100,6 +125,8 @@ def _is_long(sample: Sample, nobs: int) -> bool:
 
 def compress(sample: Sample, rows: Array | None = None) -> Compressed:
     """Compress the rows at the given positions, or all rows."""
+    if sample.absorbed is not None:
+        return compress_within(sample, rows)[0]
     weights = sample.weights
     if weights is not None and not weights.all():
         rows = sample.counted_rows if rows is None else rows[weights[rows] > 0]
@@ -129,6 +156,27 @@ def compress(sample: Sample, rows: Array | None = None) -> Compressed:
         log_weight_sum=0.0 if weights is None else float(np.log(weights).sum()),
         residuals=residuals,
     )
+
+
+def compress_within(sample: Sample, rows: Array | None = None) -> tuple[Compressed, Effects]:
+    """The same for what the absorbed factors leave of those rows, and the effects of the levels."""
+    if sample.weights is not None and not sample.weights.all():
+        rows = sample.counted_rows if rows is None else rows[sample.weights[rows] > 0]
+    nobs, counted = (len(sample.endog), slice(None)) if rows is None else (len(rows), rows)
+    if not nobs:
+        raise ValueError(NO_ROWS)
+    parts = sample.controls, sample.exog, sample.endog
+    edges = np.cumsum([part.shape[1] for part in parts])
+    within = np.empty((nobs, edges[-1]))
+    for start in range(0, nobs, _BLOCK_ROWS):  # in the cache, since frames lie by column
+        span = slice(start, start + _BLOCK_ROWS)
+        picks = span if rows is None else rows[span]
+        np.concatenate([part[picks] for part in parts], axis=1, out=within[span])
+    effects, absorbed = sample.projection(counted).sweep(within, sample.endog.shape[1])
+    controls, exog, endog = np.hsplit(within, edges[:-1])
+    weights = None if sample.weights is None else sample.weights[counted]
+    compressed = compress(Sample(controls, exog, endog, weights, False))
+    return replace(compressed, absorbed=absorbed), effects
 
 
 def _tall_root(

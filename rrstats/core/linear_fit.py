@@ -47,7 +47,8 @@ class LinearFit(Fit):
 
     @property
     def df_model(self) -> float:
-        return self.df_exact + self.reduction.control_rank * self.reduction.n_responses
+        reduction = self.reduction
+        return self.df_exact + (reduction.nobs - reduction.free_rows) * reduction.n_responses
 
     @property
     def df_resid(self) -> float:
@@ -59,7 +60,9 @@ class LinearFit(Fit):
 
     @property
     def leaves_out_quickly(self) -> bool:
-        return self.estimator.loo_work(self.problem, self.path, self.position) <= QUICK_WORK
+        work = self.estimator.loo_work(self.problem, self.path, self.position)
+        absorbed = self.reduction.absorbed
+        return work + (absorbed.leverage_work if absorbed else 0.0) <= QUICK_WORK
 
     @property
     def explained(self) -> float:

@@ -43,7 +43,20 @@ class Problem:
     def control_squares(self) -> float:
         """What the controls explain beyond the intercept."""
         explained = self.reduction.y_on_z[int(self.reduction.intercept) :]
-        return float(column_squares(self.metric.apply(explained)).sum())
+        return float(column_squares(self.metric.apply(explained)).sum()) + self._absorbed_squares
+
+    @property
+    def _absorbed_squares(self) -> float:
+        if self.reduction.absorbed is None:
+            return 0.0
+        products, root = self.reduction.absorbed.response_products, self.metric.root
+        if root.ndim == 1:
+            return float(root**2 @ (products if products.ndim == 1 else np.diagonal(products)))
+        if products.ndim == 1:
+            raise ValueError(
+                "For so many responses, what the factors absorb needs a diagonal metric."
+            )
+        return float(np.vdot(root, products @ root))
 
     @property
     def sse_total(self) -> float:

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .absorption import Absorbed
 from .basis import find_basis
-from .compression import Compressed
+from .compression import NO_ROWS, Compressed
 from .leftover import Leftover
 from .linalg import EPSILON, Array, column_squares, row_squares
 
@@ -45,6 +46,7 @@ class Reduction:
     y_rounding: Array  # for each response, the norm below which a part of it is rounding error
     aliased: Array  # for each control and predictor
     leftover: Leftover | None = None
+    absorbed: Absorbed | None = None  # these factors are no part of Z, but cost df as it does
 
     @cached_property
     def residual_root(self) -> Array:
@@ -85,7 +87,16 @@ class Reduction:
 
     @property
     def free_rows(self) -> int:
-        return self.nobs - self.control_rank
+        return self.nobs - self.control_rank - self.absorbed_rank
+
+    @property
+    def absorbed_rank(self) -> int:
+        return 0 if self.absorbed is None else self.absorbed.rank
+
+    @property
+    def centred_rows(self) -> int:
+        """The degrees of freedom of a variance."""
+        return self.nobs - (self.intercept or self.absorbed is not None)
 
     @property
     def free_observations(self) -> int:
@@ -99,7 +110,7 @@ class Reduction:
     @property
     def variance_divisor(self) -> float:
         """Weights count relative to their mean, so that their units do not matter."""
-        return (self.nobs - self.intercept) * self.total_weight / self.nobs
+        return self.centred_rows * self.total_weight / self.nobs
 
     @property
     def response_squares(self) -> Array:
@@ -163,7 +174,7 @@ class Reduction:
 
 def reduce(compressed: Compressed) -> Reduction:
     if compressed.nobs == 0:
-        raise ValueError("No rows are left to fit: check subset, the weights and missing values.")
+        raise ValueError(NO_ROWS)
     centred, means = _centre(compressed)
     root_weight = np.sqrt(compressed.total_weight)
     z = slice(0, compressed.n_controls)
@@ -175,12 +186,15 @@ def reduce(compressed: Compressed) -> Reduction:
         apart[y] = leftover.squares
     spreads, sizes = _column_sizes(centred, apart, root_weight * means)
 
-    free_rows = compressed.nobs - compressed.intercept
+    free_rows, absorbed = compressed.nobs - compressed.intercept, compressed.absorbed
+    if absorbed is not None:
+        free_rows, sizes = max(free_rows - absorbed.rank, 0), np.maximum(sizes, absorbed.sizes)
     z_basis = find_basis(centred[:, z], sizes[z], free_rows)
     free_rows -= z_basis.rank
     if free_rows == 0:
+        fixed = "intercept" if absorbed is None else "absorbed factors"
         raise ValueError(
-            f"Too few rows: the intercept and controls use up all {compressed.nobs} of them."
+            f"Too few rows: the {fixed} and controls use up all {compressed.nobs} of them."
         )
     x_on_z, exog = z_basis.split(centred[:, x])
     y_on_z, endog = z_basis.split(centred[:, y])
@@ -232,6 +246,7 @@ def reduce(compressed: Compressed) -> Reduction:
         y_on_z=y_on_z,
         residual_part=residuals,
         leftover=leftover,
+        absorbed=absorbed,
         y_rounding=y_rounding,
         aliased=np.concatenate([z_basis.aliased, x_basis.aliased]),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import quoted
+from .absorbed import as_labels, code_levels, factors_given
 from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_infinite
 from .levels import code_responses
 from .missing import Gaps, as_weights, check_aligned, check_weights, common_index, refuse_empty
@@ -82,6 +83,27 @@ class ArrayRecipe:
         refuse_infinite(rows, Labels([], self.controls.names, self.exog.names, False))
         return rows
 
+    def absorbed_labels(self, new: Any, absorb: Any, names: list[str]) -> list[pd.Index]:
+        new, absorb = as_pandas(new), as_pandas(absorb)
+        new = Table(new).frame if isinstance(new, Mapping) else new
+        if absorb is None:
+            if not (isinstance(new, pd.DataFrame) and set(names) <= _positions(new).keys()):
+                raise ValueError(
+                    f"The model absorbs {quoted(names)}: pass their new levels as absorb=."
+                )
+            absorb = new.iloc[:, [_positions(new)[name] for name in names]]
+        given = factors_given(absorb)
+        index = new.index if is_rows(new) else pd.RangeIndex(np.shape(new)[0])
+        column = next(iter(given.values()))
+        labelled = is_rows(new) and is_rows(absorb)
+        check_aligned("absorb", column if labelled else column.array, index, "the new predictors")
+        if not set(names) <= given.keys():
+            is_named = isinstance(absorb, pd.DataFrame | Mapping) and len(names) > 1
+            if is_named or len(given) != len(names):
+                raise ValueError(f"absorb must have the columns {quoted(names)}.")
+            given = dict(zip(names, given.values(), strict=True))
+        return [as_labels([given[name]], name) for name in names]
+
     def to_state(self) -> dict[str, Any]:
         return {"kind": "arrays", **asdict(self)}
 
@@ -96,17 +118,26 @@ class ArrayRecipe:
 def design_from_arrays(
     given: Mapping[str, Any], intercept: bool, missing: str, factor_responses: bool = False
 ) -> tuple[Design, Origin]:
-    """`given` holds endog and any of exog, controls and weights."""
+    """`given` holds endog and any of exog, controls, weights and absorb."""
     given = {name: as_pandas(value) for name, value in given.items()}
     levels = None
     if factor_responses:
         given["endog"], levels = _code_endog(given["endog"])
-    all_rows, labels, recipe = read_arrays(given, intercept)
+    factors = factors_given(given["absorb"]) if "absorb" in given else {}
+    absorbed_levels: list[pd.Index] = []
+    if factors and not is_rows(given["absorb"]):
+        given["absorb"] = next(iter(factors.values())).array
+    all_rows, labels, recipe = read_arrays(given, intercept or bool(factors))
+    if factors:
+        codes, absorbed_levels = code_levels([as_labels([c], name) for name, c in factors.items()])
+        all_rows = replace(all_rows, absorbed=codes)
+        labels = replace(labels, intercept=False, absorbed=list(factors))
     labels = labels if levels is None else replace(labels, response_levels=levels)
     rows, labels, kept = complete_rows(all_rows, labels, missing)
     refuse_empty(len(rows.index), labels.dropped_for)
     owners = [value.copy(deep=False) for value in given.values() if is_rows(value)]
-    return Design(labels, recipe, HeldRows(rows, labels, owners)), Origin(all_rows.index, kept)
+    design = Design(labels, recipe, HeldRows(rows, labels, owners), levels=absorbed_levels)
+    return design, Origin(all_rows.index, kept)
 
 
 def _code_endog(endog: Any) -> tuple[Any, list[list[Any] | None] | None]:
@@ -171,6 +202,7 @@ def complete_rows(rows: Rows, labels: Labels, missing: str) -> tuple[Rows, Label
         gaps.add_matrix(labels.predictors, rows.exog)
     if rows.weights is not None:
         gaps.add_rows("weights", np.isnan(rows.weights))
+    gaps.add_levels(labels.absorbed, rows.absorbed)
     gaps.enforce(missing)
     if gaps.count:
         rows = rows.take(gaps.complete)

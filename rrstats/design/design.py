@@ -37,6 +37,7 @@ class Labels:
     term_labels: list[Hashable] | None = None  # R's, for each predictor column
     term_variables: dict[str, list[str]] | None = None  # of each term that is a product
     groups: list[int] | None = None  # for each predictor column, counting up from 0
+    absorbed: list[str] = field(default_factory=list)  # the factors that are projected out
 
     def term_columns(self) -> dict[Hashable, list[int]]:
         """The positions among the predictors of each term's columns, in the model's order."""
@@ -91,6 +92,7 @@ class Rows:
     endog: Array | None = None
     weights: Array | None = None
     trials: Array | None = None  # of binomial responses
+    absorbed: Array | None = None  # each row's position among each absorbed factor's levels
 
     def fixed(self, intercept: bool) -> Array:
         """The columns outside the rank constraint."""
@@ -122,7 +124,8 @@ class Rows:
         return replace(self, **changed)
 
     def take(self, keep: Array) -> "Rows":
-        return replace(self.map(lambda part: part[keep]), index=self.index[keep])
+        absorbed = None if self.absorbed is None else self.absorbed[keep]
+        return replace(self.map(lambda part: part[keep]), index=self.index[keep], absorbed=absorbed)
 
 
 class Recipe(Protocol):
@@ -130,10 +133,21 @@ class Recipe(Protocol):
 
     def encode(self, new: Any, controls: Any = None) -> Rows: ...
 
+    def absorbed_labels(self, new: Any, absorb: Any, names: list[str]) -> list[pd.Index]:
+        """The new rows' labels for each absorbed factor."""
+
     def to_state(self) -> dict[str, Any]:
         """Plain values and arrays, for a file."""
 
     def with_context(self, context: Mapping[str, Any]) -> "Recipe": ...
+
+
+class LevelEffects(Protocol):
+    def determines(self, codes: Array) -> Array: ...
+
+    def at(self, codes: Array, columns: slice) -> Array: ...
+
+    def removed_from(self, matrix: Array, codes: Array, first_column: int) -> Array: ...
 
 
 class RowSource(Protocol):
@@ -173,6 +187,10 @@ class HeldRows:
         return self._rows
 
     def rows(self, purpose: str) -> Rows:
+        return self.stored(purpose).map(lambda part: part.astype(float, copy=False))
+
+    def stored(self, purpose: str) -> Rows:
+        """As they were given."""
         now = _signature(self._rows)
         if not np.array_equal(now, self._signature, equal_nan=True):
             # Another machine, or thread count, may round the same sums differently.
@@ -184,7 +202,7 @@ class HeldRows:
                     "model was built. Large inputs are not copied: pass a copy, or build the "
                     "model again."
                 )
-        return self._rows.map(lambda part: part.astype(float, copy=False))
+        return self._rows
 
     def tabulate(
         self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
@@ -217,6 +235,8 @@ class Design:
     recipe: Recipe
     source: RowSource
     screening: Screening | None = None  # of a robust fit, whose outliers have a weight of zero
+    levels: list[pd.Index] = field(default_factory=list)  # of the absorbed factors
+    effects: LevelEffects | None = None  # of those levels, once the rows have been read
 
 
 def tabulate(

@@ -38,6 +38,10 @@ class Gaps:
             found = [str(names[column]) for column in suspects[missing.any(axis=0)]]
             self.names = list(dict.fromkeys([*self.names, *found]))
 
+    def add_levels(self, names: Sequence[Hashable], codes: Array | None) -> None:
+        for name, column in zip(names, () if codes is None else codes.T, strict=True):
+            self.add_rows(name, column < 0)
+
     @property
     def count(self) -> int:
         return int(self._rows.sum())

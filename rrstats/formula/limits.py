@@ -28,5 +28,6 @@ class SizeLimit:
                 f"The term {excerpt(term)} expands into {min(term_columns, columns):,} columns, "
                 f"so the design would take {size / 1e9:,.3g} GB, above the limit of "
                 f"{self.max_bytes / 1e9:,.3g} GB. Leave out an ID column or high-order "
-                "interactions, or raise the limit with max_memory=, in bytes."
+                "interactions, or raise the limit with max_memory=, in bytes. To adjust for a "
+                "factor of many levels, put it in Absorb() and not in Condition()."
             )

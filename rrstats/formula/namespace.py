@@ -15,7 +15,7 @@ from .syntax import Node, walk
 # Importing `log` or `scale` from one of these is not a wish to redefine it in formulas.
 _LIBRARIES = ("builtins", "formulaic", "math", "numpy", "patsy", "scipy", "sklearn", "statistics")
 # Nor is importing one of these from anywhere: what others call so has another purpose.
-_TERM_WORDS = frozenset(("Condition", "offset", *SELECTORS))
+_TERM_WORDS = frozenset(("Condition", "Absorb", "offset", *SELECTORS))
 _WORDS = frozenset((*FUNCTIONS, *LEARNERS, *CONSTANTS, *_TERM_WORDS))
 
 

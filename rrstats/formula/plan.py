@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from .syntax import Node, deparse, parse_expression
@@ -34,6 +34,7 @@ class Plan:
     predictors: list[Piece]
     offsets: list[Node]
     intercept: bool
+    absorbed: list[Product] = field(default_factory=list)
 
     @classmethod
     def of(cls, terms: Terms, numeric: set[str]) -> "Plan":
@@ -44,12 +45,13 @@ class Plan:
             _pieces(terms.predictors, numeric),
             terms.offsets,
             terms.intercept,
+            [Product(term) for term in terms.absorbed],
         )
 
     def columns_read(self, columns_in: Callable[[Node], set[str]]) -> set[str]:
         names: set[str] = set()
         nodes = [*self.offsets]
-        for piece in (*self.responses, *self.controls, *self.predictors):
+        for piece in (*self.responses, *self.controls, *self.predictors, *self.absorbed):
             if isinstance(piece, Columns):
                 names.update(piece.names)
             else:
@@ -95,6 +97,7 @@ class Plan:
             "predictors": [_piece_state(piece) for piece in self.predictors],
             "offsets": [deparse(offset) for offset in self.offsets],
             "intercept": self.intercept,
+            "absorbed": [list(map(deparse, term.variables)) for term in self.absorbed],
         }
 
     @classmethod
@@ -105,6 +108,7 @@ class Plan:
             [_piece_from(piece) for piece in state["predictors"]],
             [parse_expression(offset) for offset in state["offsets"]],
             state["intercept"],
+            [Product(tuple(map(parse_expression, term))) for term in state["absorbed"]],
         )
 
 

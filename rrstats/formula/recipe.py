@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FormulaError, check_number, listing, warn_user
+from ..design.absorbed import as_labels, code_levels
 from ..design.design import Array, Design, HeldRows, Labels, Recipe, Rows, refuse_infinite
 from ..design.missing import (
     Gaps,
@@ -30,7 +31,7 @@ from .pickling import Parcel
 from .plan import Plan
 from .rowwise import Probe, examine
 from .scope import Scope
-from .syntax import Node, parse_expression, parse_formula
+from .syntax import Node, label_of, parse_expression, parse_formula
 from .terms import expand
 
 
@@ -102,6 +103,13 @@ class FormulaRecipe:
             refuse_infinite(rows, frame.labels({}))
         return rows
 
+    def absorbed_labels(self, new: Any, absorb: Any, names: list[str]) -> list[pd.Index]:
+        if absorb is not None:
+            raise ValueError("A formula finds its levels in the new data: leave out absorb=.")
+        table = Table(self._name_matrix(new))
+        scope = Scope(table, self.context, Memory("recall", self.facts), self.trusted)
+        return list(_absorbed_labels(self.plan, scope).values())
+
     @property
     def text_columns(self) -> list[str]:
         """The columns that were factors with text for levels."""
@@ -168,9 +176,13 @@ class Prepared:
     weights: Array | None
     labels: Labels
     kept: Array
+    codes: Array | None  # among the `levels` of the absorbed factors
+    levels: list[pd.Index]
 
     def rows(self) -> Rows:
         rows = self.frame.rows(self.weights)
+        if self.codes is not None:
+            rows = replace(rows, absorbed=self.codes[self.kept])
         if rows.weights is not None:
             check_weights(rows.weights, rows.index)
         return rows
@@ -194,7 +206,9 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     scope.memory.set("column_wide", "", column_wide)
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)
     source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
-    design = Design(prepared.labels, replace(prepared.recipe(), probe=probe), source)
+    design = Design(
+        prepared.labels, replace(prepared.recipe(), probe=probe), source, levels=prepared.levels
+    )
     return design, Origin(table.index, prepared.kept, table)
 
 
@@ -204,7 +218,16 @@ def prepare(
     whole = scope.memory.mode == "learn"
     if whole:
         refuse_empty(len(scope.table), [])
-    frame = ModelFrame(plan, scope, request.factor_responses)
+    if plan.absorbed and (request.factor_responses or not whole):
+        raise FormulaError(
+            "Absorb() is for RRR on data in memory: with a family the levels' effects cannot be "
+            "projected out, and on Dask no partition has all rows of a level. Use Condition()."
+        )
+    frame, absorbed = (
+        ModelFrame(plan, scope, request.factor_responses),
+        _absorbed_labels(plan, scope),
+    )
+    codes, levels = code_levels(list(absorbed.values())) if absorbed else (None, [])
     gaps = Gaps(_subset(request.subset, scope))
     if request.missing != "cell":
         frame.find_gaps(gaps, in_responses=True)
@@ -213,6 +236,7 @@ def prepare(
     weights = _weights(request.weights, scope)
     if weights is not None:
         gaps.add_rows("weights", np.isnan(weights))
+    gaps.add_levels(list(absorbed), codes)
     gaps.enforce(request.missing)
     if whole:
         refuse_empty(int(gaps.complete.sum()), gaps.names)
@@ -225,8 +249,23 @@ def prepare(
         dropped_for=gaps.names,
         dropped_for_responses=dropped_for_responses,
         response_levels=frame.response_levels,
+        intercept=plan.intercept and not absorbed,
+        absorbed=list(absorbed),
     )
-    return Prepared(frame, weights, labels, gaps.complete)
+    return Prepared(frame, weights, labels, gaps.complete, codes, levels)
+
+
+def _absorbed_labels(plan: Plan, scope: Scope) -> dict[str, pd.Index]:
+    def column(node: Node) -> pd.Series:
+        # A plain column bypasses the formula's memory, which is slow for very many levels.
+        is_plain = isinstance(node, str) and node in scope.table
+        value = scope.table.get(str(node)) if is_plain else scope.evaluate(node)
+        if not isinstance(value, pd.Series):
+            raise FormulaError(f"In Absorb(), {label_of(node)} must be one column of levels.")
+        return value
+
+    named = {":".join(map(label_of, term.variables)): term.variables for term in plan.absorbed}
+    return {name: as_labels(list(map(column, nodes)), name) for name, nodes in named.items()}
 
 
 def _subset(subset: Any, scope: Scope) -> Array:

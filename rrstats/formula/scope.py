@@ -370,9 +370,9 @@ def _builtin(call: Call) -> Callable[..., Any]:
     function = FUNCTIONS.get(name) or LEARNERS.get(name) or numpy_function(name)
     if function is not None:
         return function
-    if name in ("Condition", "offset"):
+    if name in ("Condition", "Absorb", "offset"):
         raise FormulaError(f"{name}() must stand alone as a term on the right of the formula.")
-    hint = did_you_mean(name, [*FUNCTIONS, *LEARNERS, *SELECTORS, "Condition", "offset"])
+    hint = did_you_mean(name, [*FUNCTIONS, *LEARNERS, *SELECTORS, "Condition", "Absorb", "offset"])
     if name in _ALONG_ROWS:
         first = call.arguments[0][1] if call.arguments else None
         column = first if isinstance(first, str) and first.isidentifier() else "column"

@@ -11,7 +11,7 @@ from .limits import SizeLimit
 from .scope import Scope
 from .syntax import Call, Chain, Constant, Dot, Group, Node, Unary, deparse, label_of, walk
 
-_SPECIAL = ("Condition", "offset")
+_SPECIAL = ("Condition", "Absorb", "offset")
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Terms:
     predictors: list[tuple[Node, ...]]
     offsets: list[Node]
     intercept: bool
+    absorbed: list[tuple[Node, ...]]
 
 
 def expand(left: Node, right: Node, scope: Scope, limit: SizeLimit) -> Terms:
@@ -33,13 +34,16 @@ def expand(left: Node, right: Node, scope: Scope, limit: SizeLimit) -> Terms:
         repeated = next(node for at, node in enumerate(responses) if node in responses[:at])
         raise FormulaError(f"The response {label_of(repeated)!r} is listed twice.")
 
-    right_side = _RightSide(scope, _columns_in(responses, scope), limit)
+    absorbing = [part for part in walk(right) if scope.is_builtin_call(part, "Absorb")]
+    right_side = _RightSide(scope, _columns_in([*responses, *absorbing], scope), limit)
     found = right_side.terms(right, adding=True, top=True)
     controls = right_side.spell_out(right_side.controls)
     predictors = right_side.spell_out(term for term in found if term not in right_side.controls)
-    _refuse_overlap(responses, [*controls, *predictors], scope)
-    offsets = list(right_side.offsets)
-    return Terms(responses, left_side.names, controls, predictors, offsets, right_side.intercept)
+    absorbed = right_side.spell_out(right_side.absorbed)
+    _refuse_overlap(responses, [*controls, *predictors, *absorbed], scope)
+    # Absorbed factors span the constant, so other factors are coded as beside an intercept.
+    offsets, intercept = list(right_side.offsets), right_side.intercept or bool(absorbed)
+    return Terms(responses, left_side.names, controls, predictors, offsets, intercept, absorbed)
 
 
 class _LeftSide:
@@ -103,12 +107,13 @@ def _not_a_response(node: Node) -> FormulaError:
 
 
 class _RightSide:
-    def __init__(self, scope: Scope, response_columns: set[str], limit: SizeLimit) -> None:
+    def __init__(self, scope: Scope, outside_dot: set[str], limit: SizeLimit) -> None:
         self.scope = scope
-        self.response_columns = response_columns
+        self.outside_dot = outside_dot
         self.limit = limit
         self.positions: dict[Node, int] = {}
         self.controls: TermSet = {}
+        self.absorbed: TermSet = {}
         self.offsets: dict[Node, None] = {}
         self.intercept = True
 
@@ -129,7 +134,7 @@ class _RightSide:
                 self._check_known(node)
                 return self._named([node, *self.scope.table.members(node)])
             case Dot():
-                return self._named(_other_columns(self.scope, self.response_columns))
+                return self._named(_other_columns(self.scope, self.outside_dot))
             case Constant(0 | 1 as number):
                 self.intercept = bool(number) == adding
                 return {}
@@ -207,17 +212,18 @@ class _RightSide:
 
     def _special(self, node: Call) -> None:
         arguments = [value for keyword, value in node.arguments if keyword is None]
-        most = len(arguments) if node.function == "Condition" else 1
+        most = 1 if node.function == "offset" else len(arguments)
         if not 1 <= len(arguments) == len(node.arguments) == most:
             raise FormulaError(f"{deparse(node)} needs one expression, without a keyword.")
         if node.function == "offset":
             self.offsets[arguments[0]] = None
             return
         intercept, self.intercept = self.intercept, True
+        into = self.controls if node.function == "Condition" else self.absorbed
         for argument in arguments:
-            self.controls.update(self.terms(argument, adding=True))
+            into.update(self.terms(argument, adding=True))
         if not self.intercept:
-            raise FormulaError("Remove the intercept outside Condition(), not inside it.")
+            raise FormulaError(f"Remove the intercept outside {node.function}(), not inside it.")
         self.intercept = intercept
 
     def _operands(self, node: Node, adding: bool) -> Unexpanded | TermSet:

@@ -264,9 +264,7 @@ def _rows(
     sample: Sample, groups: Array | None, rng: np.random.Generator
 ) -> Iterator[tuple[Sample, Array]]:
     for rows in resampled_rows(sample.counted_rows, groups, rng):
-        weights = None if sample.weights is None else sample.weights[rows]
-        parts = sample.controls[rows], sample.exog[rows], sample.endog[rows]
-        yield Sample(*parts, weights, sample.intercept), rows
+        yield sample.take(rows), rows
 
 
 def _residuals(

@@ -157,8 +157,10 @@ def _spanned_by_factors(known: Uncertainty, slopes: Array) -> Array | None:
 
 
 def _f_ratio(misses: Array, covariance: Array) -> float:
-    """NaN if the covariance is singular."""
+    """NaN if the covariance is singular, or indefinite, as that of two clusterings may be."""
     if not len(misses) or _rank(covariance) < len(misses):
+        return np.nan
+    if np.linalg.eigvalsh(_correlations(covariance))[0] < 0:
         return np.nan
     misses = misses / np.sqrt(np.diagonal(covariance))
     return float(misses @ np.linalg.solve(_correlations(covariance), misses) / len(misses))

@@ -62,7 +62,7 @@ def variance_in_metric(problem: Problem, squares: Any) -> Any:
     """An estimated metric has already divided by the weights' units."""
     reduction = problem.reduction
     if problem.metric.n_estimated:
-        return squares / (reduction.nobs - reduction.intercept)
+        return squares / reduction.centred_rows
     return squares / reduction.variance_divisor
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ExplainsMembers
+from .._glue import sample_of
 from ..core.iterative.estimator import IterativeEstimator
 from ..core.iterative.leverage import by_entry
 from ..core.linalg import Array, row_squares, share
@@ -135,6 +136,7 @@ class LinearInfluence(Influence):
         layers = layers_of(fit.solution)
         leverage, self._movement = _by_layers(fit, layers, on_x) if layers else _by_rows(fit, on_x)
         self._control_leverage = row_squares(on_z)[:, None]
+        self._control_leverage += sample_of(rows, labels).absorbed_leverages()
         self._leverage = leverage + self._control_leverage
 
     @cached_property
@@ -148,7 +150,7 @@ class LinearInfluence(Influence):
             )
         movement = np.maximum(self._movement(), 0.0) + self._control_leverage * fit.metric.diagonal
         mse = fit.loss / ((reduction.nobs - 1) * reduction.n_responses)
-        columns = max(reduction.total_rank, 1)
+        columns = max(reduction.total_rank + reduction.absorbed_rank, 1)
         return over_slack(movement * self._residuals**2 / (columns * mse), self._leverage)
 
 

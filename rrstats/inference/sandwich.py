@@ -1,7 +1,7 @@
 """Covariances of the coefficients under unequal variances or clustering, to first order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Shifts:
     by_response: Iterator[Array]
     shape: tuple[int, int]  # responses by coordinates
     df: float  # for tests
+    signs: Array | float = 1.0  # of the rows' products: what two clusterings share is taken off
 
     def sandwich(self, kind: str, groups: Array | None) -> Sandwich:
         responses, size = self.shape
@@ -44,18 +45,37 @@ class Shifts:
             )
         covariances = np.empty((responses, size, size))
         for at, shifts in enumerate(self.by_response):
-            covariances[at] = shifts.T @ shifts
+            covariances[at] = self._products(shifts)
         return Sandwich(kind, self.df, covariances, groups)
 
     def joint(self, location: Array) -> Array:
         """The covariance of the same functions of each response, one after the other."""
         shifts = np.hstack([one @ location.T for one in self.by_response])
-        return np.asarray(shifts.T @ shifts)
+        return self._products(shifts)
+
+    def _products(self, shifts: Array) -> Array:
+        return np.asarray((shifts.T * self.signs if np.ndim(self.signs) else shifts.T) @ shifts)
+
+
+@dataclass(frozen=True)
+class _Clusters:
+    """With two clusterings, those of each and then their intersections (Cameron et al. 2011)."""
+
+    totals: Any  # a sparse matrix that sums the rows of each
+    signs: Array | float
+    count: int  # of the clustering that has the fewest
 
 
 def robust_errors_at(robust: Sandwich, location: Array) -> Array:
     variances = [(location @ one * location).sum(1) for one in robust.covariances]
-    return np.asarray(np.sqrt(np.maximum(np.column_stack(variances), 0.0)))
+    stacked = np.column_stack(variances)
+    scales = np.outer(row_squares(location), np.abs(robust.covariances).max(axis=(1, 2), initial=0))
+    if (negative := stacked < -1e-12 * scales).any():
+        warn_user(
+            "Two clusterings can give a negative variance, as here, when one has few clusters. "
+            "That standard error is given as infinite. Cluster by the other alone."
+        )
+    return np.where(negative, np.inf, np.sqrt(np.maximum(stacked, 0.0)))
 
 
 def linear_shifts(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Shifts:
@@ -70,7 +90,12 @@ def linear_shifts(fit: LinearFit, sample: Sample, kind: str, groups: Array | Non
 
     totals = None if groups is None else _cluster_totals(groups[counted])
     leverage = (row_squares(on_z) + row_squares(on_x))[:, None]
-    residuals *= _inflation(kind, leverage, len(counted), reduction.residual_rows, totals)
+    if kind in ("hc2", "hc3"):
+        leverage += sample.absorbed_leverages()[counted]
+    residual_rows = reduction.residual_rows
+    if groups is not None and sample.absorbed is not None:
+        residual_rows += reduction.absorbed_rank - _rank_beside_clusters(sample, groups)
+    residuals *= _inflation(kind, leverage, len(counted), residual_rows, totals)
 
     # A row moves the fit by its residual along the kept directions, and by the residual's
     # projection on the factors along the others.
@@ -109,20 +134,46 @@ def generalized_shifts(
     return _summed(Shifts(shifts, (fit.estimates.shape[1], reduction.total_rank), np.inf), totals)
 
 
-def _cluster_totals(groups: Array) -> Any:
-    """A sparse matrix that sums the rows of each cluster."""
+def _rank_beside_clusters(sample: Sample, groups: Array) -> int:
+    """Of the constant and the absorbed factors that are nested in no clustering.
+
+    Clustered errors already allow for the others, as in fixest and Stata's reghdfe.
+    """
+    assert sample.absorbed is not None
+    counted = sample.counted_rows
+
+    def is_nested(levels: Array, clusters: Array) -> bool:
+        owners = np.zeros(levels.max() + 1, dtype=clusters.dtype)
+        owners[levels] = clusters
+        return bool((owners[levels] == clusters).all())
+
+    ways = groups[counted].reshape(len(counted), -1).T
+    crossed = [not any(is_nested(own, way) for way in ways) for own in sample.absorbed[counted].T]
+    if not any(crossed):
+        return 1
+    return replace(sample, absorbed=sample.absorbed[:, crossed]).projection(counted).rank()[0]
+
+
+def _cluster_totals(groups: Array) -> _Clusters:
     import scipy.sparse
 
-    members = np.unique(groups, return_inverse=True)[1]
-    if not members.any():
+    ways = [np.unique(way, return_inverse=True)[1] for way in groups.reshape(len(groups), -1).T]
+    if not all(way.any() for way in ways):
         raise ValueError("groups must divide the rows into at least two clusters.")
-    return scipy.sparse.csr_array((np.ones(len(members)), (members, np.arange(len(members)))))
+    count = int(min(way.max() for way in ways)) + 1
+    if len(ways) == 2:
+        ways.append(np.unique(ways[0] * len(groups) + ways[1], return_inverse=True)[1])
+    rows = np.arange(len(groups))
+    totals = [scipy.sparse.csr_array((np.ones(len(rows)), (way, rows))) for way in ways]
+    signs = np.repeat([1, 1, -1], [one.shape[0] for one in totals]) if len(ways) > 1 else 1.0
+    return _Clusters(scipy.sparse.vstack(totals, "csr"), signs, count)
 
 
-def _summed(by_row: Shifts, totals: Any) -> Shifts:
-    if totals is None:
+def _summed(by_row: Shifts, clusters: _Clusters | None) -> Shifts:
+    if clusters is None:
         return by_row
-    return Shifts((totals @ one for one in by_row.by_response), by_row.shape, totals.shape[0] - 1)
+    sums = (clusters.totals @ one for one in by_row.by_response)
+    return Shifts(sums, by_row.shape, clusters.count - 1, clusters.signs)
 
 
 def warn_of_robust_errors(fit: Fit, purpose: str) -> None:
@@ -136,7 +187,7 @@ def warn_of_robust_errors(fit: Fit, purpose: str) -> None:
 def _inflation(kind: str, leverage: Any, rows: Any, residual_rows: Any, totals: Any) -> Any:
     """Of the residuals, for what the fit has taken out of them."""
     if totals is not None:
-        count = totals.shape[0]
+        count = totals.count
         return np.sqrt(count / (count - 1) * (rows - 1) / residual_rows)
     if kind in ("hc0", "hc1"):
         return 1.0 if kind == "hc0" else np.sqrt(rows / residual_rows)

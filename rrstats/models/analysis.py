@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import check_choice, check_flag, check_integer
 from ..core.compression import Sample
 from ..core.linalg import Array
+from ..design.absorbed import refuse_absorbed
 from ..design.design import Rows
 from ..formula.level_rows import level_rows
 from ..formula.recipe import FormulaRecipe
@@ -21,7 +22,7 @@ from ..inference.permutation import Permuter
 from ..inference.sandwich import COV_TYPES, warn_of_robust_errors
 from ..report import triplot
 from .coefficients import FitT
-from .grouped import make_permuter, origin_for
+from .grouped import NO_PERMUTING, make_permuter, origin_for
 from .progress import shows_progress
 from .results import Results
 
@@ -77,22 +78,25 @@ class Analysis(Results[FitT]):
         cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
             "HC3" is the safest with few rows. "cluster" tests on one df less than there are groups.
         groups : str or array_like, optional
-            For "cluster": a label for each row, or the name of a column.
+            For "cluster": a label for each row, or the name of a column. For two clusterings, a
+            list of two of those or a frame of two columns. An absorbed factor whose levels lie
+            within the clusters costs no degrees of freedom.
         """
         kind = check_choice("cov_type", cov_type, COV_TYPES)
         if (kind == "cluster") != (groups is not None):
             raise ValueError('cov_type="cluster" needs groups=, and no other type takes it.')
-        codes = self._group_codes(groups, "get_robustcov_results()")
-        return self._with_sandwich(self._fit, kind, codes, "get_robustcov_results()")
+        purpose, codes = "get_robustcov_results()", None
+        if groups is not None:
+            codes = np.column_stack([self._group_codes(one, purpose) for one in _ways(groups)])
+            codes = codes[:, 0] if codes.shape[1] == 1 else codes
+        return self._with_sandwich(self._fit, kind, codes, purpose)
 
     @property
     def cov_type(self) -> str:
         """The kind of standard errors: "nonrobust", or as given to `get_robustcov_results`."""
         return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
 
-    def _group_codes(self, groups: Any, purpose: str) -> Array | None:
-        if groups is None:
-            return None
+    def _group_codes(self, groups: Any, purpose: str) -> Array:
         origin = origin_for("groups", groups, self._origin, self._design.source.rows(purpose))
         return origin.group_codes("groups", groups)
 
@@ -129,7 +133,7 @@ class Analysis(Results[FitT]):
             n_boot=check_integer("n_boot", n_boot, 2),
             method=check_choice("method", method, bootstrap.METHODS),
             reselect=check_flag("reselect", reselect),
-            groups=self._group_codes(groups, "bootstrap()"),
+            groups=None if groups is None else self._group_codes(groups, "bootstrap()"),
             rng=np.random.default_rng(rng),
         )
         return self._bootstrap(plan)
@@ -221,11 +225,13 @@ class Analysis(Results[FitT]):
                 f"smaller must be the result of fitting {self._model_name}, not "
                 f"{type(smaller).__name__}."
             )
+        refuse_absorbed(smaller._labels, "compare()", NO_PERMUTING)
         (rows, sample), (other_rows, other) = (one._counted("compare()") for one in (self, smaller))
         check_same_data(rows.index, sample, other_rows.index, other)
         return self._compare(smaller, self._permuter("compare()", n_permutations, blocks, rng))
 
     def _permuter(self, purpose: str, n_permutations: Any, blocks: Any, rng: Any) -> Permuter:
+        refuse_absorbed(self._labels, purpose, NO_PERMUTING)
         permuter = make_permuter(n_permutations, blocks, rng, self._origin, *self._counted(purpose))
         warn_of_robust_errors(self._fit, purpose)
         return permuter
@@ -253,6 +259,7 @@ class Analysis(Results[FitT]):
         self, purpose: str, scaling: int | str, n_residual_axes: int, levels: Levels | None = None
     ) -> Ordination:
         """`levels` is for factors that were coded elsewhere."""
+        refuse_absorbed(self._labels, purpose, "its arrows and centroids need their columns")
         recipe = self._design.recipe
         if levels is None:
             levels = level_rows(recipe.facts) if isinstance(recipe, FormulaRecipe) else {}
@@ -295,3 +302,21 @@ class Analysis(Results[FitT]):
         beyond = max(pair) + 1 - self._n_axes
         ordination = self._ordinate("plot_triplot()", scaling, max(beyond, 0))
         return triplot.plot_triplot(ordination, self._labels, pair, style, ax)
+
+
+def _ways(groups: Any) -> list[Any]:
+    """The one or two clusterings."""
+    if isinstance(groups, pd.DataFrame):
+        ways = [column for _, column in groups.items()]
+    elif isinstance(groups, np.ndarray) and groups.ndim == 2:
+        ways = list(groups.T)
+    else:
+        is_list = isinstance(groups, list | tuple) and 0 < len(groups) <= 3
+        ways = (
+            list(groups)
+            if is_list and (isinstance(groups[0], str) or np.ndim(groups[0]))
+            else [groups]
+        )
+    if not 1 <= len(ways) <= 2:
+        raise ValueError(f"groups must hold one clustering or two, not {len(ways)}.")
+    return ways

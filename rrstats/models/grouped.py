@@ -16,6 +16,8 @@ from ..selection.cross_validation import Folds
 from ..selection.leave_one_out import TrainingRows
 from ..selection.splits import make_splits
 
+NO_PERMUTING = "each permutation would have to absorb them again"
+
 
 def origin_for(argument: str, labels: Any, origin: Origin | None, rows: Rows) -> Origin:
     """A model from a file knows its fitted rows, but not the data that they came from."""

@@ -21,6 +21,7 @@ from .._errors import (
 from .._glue import is_dask
 from ..core.fit import LIKELIHOOD_CRITERIA, LeaveOneOut
 from ..core.linalg import Array
+from ..design.absorbed import encode_within
 from ..design.design import Design, HeldRows, Rows, tabulate
 from ..design.origin import Origin
 from ..inference import prediction
@@ -234,10 +235,12 @@ class Results(Coefficients[FitT]):
             None, None, partial(prediction.scores, self._fit), self._fit.factors.names, "scores"
         )
 
-    def transform(self, new: Any, *, controls: Any = None) -> pd.DataFrame:
+    def transform(self, new: Any, *, controls: Any = None, absorb: Any = None) -> pd.DataFrame:
         """The scores of new rows, given as for :meth:`predict`."""
         function = partial(prediction.scores, self._fit)
-        return self._tabulate(new, controls, function, self._fit.factors.names, "transform()")
+        return self._tabulate(
+            new, controls, function, self._fit.factors.names, "transform()", absorb
+        )
 
     # Rows
 
@@ -265,28 +268,35 @@ class Results(Coefficients[FitT]):
         """Leverage and Cook's distance, by entry and by row."""
         return self._influence()
 
-    def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
+    def _rows(self, new: Any, controls: Any, purpose: str, absorb: Any = None) -> Rows:
         if is_dask(new):
             raise ValueError(f"{purpose} needs its rows in memory: call .compute() on them.")
+        design = self._design
+        if absorb is not None and (new is None or design.effects is None):
+            raise ValueError("absorb is for the new rows of a model that has absorbed factors.")
         if new is not None:
-            return self._design.recipe.encode(new, controls)
+            rows = design.recipe.encode(new, controls)
+            if design.effects is None:
+                return rows
+            labels = design.recipe.absorbed_labels(new, absorb, self._labels.absorbed)
+            return encode_within(design, rows, labels)
         if controls is not None:
             raise ValueError("controls were given without new predictors.")
         return self._design.source.rows(purpose)
 
     def _tabulate(
         self, new: Any, controls: Any, function: Callable[[Rows], Array],
-        columns: Sequence[Hashable], purpose: str,
+        columns: Sequence[Hashable], purpose: str, absorb: Any = None,
     ) -> Any:  # fmt: skip
-        if new is None and controls is None:
+        if new is None and controls is None and absorb is None:
             return self._design.source.tabulate(function, columns, purpose)
-        if is_dask(new):
+        if is_dask(new) and self._design.effects is None:
             from ..distributed.rows import encode_lazily
 
             return encode_lazily(self._design.recipe, new, controls).tabulate(
                 function, columns, purpose
             )
-        return tabulate(self._rows(new, controls, purpose), function, columns)
+        return tabulate(self._rows(new, controls, purpose, absorb), function, columns)
 
     # Summaries and tables
 
@@ -324,13 +334,26 @@ class Results(Coefficients[FitT]):
         added = {"fitted": self._mean(self._fit, rows)}
         if rows.endog is not None:
             added["resid"] = self._main_residuals.to_numpy()
-        table = new if isinstance(new, pd.DataFrame) else tidy.model_columns(rows, self._labels)
+        table = (
+            new
+            if isinstance(new, pd.DataFrame)
+            else tidy.model_columns(self._as_given(new, rows), self._labels)
+        )
         scores = zip(self._fit.factors.names, prediction.scores(self._fit, rows).T, strict=True)
         columns = {f".{name}": values for name, values in scores}
         if new is None and (screening := self._design.screening) is not None:
             columns |= {".distance": screening.distances, ".outlier": screening.flagged}
         augmented = tidy.augmented(table, self._labels, added)
         return pd.concat([augmented, pd.DataFrame(columns, augmented.index)], axis=1)
+
+    def _as_given(self, new: Any, rows: Rows) -> Rows:
+        """With the absorbed levels' effects back in."""
+        if rows.absorbed is None:
+            return rows
+        if new is not None:
+            return self._design.recipe.encode(new)
+        assert isinstance(self._design.source, HeldRows)
+        return HeldRows.rows(self._design.source, "augment()")
 
     # Plots
 

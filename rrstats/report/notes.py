@@ -10,6 +10,7 @@ from ..core.fit import Fit
 from ..core.iterative.sets.estimator import Sets
 from ..core.linalg import Array, column_squares, row_squares
 from ..core.linear_fit import LinearFit
+from ..core.reduction import Reduction
 from ..core.spectral.layers import layers_of
 from ..design.design import Labels
 from .out_of_sample import TAKES_LONG, on_prediction
@@ -24,6 +25,7 @@ _MOST_SETS = 8
 def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
     return [
         *_on_data(fit, labels),
+        *_on_absorbed(fit, labels),
         *on_choice(fit, labels),
         *_on_tie(fit),
         *_on_limit(fit),
@@ -78,7 +80,9 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
         )
     constant = [labels.responses[at] for at in np.flatnonzero(reduction.response_squares == 0)]
     if constant:
-        cause = "Constant, or explained by the controls" if labels.controls else "Constant"
+        cause = "Constant" + ", or explained by the controls" * bool(
+            labels.controls or labels.absorbed
+        )
         yield (
             f"{cause}: {listing(constant, 10)}. Such a response adds nothing to the factors, but "
             "counts in the df."
@@ -87,11 +91,39 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
     if np.any(inflation > 1e10):
         names = [labels.predictors[at] for at in np.flatnonzero(inflation > 1e10)]
         yield f"Nearly collinear, with unstable coefficients: {listing(names)}."
-    if labels.controls:
+    if labels.controls and not labels.absorbed:
         yield (
             "R-squared is the share of the variation left by the controls. For the share of all "
             "variation, see rsquared_total."
         )
+
+
+def on_vanished(reduction: Reduction, labels: Labels) -> Iterator[str]:
+    regressors = [*labels.controls, *labels.predictors]
+    if labels.absorbed and len(vanished := np.flatnonzero(~reduction.coordinates.any(axis=0))):
+        names = listing((regressors[at] for at in vanished), 10)
+        yield (
+            f"Absorbed by {listing(labels.absorbed)}: {names}. Nothing is left of such a column, "
+            "so its coefficients are not identified, and are given as zero."
+        )
+
+
+def _on_absorbed(fit: LinearFit, labels: Labels) -> Iterator[str]:
+    if (absorbed := fit.reduction.absorbed) is None:
+        return
+    yield from on_vanished(fit.reduction, labels)
+    yield (
+        f"The absorbed factors take {absorbed.rank} df from each response. R-squared is the share "
+        "of the variation that they and any controls leave. For the share of all variation, see "
+        "rsquared_total."
+    )
+    if not absorbed.is_exact:
+        yield (
+            "With three factors of so many levels, that number is an upper bound, so the standard "
+            "errors may be a little too large."
+        )
+    if fit.validation is not None:
+        yield "Cross-validation skips the held-out rows whose levels the training rows lack."
 
 
 def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]:

@@ -65,6 +65,8 @@ def _overview(report: Report) -> TextTable:
     groups = {"Responses": labels.responses, "Predictors": labels.predictors}
     if labels.controls:
         groups["Controls"] = labels.controls
+    if labels.absorbed:
+        groups["Absorbed"] = [*labels.absorbed]
     left = [
         (f"{role} ({len(names)}):", name_list(names, _NAMES_WIDTH))
         for role, names in groups.items()
@@ -103,7 +105,7 @@ def _overview(report: Report) -> TextTable:
         ("Metric:", report.metric): report.metric != "identity",
         ("Covariance Type:", str(report.cov_type)): report.cov_type is not None,
         ("Weighted:", "yes"): labels.weighted,
-        ("Intercept:", "no"): not labels.intercept,
+        ("Intercept:", "no"): not (labels.intercept or labels.absorbed),
     }
     for entry, applies in unusual.items():
         if applies:

@@ -23,7 +23,13 @@ from ..core.spectral.rank import RankConstraint
 from ..core.spectral.ridge import Ridge, design_svd
 from .contest import NO_PREDICTORS, Entry, simplest_alike, winner_of
 from .cross_validation import Folds, cross_validate
-from .leave_one_out import TrainingRows, by_folds_instead, solve_with_rows
+from .leave_one_out import (
+    MANY_LEVELS,
+    TrainingRows,
+    by_folds_instead,
+    has_leverages,
+    solve_with_rows,
+)
 
 _BY_LOO = Selector("loo")
 # The elastic net's weight on the squares over that on the norms, for rows of unit length.
@@ -43,6 +49,8 @@ def fit_auto(problem: Problem, groups: Array, rows: TrainingRows, folds: Folds |
     if folds is None and (problem.metric.fits_residuals or rows.sample is None):
         reason = FITTED_METRIC if rows.sample else "it would read the rows again for every fit"
         folds, notes = rows.folds(), (by_folds_instead(reason),)
+    if folds is None and not has_leverages(problem):
+        folds, notes = rows.folds(), (by_folds_instead(MANY_LEVELS),)
     fit = winner_of(_Contest(problem, groups, rows, folds).entries())
     return replace(fit, notes=(*fit.notes, *notes))
 

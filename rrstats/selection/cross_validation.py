@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.compression import Compressed, Sample, compress, keeps_rows, merge
+from ..core.compression import Compressed, Sample, compress, compress_within, keeps_rows, merge
 from ..core.criteria import Selector
 from ..core.estimator import Candidates, HeldOut
 from ..core.fit import Choice, Splits, Validation
@@ -30,6 +30,8 @@ class Folds:
 
     @classmethod
     def of_rows(cls, sample: Sample, splits: Splits) -> "Folds":
+        if sample.absorbed is not None:
+            return cls(partial(_absorb_in_splits, sample, splits), len(splits), splits)
         is_partition = all(train is None for train, _ in splits)
         if is_partition and not keeps_rows(sample, max(len(test) for _, test in splits)):
             # The rows are read once, and each training set is merged from the other folds.
@@ -93,8 +95,32 @@ def choose_by(validation: Validation, path: Path, selector: Selector) -> Choice:
 
 def _compress_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compressed, Compressed]]:
     for train, test in splits:
-        rows = np.delete(np.arange(len(sample.endog)), test) if train is None else train
-        yield compress(sample, rows), compress(sample, test)
+        yield compress(sample, _training_rows(sample, train, test)), compress(sample, test)
+
+
+def _training_rows(sample: Sample, train: Array | None, test: Array) -> Array:
+    return np.delete(np.arange(sample.endog.shape[0]), test) if train is None else train
+
+
+def _absorb_in_splits(sample: Sample, splits: Splits) -> Iterator[tuple[Compressed, Compressed]]:
+    """The levels' effects come from the training rows. A test row that has none is skipped."""
+    assert sample.absorbed is not None
+    is_empty, counts = True, sample.root_weights[:, 0] > 0
+    for train, test in splits:
+        trained, effects = compress_within(sample, _training_rows(sample, train, test))
+        known = test[effects.determines(sample.absorbed[test]) & counts[test]]
+        if len(known):
+            is_empty, rows = False, sample.take(known)
+            joined = np.hstack([rows.controls, rows.exog, rows.endog])
+            within = effects.removed_from(joined, sample.absorbed[known], 0)
+            edges = np.cumsum([trained.n_controls, trained.n_predictors])
+            controls, exog, endog = np.hsplit(within, edges)
+            yield trained, compress(Sample(controls, exog, endog, rows.weights, False))
+    if is_empty:
+        raise ValueError(
+            "No held-out row has a level of the absorbed factors that is also among the training "
+            "rows, so none can be predicted. Use folds that divide the levels, not whole groups."
+        )
 
 
 def _each_left_out(parts: list[Compressed]) -> Iterator[tuple[Compressed, Compressed]]:

@@ -19,6 +19,7 @@ from ..core.spectral.rank import RankConstraint
 from .cross_validation import Folds, cross_validate
 
 BROKE_DOWN = "its one-step formula breaks down for these fits, or is too large to store"
+MANY_LEVELS = "the absorbed factors have too many levels for its formula"
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class TrainingRows:
 def solve_with_rows(
     problem: Problem, estimator: Estimator, selector: Selector, rows: TrainingRows
 ) -> Candidates:
-    if selector.criterion == "loo" and rows.sample and not isinstance(estimator, SpectralEstimator):
+    is_searched = selector.criterion == "loo" and not isinstance(estimator, SpectralEstimator)
+    if is_searched and rows.sample and has_leverages(problem):
         return estimator.solve_by_loo(problem, selector, rows.sample())
     return estimator.solve(problem, selector)
 
@@ -48,6 +50,7 @@ def select_with_rows(
     if selector.criterion != "loo":
         return select(problem, candidates, selector, position)
     try:
+        _require_leverages(problem)
         loo = candidates.loo or candidates.estimator.leave_one_out(problem, rows.total)
         chosen = loo.best(candidates.path, selector) if position is None else position
         is_exact = isinstance(candidates.estimator, SpectralEstimator)
@@ -65,6 +68,16 @@ def select_with_rows(
         )
     fit = select(problem, candidates, selector, chosen)
     return replace(fit, choice=replace(fit.choice, searched=position is None, loo=loo))
+
+
+def has_leverages(problem: Problem) -> bool:
+    absorbed = problem.reduction.absorbed
+    return absorbed is None or bool(np.isfinite(absorbed.leverage_work))
+
+
+def _require_leverages(problem: Problem) -> None:
+    if not has_leverages(problem):
+        raise NoFormula(MANY_LEVELS)
 
 
 def by_folds_instead(reason: str) -> Note:
@@ -87,6 +100,7 @@ def out_of_sample(fit: LinearFit, rows: TrainingRows) -> LeaveOneOut:
     """At least that of the chosen candidate; from folds, if its formula fails."""
     problem, position, estimator = fit.problem, fit.position, fit.estimator
     with contextlib.suppress(NoFormula):
+        _require_leverages(problem)
         loo = estimator.leave_one_out(problem, rows.total, position)
         if isinstance(estimator, SpectralEstimator) or np.isfinite(loo.error[position]):
             return loo
@@ -106,5 +120,4 @@ def copies_as_weights(resample: Sample, source: Array) -> Sample:
     """The copies of a row must leave together, or they would be predicted from themselves."""
     _, first, counts = np.unique(source, return_index=True, return_counts=True)
     weights = counts * (1.0 if resample.weights is None else resample.weights[first])
-    parts = resample.controls[first], resample.exog[first], resample.endog[first]
-    return Sample(*parts, weights, resample.intercept)
+    return replace(resample.take(first), weights=weights)

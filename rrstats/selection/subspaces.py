@@ -82,4 +82,4 @@ def adjusted_rsquared(problem: Problem, sse: float, df: float) -> float:
     """
     reduction = problem.reduction
     drop = problem.sse_null / reduction.free_rows - sse / (reduction.free_rows - df)
-    return float(share(drop * (reduction.nobs - reduction.intercept), problem.sse_total))
+    return float(share(drop * reduction.centred_rows, problem.sse_total))

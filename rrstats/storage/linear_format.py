@@ -11,7 +11,7 @@ from ..core.reduction import Reduction
 from ..core.solution import OwnFactors, Solution
 from ..core.spectral.layers import LayeredSolution, layers_of
 from ..core.triangle import triangle_of
-from .records import LAYERS, METRIC, REDUCTION, SPECTRUM, read_common, write_common
+from .records import ABSORBED, LAYERS, METRIC, REDUCTION, SPECTRUM, read_common, write_common
 from .saved_model import FitFormat
 
 
@@ -20,6 +20,7 @@ def _write(fit: LinearFit) -> dict[str, Any]:
     return {
         **write_common(fit),
         "reduction": REDUCTION.write(_without_rows(problem.reduction)),
+        "absorbed": problem.reduction.absorbed and ABSORBED.write(problem.reduction.absorbed),
         "metric": METRIC.write(problem.metric),
         "spectrum": {**SPECTRUM.write(problem.spectrum), "sse_ols": problem.sse_ols},
         "estimator": {"name": fit.estimator.name, **fit.estimator.settings()},
@@ -37,8 +38,9 @@ def _without_rows(reduction: Reduction) -> Reduction:
 
 
 def _read(content: Mapping[str, Any]) -> LinearFit:
+    absorbed = content["absorbed"] and ABSORBED.read(content["absorbed"])
     problem = Problem(
-        reduction=REDUCTION.read(content["reduction"]),
+        reduction=replace(REDUCTION.read(content["reduction"]), absorbed=absorbed),
         metric=METRIC.read(content["metric"]),
         spectrum=SPECTRUM.read(content["spectrum"]),
         sse_ols=content["spectrum"]["sse_ols"],

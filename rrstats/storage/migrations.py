@@ -34,7 +34,15 @@ def _to_format_4(content: dict[str, Any]) -> dict[str, Any]:
     content = {**content, "selector": dict(content["selector"], max_selected=None)}
     if (settings := content.get("estimator")) and settings["name"] == "sparse":
         content["estimator"] = dict(settings, adaptive=settings["pilot"] is not None, relax=False)
-    return {**content, "judged": None, "own_factors": False}
+    if (recipe := content["recipe"])["kind"] == "formula":
+        content["recipe"] = dict(recipe, plan=dict(recipe["plan"], absorbed=[]))
+    content |= dict.fromkeys(["judged", "absorbed", "effects"])
+    return {
+        **content,
+        "own_factors": False,
+        "levels": [],
+        "labels": dict(content["labels"], absorbed=[]),
+    }
 
 
 _STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
+from ..core.absorption import Absorbed, Effects
 from ..core.criteria import Selector
 from ..core.fit import Choice, Contender, Fit, LeaveOneOut, Note, Sandwich, Validation
 from ..core.metric import Metric
@@ -39,7 +40,7 @@ class Record(Generic[_T]):
 LABELS = Record(
     Labels,
     "responses controls predictors intercept formula weighted n_dropped dropped_for "
-    "dropped_for_responses response_levels term_labels term_variables groups",
+    "dropped_for_responses response_levels term_labels term_variables groups absorbed",
 )
 REDUCTION = Record(
     Reduction,
@@ -47,6 +48,8 @@ REDUCTION = Record(
     "x_on_z y_on_z y_rounding aliased",
     residual_root="residual_part",
 )
+ABSORBED = Record(Absorbed, "rank is_exact sizes response_products leverage_work")
+EFFECTS = Record(Effects, "values components vanished")
 METRIC = Record(Metric, "name root inverse_root")
 SPECTRUM = Record(Spectrum, "left values right")
 SANDWICH = Record(Sandwich, "kind df covariances groups")

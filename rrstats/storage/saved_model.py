@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from .._version import __version__
+from ..core.absorption import Effects
 from ..core.fit import Fit
+from ..design.absorbed import with_effects
 from ..design.arrays import ArrayRecipe
 from ..design.design import Design, HeldRows, RemovedRows, Rows, RowSource
 from ..formula.recipe import FormulaRecipe, recover_terms
 from .archive import damaged, read_archive, write_archive
 from .index_state import index_from_state, index_to_state
 from .migrations import FORMAT_VERSION, migrate
-from .records import LABELS
+from .records import EFFECTS, LABELS
 from .screening_state import screening_from_state, screening_to_state
 
 _F = TypeVar("_F", bound=Fit)
-_MATRICES = ("controls", "exog", "offset", "endog", "weights", "trials")
+_MATRICES = ("controls", "exog", "offset", "endog", "weights", "trials", "absorbed")
 # What a fit holds about single rows goes when they go.
 _BY_ROW = {"validation": "splits", "sandwich": "groups"}
 
@@ -41,10 +43,12 @@ def save(
         "recipe": design.recipe.to_state(),
         "rows": None,
         "screening": design.screening and screening_to_state(design.screening, remove_data),
+        "levels": [index_to_state(levels) for levels in design.levels],
+        "effects": EFFECTS.write(design.effects) if isinstance(design.effects, Effects) else None,
         **kind.write(fit),
     }
     if isinstance(design.source, HeldRows) and not remove_data:
-        held = design.source.rows("save()")
+        held = design.source.stored("save()")
         matrices = {name: getattr(held, name) for name in _MATRICES}
         content["rows"] = {"index": index_to_state(held.index), **matrices}
     else:
@@ -86,4 +90,6 @@ def _design_from(content: Mapping[str, Any], context: Mapping[str, Any]) -> Desi
         source = HeldRows(Rows(index_from_state(rows["index"]), **matrices), labels)
     recipe = kind.from_state(state).with_context(context)
     screening = content["screening"] and screening_from_state(content["screening"])
-    return Design(recover_terms(labels, recipe), recipe, source, screening)
+    levels = [index_from_state(state) for state in content["levels"]]
+    design = Design(recover_terms(labels, recipe), recipe, source, screening, levels)
+    return with_effects(design, EFFECTS.read(content["effects"])) if levels else design

@@ -68,6 +68,7 @@ MODELS = {
     "constant response": case(data=table().assign(y4=2.5)),
     "controls": case(formula=ALL + " + Condition(z + g)"),
     "aliased controls": case(formula=ALL + " + Condition(z + I(2 * z) + I(x1 + 1))"),
+    "absorbed": case(formula=ALL + " + Absorb(g + w) + Condition(z)"),
     "offset": case(formula=ALL + " + offset(z)"),
     "zero weights": case(weights="w"),
     "standardize": case(metric="standardize"),
@@ -244,6 +245,9 @@ REFUSALS |= {
     "sparse": SHRUNKEN,
     "auto": SHRUNKEN,
     "sparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
+    "absorbed": dict.fromkeys(
+        [*TESTS[:3], *ORDINATION, "get_prediction", "rank_test"], "with absorbed factors"
+    ),
     "sparse, relaxed": SHRUNKEN,
     "cosparse": SHRUNKEN,
     "cosparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},

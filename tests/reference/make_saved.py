@@ -36,6 +36,9 @@ fits = {
         "cosparse", rank=2, adaptive=True, max_selected=3, relax=True
     ),
     "sets": RRR.from_formula("y1 + y2 ~ cbind(x, z) + g", data).fit_sets(ranks={"g": 1}),
+    "absorbed": RRR.from_formula("y1 + y2 ~ x + z + Absorb(g + k)", data, weights="w")
+    .fit(1)
+    .get_robustcov_results("cluster", groups=["g", "o"]),
     "nuclear": RRR.from_formula("y1 + y2 ~ x", data).fit_regularized("nuclear", alpha=[0.1, 1]),
     "ridge_standardized": RRR.from_formula("y1 + y2 ~ x + z + I(x + 9 * z)", data).fit_regularized(
         "ridge", alpha=[1, 10], standardize=True

@@ -77,7 +77,7 @@ def unit_of(problem: Problem) -> float:
 
 def blocks_of(problem: Problem, sample: Sample) -> Iterator[RowBlock]:
     reduction, unit = problem.reduction, unit_of(problem)
-    noise = _leverage_noise(reduction)
+    noise, of_levels = _leverage_noise(reduction), sample.absorbed_leverages()
     size = max(_BLOCK_ENTRIES // reduction.n_responses, 256)
     size = min(size, max(16 * _BLOCK_ENTRIES // max(reduction.n_predictors, 1), 256))
     for start in range(0, len(sample.endog), size):
@@ -91,7 +91,7 @@ def blocks_of(problem: Problem, sample: Sample) -> Iterator[RowBlock]:
         if sample.weights is not None:
             roots = np.sqrt(sample.weights[span])[:, None]
             on_z, on_x, endog, counts = on_z * roots, on_x * roots, endog * roots, roots[:, 0] > 0
-        slack = 1 - row_squares(on_z)[:, None]
+        slack = 1 - row_squares(on_z)[:, None] - of_levels[span]
         determined = slack[:, 0] <= noise
         if not (kept := counts & ~determined).all():
             on_x, endog, slack = on_x[kept], endog[kept], slack[kept]
@@ -114,4 +114,6 @@ def _leverage_noise(reduction: Reduction) -> float:
         np.hstack([reduction.z_coordinates[:ones, ones:], reduction.x_on_z[:ones]])
     )
     collinearity = min(float(spreads @ inverses), MAX_GRAM_AMPLIFICATION)
+    if reduction.absorbed is not None:
+        collinearity += 1e4  # the iterations are less exact
     return 64 * EPSILON * (100 + collinearity + float(np.sqrt((spreads + offsets) @ inverses)))

@@ -4,25 +4,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
-from ..._errors import check_choice, check_flag, explains_keywords
+from ..._errors import check_choice, check_flag, explains_keywords, warn_user
 from ..._glue import is_dask, naming_columns, sample_of, training_sample
-from ...core.compression import Compressed, compress
+from ...core.compression import Compressed, compress, compress_within
 from ...core.criteria import Selector
 from ...core.estimator import Candidates, Estimator
 from ...core.linear_fit import LinearFit
 from ...core.problem import Problem, pose
 from ...core.reduction import Reduction, reduce
 from ...core.spectral.rank import all_ranks
+from ...design.absorbed import refuse_absorbed, with_effects
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
 from ...design.missing import MISSING_ACTIONS
 from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
+from ...report.notes import on_vanished
 from ...selection.automatic import fit_auto
 from ...selection.cross_validation import RULES, cross_validate
 from ...selection.leave_one_out import TrainingRows, select_with_rows, solve_with_rows
-from ..grouped import make_folds, make_permuter, rows_of
+from ..grouped import NO_PERMUTING, make_folds, make_permuter, rows_of
 from ..model import Model
 from ..options import check_rank, make_metric, make_selector
 from ..penalties import PenaltyOptions, changed, make_penalised, takes_penalty_options
@@ -48,6 +50,9 @@ class RRR(Model[RRRResults]):
         The predictors. A column of ones from ``add_constant`` is taken as the intercept.
     controls : array_like of shape (n, c), optional
         Predictors that stay outside the rank constraint.
+    absorb : array_like of shape (n,) or (n, k), optional
+        Each row's level of one or more factors, such as firm and year. They act as controls, but
+        get no coefficients, so they may have very many levels. They include the intercept.
     intercept : bool, default True
         Whether to fit an intercept, outside the rank constraint.
     weights : array_like of shape (n,), optional
@@ -75,6 +80,7 @@ class RRR(Model[RRRResults]):
         exog: Any,
         *,
         controls: Any = None,
+        absorb: Any = None,
         intercept: bool = True,
         weights: Any = None,
         missing: str = "raise",
@@ -82,7 +88,13 @@ class RRR(Model[RRRResults]):
     ) -> None:
         if endog is None or isinstance(endog, str):
             raise TypeError("endog must hold the responses. For a formula, use RRR.from_formula().")
-        given = {"endog": endog, "exog": exog, "controls": controls, "weights": weights}
+        given = {
+            "endog": endog,
+            "exog": exog,
+            "controls": controls,
+            "weights": weights,
+            "absorb": absorb,
+        }
         given = {name: value for name, value in given.items() if value is not None}
         options = (
             check_flag("intercept", intercept),
@@ -91,6 +103,10 @@ class RRR(Model[RRRResults]):
         if any(map(is_dask, given.values())):
             from ...distributed.rows import compress_arrays
 
+            if absorb is not None:
+                raise ValueError(
+                    "absorb needs the data in memory, with all rows of a level at hand."
+                )
             self._reduce(*compress_arrays(given, *options), metric)
         else:
             self._reduce_in_memory(*design_from_arrays(given, *options), metric)
@@ -159,8 +175,14 @@ class RRR(Model[RRRResults]):
 
     def _reduce_in_memory(self, design: Design, origin: Origin, metric: Any) -> None:
         assert isinstance(design.source, HeldRows)
-        compressed = compress(sample_of(design.source.unchecked, design.labels))
-        self._reduce(design, compressed, metric, origin)
+        sample = sample_of(design.source.unchecked, design.labels)
+        if sample.absorbed is None:
+            self._reduce(design, compress(sample), metric, origin)
+            return
+        compressed, effects = compress_within(sample)
+        self._reduce(with_effects(design, effects), compressed, metric, origin)
+        for note in on_vanished(self._reduction, design.labels):
+            warn_user(note)
 
     def _reduce(
         self, design: Design, compressed: Compressed, metric: Any, origin: Origin | None = None
@@ -508,6 +530,7 @@ class RRR(Model[RRRResults]):
             Whether to show a bar after two seconds, in a terminal or a notebook.
         """
         design = self._design
+        refuse_absorbed(design.labels, "select_terms()", NO_PERMUTING)
         rows = design.source.rows("select_terms()")
         sample = sample_of(rows, design.labels)
         permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)

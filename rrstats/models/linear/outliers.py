@@ -14,6 +14,7 @@ from ...core.linalg import Array
 from ...core.linear_fit import LinearFit
 from ...core.problem import Problem
 from ...core.reduction import reduce
+from ...design.absorbed import refuse_absorbed
 from ...design.design import Design, HeldRows
 from ...design.origin import Origin
 from ...design.screening import Screening
@@ -36,6 +37,7 @@ def without_outliers(
     """Give each outlier a weight of zero in the design itself, so that every later use sees it."""
     if check_number("trim", trim, 0) > 0.5:
         raise ValueError(f"trim must be at most 0.5, not {trim!r}: most rows must be kept.")
+    refuse_absorbed(design.labels, "fit_robust()", "outliers would distort their effects")
     rows, labels, trim = design.source.rows("fit_robust()"), design.labels, float(trim)
     with naming_columns(labels):
         found = find_outliers(sample_of(rows, labels), trim, min_rank, max_rank)

@@ -36,7 +36,10 @@ class Redundancy(Analysis[LinearFit]):
 
     @property
     def vif(self) -> pd.Series:
-        """The variance inflation factor of each control and predictor; infinite if aliased."""
+        """The variance inflation factor of each control and predictor; infinite if aliased.
+
+        With absorbed factors, it is that within their levels.
+        """
         names = [*self._labels.controls, *self._labels.predictors]
         return pd.Series(variance_inflation(self._fit.reduction), names, name="vif")
 

@@ -14,6 +14,7 @@ from ...core.fit import LeaveOneOut
 from ...core.iterative.sets.estimator import Sets
 from ...core.linalg import Array, share
 from ...core.linear_fit import LinearFit
+from ...design.absorbed import refuse_absorbed
 from ...inference import bootstrap, factors, prediction, rank_tests
 from ...inference.bootstrap import BootstrapResults
 from ...inference.influence import LinearInfluence
@@ -28,7 +29,7 @@ from ...report.report import Report
 from ...selection.leave_one_out import out_of_sample
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
-from ..grouped import rows_of
+from ..grouped import NO_PERMUTING, rows_of
 from ..options import check_rank
 from ..progress import shows_progress
 from ..results import warn_unless_converged
@@ -222,7 +223,7 @@ class RRRResults(OutlierViews, Redundancy):
 
     # Predictions
 
-    def predict(self, new: Any = None, *, controls: Any = None) -> pd.DataFrame:
+    def predict(self, new: Any = None, *, controls: Any = None, absorb: Any = None) -> pd.DataFrame:
         """Predict the responses, keeping the index. A row with a missing value gets NaN.
 
         For intervals, see :meth:`get_prediction`.
@@ -232,11 +233,12 @@ class RRRResults(OutlierViews, Redundancy):
         new : DataFrame, dict or array_like, optional
             New data; by default, the training rows. Columns are matched by name, which for a model
             of plain arrays means x1, x2, ... if the frame has those, and else by position.
-        controls : array_like, optional
-            For a model built from arrays, the new controls, unless `new` holds them by name.
+        controls, absorb : array_like, optional
+            For a model built from arrays, the new controls and the new levels of the absorbed
+            factors, unless `new` holds them by name.
         """
         function = partial(prediction.predict, self._fit)
-        return self._tabulate(new, controls, function, self._labels.responses, "predict()")
+        return self._tabulate(new, controls, function, self._labels.responses, "predict()", absorb)
 
     def get_prediction(
         self, new: Any = None, *, controls: Any = None, weights: Any = None
@@ -246,6 +248,7 @@ class RRRResults(OutlierViews, Redundancy):
         `new` and `controls` are as for :meth:`predict`. `weights` are the case weights of the
         predicted rows; by default, new rows have weight 1.
         """
+        refuse_absorbed(self._labels, "get_prediction()", "their effects have no standard errors")
         rows = self._rows(new, controls, "get_prediction()")
         if new is None and self._design.screening is not None:
             # An outlier's interval is the one that it should have fallen in.
@@ -300,6 +303,7 @@ class RRRResults(OutlierViews, Redundancy):
         warn_of_robust_errors(self._fit, "rank_test()")
         if check_choice("method", method, rank_tests.METHODS) == "asymptotic":
             return rank_tests.asymptotic_test(reduction)
+        refuse_absorbed(self._labels, "A permutation test", NO_PERMUTING)
         count = check_integer("n_permutations", n_permutations, 1)
         (rows, sample), generator = self._counted("A permutation test"), np.random.default_rng(rng)
         return rank_tests.permutation_test(reduction, rows, sample, count, generator)
