@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.absorption import Effects
 from ..design.design import Design
 from ..models.dispatch import fit_by_options
 from ..models.generalized.model import GeneralizedRRR
@@ -16,7 +17,7 @@ from ..readers.r_read import RValue
 from ..storage.r_export import as_data_frame, fit_as_r_list
 from .values import ROW, arguments_of, texts, to_python
 
-_BY_ROW = ("endog", "exog", "controls", "weights", "offset", "trials")
+_BY_ROW = ("endog", "exog", "controls", "weights", "offset", "trials", "absorb")
 
 
 def fit(request: Mapping[str, RValue]) -> RRRResults | GeneralizedRRRResults:
@@ -96,11 +97,18 @@ def as_r_fit(results: Any) -> Any:
 
 
 def _linear_parts(results: RRRResults) -> dict[str, Any]:
-    parts = {
+    parts: dict[str, Any] = {
         "shrunken": bool(results._fit.is_shrunken),
         "selected.predictors": texts(results.selected),
         "selected.responses": texts(results.selected_responses),
     }
+    if isinstance(effects := results._design.effects, Effects):
+        names, coefficients = results._labels.absorbed, results._fit.coefficients
+        parts["absorbed.effects"] = {
+            name: pd.DataFrame(own, columns=results._labels.responses)
+            for name, own in zip(names, effects.given(coefficients), strict=True)
+        }
+        parts["absorbed.components"] = [own.astype(float) for own in effects.components]
     if results._design.screening is not None:
         parts["outlier.table"] = as_data_frame(results.outlier_table())
     return parts

@@ -42,17 +42,21 @@ split_design <- function(design, n_controls) {
 
 new_frame <- function(fit, newdata, na.action = stats::na.pass) {
   terms <- stats::delete.response(element(fit, "terms"))
-  frame <- stats::model.frame(terms, newdata, na.action = na.action, xlev = fit$xlevels)
+  call <- quote(stats::model.frame(terms, newdata, na.action = na.action, xlev = fit$xlevels))
+  frame <- eval(as.call(c(as.list(call), fit[["absorbed"]])))
   stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
   frame
 }
 
-design_of <- function(fit, frame) stats::model.matrix(attr(frame, "terms"), frame, fit$contrasts)
+design_of <- function(fit, frame) {
+  without_intercept(stats::model.matrix(attr(frame, "terms"), frame, fit$contrasts), fit[["absorbed"]])
+}
 
 # The arguments by which Python takes new rows.
 new_rows <- function(fit, frame) {
   parts <- lapply(split_design(design_of(fit, frame), element(fit, "n.controls")), as_rows)
-  list(new = parts$exog, controls = if (ncol(parts$controls)) parts$controls)
+  absorb <- as_rows(absorbed_codes(fit[["absorbed"]], fit$absorbed.levels, frame))
+  list(new = parts$exog, controls = if (ncol(parts$controls)) parts$controls, absorb = absorb)
 }
 
 frame_offset <- function(frame) {

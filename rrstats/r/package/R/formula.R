@@ -41,7 +41,7 @@ term_calls <- function(terms) {
 control_calls <- function(condition) {
   terms <- stats::terms(stats::as.formula(call("~", join_calls("+", as.list(condition)[-1]))))
   if (length(attr(terms, "offset")) || attr(terms, "intercept") == 0) {
-    fail("Put offset() and - 1 outside Condition().")
+    fail("Put offset() and - 1 outside ", deparse1(condition[[1]]), "().")
   }
   term_calls(terms)
 }
@@ -55,12 +55,16 @@ model_terms <- function(formula, data, family = NULL) {
   response <- formula[[2]] <- response_call(left)
   whole <- stats::terms(formula, data = data)
   terms <- term_calls(whole)
+  is_absorbed <- vapply(terms, is_call_to, NA, "Absorb")
+  absorbed <- do.call(c, lapply(terms[is_absorbed], control_calls))
+  terms <- terms[!is_absorbed]
+  if ("." %in% all.vars(formula[[3]])) terms <- terms[!vapply(terms, deparse1, "") %in% unlist(lapply(absorbed, all.vars))]
   is_control <- vapply(terms, is_call_to, NA, "Condition")
-  if ("Condition" %in% unlist(lapply(terms[!is_control], all.names))) {
-    fail("Condition() must be added to the formula as a term of its own.")
+  for (name in intersect(c("Condition", "Absorb"), unlist(lapply(terms[!is_control], all.names)))) {
+    fail(name, "() must be added to the formula as a term of its own.")
   }
   controls <- do.call(c, lapply(terms[is_control], control_calls))
-  right <- c(attr(whole, "intercept"), controls, terms[!is_control], variables_of(whole)[attr(whole, "offset")])
+  right <- c(if (length(absorbed)) 1 else attr(whole, "intercept"), controls, terms[!is_control], variables_of(whole)[attr(whole, "offset")])
   coded <- coded_response(response, data, environment(formula), family)
   ordered <- call("~", numeric_response(coded$call, data, environment(formula), family), join_calls("+", right))
   result <- stats::terms(stats::as.formula(ordered, environment(formula)), keep.order = TRUE)
@@ -71,6 +75,7 @@ model_terms <- function(formula, data, family = NULL) {
   if ("." %in% all.vars(formula[[3]])) formula[[3]] <- whole[[3]]
   list(
     terms = result, n_controls = n_controls, formula = formula, factor_responses = coded$factors,
+    absorbed = absorbed_calls(absorbed),
     variables = c(response_parts(response), variables_of(result)[-1])
   )
 }

@@ -10,7 +10,8 @@ robust_errors <- function(fit, type = if (is.null(cluster)) "HC1" else "cluster"
   check_fit(fit)
   type <- check_choice(type, "type", c("HC0", "HC1", "HC2", "HC3", "cluster"))
   if ((type == "cluster") == is.null(cluster)) fail("type = \"cluster\" needs cluster =, and no other type takes it.")
-  groups <- as_codes(of_fitted_rows(fit, cluster, "cluster"))
+  ways <- lapply(if (is.list(cluster)) cluster else list(cluster), function(way) as_codes(of_fitted_rows(fit, way, "cluster")))
+  groups <- if (length(ways) > 1) do.call(cbind, unname(ways)) else ways[[1]]
   robust <- ask(fit, "get_robustcov_results", list(cov_type = type, groups = groups))
   robust$tidy$term <- fit$tidy$term
   changed <- c("tidy", "df.tests", "summary", "saved.model")
@@ -109,7 +110,7 @@ rrstats_get <- function(fit, what, ...) {
   frame <- fit[["model"]]
   if (!is.null(arguments[["new"]])) {
     frame <- new_frame(fit, arguments$new)
-    arguments[c("new", "controls")] <- new_rows(fit, frame)
+    arguments[c("new", "controls", "absorb")] <- new_rows(fit, frame)
     if (identical(what, "get_prediction") && is_generalized(fit)) arguments$offset <- offset_rows(frame)
   }
   if (identical(what, "resid_quantile") && is.null(arguments[["rng"]])) arguments$rng <- next_seed()

@@ -10,6 +10,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   if (!is.null(trials) && !(is_generalized(object) && interval == "prediction")) {
     fail("trials applies only to interval = \"prediction\", with family = binomial.")
   }
+  if (has_errors && length(object[["absorbed"]])) fail("The effects of absorbed factors have no standard errors. Use Condition() for Absorb().")
   if (has_errors && type == "class") fail("Classes have no se.fit or interval. Use type = \"response\".")
   if (interval == "prediction" && type == "link") fail("With family =, interval = \"prediction\" needs type = \"response\".")
 
@@ -19,7 +20,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   eta <- if (is.null(frame)) {
     element(object, if (is_generalized(object)) "linear.predictors" else "fitted.values")
   } else {
-    design_of(object, frame) %*% coef(object) + frame_offset(frame)
+    design_of(object, frame) %*% coef(object) + frame_offset(frame) + absorbed_effects(object, frame)
   }
   to_mean <- is_generalized(object) && type != "link"
   on_scale <- function(eta) pad(if (to_mean) inverse_link(object, eta) else eta)

@@ -19,7 +19,8 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   if (!is.null(family) && !identical(metric, "identity")) fail("metric does not apply with family =.")
   data <- if (!missing(data)) data
   model <- model_terms(formula, data, family)
-  refuse_misaligned(c(model$variables, call$weights, call$trials), data, environment(formula))
+  if (!is.null(family) && length(model$absorbed)) fail("With family =, the levels' effects cannot be projected out. Use Condition() for Absorb().")
+  refuse_misaligned(c(model$variables, unname(model$absorbed), call$weights, call$trials), data, environment(formula))
   n_rows <- NROW(eval(model$variables[[1]], data, environment(formula)))
 
   frame_call <- call[c(1, match(c("subset", "weights", "na.action", "groups", "trials"), names(call), 0))]
@@ -29,17 +30,19 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   frame_call$position <- seq_len(n_rows)
   if (length(folds) > 1) frame_call$folds <- folds
   if (!is.null(family) && missing(na.action)) frame_call$na.action <- omit_rows_but_keep_cells
+  for (name in names(model$absorbed)) frame_call[[name]] <- model$absorbed[[name]]
   frame_call$drop.unused.levels <- TRUE
   frame <- eval(frame_call, parent.frame())
   terms <- attr(frame, "terms")
-  design <- stats::model.matrix(terms, frame, contrasts)
+  design <- without_intercept(stats::model.matrix(terms, frame, contrasts), model$absorbed)
+  levels <- if (length(model$absorbed)) absorbed_levels(model$absorbed, frame)
   groups <- frame[["(groups)"]]
   cross_validates <- !(is.null(folds) && is.null(groups) && is.null(rule))
 
   matrices <- c(
     if (is.null(family)) list(endog = response_matrix(frame) - frame_offset(frame)) else family_matrices(frame, family),
     split_design(design, model$n_controls),
-    list(weights = stats::model.weights(frame))
+    list(weights = stats::model.weights(frame), absorb = absorbed_codes(model$absorbed, levels, frame))
   )
   term_of_column <- attr(design, "assign")
   fit <- call_python(list(
@@ -62,7 +65,10 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   }
 
   fit$tidy$term <- rep(rownames(fit$coefficients), ncol(fit$coefficients))
-  predicted <- design %*% fit$coefficients + frame_offset(frame)
+  fit$absorbed.levels <- levels
+  fit[["absorbed"]] <- model$absorbed
+  for (at in seq_along(levels)) rownames(fit$absorbed.effects[[at]]) <- levels[[at]]
+  predicted <- design %*% fit$coefficients + frame_offset(frame) + absorbed_effects(fit, frame, is_new = FALSE)
   if (is.null(family)) {
     fit$fitted.values <- predicted
     fit$residuals <- response_matrix(frame) - predicted

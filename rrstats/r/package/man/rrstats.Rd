@@ -16,7 +16,8 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 }
 \arguments{
 \item{formula}{Such as \code{cbind(y1, y2) ~ x + Condition(z)}. The intercept and the terms in
-  \code{Condition()} stay outside the rank constraint. Unlike in \code{lm}, \code{y1 + y2} on the
+  \code{Condition()} stay outside the rank constraint. So do the factors in \code{Absorb()},
+  which get no coefficients and may have very many levels. Unlike in \code{lm}, \code{y1 + y2} on the
   left is two responses. Tables whose row names are in different orders are an error.}
 \item{data, subset, weights, na.action, contrasts}{As for \code{\link[stats]{lm}}. With a family the
   weights are those of \code{\link[stats]{glm}}: numbers of repeated rows, or the trials of
@@ -84,7 +85,8 @@ A list of class \code{"rrstats"}. Its elements include \code{coefficients}, \cod
 \code{df.residual}, \code{x.weights}, \code{y.loadings}, and the data frames \code{path} and
 \code{selection}. \code{selected} is the chosen row of \code{path}, and \code{selected.predictors}
 names the columns whose coefficients are not zero. A cosparse fit has \code{factor.table}, which
-lists each factor's variables, and a fit of sets has \code{ranks}. A robust fit has \code{distances},
+lists each factor's variables, and a fit of sets has \code{ranks}. One with \code{Absorb()}
+has the levels' \code{absorbed.effects}. A robust fit has \code{distances},
 \code{outlier.table} and \code{outliers}, which are positions among the fitted rows, with their
 names. One with a family has \code{linear.predictors}, \code{dispersion} and
 \code{converged}.

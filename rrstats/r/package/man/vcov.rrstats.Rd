@@ -17,7 +17,7 @@ robust_errors(fit, type = if (is.null(cluster)) "HC1" else "cluster", cluster = 
 \item{response}{The name of one response. By default, all.}
 \item{complete}{Must be \code{TRUE}: an aliased coefficient has an infinite variance.}
 \item{type}{\code{"HC0"} to \code{"HC3"}, or \code{"cluster"}.}
-\item{cluster}{A label for each row of the data.}
+\item{cluster}{A label for each row of the data, or for two clusterings a list of two such.}
 \item{\dots}{Refused, by name.}
 }
 \value{

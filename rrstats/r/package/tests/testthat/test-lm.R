@@ -98,3 +98,18 @@ test_that("tables in different orders are not paired", {
   expect_error(rrstats(sorted ~ Species, iris), "different orders")
   expect_silent(refuse_misaligned(expression(Y[rownames(X), ], X, unname(Y), wt), mtcars, environment()))
 })
+
+test_that("absorbed factors give lm's slopes, errors and predictions", {
+  data <- transform(mtcars, cyl = replace(cyl, 3, NA), shape = letters[vs + 1])
+  fit <- rrstats(cbind(mpg, qsec) ~ hp + shape + Absorb(cyl + gear:am), data, weights = wt, rank = 2)
+  peer <- lm(cbind(mpg, qsec) ~ hp + shape + factor(cyl) + interaction(gear, am), data, weights = wt)
+  expect_equal(coef(fit), coef(peer)[c("hp", "shapeb"), ])
+  expect_equal(residuals(fit), residuals(peer))
+  expect_equal(vcov(fit, "mpg"), vcov(update(peer, mpg ~ .))[c("hp", "shapeb"), c("hp", "shapeb")])
+  expect_equal(predict(fit, data[c(9, 3, 1), ]), suppressWarnings(predict(peer, data[c(9, 3, 1), ])))
+  expect_equal(unname(as.matrix(rrstats_get(fit, "transform", new = data[-3, ]))), unname(as.matrix(rrstats_get(fit, "scores"))))
+  expect_equal(robust_errors(fit, cluster = data[c("carb", "gear")])$df.tests, 2)
+  expect_error(predict(fit, transform(data, cyl = 5)), "never saw")
+  expect_error(predict(fit, data, se.fit = TRUE), "no standard errors")
+  expect_equal(rownames(coef(rrstats(cbind(mpg, qsec) ~ . + Absorb(cyl), data[c("mpg", "qsec", "hp", "cyl")]))), "hp")
+})
