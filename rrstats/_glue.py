@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,17 +10,32 @@ from ._errors import quoted
 from .core.compression import Sample, Total
 from .core.linalg import Array
 from .core.reduction import ColumnError
-from .design.design import Design, Labels, Rows
+from .design.design import Design, HeldRows, Labels, Rows
+from .design.sparse import dense, is_sparse, refuse_dense
 
 
-def sample_of(rows: Rows, labels: Labels) -> Sample:
-    return Sample(
-        rows.controls, rows.exog, rows.target, rows.weights, labels.intercept, rows.absorbed
-    )
+def sample_of(rows: Rows, labels: Labels, max_bytes: float | None = None) -> Sample:
+    """Sparse rows stay so, unless an offset or absorbed factors would fill them in."""
+    if rows.absorbed is not None and rows.is_sparse:
+        rows = rows.dense("Absorbing factors", max_bytes)
+    if rows.offset is not None and rows.endog is not None and is_sparse(rows.endog):
+        refuse_dense("An offset", (len(rows.index), len(labels.responses)), max_bytes)
+        rows = replace(rows, endog=dense(rows.endog))
+    check = partial(refuse_dense, max_bytes=max_bytes) if rows.is_sparse else None
+    parts = rows.controls, rows.exog, rows.target, rows.weights
+    return Sample(*parts, labels.intercept, rows.absorbed, check)
 
 
 def training_sample(design: Design, purpose: str) -> Sample:
     return sample_of(design.source.rows(purpose), design.labels)
+
+
+def sample_to_compress(design: Design, purpose: str) -> Sample:
+    """The same, but sparse if the data are."""
+    source = design.source
+    if isinstance(source, HeldRows) and source.unchecked.is_sparse:
+        return sample_of(source.stored(purpose), design.labels, source.max_bytes)
+    return training_sample(design, purpose)
 
 
 def total_over(design: Design, purpose: str) -> Total:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ._errors import import_extra
 from .core.estimators import ESTIMATORS
+from .design.sparse import as_frame, is_sparse
 from .models.dispatch import is_auto
 from .models.linear.model import RRR
 
@@ -106,12 +107,19 @@ class ReducedRankRegressor(
         """
         targets = y.columns if isinstance(y, pd.DataFrame) else None
         X, y = validate_data(
-            self, X, y, multi_output=True, y_numeric=True, dtype=np.float64, ensure_min_samples=2
+            self,
+            X,
+            y,
+            accept_sparse="csr",
+            multi_output=True,
+            y_numeric=True,
+            dtype=np.float64,
+            ensure_min_samples=2,
         )
         # With names, no feature of ones is mistaken for the intercept.
-        exog = pd.DataFrame(X, columns=[f"x{at + 1}" for at in range(X.shape[1])], copy=False)
-        endog = y if targets is None else pd.DataFrame(y, columns=targets)
-        weights = None if sample_weight is None else _check_weights(sample_weight, len(X))
+        exog = _named(X, [f"x{at + 1}" for at in range(X.shape[1])])
+        endog = y if targets is None else _named(y, targets)
+        weights = None if sample_weight is None else _check_weights(sample_weight, X.shape[0])
         model = RRR(endog, exog, intercept=self.fit_intercept, weights=weights, metric=self.metric)
         options: dict[str, Any] = {"criterion": self.criterion, "df_method": self.df_method}
         if is_auto(self.penalty):
@@ -135,12 +143,26 @@ class ReducedRankRegressor(
     def predict(self, X: Any) -> Any:
         """Predict the targets."""
         check_is_fitted(self)
-        return validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
+        return (
+            validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T
+            + self.intercept_
+        )
 
     def transform(self, X: Any) -> Any:
         """The scores on the factors, of shape (n_samples, `rank_`)."""
         check_is_fitted(self)
-        return self.results_.transform(validate_data(self, X, reset=False)).to_numpy(copy=True)
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        return self.results_.transform(X).to_numpy(copy=True)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _named(matrix: Any, names: Any) -> pd.DataFrame:
+    frame = as_frame(matrix) if is_sparse(matrix) else pd.DataFrame(matrix, copy=False)
+    return frame.set_axis(names, axis=1)
 
 
 def _check_weights(sample_weight: Any, n_rows: int) -> Any:

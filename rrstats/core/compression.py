@@ -9,21 +9,22 @@ from typing import TypeAlias
 import numpy as np
 
 from .absorption import Absorbed, Effects, Projection
-from .leftover import Leftover
+from .leftover import DenseCheck, Leftover
 from .linalg import Array
+from .sparse_rows import dense, fills_most_rows, is_sparse, shifted, sparse_root
 from .triangle import plain_triangle, triangle, triangle_of, turn_for
 
 NO_ROWS = "No rows are left to fit: check subset, the weights and missing values."
 
 _BLOCK_ROWS = 2048
 _IN_PLACE_ENTRIES = 2**17  # copying fewer costs less than finding out whether it is needed
-_MANY_RESPONSES = 500
+_MANY_RESPONSES, _MANY_SPARSE_RESPONSES = 500, 3000
 _SMALL_COPY = 2**30  # bytes
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Finite float matrices with equal numbers of rows."""
+    """Finite float matrices with equal numbers of rows. Only `compress` takes CSR arrays too."""
 
     controls: Array
     exog: Array
@@ -31,29 +32,32 @@ class Sample:
     weights: Array | None
     intercept: bool
     absorbed: Array | None = None  # each row's level of each factor that is projected out
+    check_dense: DenseCheck | None = None  # set if any matrix is sparse
 
     @property
     def fixed(self) -> Array:
         """The intercept and controls."""
-        return np.hstack([np.ones((len(self.endog), int(self.intercept))), self.controls])
+        return np.hstack([np.ones((self.endog.shape[0], int(self.intercept))), self.controls])
 
     @property
     def counted_rows(self) -> Array:
         """Positions of the rows of non-zero weight."""
-        return np.arange(len(self.endog)) if self.weights is None else np.flatnonzero(self.weights)
+        return (
+            np.arange(self.endog.shape[0]) if self.weights is None else np.flatnonzero(self.weights)
+        )
 
     @property
     def root_weights(self) -> Array:
         """A column that scales each row."""
         if self.weights is None:
-            return np.ones((len(self.endog), 1))
+            return np.ones((self.endog.shape[0], 1))
         roots: Array = np.sqrt(self.weights)[:, None]
         return roots
 
     def take(self, rows: Array) -> "Sample":
         weights, absorbed = (None if a is None else a[rows] for a in (self.weights, self.absorbed))
         parts = self.controls[rows], self.exog[rows], self.endog[rows]
-        return Sample(*parts, weights, self.intercept, absorbed)
+        return Sample(*parts, weights, self.intercept, absorbed, self.check_dense)
 
     def projection(self, rows: Array | slice) -> Projection:
         """On the absorbed factors, for some rows that count."""
@@ -120,6 +124,8 @@ def _is_long(sample: Sample, nobs: int) -> bool:
     """Whether the responses' cross-products would cost far more than a copy of the responses."""
     responses = sample.endog.shape[1]
     many = _MANY_RESPONSES * (1 if 8 * nobs * responses <= _SMALL_COPY else 2)
+    if is_sparse(sample.endog):  # then it is the cross-products that are smaller, as a rule
+        many = min(nobs, _MANY_SPARSE_RESPONSES)
     return bool(responses > max(many, 4 * _n_regressors(sample)))
 
 
@@ -132,13 +138,15 @@ def compress(sample: Sample, rows: Array | None = None) -> Compressed:
         rows = sample.counted_rows if rows is None else rows[weights[rows] > 0]
     if weights is not None and rows is not None:
         weights = weights[rows]
-    nobs = len(sample.endog) if rows is None else len(rows)
+    nobs = sample.endog.shape[0] if rows is None else len(rows)
     shift = _typical_row(sample, rows, nobs)
     width = sample.intercept + len(shift)
 
     residuals = None
     if nobs == 0:
         root = np.zeros((0, width))
+    elif sample.check_dense is not None:
+        root, residuals, shift = _sparse_root(sample if rows is None else sample.take(rows))
     elif nobs <= width:
         root = next(_blocks(sample, rows, weights, shift, nobs))
     elif _is_long(sample, nobs):
@@ -162,7 +170,7 @@ def compress_within(sample: Sample, rows: Array | None = None) -> tuple[Compress
     """The same for what the absorbed factors leave of those rows, and the effects of the levels."""
     if sample.weights is not None and not sample.weights.all():
         rows = sample.counted_rows if rows is None else rows[sample.weights[rows] > 0]
-    nobs, counted = (len(sample.endog), slice(None)) if rows is None else (len(rows), rows)
+    nobs, counted = (sample.endog.shape[0], slice(None)) if rows is None else (len(rows), rows)
     if not nobs:
         raise ValueError(NO_ROWS)
     parts = sample.controls, sample.exog, sample.endog
@@ -199,6 +207,32 @@ def _tall_root(
     return triangle(partial(blocks, shift, size), nobs, width, turn), shift
 
 
+def _sparse_root(sample: Sample) -> tuple[Array, Leftover | None, Array]:
+    """The root, the residuals that are held apart from it, and the shift."""
+    matrices, nobs = (sample.controls, sample.exog, sample.endog), sample.endog.shape[0]
+    assert sample.check_dense is not None
+    shift = _typical_row(sample, None, nobs) * np.concatenate(list(map(fills_most_rows, matrices)))
+    shifts = np.split(shift, np.cumsum([matrix.shape[1] for matrix in matrices[:-1]]))
+    width, roots = (
+        sample.intercept + len(shift),
+        None if sample.weights is None else np.sqrt(sample.weights),
+    )
+    ones = np.ones((nobs, int(sample.intercept))) * sample.root_weights
+    parts = [ones, *(shifted(one, own, roots) for one, own in zip(matrices, shifts, strict=True))]
+    if _is_long(sample, nobs) and nobs > _n_regressors(sample):
+        sample.check_dense("The fit", (nobs, _n_regressors(sample)))
+        basis, upper = np.linalg.qr(np.hstack(list(map(dense, parts[:-1]))))
+        inside, leftover = Leftover.of(parts[-1], basis, sample.check_dense)
+        return np.hstack([upper, inside]), leftover, shift
+    sample.check_dense("The fit", (min(nobs, width), width))
+    if nobs <= width:
+        return np.hstack(list(map(dense, parts))), None, shift
+    if (root := sparse_root(parts)) is None:
+        blocks = partial(_blocks, sample, None, sample.weights, shift, max(2 * width, _BLOCK_ROWS))
+        root = triangle(blocks, nobs, width)
+    return root, None, shift
+
+
 def _can_stay_in_place(sample: Sample, shift: Array) -> bool:
     """Whether BLAS can read the caller's arrays, whose offsets would cost at most two digits."""
     matrices = [each for each in (sample.controls, sample.exog, sample.endog) if each.size]
@@ -208,13 +242,13 @@ def _can_stay_in_place(sample: Sample, shift: Array) -> bool:
         each.dtype == float and 8 in each.strides and min(each.strides) > 0 for each in matrices
     ):
         return False
-    picks = np.linspace(0, len(sample.endog) - 1, 32).astype(int)
+    picks = np.linspace(0, sample.endog.shape[0] - 1, 32).astype(int)
     spreads = np.abs(np.hstack([each[picks] for each in matrices]) - shift).mean(axis=0)
     return bool(np.all(np.abs(shift) <= 8 * spreads))
 
 
 def _gram_in_place(sample: Sample) -> Array:
-    ones = np.ones((len(sample.endog), int(sample.intercept)))
+    ones = np.ones((sample.endog.shape[0], int(sample.intercept)))
     parts = [part for part in (ones, sample.controls, sample.exog, sample.endog) if part.size]
     edges = np.cumsum([0, *(part.shape[1] for part in parts)])
     spans = [slice(*pair) for pair in pairwise(edges)]
@@ -268,7 +302,7 @@ def _typical_row(sample: Sample, rows: Array | None, nobs: int) -> Array:
     picks = np.arange(1, 14, 2) * nobs // 14
     if rows is not None:
         picks = rows[picks]
-    few = np.hstack([matrix[picks] for matrix in matrices])
+    few = np.hstack([dense(matrix[picks]) for matrix in matrices])
     medians: Array = np.sort(few, axis=0)[len(few) // 2].astype(float)
     return medians
 
@@ -277,7 +311,7 @@ def _blocks(
     sample: Sample, rows: Array | None, weights: Array | None, shift: Array, size: int
 ) -> Iterator[Array]:
     """Shifted and weighted rows, `size` at a time, in one buffer that is written over."""
-    nobs = len(sample.endog) if rows is None else len(rows)
+    nobs = sample.endog.shape[0] if rows is None else len(rows)
     matrices = (sample.controls, sample.exog, sample.endog)
     by_column = _is_by_column(max(matrices, key=lambda matrix: matrix.size))
     ones = int(sample.intercept)
@@ -290,7 +324,7 @@ def _blocks(
         for matrix in matrices:
             last = first + matrix.shape[1]
             source = matrix[span] if rows is None else _take_rows(matrix, rows[span])
-            np.subtract(source, shift[first:last], out=block[:, ones + first : ones + last])
+            np.subtract(dense(source), shift[first:last], out=block[:, ones + first : ones + last])
             first = last
         if weights is not None:
             block *= np.sqrt(weights[span])[:, None]
@@ -298,7 +332,7 @@ def _blocks(
 
 
 def _is_by_column(matrix: Array) -> bool:
-    return abs(matrix.strides[0]) < abs(matrix.strides[1])
+    return not is_sparse(matrix) and abs(matrix.strides[0]) < abs(matrix.strides[1])
 
 
 def _take_rows(matrix: Array, rows: Array) -> Array:

@@ -9,16 +9,20 @@ import pandas as pd
 
 from .._errors import quoted
 from .design import Array, Design, HeldRows, Labels, LevelEffects, Rows
+from .sparse import dense
 from .table import Table
 from .values import as_pandas, is_factor, normalise
 
 
 class AbsorbedRows(HeldRows):
-    """The regressors less their levels' effects, with those on the responses as an offset."""
+    """The regressors less their levels' effects, with those on the responses as an offset.
+
+    What is left of sparse columns is dense.
+    """
 
     def __init__(self, held: HeldRows, effects: LevelEffects) -> None:
         self.__dict__.update(vars(held))
-        self._effects = effects
+        self._rows, self._effects = self._rows.map(dense), effects
 
     def rows(self, purpose: str) -> Rows:
         return within_levels(super().rows(purpose), self._effects)
@@ -112,4 +116,4 @@ def encode_within(design: Design, rows: Rows, labels: Sequence[pd.Index]) -> Row
             f"{quoted(names)} in rows that count, or no chain of such rows links them. So the "
             f"effect in row {rows.index[[row]].tolist()[0]!r} is unknown."
         )
-    return within_levels(replace(rows, absorbed=codes), design.effects)
+    return within_levels(replace(rows.dense("Absorbing factors"), absorbed=codes), design.effects)

@@ -14,6 +14,7 @@ from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_inf
 from .levels import code_responses
 from .missing import Gaps, as_weights, check_aligned, check_weights, common_index, refuse_empty
 from .origin import Origin
+from .sparse import dense, is_sparse, n_rows
 from .table import Table
 from .values import as_pandas, is_rows, matrix_of, single_precision
 
@@ -39,14 +40,14 @@ class Block:
             if not absent:
                 _refuse_repeated(value, self.names)
                 chosen = value.iloc[:, [positions[str(name)] for name in self.names]]
-                return matrix_of(chosen, self.argument)
+                return matrix_of(chosen, self.argument, keep_sparse=True)
             if self.named:
                 raise ValueError(f"The new data lack the {self.argument} columns {quoted(absent)}.")
-        matrix = matrix_of(value, self.argument)
+        matrix = matrix_of(value, self.argument, keep_sparse=True)
         if np.ndim(value) == 1 and len(self.names) > 1:
-            matrix = matrix.T
+            matrix = dense(matrix).T
         if self.constant_at is not None and matrix.shape[1] == len(self.names) + 1:
-            matrix = np.delete(matrix, self.constant_at, axis=1)
+            matrix = _without_column(matrix, self.constant_at)
         if matrix.shape[1] != len(self.names):
             raise ValueError(
                 f"The new {self.argument} has {matrix.shape[1]} columns, but the model was fitted "
@@ -62,15 +63,15 @@ class ArrayRecipe:
 
     def encode(self, new: Any, controls: Any = None) -> Rows:
         new, controls = as_pandas(new), as_pandas(controls)
-        if isinstance(new, Mapping):
+        if isinstance(new, Mapping) and not is_sparse(new):  # one of scipy's formats is a dict
             new = Table(new).frame
-        exog = self.exog.select(new) if self.exog.names else np.zeros((len(new), 0))
-        has_index = isinstance(new, pd.DataFrame) or (is_rows(new) and len(new) == len(exog))
-        index = new.index if has_index else pd.RangeIndex(len(exog))
+        exog = self.exog.select(new) if self.exog.names else np.zeros((n_rows(new), 0))
+        has_index = isinstance(new, pd.DataFrame) or (is_rows(new) and len(new) == n_rows(exog))
+        index = new.index if has_index else pd.RangeIndex(n_rows(exog))
         if not self.controls.names:
             if controls is not None and self.controls.constant_at is None:
                 raise ValueError("controls were given, but the model was fitted without any.")
-            fixed = np.zeros((len(exog), 0))
+            fixed = np.zeros((len(index), 0))
         elif controls is None and not is_rows(new):
             raise ValueError("The model has controls: pass their new values as controls=.")
         elif controls is None:
@@ -85,7 +86,7 @@ class ArrayRecipe:
 
     def absorbed_labels(self, new: Any, absorb: Any, names: list[str]) -> list[pd.Index]:
         new, absorb = as_pandas(new), as_pandas(absorb)
-        new = Table(new).frame if isinstance(new, Mapping) else new
+        new = Table(new).frame if isinstance(new, Mapping) and not is_sparse(new) else new
         if absorb is None:
             if not (isinstance(new, pd.DataFrame) and set(names) <= _positions(new).keys()):
                 raise ValueError(
@@ -93,7 +94,7 @@ class ArrayRecipe:
                 )
             absorb = new.iloc[:, [_positions(new)[name] for name in names]]
         given = factors_given(absorb)
-        index = new.index if is_rows(new) else pd.RangeIndex(np.shape(new)[0])
+        index = new.index if is_rows(new) else pd.RangeIndex(n_rows(new))
         column = next(iter(given.values()))
         labelled = is_rows(new) and is_rows(absorb)
         check_aligned("absorb", column if labelled else column.array, index, "the new predictors")
@@ -141,6 +142,8 @@ def design_from_arrays(
 
 
 def _code_endog(endog: Any) -> tuple[Any, list[list[Any] | None] | None]:
+    if is_sparse(endog):
+        return endog, None
     if is_rows(endog):
         return code_responses(endog)
     if not isinstance(endog, pd.Categorical) and np.asarray(endog).dtype.kind not in "OUS":
@@ -159,7 +162,7 @@ def read_arrays(
     responses, endog = _read(given["endog"], "endog", "y", {})
     if not responses.names:
         raise ValueError("endog has no columns: at least one response is needed.")
-    nothing = np.zeros((len(endog), 0))
+    nothing = np.zeros((n_rows(endog), 0))
     predictors, exog = _read(given.get("exog", nothing), "exog", "x", known)
     fixed, controls = _read(given.get("controls", nothing), "controls", "z", known)
     weights = as_weights(given["weights"]) if "weights" in given else None
@@ -223,7 +226,7 @@ def columns_of_ones(given: Mapping[str, Any]) -> dict[str, list[int]]:
 def _matrix_and_names(value: Any, argument: str) -> tuple[Array, list[Hashable] | None]:
     try:
         single = single_precision(value)
-        matrix = matrix_of(value, argument) if single is None else single
+        matrix = matrix_of(value, argument, keep_sparse=True) if single is None else single
     except ValueError as error:
         if argument == "endog":
             raise
@@ -241,16 +244,19 @@ def _read(
     found = _ones_in(matrix, names) if ones is None else ones.get(argument)
     constant_at = found[0] if found else None
     if constant_at is not None:
-        if constant_at in (0, matrix.shape[1] - 1):
-            matrix = matrix[:, 1:] if constant_at == 0 else matrix[:, :-1]
-        else:
-            matrix = np.delete(matrix, constant_at, axis=1)
+        matrix = _without_column(matrix, constant_at)
         if names is not None:
             del names[constant_at]
     named = names is not None
     if names is None:
         names = [f"{prefix}{number}" for number in range(1, matrix.shape[1] + 1)]
     return Block(argument, names, named, constant_at), matrix
+
+
+def _without_column(matrix: Array, position: int) -> Array:
+    if position in (0, matrix.shape[1] - 1):  # a view
+        return matrix[:, 1:] if position == 0 else matrix[:, :-1]
+    return matrix[:, np.delete(np.arange(matrix.shape[1]), position)]
 
 
 def _own_names(value: Any) -> list[Hashable] | None:
@@ -266,11 +272,11 @@ def _own_names(value: Any) -> list[Hashable] | None:
 def _ones_in(matrix: Array, names: list[Hashable] | None) -> list[int]:
     """The columns of ones that stand where, or are named as, `add_constant` would have it."""
     found = []
-    for position in np.flatnonzero((matrix[:20] == 1).all(axis=0)).tolist():
+    for position in np.flatnonzero((dense(matrix[:20]) == 1).all(axis=0)).tolist():
         name = None if names is None else names[position]
         at_end = position in (0, matrix.shape[1] - 1)
         expected = name.lower() in _CONSTANT_NAMES if isinstance(name, str) else at_end
-        if expected and (matrix[:, position] == 1).all():
+        if expected and (dense(matrix[:, [position]]) == 1).all():
             found.append(position)
     return found
 

@@ -1,8 +1,9 @@
 """The labelled matrices that a model is fitted to."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import operator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -10,7 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import quoted
+from .memory import default_max_memory
 from .screening import Screening
+from .sparse import dense, is_sparse, refuse_dense
 
 Array: TypeAlias = NDArray[Any]
 
@@ -18,6 +21,7 @@ INTERCEPT = "Intercept"
 # Larger data are not copied, only watched for changes.
 _COPY_BYTES = 4 * 2**20
 _BLOCK_ENTRIES = 2**17
+_DENSE_ENTRIES = 2**21  # of sparse rows, this many are made dense at a time
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,10 @@ def _index_of(names: tuple[Hashable, ...]) -> pd.Index:
 
 @dataclass(frozen=True)
 class Rows:
-    """Float matrices over the same rows. New data have no responses, and may hold NaN."""
+    """Float matrices over the same rows. New data have no responses, and may hold NaN.
+
+    As read, `controls`, `exog` and `endog` may be CSR arrays. Use `dense` or `blocks` for those.
+    """
 
     index: pd.Index
     controls: Array
@@ -107,7 +114,7 @@ class Rows:
     @property
     def incomplete(self) -> Array:
         parts = [self.controls, self.exog, *([] if self.offset is None else [self.offset])]
-        marks: Array = np.any([np.isnan(part).any(axis=1) for part in parts], axis=0)
+        marks: Array = np.any([rows_where(np.isnan, part) for part in parts], axis=0)
         return marks
 
     @cached_property
@@ -123,7 +130,31 @@ class Rows:
         changed: dict[str, Any] = {name: function(part) for name, part in self.matrices().items()}
         return replace(self, **changed)
 
-    def take(self, keep: Array) -> "Rows":
+    @property
+    def is_sparse(self) -> bool:
+        return any(map(is_sparse, self.matrices().values()))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.index), sum(
+            part.shape[1] for part in self.matrices().values() if part.ndim > 1
+        )
+
+    def dense(self, purpose: str, max_bytes: float | None = None) -> "Rows":
+        if self.is_sparse:
+            refuse_dense(purpose, self.shape, max_bytes)
+        return self.map(lambda part: dense(part).astype(float, copy=False))
+
+    def blocks(self) -> Iterator["Rows"]:
+        """Dense rows: all at once, unless they are sparse."""
+        length, width = self.shape
+        size = max(_DENSE_ENTRIES // width if self.is_sparse else length, 1)
+        for start in range(0, max(length, 1), size):
+            yield (self.take(slice(start, start + size)) if size < length else self).dense(
+                "", np.inf
+            )
+
+    def take(self, keep: Array | slice) -> "Rows":
         absorbed = None if self.absorbed is None else self.absorbed[keep]
         return replace(self.map(lambda part: part[keep]), index=self.index[keep], absorbed=absorbed)
 
@@ -168,11 +199,21 @@ class RowSource(Protocol):
 class HeldRows:
     """Rows in memory, which may be views of the caller's arrays."""
 
-    def __init__(self, rows: Rows, labels: Labels, owners: Sequence[Any] = ()) -> None:
-        self._signature = rows.signature
+    def __init__(
+        self, rows: Rows, labels: Labels, owners: Sequence[Any] = (), max_bytes: float | None = None
+    ) -> None:
+        """`max_bytes` limits what is made dense of sparse rows."""
+        if rows.is_sparse and 8 * rows.shape[0] * rows.shape[1] <= min(
+            _COPY_BYTES, max_bytes or np.inf
+        ):
+            rows = rows.dense("")
+        self._signature, self.max_bytes = rows.signature, max_bytes or default_max_memory()
         if not np.isfinite(self._signature).all():
             refuse_infinite(rows, labels)
-        if sum(part.nbytes for part in rows.matrices().values()) <= _COPY_BYTES:
+        if (
+            not rows.is_sparse
+            and sum(part.nbytes for part in rows.matrices().values()) <= _COPY_BYTES
+        ):
             rows, owners = rows.map(np.copy), ()
         self._rows = rows
         # While these live, pandas' copy-on-write keeps the caller's edits out of our views.
@@ -187,14 +228,14 @@ class HeldRows:
         return self._rows
 
     def rows(self, purpose: str) -> Rows:
-        return self.stored(purpose).map(lambda part: part.astype(float, copy=False))
+        return self.stored(purpose).dense(purpose, self.max_bytes)
 
     def stored(self, purpose: str) -> Rows:
-        """As they were given."""
+        """As they were given: sparse or float32, if they were so."""
         now = _signature(self._rows)
         if not np.array_equal(now, self._signature, equal_nan=True):
             # Another machine, or thread count, may round the same sums differently.
-            rounding = 1e-14 * _signature(self._rows.map(np.abs))
+            rounding = 1e-14 * _signature(self._rows.map(abs))
             alike = np.isfinite(now) & (np.abs(now - self._signature) <= rounding)
             if not np.all(alike | (np.isnan(now) & np.isnan(self._signature))):
                 raise ValueError(
@@ -207,10 +248,13 @@ class HeldRows:
     def tabulate(
         self, function: Callable[[Rows], Array], columns: Sequence[Hashable], purpose: str
     ) -> pd.DataFrame:
-        return tabulate(self.rows(purpose), function, columns)
+        rows = self.stored(purpose) if self._rows.is_sparse else self.rows(purpose)
+        return tabulate(rows, function, columns, purpose, self.max_bytes)
 
     def total(self, function: Callable[[Rows], Array], purpose: str) -> Array:
-        return function(self.rows(purpose))
+        if not self._rows.is_sparse:
+            return function(self.rows(purpose))
+        return reduce(operator.add, map(function, self.stored(purpose).blocks()))
 
 
 class RemovedRows:
@@ -240,15 +284,36 @@ class Design:
 
 
 def tabulate(
-    rows: Rows, function: Callable[[Rows], Array], columns: Sequence[Hashable]
-) -> pd.DataFrame:
-    return pd.DataFrame(function(rows), index=rows.index.copy(), columns=columns, copy=False)
+    rows: Rows, function: Callable[[Rows], Array], columns: Sequence[Hashable],
+    purpose: str = "The result", max_bytes: float | None = None,
+) -> pd.DataFrame:  # fmt: skip
+    if rows.is_sparse:
+        refuse_dense(purpose, shape := (len(rows.index), len(columns)), max_bytes)
+        values, start = np.empty(shape), 0
+        for block in rows.blocks():
+            values[start : (start := start + len(block.index))] = function(block)
+    else:
+        values = function(rows)
+    return pd.DataFrame(values, index=rows.index.copy(), columns=columns, copy=False)
+
+
+def entries_where(test: Callable[[Array], Array], matrix: Any) -> tuple[Array, Array]:
+    """The rows and columns of the entries that pass a test which zero fails."""
+    if not is_sparse(matrix):
+        rows, columns = np.nonzero(test(matrix))
+        return rows, columns
+    found = np.flatnonzero(test(matrix.data))
+    return np.searchsorted(matrix.indptr, found, "right") - 1, matrix.indices[found]
+
+
+def rows_where(test: Callable[[Array], Array], matrix: Array) -> Array:
+    return np.bincount(entries_where(test, matrix)[0], minlength=matrix.shape[0]) > 0
 
 
 def nonfinite_columns(matrix: Array) -> Array:
     """Positions of the columns that may hold NaN or inf, found at the speed of one product."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.flatnonzero(~np.isfinite(_weighted_sums(np.ones(len(matrix)), matrix)))
+        return np.flatnonzero(~np.isfinite(_weighted_sums(np.ones(matrix.shape[0]), matrix)))
 
 
 def refuse_infinite(rows: Rows, labels: Labels) -> None:
@@ -261,10 +326,10 @@ def refuse_infinite(rows: Rows, labels: Labels) -> None:
         if matrix.ndim == 1:
             continue
         suspects = nonfinite_columns(matrix)
-        found = suspects[np.isinf(matrix[:, suspects]).any(axis=0)]
-        if len(found):
+        at, columns = entries_where(np.isinf, matrix[:, suspects])
+        if len(found := suspects[np.unique(columns)]):
             culprits = [names[part][column] for column in found] if part in names else [part]
-            row = rows.index[np.isinf(matrix[:, found[0]])].tolist()[0]
+            row = rows.index[at[columns == columns.min()]].tolist()[0]
             raise ValueError(
                 f"Infinite values in {quoted(culprits)}, first in row {row!r}. Remove those rows, "
                 "or set the values to NaN to have them treated as missing."

@@ -17,6 +17,11 @@ def usable_memory() -> int:
     return min([machine, *_process_limits(), *_group_limits()])
 
 
+def default_max_memory() -> float:
+    """A quarter of the memory that we may use, since a wide fit works on several copies."""
+    return usable_memory() / 4
+
+
 def _process_limits() -> list[int]:
     """Those of ulimit -v and -d."""
     if sys.platform == "win32":

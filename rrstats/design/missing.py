@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import quoted
-from .design import Array, nonfinite_columns
+from .design import Array, entries_where, nonfinite_columns
+from .sparse import n_rows
 from .values import is_rows, matrix_of
 
 MISSING_ACTIONS = ("drop", "raise")
@@ -33,9 +34,9 @@ class Gaps:
     def add_matrix(self, names: Sequence[Hashable], matrix: Array) -> None:
         suspects = nonfinite_columns(matrix)
         if len(suspects):
-            missing = np.isnan(matrix[:, suspects]) & self._considered[:, None]
-            self._rows |= missing.any(axis=1)
-            found = [str(names[column]) for column in suspects[missing.any(axis=0)]]
+            rows, columns = entries_where(np.isnan, matrix[:, suspects])
+            self._rows[rows] |= (counts := self._considered[rows])
+            found = [str(names[column]) for column in suspects[np.unique(columns[counts])]]
             self.names = list(dict.fromkeys([*self.names, *found]))
 
     def add_levels(self, names: Sequence[Hashable], codes: Array | None) -> None:
@@ -59,21 +60,21 @@ class Gaps:
             )
 
 
-def refuse_empty(n_rows: int, dropped_for: Sequence[str]) -> None:
-    if n_rows == 0 and dropped_for:
+def refuse_empty(count: int, dropped_for: Sequence[str]) -> None:
+    if count == 0 and dropped_for:
         raise ValueError(
             f"No rows are left after dropping those with missing values in {quoted(dropped_for)}. "
             "Leave out the emptiest of these variables."
         )
-    if n_rows == 0:
+    if count == 0:
         raise ValueError("No rows are left to fit: the data are empty, or subset selects none.")
 
 
 def check_aligned(argument: str, value: Any, index: pd.Index, against: str) -> None:
     """Rows are matched by position, so labels that say otherwise are a mistake."""
-    if len(value) != len(index):
+    if n_rows(value) != len(index):
         raise ValueError(
-            f"{argument} has {len(value)} rows, but {against} has {len(index)}. "
+            f"{argument} has {n_rows(value)} rows, but {against} has {len(index)}. "
             "They must have the same length."
         )
     if not is_rows(value) or value.index.equals(index):
@@ -90,7 +91,7 @@ def common_index(given: Mapping[str, Any]) -> pd.Index:
     """The row labels of the first value that has any. Every value must agree with them."""
     leader = next((name for name, value in given.items() if is_rows(value)), next(iter(given)))
     first = given[leader]
-    index = first.index if is_rows(first) else pd.RangeIndex(len(first))
+    index = first.index if is_rows(first) else pd.RangeIndex(n_rows(first))
     for argument, value in given.items():
         check_aligned(argument, value, index, leader)
     return index.copy()

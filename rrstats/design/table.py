@@ -12,7 +12,17 @@ import pandas as pd
 from .._errors import FormulaError, did_you_mean, quoted
 from .design import Array
 from .missing import common_index
-from .values import as_pandas, is_factor, is_rows, is_text, normalise, numbers, single_precision
+from .sparse import as_frame, has_sparse_columns, is_sparse
+from .values import (
+    as_pandas,
+    is_factor,
+    is_rows,
+    is_text,
+    normalise,
+    numbers,
+    single_precision,
+    stored_numbers,
+)
 
 _MANY_COLUMNS = 200
 
@@ -53,7 +63,7 @@ class Table:
         sized = {name: value for name, value in entries.items() if np.ndim(value)}
         index = common_index({repr(name): value for name, value in sized.items()})
         for name, value in sized.items():
-            if np.ndim(value) > 1:
+            if np.ndim(value) > 1 or is_sparse(value):
                 self.matrices[name] = as_rows(entries.pop(name))
             elif is_rows(value):
                 entries[name] = value.array
@@ -106,7 +116,7 @@ class Table:
         if members := self.members(name):
             fields = [member[len(name) + 1 : -1] for member in members]
             if self.numeric.issuperset(members):
-                return pd.DataFrame(self.take(members), columns=fields, copy=False)
+                return self.as_matrix(members, fields)
             columns = self.frame.iloc[:, self._locate(members)].set_axis(fields, axis=1)
             if holds_factor(columns):
                 return columns.reset_index(drop=True)
@@ -116,8 +126,22 @@ class Table:
         column = self.frame.iloc[:, self._locate([name])[0]]
         return normalise(column.reset_index(drop=True).rename(name))
 
+    def as_matrix(self, names: Sequence[str], fields: Sequence[str]) -> pd.DataFrame:
+        """Numeric columns by position, under the names `fields`. Sparse ones stay so."""
+        if self._has_sparse:
+            columns = self.frame.iloc[:, _as_slice(self._locate(names))]
+            if has_sparse_columns(columns):
+                return columns.reset_index(drop=True).set_axis(fields, axis=1)
+        return pd.DataFrame(self.take(names), columns=fields, copy=False)
+
+    @cached_property
+    def _has_sparse(self) -> bool:
+        return pd.SparseDtype in set(map(type, self._dtypes))
+
     def take_as_stored(self, names: Sequence[str]) -> Array:
-        """The same as `take`, but float32 stays so. It is not for arithmetic."""
+        """The same as `take`, but float32 or sparse columns stay so. It is not for arithmetic."""
+        if self._has_sparse:
+            return stored_numbers(self.as_matrix(names, names))
         single = None
         if self._dtypes[self._locate(names[:1])[0]] == np.float32:
             single = single_precision(self.frame.iloc[:, _as_slice(self._locate(names))])
@@ -213,6 +237,8 @@ def as_rows(value: Any) -> pd.Series | pd.DataFrame:
         labels = value.columns
         fields = range(1, len(labels) + 1) if isinstance(labels, pd.RangeIndex) else labels
         return value.reset_index(drop=True).set_axis([str(field) for field in fields], axis=1)
+    if is_sparse(value):
+        return as_rows(as_frame(value))
     if np.ndim(value) > 1:
         return as_rows(pd.DataFrame(value, copy=False))
     column = value.reset_index(drop=True) if isinstance(value, pd.Series) else pd.Series(value)

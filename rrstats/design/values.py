@@ -12,6 +12,16 @@ import pandas as pd
 from pandas.api import types
 
 from .design import Array
+from .sparse import (
+    as_csr,
+    as_frame,
+    dense,
+    from_columns,
+    has_sparse_columns,
+    is_sparse,
+    leaves_out_zeros,
+    refuse_dense,
+)
 
 _NUMBER_KINDS = ("floating", "integer", "mixed-integer-float", "decimal")
 
@@ -121,9 +131,22 @@ def _frame_numbers(frame: pd.DataFrame) -> Array:
     dtypes = set(frame.dtypes.tolist())
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
         return np.asarray(frame.to_numpy(dtype=float))
+    if has_sparse_columns(frame):
+        refuse_dense("This", frame.shape)
     matrix = np.empty(frame.shape, order="F")
     for position, (_, column) in enumerate(frame.items()):
         matrix[:, position] = numbers(column)
+    return matrix
+
+
+def stored_numbers(value: Any) -> Array:
+    """The same as `numbers`, but sparse columns give a sparse matrix."""
+    if not (isinstance(value, pd.DataFrame) and has_sparse_columns(value)):
+        return numbers(value)
+    columns = [
+        own.array if leaves_out_zeros(own.dtype) else numbers(own) for _, own in value.items()
+    ]
+    matrix: Array = from_columns(columns, len(value))
     return matrix
 
 
@@ -153,11 +176,12 @@ def single_precision(value: Any) -> Array | None:
     return np.asarray(value) if is_plain and value.dtype == np.float32 and value.ndim == 2 else None
 
 
-def matrix_of(value: Any, argument: str) -> Array:
+def matrix_of(value: Any, argument: str, keep_sparse: bool = False) -> Array:
     """A float matrix, without a copy where possible. A vector is one column."""
-    if type(value).__module__.startswith("scipy.sparse"):
-        raise TypeError(f"{argument} is a sparse matrix. Convert it with .toarray().")
     try:
+        if is_sparse(value) or (isinstance(value, pd.DataFrame) and has_sparse_columns(value)):
+            matrix: Array = as_csr(value) if is_sparse(value) else stored_numbers(value)
+            return matrix if keep_sparse else dense(matrix)
         if isinstance(value, np.ma.MaskedArray):
             value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
         array = numbers(value) if is_rows(value) else np.asarray(value)
@@ -174,6 +198,8 @@ def matrix_of(value: Any, argument: str) -> Array:
 
 def elementwise(function: Callable[..., Any], *values: Any) -> Any:
     """Apply a numeric function, matching a column against each column of a matrix."""
+    if (kept := _keeping_zeros(function, values)) is not None:
+        return kept
     arrays = [numbers(value) for value in values]
     if not any(is_rows(value) for value in values):
         return np.asarray(function(*arrays)).tolist()
@@ -186,3 +212,17 @@ def elementwise(function: Callable[..., Any], *values: Any) -> Any:
     result = function(*(array[:, None] if array.ndim == 1 else array for array in arrays))
     widest = max(frames, key=lambda frame: frame.shape[1])
     return pd.DataFrame(result, columns=widest.columns, copy=False)
+
+
+def _keeping_zeros(function: Callable[..., Any], values: tuple[Any, ...]) -> pd.DataFrame | None:
+    """A function of one sparse matrix stays sparse if it maps zero to zero, as log1p() does."""
+    frame, *others = [value for value in values if np.ndim(value) or is_rows(value)] or [None]
+    if others or not (isinstance(frame, pd.DataFrame) and has_sparse_columns(frame)):
+        return None
+    matrix: Any = stored_numbers(frame)
+    entries = np.append(matrix.data, 0.0)
+    entries = function(*(entries if value is frame else numbers(value) for value in values))
+    if entries[-1] != 0:
+        return None
+    matrix.data = entries[:-1]
+    return as_frame(matrix).set_axis(frame.columns, axis=1)

@@ -69,7 +69,7 @@ class Frames:
             value = self._whole(name)
         else:
             self._let_columns_stand_for(name, fields)
-            value = pd.DataFrame(self._table.take(fields), columns=fields, copy=False)
+            value = self._table.as_matrix(fields, fields)
         if isinstance(value, pd.DataFrame) or fields:
             return self._with_fields(name, pd.DataFrame(value), fields)
         return value

@@ -3,15 +3,9 @@
 from dataclasses import dataclass
 
 from .._errors import FormulaError, excerpt
-from ..design.memory import usable_memory
 
 # What a term costs in Python objects while a formula is expanded.
 _BYTES_PER_COLUMN = 2000
-
-
-def default_max_memory() -> float:
-    """A quarter of the memory that we may use, since a wide fit works on several copies."""
-    return usable_memory() / 4
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import FormulaError, quoted, warn_user
 from ..design.design import INTERCEPT, Array, Labels, Rows
 from ..design.missing import Gaps
+from ..design.sparse import is_sparse, side_by_side
 from ..design.table import is_numbered
 from .grouping import with_terms
 from .limits import SizeLimit
@@ -217,6 +218,9 @@ class ModelFrame:
         ]
         if len(blocks) == 1:
             return blocks[0]
+        if any(map(is_sparse, blocks)):
+            joined: Array = side_by_side(blocks)
+            return joined
         matrix = np.empty((n_rows, sum(block.shape[1] for block in blocks)), order="F")
         return np.concatenate(blocks, axis=1, out=matrix) if blocks else matrix
 

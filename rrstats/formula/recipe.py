@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import FormulaError, check_number, listing, warn_user
 from ..design.absorbed import as_labels, code_levels
 from ..design.design import Array, Design, HeldRows, Labels, Recipe, Rows, refuse_infinite
+from ..design.memory import default_max_memory
 from ..design.missing import (
     Gaps,
     as_weights,
@@ -19,11 +20,12 @@ from ..design.missing import (
     subset_mask,
 )
 from ..design.origin import Origin
+from ..design.sparse import is_sparse, n_rows
 from ..design.table import Table
 from ..design.values import as_pandas, is_logical, is_rows
 from .grouping import widths_from_names, with_terms
 from .level_rows import remember_level_rows
-from .limits import SizeLimit, default_max_memory
+from .limits import SizeLimit
 from .memory import Memory
 from .model_frame import ModelFrame
 from .namespace import mentioned
@@ -99,7 +101,7 @@ class FormulaRecipe:
                 "since, such as that of a loop? Pass such a value as an argument in the formula."
             )
         rows = frame.rows()
-        if not all(np.isfinite(part).all() for part in rows.matrices().values()):
+        if not np.isfinite(rows.signature).all():
             refuse_infinite(rows, frame.labels({}))
         return rows
 
@@ -128,7 +130,7 @@ class FormulaRecipe:
         if isinstance(new, pd.Series):
             return new.to_frame().T
         pieces = [*self.plan.controls, *self.plan.predictors]
-        if isinstance(new, np.ndarray) and new.ndim == 2 and len(pieces) == 1:
+        if (isinstance(new, np.ndarray) or is_sparse(new)) and new.ndim == 2 and len(pieces) == 1:
             name, *others = getattr(pieces[0], "variables", (None,))
             if isinstance(name, str) and not others:
                 return {name: new}
@@ -205,7 +207,8 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     column_wide, probe = examine(prepared.frame.term_variables, scope)
     scope.memory.set("column_wide", "", column_wide)
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)
-    source = HeldRows(prepared.rows(), prepared.labels, [table.frame, *table.matrices.values()])
+    owners = [table.frame, *table.matrices.values()]
+    source = HeldRows(prepared.rows(), prepared.labels, owners, request.max_memory)
     design = Design(
         prepared.labels, replace(prepared.recipe(), probe=probe), source, levels=prepared.levels
     )
@@ -317,9 +320,9 @@ def _data_in_context(request: Request) -> dict[str, Any]:
     arrays = {
         name: value
         for name, value in values.items()
-        if (is_rows(value) or isinstance(value, np.ndarray)) and value.ndim
+        if (is_rows(value) or isinstance(value, np.ndarray) or is_sparse(value)) and value.ndim
     }
     if not arrays:
         raise FormulaError("No data were given, and the formula names none of your arrays.")
-    n_rows = len(next(iter(arrays.values())))
-    return {name: value for name, value in arrays.items() if len(value) == n_rows}
+    length = n_rows(next(iter(arrays.values())))
+    return {name: value for name, value in arrays.items() if n_rows(value) == length}

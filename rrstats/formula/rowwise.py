@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.design import Array
+from ..design.sparse import dense
 from ..design.table import Table
 from .memory import Memory
 from .scope import Scope
@@ -95,10 +96,10 @@ def _inputs(nodes: list[Node], scope: Scope) -> Table:
 def _telling_rows(variable: Variable, inputs: Table) -> Array:
     """Extremes and gaps, where clipping, filling and numbering of levels leave their mark."""
     values = variable.codes[:, None] if isinstance(variable, Categories) else variable.matrix
-    columns = [pd.Series(values[:, 0]), pd.Series(values[:, -1])]
+    columns = [pd.Series(column) for column in dense(values[:, [0, -1]]).T]
     for frame in (inputs.frame, *inputs.matrices.values()):
         columns += [column for _, column in frame.iloc[:, :_MOST_TELLING_ROWS].items()]
-    rows = [len(values) - 1]
+    rows = [values.shape[0] - 1]
     for column in columns:
         gaps = column.isna().to_numpy()
         rows += np.flatnonzero(gaps)[:1].tolist()
@@ -110,7 +111,7 @@ def _telling_rows(variable: Variable, inputs: Table) -> Array:
 def _at(variable: Variable, rows: Array) -> Variable:
     if isinstance(variable, Categories):
         return replace(variable, codes=variable.codes[rows])
-    return replace(variable, matrix=variable.matrix[rows])
+    return replace(variable, matrix=dense(variable.matrix[rows]))
 
 
 def _try(node: Node, scope: Scope) -> Variable | None:
@@ -130,7 +131,7 @@ def _agrees(found: Variable | None, expected: Variable) -> bool:
     sizes = np.abs(expected.matrix)
     rounding = 1e-12 * sizes.max(initial=0, where=np.isfinite(sizes))
     return found.matrix.shape == expected.matrix.shape and np.allclose(
-        found.matrix, expected.matrix, rtol=1e-6, atol=rounding, equal_nan=True
+        dense(found.matrix), expected.matrix, rtol=1e-6, atol=rounding, equal_nan=True
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._errors import FormulaError, did_you_mean
 from ..design.levels import combine_census, take_census, with_levels
+from ..design.sparse import is_sparse, n_rows
 from ..design.table import Table, as_rows
 from ..design.values import as_pandas, is_factor, is_rows
 from .frames import Frames
@@ -135,10 +136,11 @@ class Scope:
         return name in CONSTANTS and isinstance(self.context[name], Imported)
 
     def _has_rows(self, value: Any) -> bool:
-        sized = isinstance(value, list | np.ndarray | pd.Categorical | pd.Index) or is_rows(value)
+        sized = isinstance(value, list | np.ndarray | pd.Categorical | pd.Index)
+        sized = sized or is_rows(value) or is_sparse(value)
         if not sized or self.memory.mode == "survey" or getattr(value, "ndim", 1) == 0:
             return False
-        return len(value) == len(self.table)
+        return n_rows(value) == len(self.table)
 
     def _data(self, name: str) -> pd.Series | pd.DataFrame:
         value = self.frames.get(name)
@@ -193,7 +195,7 @@ class Scope:
         if self.is_selector(node):
             names = self.memory.get("selection", deparse(node)) or self.select(node)
             self.memory.set("selection", deparse(node), names)
-            return pd.DataFrame(self.table.take(names), columns=names, copy=False)
+            return self.table.as_matrix(names, names)
         text = deparse(node)
         if (aggregate := self.memory.get("aggregate", text)) is not None:
             return copy.deepcopy(aggregate)

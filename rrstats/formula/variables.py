@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -18,7 +18,8 @@ from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
 from .._errors import FormulaError
 from ..design.design import Array
 from ..design.levels import classify, code_responses, codes_and_values, recode_known, take_census
-from ..design.values import is_factor, is_logical, is_rows, is_text, numbers
+from ..design.sparse import dense, is_sparse
+from ..design.values import is_factor, is_logical, is_rows, is_text, numbers, stored_numbers
 from .functions.contrasts import resolve_contrast
 from .functions.factors import Contrasted
 from .scope import Scope
@@ -95,7 +96,7 @@ def evaluate_variable(
             return Categories(label, key, *codes_and_values(value), census, contrast)
     value, levels = code_responses(value) if code_factors else (value, None)
     try:
-        matrix = numbers(value)
+        matrix = numbers(value) if role == "offset" else stored_numbers(value)
     except ValueError as error:
         advice = ""
         if role == "response" and isinstance(value, pd.Series) and value.nunique() <= _MOST_CLASSES:
@@ -160,9 +161,17 @@ def product_names(parts: Sequence[Part]) -> list[str]:
 
 def product_columns(products: Sequence[Sequence[Part]], n_rows: int) -> list[Array]:
     """The matrix of each product. Those of numbers alone need no coding, and bypass formulaic."""
+    # Interactions are dense. The limit on the design's size has counted them so.
+    products = [[_dense(part) for part in parts] if len(parts) > 1 else parts for parts in products]
     coded = {at: parts for at, parts in enumerate(products) if Coding in map(type, parts)}
     matrices = dict(zip(coded, _materialise(list(coded.values()), n_rows), strict=True))
     return [matrices[at] if at in coded else _multiply(parts) for at, parts in enumerate(products)]
+
+
+def _dense(part: Part) -> Part:
+    if isinstance(part, Numbers) and is_sparse(part.matrix):
+        return replace(part, matrix=dense(part.matrix))
+    return part
 
 
 def _multiply(parts: Sequence[Any]) -> Array:

@@ -22,7 +22,7 @@ from ..inference.permutation import Permuter
 from ..inference.sandwich import COV_TYPES, warn_of_robust_errors
 from ..report import triplot
 from .coefficients import FitT
-from .grouped import NO_PERMUTING, make_permuter, origin_for
+from .grouped import NO_PERMUTING, make_permuter, origin_for, stored_rows
 from .progress import shows_progress
 from .results import Results
 
@@ -97,7 +97,7 @@ class Analysis(Results[FitT]):
         return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
 
     def _group_codes(self, groups: Any, purpose: str) -> Array:
-        origin = origin_for("groups", groups, self._origin, self._design.source.rows(purpose))
+        origin = origin_for("groups", groups, self._origin, stored_rows(self._design, purpose))
         return origin.group_codes("groups", groups)
 
     @shows_progress

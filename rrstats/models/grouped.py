@@ -1,5 +1,6 @@
 """Options that give each row a label: folds, blocks for permutations, and groups."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_integer
-from .._glue import sample_of, total_over, training_sample
+from .._glue import sample_to_compress, total_over, training_sample
 from ..core.compression import Sample
 from ..design.design import Design, HeldRows, RemovedRows, Rows
 from ..design.origin import Origin
@@ -16,6 +17,7 @@ from ..selection.cross_validation import Folds
 from ..selection.leave_one_out import TrainingRows
 from ..selection.splits import make_splits
 
+_MOST_DENSE = 2**24  # entries
 NO_PERMUTING = "each permutation would have to absorb them again"
 
 
@@ -29,6 +31,12 @@ def origin_for(argument: str, labels: Any, origin: Origin | None, rows: Rows) ->
     return origin or Origin(rows.index, np.ones(len(rows.index), dtype=bool))
 
 
+def stored_rows(design: Design, purpose: str) -> Rows:
+    """The training rows in the form that costs least: sparse ones stay so."""
+    source = design.source
+    return source.stored(purpose) if isinstance(source, HeldRows) else source.rows(purpose)
+
+
 def make_folds(
     design: Design, origin: Origin | None, nobs: int, folds: Any, groups: Any, rng: Any
 ) -> Folds:
@@ -37,15 +45,18 @@ def make_folds(
 
         parts = compress_folds(design, nobs, folds, groups, np.random.default_rng(rng))
         return Folds.of_parts(parts)
-    rows = design.source.rows("fit_cv()")
-    sample, origin = sample_of(rows, design.labels), origin_for("groups", groups, origin, rows)
+    sample = sample_to_compress(design, "fit_cv()")
+    origin = origin_for("groups", groups, origin, stored_rows(design, "fit_cv()"))
     return Folds.of_rows(sample, make_splits(folds, groups, origin, sample.counted_rows, rng))
 
 
 def rows_of(design: Design, nobs: int, purpose: str) -> TrainingRows:
+    """Large sparse rows are treated as those on Dask are: they are read a block at a time."""
+    held = design.source.unchecked if isinstance(design.source, HeldRows) else None
+    at_hand = held is not None and not (held.is_sparse and math.prod(held.shape) > _MOST_DENSE)
     return TrainingRows(
         total_over(design, purpose),
-        partial(training_sample, design, purpose) if isinstance(design.source, HeldRows) else None,
+        partial(training_sample, design, purpose) if at_hand else None,
         partial(make_folds, design, None, nobs, None, None, 0),
     )
 

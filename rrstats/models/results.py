@@ -268,21 +268,29 @@ class Results(Coefficients[FitT]):
         """Leverage and Cook's distance, by entry and by row."""
         return self._influence()
 
-    def _rows(self, new: Any, controls: Any, purpose: str, absorb: Any = None) -> Rows:
+    def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
+        """Dense ones: the new rows, or else those of the fit."""
+        if new is None and controls is None:
+            return self._design.source.rows(purpose)
+        return self._new_rows(new, controls, purpose).dense(purpose, self._max_bytes)
+
+    @property
+    def _max_bytes(self) -> float | None:
+        return getattr(self._design.source, "max_bytes", None)
+
+    def _new_rows(self, new: Any, controls: Any, purpose: str, absorb: Any = None) -> Rows:
         if is_dask(new):
             raise ValueError(f"{purpose} needs its rows in memory: call .compute() on them.")
         design = self._design
         if absorb is not None and (new is None or design.effects is None):
             raise ValueError("absorb is for the new rows of a model that has absorbed factors.")
-        if new is not None:
-            rows = design.recipe.encode(new, controls)
-            if design.effects is None:
-                return rows
-            labels = design.recipe.absorbed_labels(new, absorb, self._labels.absorbed)
-            return encode_within(design, rows, labels)
-        if controls is not None:
+        if new is None:
             raise ValueError("controls were given without new predictors.")
-        return self._design.source.rows(purpose)
+        rows = design.recipe.encode(new, controls)
+        if design.effects is None:
+            return rows
+        labels = design.recipe.absorbed_labels(new, absorb, self._labels.absorbed)
+        return encode_within(design, rows, labels)
 
     def _tabulate(
         self, new: Any, controls: Any, function: Callable[[Rows], Array],
@@ -296,7 +304,8 @@ class Results(Coefficients[FitT]):
             return encode_lazily(self._design.recipe, new, controls).tabulate(
                 function, columns, purpose
             )
-        return tabulate(self._rows(new, controls, purpose, absorb), function, columns)
+        rows = self._new_rows(new, controls, purpose, absorb)
+        return tabulate(rows, function, columns, purpose, self._max_bytes)
 
     # Summaries and tables
 
@@ -351,7 +360,7 @@ class Results(Coefficients[FitT]):
         if rows.absorbed is None:
             return rows
         if new is not None:
-            return self._design.recipe.encode(new)
+            return self._design.recipe.encode(new).dense("augment()")
         assert isinstance(self._design.source, HeldRows)
         return HeldRows.rows(self._design.source, "augment()")
 

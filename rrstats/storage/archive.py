@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..design.sparse import is_sparse
 from .atomic import atomic_writer
 
 _FORMAT = "rrstats-model"
@@ -69,6 +70,8 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind != "O":
         arrays.append(value)
         return {"$array": len(arrays) - 1}
+    if is_sparse(value):
+        return {"$sparse": _encode([value.data, value.indices, value.indptr, value.shape], arrays)}
     if isinstance(value, float) and not math.isfinite(value):
         return {"$float": repr(value)}
     if value is None or isinstance(value, str | int | float):
@@ -90,6 +93,13 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
         case {"$array": int(number)}:
             with archive.open(f"arrays/{number}.npy") as member:
                 return np.lib.format.read_array(member, allow_pickle=False)
+        case {"$sparse": parts}:
+            import scipy.sparse
+
+            data, indices, pointers, shape = _decode(parts, archive)
+            matrix = scipy.sparse.csr_array((data, indices, pointers), shape=tuple(shape))
+            matrix.check_format()  # or a damaged index would be followed out of bounds
+            return matrix
         case {"$float": str(text)}:
             return float(text)
         case {"$items": items}:

@@ -175,7 +175,7 @@ class RRR(Model[RRRResults]):
 
     def _reduce_in_memory(self, design: Design, origin: Origin, metric: Any) -> None:
         assert isinstance(design.source, HeldRows)
-        sample = sample_of(design.source.unchecked, design.labels)
+        sample = sample_of(design.source.unchecked, design.labels, design.source.max_bytes)
         if sample.absorbed is None:
             self._reduce(design, compress(sample), metric, origin)
             return

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import check_choice, check_flag, check_integer, in_place_of
-from ..._glue import naming_columns, training_sample
+from ..._glue import naming_columns, sample_to_compress, training_sample
 from ...core.criteria import no_variance_message
 from ...core.fit import LeaveOneOut
 from ...core.iterative.sets.estimator import Sets
@@ -269,7 +269,10 @@ class RRRResults(OutlierViews, Redundancy):
         return self._with(replace(fit, sandwich=robust))
 
     def _bootstrap(self, plan: bootstrap.Resampling) -> BootstrapResults:
-        sample = training_sample(self._design, "bootstrap()")
+        compresses_only = plan.method == "rows" and not (plan.reselect and self._fit.loo_criterion)
+        sample = (sample_to_compress if compresses_only else training_sample)(
+            self._design, "bootstrap()"
+        )
         with naming_columns(self._labels):
             return bootstrap.bootstrap(self._fit, sample, self._labels, plan)
 

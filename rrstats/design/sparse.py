@@ -1,0 +1,92 @@
+"""Sparse matrices: scipy's of any format, and pandas' sparse columns. All are held as CSR."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .memory import default_max_memory
+
+
+def is_sparse(value: Any) -> bool:
+    """Without importing scipy.sparse."""
+    return not isinstance(value, np.ndarray) and any(
+        kind.__module__.startswith("scipy.sparse") for kind in type(value).__mro__
+    )
+
+
+def n_rows(value: Any) -> int:
+    return int(value.shape[0]) if is_sparse(value) else len(value)
+
+
+def has_sparse_columns(frame: pd.DataFrame) -> bool:
+    return any(map(leaves_out_zeros, set(frame.dtypes.tolist())))
+
+
+def leaves_out_zeros(dtype: Any) -> bool:
+    return isinstance(dtype, pd.SparseDtype) and dtype.kind in "fiub" and dtype.fill_value == 0
+
+
+def as_csr(matrix: Any) -> Any:
+    """Of floats, and without a copy where possible. A vector is one column."""
+    import scipy.sparse
+
+    if matrix.ndim > 2 or matrix.dtype.kind not in "fiub":
+        raise ValueError(
+            f"a sparse matrix must hold real numbers in two dimensions, not {matrix!r}."
+        )
+    csr = scipy.sparse.csr_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix, dtype=float)
+    if not csr.has_canonical_format:
+        csr = csr.copy()
+        csr.sum_duplicates()
+    return csr
+
+
+def from_columns(columns: Sequence[Any], length: int) -> Any:
+    """Each is a pandas array that leaves out its zeros, or a dense vector."""
+    import scipy.sparse
+
+    pairs = [
+        (own.sp_values, own.sp_index.indices)
+        if leaves_out_zeros(own.dtype)
+        else (own[own != 0], np.flatnonzero(own))
+        for own in columns
+    ]
+    values, rows = (np.concatenate(part) for part in zip(*pairs, strict=True))
+    pointers = np.cumsum(
+        [0, *(len(own) for own, _ in pairs)], dtype=rows.dtype if len(rows) < 2**31 else None
+    )
+    return as_csr(scipy.sparse.csc_array((values, rows, pointers), shape=(length, len(pairs))))
+
+
+def as_frame(matrix: Any) -> pd.DataFrame:
+    """For a formula, whose values are pandas objects."""
+    frame = pd.DataFrame.sparse.from_spmatrix(as_csr(matrix))
+    if has_sparse_columns(frame):
+        return frame
+    # Some versions of pandas would read the entries that are left out as missing.
+    arrays = (column.array for _, column in frame.items())
+    filled = (pd.arrays.SparseArray(a.sp_values, a.sp_index, 0.0) for a in arrays)
+    return pd.DataFrame(dict(enumerate(filled)), copy=False)
+
+
+def side_by_side(blocks: Sequence[Any]) -> Any:
+    import scipy.sparse
+
+    return scipy.sparse.hstack([scipy.sparse.csr_array(one) for one in blocks], "csr", dtype=float)
+
+
+def dense(matrix: Any) -> Any:
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
+def refuse_dense(purpose: str, shape: tuple[int, int], max_bytes: float | None = None) -> None:
+    """Unless a dense matrix of this shape is within the limit."""
+    size, limit = 8 * shape[0] * shape[1], max_bytes or default_max_memory()
+    if size > limit:
+        raise ValueError(
+            f"{purpose} would turn sparse data into a dense table of {shape[0]:,} by {shape[1]:,}, "
+            f"which takes {size / 1e9:,.3g} GB, above the limit of {limit / 1e9:,.3g} GB. Use "
+            "fewer rows or columns, or raise the limit with max_memory= in from_formula()."
+        )
