@@ -1,0 +1,1 @@
+"""Tests of the cointegrating rank, and inference on the relations."""
