@@ -17,6 +17,7 @@ from .records import LABELS
 from .screening_state import screening_from_state, screening_to_state
 
 _F = TypeVar("_F", bound=Fit)
+_T = TypeVar("_T")
 _MATRICES = ("controls", "exog", "offset", "endog", "weights", "trials")
 # What a fit holds about single rows goes when they go.
 _BY_ROW = {"validation": "splits", "sandwich": "groups"}
@@ -35,8 +36,6 @@ def save(
     path: str | os.PathLike[str], kind: FitFormat[_F], fit: _F, design: Design, remove_data: bool
 ) -> None:
     content = {
-        "written_by": __version__,
-        "results": kind.results,
         "labels": LABELS.write(design.labels),
         "recipe": design.recipe.to_state(),
         "rows": None,
@@ -51,7 +50,12 @@ def save(
         for part, key in _BY_ROW.items():
             if content.get(part) is not None:
                 content[part][key] = None
-    write_archive(path, FORMAT_VERSION, content)
+    write_model(path, kind.results, content)
+
+
+def write_model(path: str | os.PathLike[str], results: str, content: Mapping[str, Any]) -> None:
+    """`results` names the class that opens the file."""
+    write_archive(path, FORMAT_VERSION, {"written_by": __version__, "results": results, **content})
 
 
 def kind_of(path: str | os.PathLike[str]) -> Any:
@@ -62,14 +66,24 @@ def kind_of(path: str | os.PathLike[str]) -> Any:
 def load(
     path: str | os.PathLike[str], kind: FitFormat[_F], context: Mapping[str, Any]
 ) -> tuple[_F, Design]:
+    def read(content: Mapping[str, Any]) -> tuple[_F, Design]:
+        fit, design = kind.read(content), _design_from(content, context)
+        if fit.coefficients.shape != (len(design.labels.terms), len(design.labels.responses)):
+            raise ValueError("the coefficients do not match their labels")
+        return fit, design
+
+    return read_model(path, kind.results, read)
+
+
+def read_model(
+    path: str | os.PathLike[str], results: str, read: Callable[[Mapping[str, Any]], _T]
+) -> _T:
+    """What `read` makes of the content, if the file is for the class named `results`."""
     version, content = read_archive(path, FORMAT_VERSION)
     try:
         content = migrate(content, version)
-        if content["results"] == kind.results:
-            fit, design = kind.read(content), _design_from(content, context)
-            if fit.coefficients.shape != (len(design.labels.terms), len(design.labels.responses)):
-                raise ValueError("the coefficients do not match their labels")
-            return fit, design
+        if content["results"] == results:
+            return read(content)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
     raise ValueError(
