@@ -21,6 +21,8 @@ from .inference.bootstrap import BootstrapResults
 from .inference.influence import Influence
 from .inference.intervals import PredictionResults
 from .inference.ordination import Ordination
+from .models.cointegration.model import Cointegration
+from .models.cointegration.results import CointegrationResults
 from .models.generalized.model import GeneralizedRRR
 from .models.generalized.results import GeneralizedRRRResults
 from .models.linear.model import RRR
@@ -33,6 +35,8 @@ from .simulate import Simulation, simulate
 __all__ = [
     "RRR",
     "BootstrapResults",
+    "Cointegration",
+    "CointegrationResults",
     "DfEstimate",
     "FormulaError",
     "GeneralizedRRR",

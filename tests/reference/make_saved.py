@@ -10,8 +10,9 @@ import json
 import numpy as np
 import pandas as pd
 
-from rrstats import RRR, GeneralizedRRR
+from rrstats import RRR, Cointegration, GeneralizedRRR
 from rrstats.storage.migrations import FORMAT_VERSION
+from tests.cointegration_helpers import urca_data
 from tests.helpers import REFERENCE, formula_data
 
 FORMULA = (
@@ -91,3 +92,15 @@ for name, results in generalized_fits.items():
         if results.cov_type != "nonrobust":
             expected["bse"] = results.bse.to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+
+path = REFERENCE / "saved" / "cointegration" / f"format{FORMAT_VERSION}_seasonal.rrr"
+if not path.exists():
+    levels, exog = urca_data()
+    model = Cointegration(levels, k_ar_diff=2, deterministic="coli", exog=exog, seasons=4)
+    results = model.fit(2, normalize=["c", "a"])
+    path.parent.mkdir(exist_ok=True)
+    results.save(path)
+    members = ("beta", "alpha", "stderr_beta", "relations")
+    expected = {member: getattr(results, member).to_numpy().tolist() for member in members}
+    expected["bootstrap_pvalue"] = results.rank_test()["bootstrap_pvalue"].tolist()
+    path.with_suffix(".json").write_text(json.dumps(expected) + "\n")

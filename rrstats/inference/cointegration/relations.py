@@ -1,0 +1,100 @@
+"""Standard errors and likelihood-ratio tests for beta and alpha, at a given rank."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.cointegration import Johansen
+from ...core.compression import Sample
+from ...core.linalg import Array, row_squares, triangular_root
+from .fit import CointegrationFit
+
+
+def beta_errors(fit: CointegrationFit) -> Array:
+    """From the mixed normal limit of beta. They are zero where the normalisation fixes it."""
+    estimate, levels = fit.estimate, fit.specification.johansen.reduction.x_coordinates
+    free = np.delete(np.arange(len(estimate.beta)), fit.normalized_on)
+    error_root = triangular_root(estimate.residuals) / np.sqrt(len(estimate.residuals))
+    whitened_alpha = np.linalg.solve(error_root.T, estimate.alpha)
+    variances = np.zeros_like(estimate.beta)
+    variances[free] = np.outer(
+        _inverse_diagonal(levels[:, free]), _inverse_diagonal(whitened_alpha)
+    )
+    return np.sqrt(variances)
+
+
+def alpha_errors(fit: CointegrationFit) -> Array:
+    """Those of least squares with beta held fixed, since beta converges faster."""
+    estimate, levels = fit.estimate, fit.specification.johansen.reduction.x_coordinates
+    variances = np.outer(estimate.error_variances, _inverse_diagonal(levels @ estimate.beta))
+    return np.asarray(np.sqrt(variances))
+
+
+def _inverse_diagonal(matrix: Array) -> Array:
+    """Of the columns' cross-products, without forming them."""
+    return row_squares(np.linalg.inv(triangular_root(matrix)))
+
+
+def exclusion_test(fit: CointegrationFit) -> pd.DataFrame:
+    """A zero row of beta takes one lagged level out of the regression."""
+    sample, terms = fit.specification.system.sample, fit.specification.terms
+    restricted = (replace(sample, exog=np.delete(sample.exog, at, 1)) for at in range(len(terms)))
+    return _likelihood_ratios(fit, restricted, terms, "exclusion_test()")
+
+
+def weak_exogeneity_test(fit: CointegrationFit) -> pd.DataFrame:
+    """A zero row of alpha lets that series' change be conditioned on, as a control."""
+    sample, series = fit.specification.system.sample, fit.specification.series
+    restricted = (
+        replace(
+            sample,
+            controls=np.column_stack([sample.controls, sample.endog[:, at]]),
+            endog=np.delete(sample.endog, at, 1),
+        )
+        for at in range(len(series))
+    )
+    return _likelihood_ratios(fit, restricted, series, "weak_exogeneity_test()")
+
+
+def _likelihood_ratios(
+    fit: CointegrationFit, restricted: Iterable[Sample], names: Sequence[Hashable], purpose: str
+) -> pd.DataFrame:
+    """Neither restriction changes the fit of rank 0, so only the relations' gains differ."""
+    from scipy.special import chdtrc
+
+    rank, n_series = fit.rank, len(fit.specification.series)
+    if not 0 < rank < n_series:
+        raise ValueError(
+            f"{purpose} needs cointegrated series, so a rank above 0 and below {n_series}, but "
+            f"this fit has rank {rank}. Pass rank= to fit()."
+        )
+    gains = [Johansen.of(sample).max_eigenvalue[:rank].sum() for sample in restricted]
+    statistics = np.maximum(fit.specification.johansen.max_eigenvalue[:rank].sum() - gains, 0.0)
+    columns = {"statistic": statistics, "df": rank, "pvalue": chdtrc(rank, statistics)}
+    return pd.DataFrame(columns, names)
+
+
+def tidy_table(fit: CointegrationFit, conf_level: float | None) -> pd.DataFrame:
+    """Each relation's beta, and then each relation's alpha, with normal tests and intervals."""
+    from scipy.special import ndtr, ndtri
+
+    labels = [
+        (matrix, relation, term)
+        for matrix, terms in (
+            ("beta", fit.specification.terms),
+            ("alpha", fit.specification.series),
+        )
+        for relation in fit.relation_names
+        for term in terms
+    ]
+    estimates = np.concatenate([fit.estimate.beta.T, fit.estimate.alpha.T], axis=None)
+    errors = np.concatenate([beta_errors(fit).T, alpha_errors(fit).T], axis=None)
+    ratios = estimates / np.where(errors > 0, errors, np.nan)
+    columns = {"estimate": estimates, "std.error": errors, "statistic": ratios}
+    columns["p.value"] = 2 * ndtr(-np.abs(ratios))
+    if conf_level is not None:
+        margins = ndtri((1 + conf_level) / 2) * errors
+        columns |= {"conf.low": estimates - margins, "conf.high": estimates + margins}
+    return pd.DataFrame(labels, columns=["matrix", "relation", "term"]).assign(**columns)

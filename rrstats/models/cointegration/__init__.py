@@ -1,0 +1,1 @@
+"""`Cointegration` and its results."""

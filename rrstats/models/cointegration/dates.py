@@ -1,0 +1,87 @@
+"""Check that the rows are consecutive periods, as far as their labels tell."""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import counted, warn_user
+from ...core.linalg import Array
+
+_MOST_HOLIDAYS = 4  # in a row, so that a missing week is a gap
+_ADVICE = "If the rows are consecutive as they stand, pass levels.reset_index(drop=True)."
+
+
+def check_periods(index: pd.Index) -> list[str]:
+    """Returns notes for the summary."""
+    if isinstance(index, pd.PeriodIndex) and _rises_evenly(index.asi8):
+        return []
+    if (dates := _as_dates(index)) is None:
+        # Such labels may be left over from sorting or filtering, so they prove nothing.
+        if index.dtype.kind in "iufm" and not _rises_evenly(index.to_numpy().astype(float)):
+            warn_user(
+                "The index of levels does not rise in equal steps, so rows may be missing or out "
+                f"of order. They are taken as consecutive periods. {_ADVICE}"
+            )
+        return []
+    if dates.hasnans:
+        raise ValueError("The index of levels has a missing date (NaT).")
+    steps = np.diff(dates.asi8)
+    if (steps <= 0).any():
+        at = int(np.argmax(steps <= 0))
+        if steps[at] == 0:
+            raise ValueError(f"The index of levels repeats {index[at]}. Each period needs one row.")
+        raise ValueError(
+            f"The index of levels is out of order: {index[at + 1]} comes after {index[at]}. "
+            "Sort it with .sort_index()."
+        )
+    if (steps == steps[:1]).all():
+        return []
+    skips, n_holidays = _calendar_skips(dates.tz_localize(None))
+    if skips.any():
+        at = int(np.argmax(skips))
+        raise ValueError(
+            f"The index of levels skips periods or is unevenly spaced, first between {index[at]} "
+            f"and {index[at + 1]}. A lag must always span one period. {_ADVICE}"
+        )
+    note = f"The dates lack {counted(n_holidays, 'business day')}, taken to be holidays."
+    return [note] if n_holidays else []
+
+
+def _rises_evenly(values: Array) -> bool:
+    """Years with fractions, as R writes them, are even only up to rounding."""
+    steps = np.diff(values)
+    return bool((steps > 0).all() and np.allclose(steps, steps[:1], rtol=0.2, atol=0))
+
+
+def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type in ("datetime64", "datetime", "date"):
+        return pd.DatetimeIndex(index)
+    # Dates that were read from a file as text.
+    if index.inferred_type == "string":
+        if index.str.fullmatch(r"\d{4}-?Q[1-4]").all():
+            return pd.PeriodIndex(index, freq="Q").to_timestamp()
+        with contextlib.suppress(ValueError):
+            return pd.to_datetime(index, format="ISO8601", utc=True)
+    return None
+
+
+def _calendar_skips(dates: pd.DatetimeIndex) -> tuple[Array, int]:
+    """Which steps are not one period, where periods differ in length; and the holidays' count."""
+    days = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    usual = float(np.median(days))
+    if usual < 0.9:
+        return days != usual, 0
+    if usual >= 28:
+        months = np.rint(days / 30.44)
+        return months != np.median(months), 0
+    if usual >= 5:  # a holiday may move a weekly date
+        return np.rint(days / usual) != 1, 0
+    calendar = dates.to_numpy().astype("datetime64[D]")
+    is_working_day = np.isin(np.arange(7), dates.day_of_week)
+    absent = np.busday_count(calendar[:-1], calendar[1:], weekmask=is_working_day.tolist()) - 1
+    if is_working_day.all():  # no weekends, so no holidays either
+        return np.rint(days / usual) != 1, 0
+    return (absent < 0) | (absent > _MOST_HOLIDAYS), int(absent.sum())
