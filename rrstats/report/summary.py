@@ -15,7 +15,7 @@ _MOST_SETS = 8
 _MOST_TERMS = 20
 _MOST_RESPONSES = 8
 _MOST_CELL_ROWS = 10_000
-_NAMES_WIDTH = 22
+NAMES_WIDTH = 22
 
 
 def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: float) -> TextSummary:
@@ -25,7 +25,7 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
     elsewhere = {"path": len(shown) < len(report.path)}
     selects = report.selected is not None
     if report.shrunken_values is not None and len(report.shrunken_values) and not selects:
-        layers = _around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
+        layers = around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
         tables.append(_shrinkage(report, layers))
         elsewhere["shrunken_singular_values"] = len(layers) < len(report.shrunken_values)
     notes = list(report.notes)
@@ -48,7 +48,7 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
         elsewhere["params"] = not is_complete
     else:
         is_normal = report.family and not str(report.cov_type).endswith("clusters")
-        tables += _tests(coefficient_table, alpha, "z" if is_normal else "t")
+        tables += coefficient_tests(coefficient_table, alpha, "z" if is_normal else "t")
         notes.append(
             f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
             "as known and correct. bootstrap(reselect=True) allows for choosing it."
@@ -68,8 +68,7 @@ def _overview(report: Report) -> TextTable:
     if labels.absorbed:
         groups["Absorbed"] = [*labels.absorbed]
     left = [
-        (f"{role} ({len(names)}):", name_list(names, _NAMES_WIDTH))
-        for role, names in groups.items()
+        (f"{role} ({len(names)}):", name_list(names, NAMES_WIDTH)) for role, names in groups.items()
     ]
     left += [
         ("Selected rank:" if report.sets is None else "Sum of the ranks:", str(report.rank)),
@@ -115,7 +114,7 @@ def _overview(report: Report) -> TextTable:
     return TextTable(rows, alignment="lrlr", title=title)
 
 
-def _around(positions: Iterable[int], chosen: int) -> list[int]:
+def around(positions: Iterable[int], chosen: int) -> list[int]:
     """The first few, the neighbours of the chosen one, and the last."""
     positions = list(positions)
     if len(positions) <= _MOST_CANDIDATES:
@@ -127,7 +126,7 @@ def _around(positions: Iterable[int], chosen: int) -> list[int]:
 
 def _candidates_to_show(report: Report) -> list[int]:
     if report.sets is not None:
-        return sorted(_around(report.best_of_each_rank, report.position))
+        return sorted(around(report.best_of_each_rank, report.position))
     if not report.varies_rank_freely:
         positions = report.path.index.tolist()
         if len(positions) <= _MOST_CANDIDATES:
@@ -137,13 +136,13 @@ def _candidates_to_show(report: Report) -> list[int]:
     other_alphas = report.sharing("rank").index.tolist()
     at = other_alphas.index(report.position)
     if report.selected is None:
-        ranks = _around(report.sharing("alpha").index, report.position)
+        ranks = around(report.sharing("alpha").index, report.position)
     else:  # each rank has a best alpha of its own
         ranks = report.best_of_each_rank[:_MOST_CANDIDATES]
     return sorted({*ranks, *other_alphas[max(at - 2, 0) : at + 3]})
 
 
-def _with_gaps(positions: Sequence[int], rows: Iterable[Sequence[str]]) -> Iterator[Sequence[str]]:
+def with_gaps(positions: Sequence[int], rows: Iterable[Sequence[str]]) -> Iterator[Sequence[str]]:
     previous = -1
     for position, row in zip(positions, rows, strict=True):
         if position > previous + 1:
@@ -184,7 +183,7 @@ def _path(report: Report, shown: list[int]) -> TextTable:
     while True:
         cells = {**columns, **dict(_score_column(report, path, name) for name in scores)}
         rows: Iterable[Sequence[str]] = zip(*cells.values(), strict=True)
-        rows = _with_gaps(shown, rows) if report.sets is None else rows
+        rows = with_gaps(shown, rows) if report.sets is None else rows
         table = TextTable(rows, list(cells), "r" * len(cells))
         if table.natural_width() <= WIDTH or not expendable:
             return table
@@ -211,7 +210,7 @@ def _shrinkage(report: Report, layers: list[int]) -> TextTable:
     before, after = report.singular_values[layers], report.shrunken_values[layers]
     texts = number_column([*before, *after])
     rows = zip((str(at + 1) for at in layers), texts, texts[len(layers) :], strict=False)
-    return TextTable(_with_gaps(layers, rows), ["Singular value", "least squares", "shrunken"])
+    return TextTable(with_gaps(layers, rows), ["Singular value", "least squares", "shrunken"])
 
 
 def _selection(report: Report) -> TextTable:
@@ -261,7 +260,7 @@ def _coefficients(params: pd.DataFrame) -> tuple[TextTable, bool]:
     return table, shown.shape == params.shape
 
 
-def _tests(tidy: pd.DataFrame, alpha: float, statistic: str) -> Iterator[TextTable]:
+def coefficient_tests(tidy: pd.DataFrame, alpha: float, statistic: str) -> Iterator[TextTable]:
     limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     header = ["coef", "std err", statistic, f"P>|{statistic}|", *limits]
     decimals = {
