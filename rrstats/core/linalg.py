@@ -47,6 +47,15 @@ def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
     return left, values, right.T
 
 
+def rough_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The same from cross-products: much faster, but small values lose half their digits."""
+    if matrix.shape[0] < matrix.shape[1]:
+        return rough_svd(matrix.T)[::-1]
+    squares, right = np.linalg.eigh(matrix.T @ matrix)
+    values, right = np.sqrt(np.maximum(squares[::-1], 0.0)), right[:, ::-1].copy()
+    return share(matrix @ right, values), values, right
+
+
 def triangular_root(matrix: Array) -> Array:
     """An upper triangle with the cross-products of `matrix`, by Householder QR."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -1,12 +1,16 @@
 """What every estimator under squared error is given: the reduced data, and a metric."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .linalg import EPSILON, Array, column_squares, tail_sums, thin_svd
 from .metric import Metric
 from .reduction import Reduction
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,16 @@ class Problem:
     metric: Metric
     spectrum: Spectrum
     sse_ols: float
+
+    def remembered(self, name: str, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """A costly decomposition, which is kept until another of that name is asked for."""
+        memory = self.__dict__.setdefault("_memory", {})
+        if (held := memory.get(name)) is None or held[0] != key:
+            held = memory[name] = key, compute()
+        return cast(_T, held[1])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_memory": {}}
 
     @property
     def target(self) -> Array:

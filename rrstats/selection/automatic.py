@@ -6,6 +6,7 @@ net what lies between. Ridge is cheap at every rank, so it also proposes a rank 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from .leave_one_out import (
 )
 
 _BY_LOO = Selector("loo")
+_NULL = RankConstraint(np.zeros(1, dtype=int))
 # The elastic net's weight on the squares over that on the norms, for rows of unit length.
 _RIDGE_TO_LASSO = 10.0
 # What one sparse candidate may take. There are some twenty on each of up to four paths.
@@ -63,11 +65,11 @@ class _Contest:
     folds: Folds | None
 
     def entries(self) -> Iterator[Entry[LinearFit] | Contender]:
-        null = self._best(RankConstraint(np.zeros(1, dtype=int)))
-        yield Entry(NO_PREDICTORS, null, "fit(rank=0)")
         if not self.problem.singular_values.any():
+            yield Entry(NO_PREDICTORS, self._best(_NULL), "fit(rank=0)")
             return
         ridge = self._best(_ridge(self.problem))
+        yield Entry(NO_PREDICTORS, self._null_beside(ridge), "fit(rank=0)")
         rivals = list(self._rivals(ridge))
         if self.folds is None and any(isinstance(rival, Sparse) for _, _, rival in rivals):
             ridge = self._by_one_step(ridge)
@@ -91,6 +93,13 @@ class _Contest:
             choice, errors = validated.choice, validated.held_out_errors
         position = simplest_alike(errors, candidates.path, problem.reduction.nobs)
         return keep(problem, candidates, replace(choice, position=position))
+
+    def _null_beside(self, ridge: LinearFit) -> LinearFit:
+        """Ridge's pass over the rows has already found its leave-one-out error."""
+        if (loo := ridge.choice.loo) is None:
+            return self._best(_NULL)
+        choice = Choice(_BY_LOO, 0, loo=replace(loo, error=np.array([loo.null_error])))
+        return keep(self.problem, _NULL.solve(self.problem, _BY_LOO), choice)
 
     def _by_one_step(self, fit: LinearFit) -> LinearFit:
         """Ridge by the formula of its rivals. On wide data that errs high, and its own errs low."""
@@ -130,7 +139,7 @@ class _Contest:
                 rival: Sparse | str = Sparse(
                     None, np.array([rank]), self.groups, l1_ratio=l1_ratio, most_selected=most
                 )
-                if most < min(_FEWEST_SELECTED, sizes[-1]):
+                if most < min(_FEWEST_SELECTED, sizes[-1]) or _is_huge(problem):
                     rival = "they would take too long at this size"
                 elif is_quiet and works[-1] > _CANDIDATE_WORK / 4:
                     rival = "with so many rows they would take long, and gain little"
@@ -147,10 +156,32 @@ def _ridge(problem: Problem) -> Ridge:
     ridge = Ridge(alphas, np.arange(problem.max_rank + 1), standardize=True)
     if not (is_large and nobs > 4 * problem.shape[0]):
         return ridge
+    if _is_huge(problem):
+        return replace(ridge, alphas=alphas[[_best_by_halving(problem, ridge)]])
     # With this many rows GCV is a fair guide to alpha, and it needs no pass over them.
     gcv = np.asarray(Selector().score(problem, ridge.path(problem), "gcv", "exact"))
     best = int(gcv.argmin()) // len(ridge.ranks)
     return replace(ridge, alphas=alphas[max(best - 2, 0) : best + 2])
+
+
+def _is_huge(problem: Problem) -> bool:
+    """Whether even one decomposition of the least-squares fit takes seconds."""
+    return 10 * problem.max_rank**2 * max(problem.shape) > QUICK_WORK
+
+
+def _best_by_halving(problem: Problem, ridge: Ridge) -> int:
+    """The position of the alpha with the least GCV, from ever finer steps about the best so far."""
+
+    @cache
+    def gcv(at: int) -> float:
+        path = replace(ridge, alphas=ridge.alphas[[at]], is_rough=True).path(problem)
+        return float(np.asarray(Selector().score(problem, path, "gcv", "exact")).min())
+
+    count = len(ridge.alphas)
+    best = min(range(count - 2, -1, -4), key=gcv)
+    for step in (2, 1):
+        best = min((at for at in (best + step, best, best - step) if 0 <= at < count), key=gcv)
+    return best
 
 
 def _noting_limit(fit: LinearFit, estimator: Sparse) -> LinearFit:

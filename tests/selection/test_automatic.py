@@ -11,6 +11,8 @@ from sklearn.linear_model import MultiTaskLassoCV, RidgeCV
 
 from rrstats import RRR, GeneralizedRRR, GeneralizedRRRResults
 from rrstats.cli import main
+from rrstats.core.spectral import ridge
+from rrstats.selection import automatic
 from rrstats.sklearn import ReducedRankRegressor
 from tests.generalized_helpers import MIXTURE, by_name, draw_table
 from tests.helpers import close, draw, summary_text
@@ -223,3 +225,25 @@ def test_a_winner_without_predictors_is_not_certain_in_the_bootstrap():
     ours, expected = (one.bootstrap(40, reselect=True, rng=0).bse for one in (auto, plain))
     close(ours, expected)
     assert (ours > 0).all(axis=None)
+
+
+def test_at_huge_sizes_gcv_picks_one_alpha_that_is_as_good(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 40)) @ (rng.normal(size=(40, 40)) * 0.8 ** np.arange(40)).T
+    Y = X @ rng.normal(size=(40, 2)) @ rng.normal(size=(2, 30)) / 20 + rng.normal(size=(300, 30))
+    whole = RRR(Y, X).fit_auto().contenders.loc["ridge"]
+    monkeypatch.setattr(automatic, "QUICK_WORK", 1e5)
+    monkeypatch.setattr(ridge, "_MANY_PREDICTORS", 10)
+    fit = RRR(Y, X).fit_auto()
+    assert fit.path["alpha"].nunique() == 1
+    assert fit.rank == whole["rank"]
+    assert fit.loo == pytest.approx(whole["error"], rel=0.003)
+    assert fit.loo < RRR(Y, X).fit(criterion="loo").loo
+    assert fit.contenders.loc["no predictors", "error"] == pytest.approx(RRR(Y, X).fit(0).loo)
+
+
+def test_many_predictors_get_the_same_ridge_from_their_cross_products(monkeypatch):
+    Y, X = draw(60, 20, 5)
+    expected = RRR(Y, X).fit_regularized("ridge").params
+    monkeypatch.setattr(ridge, "_MANY_PREDICTORS", 10)
+    close(RRR(Y, X).fit_regularized("ridge").params, expected)

@@ -51,7 +51,9 @@ class SpectralEstimator(Estimator):
 
     def loo_work(self, problem: Problem, path: Path, position: int) -> float:
         if not problem.metric.fits_residuals:
-            return 0.0  # no more than the fit itself took
+            (width, q), m, reduction = problem.shape, problem.max_rank, problem.reduction
+            by_row = reduction.n_predictors * width + (width + q + 1.5 * m) * m
+            return reduction.nobs * by_row / 3  # large products are that much quicker
         return refit_work(problem, list(self.layers(problem)), self.rule_on_values)
 
     def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, None]:

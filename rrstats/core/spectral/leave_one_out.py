@@ -12,7 +12,7 @@ import numpy as np
 
 from ..compression import Sample, Total
 from ..fit import LeaveOneOut
-from ..linalg import Array
+from ..linalg import Array, row_squares
 from ..problem import Problem
 from .df import NEAR, cut_sums, factor_quotients, squared_gaps
 from .layers import Layers
@@ -61,14 +61,12 @@ def _sums(problem: Problem, all_layers: Sequence[Layers], sample: Sample) -> Arr
     """Three counts of rows, and then the moments of each set of layers."""
     size, smooth = problem.max_rank + 1, not all(map(_is_a_cut, all_layers))
     counts, moments = np.zeros(3), np.zeros((len(all_layers), 3 + (1 + smooth) * size, size))
-    least_squares = Layers.of_least_squares(problem, np.zeros(0), np.zeros(0))
     for block in blocks_of(problem, sample):
         for layers, part in zip(all_layers, moments, strict=True):
-            null, full = block.residuals(layers)
-            _add_moments(part, null, full)
-        if all_layers[-1].smoother is not None:
-            _, full = block.residuals(least_squares)
-        counts += np.array([len(block.endog), block.n_determined, np.sum(full.slack == 0)])
+            _add_moments(part, *block.residuals(layers))
+        is_saturated = block.slack[:, 0] - row_squares(block.on_x) <= block.noise
+        is_saturated |= problem.reduction.residual_rows == 0
+        counts += np.array([len(block.endog), block.n_determined, is_saturated.sum()])
     return np.concatenate([counts, moments.ravel()])
 
 

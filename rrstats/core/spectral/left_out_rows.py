@@ -80,6 +80,7 @@ def blocks_of(problem: Problem, sample: Sample) -> Iterator[RowBlock]:
     noise, of_levels = _leverage_noise(reduction), sample.absorbed_leverages()
     size = max(_BLOCK_ENTRIES // reduction.n_responses, 256)
     size = min(size, max(16 * _BLOCK_ENTRIES // max(reduction.n_predictors, 1), 256))
+    size = max(size, problem.max_rank)  # or summing the moments costs more than finding them
     for start in range(0, len(sample.endog), size):
         span = slice(start, start + size)
         controls = sample.controls[span]

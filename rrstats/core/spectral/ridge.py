@@ -2,12 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ..estimator import Tuning
-from ..linalg import Array, column_squares, tail_sums, thin_svd, triangular_root
+from ..linalg import (
+    MAX_GRAM_AMPLIFICATION,
+    Array,
+    column_squares,
+    rough_svd,
+    tail_sums,
+    thin_svd,
+    triangular_root,
+)
 from ..path import Path
 from ..problem import Problem
 from ..scaling import predictor_multipliers, standardized_inverse
@@ -16,6 +25,7 @@ from .estimator import SpectralEstimator
 from .layers import Layers, rank_factors
 
 _GRID_SIZE = 30
+_MANY_PREDICTORS = 500
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,7 @@ class Ridge(SpectralEstimator):
     alphas: Array
     ranks: Array
     standardize: bool = False
+    is_rough: bool = False  # good enough to compare alphas by
 
     @classmethod
     def build(cls, problem: Problem, tuning: Tuning) -> Self:
@@ -70,7 +81,9 @@ class Ridge(SpectralEstimator):
         factors, slopes = rank_factors(self.ranks, problem.max_rank)
         for alpha in self.alphas:
             damping = design_values / np.hypot(design_values, np.sqrt(alpha))
-            left, values, right = thin_svd(damping[:, None] * h)
+            decompose = partial(rough_svd if self.is_rough else thin_svd, damping[:, None] * h)
+            key = self.standardize, self.is_rough, alpha
+            left, values, right = problem.remembered("ridge", key, decompose)
             values[problem.singular_values == 0] = 0.0
             smoother = rotation * damping
             sharing = inverse if alpha else None  # at zero, the fit is that of least squares
@@ -101,9 +114,17 @@ def _default_alphas(problem: Problem, standardize: bool) -> Array:
 
 def design_svd(problem: Problem, standardize: bool) -> tuple[Array, Array]:
     """The left singular vectors, in the basis P, and the singular values of the predictors."""
+    return problem.remembered("design", standardize, partial(_design_svd, problem, standardize))
+
+
+def _design_svd(problem: Problem, standardize: bool) -> tuple[Array, Array]:
     coordinates = problem.reduction.x_coordinates
     if standardize:
         coordinates = coordinates * predictor_multipliers(problem.reduction, standardize)
+    if len(coordinates) > _MANY_PREDICTORS:
+        squares, rotation = np.linalg.eigh(coordinates @ coordinates.T)
+        if squares[0] > squares[-1] / MAX_GRAM_AMPLIFICATION > 1e-280:
+            return rotation[:, ::-1].copy(), np.sqrt(squares[::-1])
     # Large columns go first, which keeps the small values accurate when units differ widely.
     by_size = np.argsort(-column_squares(coordinates), kind="stable")
     _, values, rotation = thin_svd(triangular_root(coordinates.T[by_size]))
