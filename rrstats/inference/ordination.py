@@ -117,7 +117,7 @@ def ordinate_factors(
         raise ValueError("A fit of rank 0 has no factors to show. Use at_rank() for a higher rank.")
     (translation, point), factors, counted = restore(fit, data), fit.factors, data.counted_rows
     objective, reduction = translation.objective, translation.reduction
-    null, likelihood = Null.of(objective).outcome.point, objective.likelihood
+    null, likelihood = Null.of(objective).outcome.point, objective.whole.likelihood
     loadings = balanced(factors.y_loadings[translation.active].T / translation.units, null)
     loadings = translation.spread(loadings, 0.0).T * np.sqrt(1 - reduction.intercept / fit.nobs)
     values = np.sqrt(column_squares(loadings))
@@ -126,9 +126,11 @@ def ordinate_factors(
     roots = (
         np.ones((len(counted), 1)) if data.weights is None else data.weights[counted, None] ** 0.5
     )
-    signs = np.sign(likelihood.cells.values - likelihood.families.mean(point.eta))
-    residuals = signs * np.sqrt(likelihood.deviances(point.eta, null.dispersion))
-    basis = np.hstack([objective.z, objective.x]) * roots / np.sqrt(reduction.total_weight)
+    signs = np.sign(likelihood.cells.values - likelihood.families.mean(point.whole.eta))
+    residuals = signs * np.sqrt(likelihood.deviances(point.whole.eta, null.dispersion))
+    basis = (
+        np.hstack([objective.whole.z, objective.whole.x]) * roots / np.sqrt(reduction.total_weight)
+    )
     residuals = translation.spread(without(residuals, basis), 0.0)
     by_row = np.zeros(data.endog.shape)
     by_row[counted] = residuals / roots

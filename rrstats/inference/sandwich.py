@@ -90,7 +90,7 @@ def generalized_shifts(
     """A row moves the parameters by the inverse Hessian times its score, at fixed dispersions."""
     translation, point = restore(fit, data)
     objective, reduction = point.objective, translation.reduction
-    joint, counts = fit.families.joint, objective.likelihood.cells.counts
+    joint, counts = fit.families.joint, objective.margins.counts
     if joint and kind in ("hc2", "hc3"):
         raise ValueError(f'{kind.upper()} corrects cells singly, but classes are joint. Use "HC1".')
     used = (objective.df_fixed + objective.df_naive(fit.rank)) / objective.free_responses
@@ -101,7 +101,8 @@ def generalized_shifts(
         )
     totals = None if groups is None else _cluster_totals(groups[data.counted_rows])
     leverage = leverages(point) if kind in ("hc2", "hc3") else 0.0
-    scores = point.derivatives.score * _inflation(kind, leverage, counts, counts - used, totals)
+    inflation = _inflation(kind, leverage, counts, counts - used, totals)
+    scores = point.whole.derivatives.score * inflation
     # All responses fit L together, so a row has far more leverage on it than any one cell has.
     shifts = row_shifts(translation, point, scores, {"hc0": 0.0, "hc3": 1.0}.get(kind, 0.5))
     if objective.alpha:  # only without a penalty do they sum to zero

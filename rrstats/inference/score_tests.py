@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import quoted, warn_user
-from ..core.generalized.observations import Observations, Translation, translate
+from ..core.generalized.observations import Observations
 from ..core.generalized.score_test import ScoreTest
+from ..core.generalized.translation import Translation, translate
 from ..core.linalg import Array
 from ..design.design import Labels
 from ..selection.subspaces import complement
@@ -39,7 +40,8 @@ def compare(data: Observations, smaller: Observations, permuter: Permuter) -> pd
     # A Gaussian response is adjusted for the controls, so they must be the smaller model's.
     translation, larger = translate(smaller), translate(data)
     _need_residuals(larger)
-    given, whole = (np.hstack([one.objective.z, one.objective.x]) for one in (translation, larger))
+    blocks = translation.objective.whole, larger.objective.whole
+    given, whole = (np.hstack([block.z, block.x]) for block in blocks)
     added = added_columns(_orthonormal(whole), _orthonormal(given), "see path, or use fit_cv()")
     return _table({"Difference": _test("Difference", translation, added, given, permuter)})
 
@@ -64,7 +66,7 @@ def _of_terms(
 ) -> dict[Hashable, Test]:
     translation = translate(data)
     _need_residuals(translation)
-    z, x = translation.objective.z, translation.objective.x
+    z, x = translation.objective.whole.z, translation.objective.whole.x
     tests, earlier = {}, np.zeros((x.shape[1], 0))
     for name, directions in tested_directions(translation.reduction, labels, by).items():
         others = earlier if by == "terms" else complement(directions)
@@ -76,7 +78,7 @@ def _of_terms(
 def _test(
     name: Hashable, translation: Translation, tested: Array, given: Array, permuter: Permuter
 ) -> Test:
-    joint, df = translation.objective.likelihood.families.joint, tested.shape[1]
+    joint, df = translation.objective.families.joint, tested.shape[1]
     if df == 0:
         return Test(0, np.zeros(translation.base.shape[1]), None)
     test = ScoreTest.of(translation.objective, given)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg import Array, row_squares
-from .families import Derivatives, DispersionDerivatives
-from .likelihood import Likelihood
+from .families import Cells, Derivatives, DispersionDerivatives
+from .likelihood import Families, Likelihood
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,18 @@ class Objective:
     x: Array
     offset: Array | None = None
     alpha: float = 0.0
+
+    @property
+    def whole(self) -> "Objective":
+        return self
+
+    @property
+    def families(self) -> Families:
+        return self.likelihood.families
+
+    @property
+    def margins(self) -> Cells:
+        return self.likelihood.cells
 
     @property
     def n_responses(self) -> int:
@@ -64,6 +76,10 @@ class Point:
     design: Array  # [z, x L], in which each response is a GLM
     eta: Array
     losses: Array  # of each response, with its share of the penalty
+
+    @property
+    def whole(self) -> "Point":
+        return self
 
     @property
     def rank(self) -> int:
