@@ -72,3 +72,22 @@ def is_separated(y, X, family):
         -rising.sum(axis=0), -rising, np.zeros(len(rising)), level, np.zeros(len(level)), (-1, 1)
     )
     return -best.fun > 1e-6
+
+
+def use_blocks_of(rows, monkeypatch):
+    """So that a small table is read as a large one is."""
+    for name, value in {"_KEPT_CELLS": 0, "_BLOCK_ENTRIES": 0, "_FEWEST_ROWS": rows}.items():
+        monkeypatch.setattr(f"rrstats.core.generalized.blocks.{name}", value)
+
+
+def assert_same_fit(results, expected, tolerance=1e-8):
+    def same(ours, theirs):
+        np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
+
+    assert results.params.columns.equals(expected.params.columns)
+    for member in ("params", "dispersion", "y_correlations", "llnull", "null_deviance", "nobs"):
+        same(getattr(results, member), getattr(expected, member))
+    same(results.path.astype(float), expected.path.astype(float))
+    if not expected.alpha:
+        same(results.bse, expected.bse)
+    assert results._report.notes == expected._report.notes

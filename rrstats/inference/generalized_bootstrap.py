@@ -7,9 +7,10 @@ import numpy as np
 
 from .._errors import listing, warn_user
 from ..core.generalized.fit import GeneralizedFit
-from ..core.generalized.observations import Observations, Translation, translate
+from ..core.generalized.observations import Observations
 from ..core.generalized.refit import Refit, refit
 from ..core.generalized.search import Grid, Search
+from ..core.generalized.translation import Translation, translate
 from ..core.linalg import Array
 from ..design.design import Labels
 from ..selection.held_out_deviance import cross_validate
@@ -33,7 +34,7 @@ def bootstrap(
     # Where the controls separate, each refit would only show where its solver had stopped.
     known = np.ones(fit.coefficients.shape, dtype=bool)
     if fit.standard_errors is not None:
-        n_fixed = data.fixed.shape[1]
+        n_fixed = len(original.base)
         known[:n_fixed] = np.isfinite(fit.standard_errors[:n_fixed])
 
     def draw() -> Refit | None:
@@ -122,7 +123,7 @@ def _reselect(
     else:
         splits = resampled_splits(fit.validation, rows)
         chosen = cross_validate(data, search, fit.selector, splits, fit.validation.rule)
-    by_controls = translation.spread(np.any(search.null.separated_cells, axis=0), False)
+    by_controls = translation.spread(search.null.separated, False)
     separated = chosen.separated | by_controls
     return Refit(chosen.estimates, chosen.factors, chosen.rank, chosen.converged, separated)
 

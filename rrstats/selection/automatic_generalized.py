@@ -13,8 +13,9 @@ from ..core.criteria import Selector
 from ..core.fit import QUICK_WORK, Contender, Note, Splits
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.leverage import left_out_work
-from ..core.generalized.observations import Observations, translate
+from ..core.generalized.observations import Observations
 from ..core.generalized.search import Grid, Search
+from ..core.generalized.translation import translate
 from ..core.linalg import Array
 from .contest import NO_PREDICTORS, Entry, winner_of
 from .held_out_deviance import cross_validate
@@ -34,7 +35,7 @@ def fit_auto(observations: Observations, splits: Splits | None) -> GeneralizedFi
     """By leave-one-out, unless `splits` are given or it cannot be used."""
     objective, counted = translate(observations).objective, observations.counted_rows
     is_large = len(counted) * math.prod(objective.shape) > _LARGE
-    size, joint = objective.z.shape[1] + objective.max_rank, observations.families.joint
+    size, joint = objective.n_fixed + objective.max_rank, observations.families.joint
     work = left_out_work(len(counted), objective.shape, size, objective.max_rank, joint)
     notes: tuple[Note, ...] = ()
     if splits is None and work > QUICK_WORK / 4:

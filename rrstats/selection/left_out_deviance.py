@@ -1,48 +1,72 @@
 """Choose a generalised fit by a criterion, which may be its leave-one-out deviance."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..core.criteria import Selector
 from ..core.fit import Choice, LeaveOneOut
 from ..core.generalized.assembly import assemble, named, restore, select
+from ..core.generalized.blocks import Blocks, Source
+from ..core.generalized.families import DispersionDerivatives
 from ..core.generalized.fit import GeneralizedFit
-from ..core.generalized.leverage import determined_cells, left_out
-from ..core.generalized.objective import Point
-from ..core.generalized.observations import Observations, translate
+from ..core.generalized.leverage import determined_cells, leaving_out
+from ..core.generalized.likelihood import Families, Likelihood
+from ..core.generalized.objective import Block, BlockFit, Point
+from ..core.generalized.observations import Observations
 from ..core.generalized.ranks import Null
 from ..core.generalized.search import Candidate, Grid, Search
+from ..core.generalized.translation import translate
 from ..core.linalg import Array
-from .held_out_deviance import cross_validate, held_out_predictors, mean_deviance
+from .held_out_deviance import (
+    Predicted,
+    cross_validate,
+    held_out_predictors,
+    mean_deviance,
+    total_of,
+)
 from .leave_one_out import BROKE_DOWN, by_folds_instead, is_cut_short
 from .splits import fixed_splits
+
+_BY_FOLDS = "The formula for leave-one-out does not hold for this fit, and cross-validation"
 
 
 class _Scorer:
     """The mean deviance of a cell, at the dispersions of rank 0 for every candidate."""
 
     def __init__(self, null: Point) -> None:
-        self._null, self.skipped = null, determined_cells(null.objective)
-        likelihood = null.objective.likelihood
-        scored = (likelihood.cells.weights > 0) & ~self.skipped
-        self._n_determined = int(np.sum(~scored.any(axis=1)))
-        self._n_cells = int(np.sum(scored.any(axis=1) if likelihood.families.joint else scored))
+        self._null, joint = null, null.objective.families.joint
+        self._skipped = skipped = determined_cells(null.objective)
+
+        def counts(block: Block) -> tuple[int, int]:
+            scored = (block.likelihood.cells.weights > 0) & ~skipped(block)
+            rows = scored.any(axis=1)
+            return int(np.sum(~rows)), int(np.sum(rows if joint else scored))
+
+        self._n_determined, self._n_cells = null.objective.blocks.total(counts)
         if not self._n_cells:
             raise ValueError("The controls alone fit every row, so none can be left out.")
 
     def error(self, point: Point) -> float:
-        if (eta := left_out(point, self.skipped)) is None:
+        if (left_out := leaving_out(point)) is None:
             return np.inf
-        deviances = self._null.objective.likelihood.deviances(eta, self._null.dispersion)
-        return float(deviances[~self.skipped].sum() / self._n_cells)
+        find_skipped, dispersion = self._skipped, self._null.dispersion
+
+        def deviance(fit: BlockFit) -> float:
+            skipped = find_skipped(fit.block)
+            if (eta := left_out(fit, skipped)) is None:
+                return np.inf
+            return float(fit.block.likelihood.deviances(eta, dispersion)[~skipped].sum())
+
+        return point.total(deviance) / self._n_cells
 
     def of(self, errors: list[float]) -> LeaveOneOut:
         return LeaveOneOut(np.array(errors), self.error(self._null), self._n_determined)
 
 
 def choose(
-    observations: Observations, search: Search, selector: Selector, fall_back: bool = True
+    observations: Source, search: Search, selector: Selector, fall_back: bool = True
 ) -> GeneralizedFit:
     """Without `fall_back` to folds, the best candidate for which leave-one-out holds is kept."""
     if selector.criterion != "loo":
@@ -61,8 +85,9 @@ def choose(
     best = loo.best(path, selector)
     if best is not None and not (fall_back and is_cut_short(loo.error, path, selector, best)):
         return assemble(observations, search, candidates, Choice(selector, best, True, loo=loo))
-    splits = fixed_splits(observations.counted_rows)
-    fit = cross_validate(observations, search, replace(selector, criterion="bic"), splits, "min")
+    held = observations.in_memory(_BY_FOLDS)
+    splits = fixed_splits(held.counted_rows)
+    fit = cross_validate(held, search, replace(selector, criterion="bic"), splits, "min")
     return replace(fit, notes=(*fit.notes, by_folds_instead(BROKE_DOWN)))
 
 
@@ -74,7 +99,7 @@ def grid_of(fit: GeneralizedFit) -> Grid:
     return Grid(True, cap, np.array([fit.alpha]), fit.standardize is not False)
 
 
-def out_of_sample(fit: GeneralizedFit, observations: Observations) -> LeaveOneOut:
+def out_of_sample(fit: GeneralizedFit, observations: Source) -> LeaveOneOut:
     """Of the chosen candidate; from folds, if the formula fails."""
     if not fit.converged:
         raise ValueError("The fit is not at the likelihood's maximum. Use a lower rank.")
@@ -83,9 +108,10 @@ def out_of_sample(fit: GeneralizedFit, observations: Observations) -> LeaveOneOu
     scorer = _Scorer(null)
     loo = scorer.of([scorer.error(point)])
     if np.isinf(loo.error[0]):
-        splits = fixed_splits(observations.counted_rows)
+        held = observations.in_memory(_BY_FOLDS)
+        splits = fixed_splits(held.counted_rows)
         error, null_error = (
-            mean_deviance(*held_out_predictors(observations, grid, splits), translation, null)
+            mean_deviance(held_out_predictors(held, grid, splits), translation, null)
             for grid in (grid_of(fit), Grid(rank=0))
         )
         loo = LeaveOneOut(np.array([error]), null_error, 0, len(splits))
@@ -97,13 +123,37 @@ def dispersions_for_new_rows(fit: GeneralizedFit, observations: Observations) ->
     translation, found = translate(observations), np.full(len(fit.dispersion), np.nan)
     if fit.validation is None:
         point = restore(fit, observations)[1]
-        eta = left_out(point, determined_cells(point.objective))
-        assert eta is not None
-        best = translation.objective.likelihood.best_dispersions(eta)
+        left_out, skipped = leaving_out(point), determined_cells(point.objective)
+
+        def predicted(rows: BlockFit) -> Predicted:
+            eta = None if left_out is None else left_out(rows, skipped(rows.block))
+            assert eta is not None
+            return rows.block.likelihood, eta
+
+        folds = [point.objective.blocks.map(point.on).map(predicted)]
+        best = _best_dispersions(translation.objective.families, folds)
         found[translation.active] = best * translation.variance_units
     else:
         assert fit.validation.splits is not None
-        tests, eta = held_out_predictors(observations, grid_of(fit), fit.validation.splits)
-        scored = np.intersect1d(np.flatnonzero(tests.likelihood.cells.counts), translation.active)
-        found[scored] = tests.likelihood.take(scored).best_dispersions(eta[:, scored])
+        folds = held_out_predictors(observations, grid_of(fit), fit.validation.splits)
+        best = _best_dispersions(observations.families, folds)
+        found[translation.active] = best[translation.active]
     return np.where(observations.families.estimated, found, np.nan)
+
+
+def _best_dispersions(families: Families, folds: list[Blocks[Predicted]]) -> Array:
+    """By maximum likelihood, for linear predictors that are given. NaN where there is no cell."""
+    margins, moments = total_of(folds, lambda test, eta: (test.margins(), test.moments(eta)))
+    dispersion = families.first_dispersion(moments)
+
+    def derivatives(at: Array, test: Likelihood, eta: Array) -> DispersionDerivatives:
+        return test.by_dispersion(eta, at, eta[:, :0], families)
+
+    for _ in range(100):
+        raw = total_of(folds, partial(derivatives, dispersion))
+        slopes = families.on_log_scale(raw, dispersion, margins.means)
+        step = slopes.score / np.maximum(np.abs(slopes.curvature), np.abs(slopes.score) + 1e-12)
+        dispersion = families.move_dispersion(dispersion, step, margins.means)
+        if np.abs(step).max() < 1e-8:
+            break
+    return np.where(margins.counts > 0, dispersion, np.nan)

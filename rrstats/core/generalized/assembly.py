@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
 from ..linalg import Array, column_squares, share
 from ..path import Path
+from .blocks import Source
 from .covariance import Covariance
 from .fit import GeneralizedFit, PathLikelihood
-from .objective import Point, point_at
-from .observations import Observations, Translation, translate
+from .objective import Block, Parameters, Point, point_at
 from .remarks import remarks
 from .search import Candidate, Search, column, weak_penalty
+from .translation import Translation, translate
 
 NO_SOUND_CANDIDATE = (
     "No candidate is eligible: each lies outside min_rank and max_rank, is separated, did not "
@@ -22,7 +24,7 @@ NO_SOUND_CANDIDATE = (
 )
 
 
-def select(observations: Observations, search: Search, selector: Selector) -> GeneralizedFit:
+def select(observations: Source, search: Search, selector: Selector) -> GeneralizedFit:
     """Keep the candidate that the grid names, or else the one that the criterion picks."""
     candidates, grid = search.follow(selector), search.grid
     path = search.path(candidates)
@@ -48,7 +50,7 @@ def named(path: Path, selector: Selector) -> Choice:
 
 
 def assemble(
-    observations: Observations, search: Search, candidates: Sequence[Candidate], choice: Choice
+    observations: Source, search: Search, candidates: Sequence[Candidate], choice: Choice
 ) -> GeneralizedFit:
     chosen = candidates[choice.position]
     point, null = chosen.point(), search.null.outcome.point
@@ -63,7 +65,7 @@ def assemble(
         coefficients=translation.coefficients(point),
         path=search.path(candidates),
         choice=choice,
-        notes=tuple(remarks(observations, search, chosen, point, errors)),
+        notes=tuple(remarks(observations.families, search, chosen, point, errors)),
         families=observations.families,
         likelihoods=_likelihoods(translation, candidates),
         dispersion=np.where(observations.families.dispersed, dispersion, np.nan),
@@ -74,7 +76,7 @@ def assemble(
         axes=factors_at(translation, point, null, chosen.rank),
         grid=search.grid,
         model_dispersion=observations.families.given_dispersion,
-        has_offset=observations.offset is not None,
+        has_offset=translation.has_offset,
         standardize=search.grid.standardize if search.grid.penalised else None,
     )
 
@@ -83,37 +85,38 @@ def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> P
     objective = translation.objective
     return PathLikelihood(
         nobs=translation.reduction.nobs,
-        n_cells=objective.likelihood.n_cells,
+        n_cells=objective.n_cells,
         design_rank=objective.shape[0],
         max_rank=objective.max_rank,
         df_fixed=objective.df_fixed,
-        n_dispersions=int(objective.likelihood.families.estimated.sum()),
+        n_dispersions=int(objective.families.estimated.sum()),
         log_likelihood=column(candidates, "log_likelihood"),
         explained=column(candidates, "explained"),
         separated=translation.spread(column(candidates, "separated"), False),
     )
 
 
-def restore(fit: GeneralizedFit, observations: Observations) -> tuple[Translation, Point]:
+def restore(fit: GeneralizedFit, observations: Source) -> tuple[Translation, Point]:
     """The solver's view of a fit, from its coefficients and its rows."""
-    translation, data = translate(observations), observations.counted()
-    alpha, holding = fit.alpha or 0.0, translation.objective.likelihood.families.have_scale
-    holding &= translation.objective.likelihood.families.estimated
+    translation, alpha = translate(observations), fit.alpha or 0.0
+    holding = translation.objective.families.have_scale & translation.objective.families.estimated
     if fit.weakly_penalised[fit.position]:
         alpha, holding = weak_penalty(translation.objective)
     objective, active = translation.objective, translation.active
     if alpha:
         translation = translation.for_penalty(fit.standardize is not False)
         # The responses are scaled to a variance of 1 at rank 0, where the penalty holds it.
-        held = objective.likelihood.holding(np.where(holding, 1.0, np.nan))
-        objective = replace(translation.objective, likelihood=held, alpha=alpha)
+        objective = replace(
+            translation.objective.holding(np.where(holding, 1.0, np.nan)), alpha=alpha
+        )
     table = fit.coefficients[:, active].copy()
     table[: len(translation.base)] -= translation.base[:, active]
-    eta = np.hstack([data.fixed, data.exog]) @ table / translation.units
-    design = np.hstack([objective.z, objective.x])
-    norms = np.sqrt(column_squares(design))
-    working = np.linalg.lstsq(design / norms, eta)[0] / norms[:, None]
-    fixed, slopes = np.split(working, [objective.z.shape[1]])
+    reduction, turn = translation.reduction, translation.turn
+    table /= translation.units * np.sqrt(reduction.total_weight)
+    on_fixed, on_exog = np.split(table, [len(translation.base)])
+    fixed = reduction.z_coordinates @ on_fixed + reduction.x_on_z @ on_exog
+    norms = np.sqrt(column_squares(turn))
+    slopes = np.linalg.lstsq(turn / norms, reduction.x_coordinates @ on_exog)[0] / norms[:, None]
     left = np.linalg.svd(slopes, full_matrices=False)[0][:, : fit.rank]
     dispersion = np.nan_to_num(fit.dispersion[active] / translation.variance_units, nan=1.0)
     dispersion[holding & bool(alpha)] = 1.0
@@ -122,8 +125,8 @@ def restore(fit: GeneralizedFit, observations: Observations) -> tuple[Translatio
 
 def balanced(slopes: Array, null: Point) -> Array:
     """With each response's column weighted by the root of its precision at rank 0."""
-    precision = null.derivatives.expected.sum(axis=0)
-    if null.objective.likelihood.families.joint:  # so that no class is special
+    precision = null.precision
+    if null.objective.families.joint:  # so that no class is special
         slopes = slopes - (slopes @ precision / precision.sum())[:, None]
     return np.asarray(slopes * np.sqrt(precision))
 
@@ -131,7 +134,6 @@ def balanced(slopes: Array, null: Point) -> Array:
 def factors_at(translation: Translation, point: Point, null: Point, rank: int) -> Factors:
     """The principal axes of the fitted linear predictors, each weighted by its precision."""
     reduction, objective = translation.reduction, translation.objective
-    families, cells = objective.likelihood.families, objective.likelihood.cells
     slopes = translation.coefficients(point)[len(reduction.z_inverse) :, translation.active]
     weighted = balanced(slopes / translation.units, null)
     directions, values, right = np.linalg.svd(reduction.x_coordinates @ weighted, False)
@@ -141,11 +143,11 @@ def factors_at(translation: Translation, point: Point, null: Point, rank: int) -
     signs = factor_signs(loadings) if rank else np.ones(0)
     weights = share(weighted @ right, values) * signs * norm
 
-    scores = objective.x @ (balanced(point.slopes, null) @ right * signs)
-    mean = families.mean(null.eta)
-    pearson = share(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
-    products = (cells.weights * pearson).T @ scores
-    sizes = np.sqrt(cells.total(pearson**2)[:, None] * (cells.weights.T @ scores**2))
+    to_scores = balanced(point.slopes, null) @ right * signs
+    products, squares, score_squares = objective.blocks.total(
+        partial(_residuals_with_scores, null.parameters, to_scores)
+    )
+    sizes = np.sqrt(squares[:, None] * score_squares)
     x_norms = np.sqrt(column_squares(reduction.x_coordinates))
     return Factors(
         x_weights=weights,
@@ -154,4 +156,16 @@ def factors_at(translation: Translation, point: Point, null: Point, rank: int) -
         y_correlations=translation.spread(share(products, sizes).T, 0.0).T,
         shares=share(values**2, values @ values),
         x_on_fixed=reduction.z_inverse @ reduction.x_on_z,
+    )
+
+
+def _residuals_with_scores(null: Parameters, to_scores: Array, block: Block) -> tuple[Array, ...]:
+    """The products of Pearson's residuals at rank 0 with the scores, and the squares of each."""
+    families, cells, scores = block.likelihood.families, block.likelihood.cells, block.x @ to_scores
+    mean = families.mean(null.on(block).eta)
+    pearson = share(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
+    return (
+        (cells.weights * pearson).T @ scores,
+        cells.total(pearson**2),
+        cells.weights.T @ scores**2,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from ..linalg import Array, row_squares
 from ..reduction import Reduction
 from .elimination import Elimination, InverseHessian
 from .hessian import Moves, hessian
-from .objective import Point
-from .observations import Translation
+from .objective import BlockFit, Point
 from .separation import undetermined_variance
+from .translation import Translation
 
 # A row's leverage on L is a mean over the factors, and is too rough to divide by near 1.
 _MOST_LEVERAGE = 0.75
@@ -32,17 +33,15 @@ class Covariance:
     def at(cls, translation: Translation, point: Point, exact: Array) -> "Covariance":
         """`exact` marks the responses that, if they are settled, are so without error."""
         objective, moves, reduction = point.objective, Moves.at(point), translation.reduction
-        families, counts = objective.likelihood.families, objective.likelihood.cells.counts
+        families, counts = objective.families, objective.margins.counts
         inverse = Elimination.of(hessian(moves, bool(families.estimated.any()))).inverse(moves)
-        root_weight, design = np.sqrt(reduction.total_weight), np.hstack([objective.z, objective.x])
-        units = translation.units * root_weight
+        units = translation.units * np.sqrt(reduction.total_weight)
         limits = translation.spread(np.sqrt(undetermined_variance(point)) * units, -1.0)
         # A variance is corrected for its response's share of the df, as in least squares.
         corrections = np.ones(len(counts))
-        for at in np.flatnonzero(families.have_scale & families.estimated).tolist():
-            spread = row_squares(design @ np.hstack(inverse.roots(at)))
-            left_over = counts[at] - spread @ point.derivatives.expected[:, at]
-            corrections[at] = np.sqrt(counts[at] / max(left_over, 1e-12))
+        if len(scaled := np.flatnonzero(families.have_scale & families.estimated)):
+            left_over = counts[scaled] - point.total(partial(_df_shares, inverse, scaled))
+            corrections[scaled] = np.sqrt(counts[scaled] / np.maximum(left_over, 1e-12))
         inverse = _in_bases(inverse, translation)
         limits = np.where(exact, np.maximum(limits, 0.0), limits)
         return cls(inverse, reduction, translation.active, units * corrections, limits)
@@ -72,11 +71,16 @@ class Covariance:
         )
 
 
+def _df_shares(inverse: InverseHessian, responses: Array, fit: BlockFit) -> Array:
+    design, weights = np.hstack([fit.block.z, fit.block.x]), fit.derivatives.expected
+    return np.array(
+        [row_squares(design @ np.hstack(inverse.roots(at))) @ weights[:, at] for at in responses]
+    )
+
+
 def _in_bases(inverse: InverseHessian, translation: Translation) -> InverseHessian:
     """From the solver's x, which a penalty has turned, to the basis of the reduction."""
-    reduction = translation.reduction
-    slopes = translation.to_terms[len(reduction.z_inverse) :, inverse.n_fixed :]
-    turn = reduction.x_coordinates @ slopes / np.sqrt(reduction.total_weight)
+    turn = translation.turn
     return replace(inverse, left=turn @ inverse.left, axes=turn @ inverse.axes)
 
 
@@ -87,14 +91,14 @@ def row_shifts(
 
     A row's pull on L is divided by one less its leverage on L, to this `power`.
     """
-    moves, design = Moves.at(point), np.hstack([point.objective.z, point.objective.x])
+    moves, design = Moves.at(point), np.hstack([point.whole.block.z, point.whole.block.x])
     inverse = Elimination.of(hessian(moves)).inverse(moves)
 
     def pulls(at: int, part: int, by: Array = scores) -> Array:
         return np.asarray(by[:, [at]] * (design @ inverse.roots(at)[part]))
 
     # L feels every response's score. A block of own parameters feels one, or those of all classes.
-    responses, joint, slopes = range(scores.shape[1]), inverse.joint, point.derivatives
+    responses, joint, slopes = range(scores.shape[1]), inverse.joint, point.whole.derivatives
     on_shared = sum(pulls(at, 1) for at in responses)
     on_classes = sum(pulls(at, 0) for at in responses if joint)
     if power and 0 < point.rank < point.objective.max_rank:

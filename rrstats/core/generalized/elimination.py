@@ -66,7 +66,7 @@ class Elimination:
         left, right = moves.point.left, moves.point.right
         return InverseHessian(
             self.own_root, self.cross, self._inverse_root, left, right, moves.axes, moves.free,
-            n_fixed=moves.point.objective.z.shape[1],
+            n_fixed=moves.point.objective.n_fixed,
         )  # fmt: skip
 
 

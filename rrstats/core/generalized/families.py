@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..linalg import Array, share
+from ..linalg import Array
 
 # Keeps the cube of a mean finite, at gaps and in trial steps.
 _MAX_LOG_MEAN = 200.0
@@ -33,18 +33,20 @@ class Cells:
         return np.asarray(np.count_nonzero(self.case_weights, axis=0))
 
     @cached_property
-    def means(self) -> Array:
-        return share(self.total(self.values), self.weights.sum(axis=0))
-
-    @cached_property
     def tally(self) -> tuple[Array, Array, Array]:
-        """The column, value and total weight of each distinct value in each column."""
-        parts = []
-        for column, (values, weights) in enumerate(zip(self.values.T, self.weights.T, strict=True)):
-            distinct, codes = np.unique(values, return_inverse=True)
-            parts.append((np.full(len(distinct), column), distinct, np.bincount(codes, weights)))
-        columns, values, weights = map(np.concatenate, zip(*parts, strict=True))
-        return columns, values, weights
+        """Columns, counts and their total weights. Each small whole count appears once a column."""
+        size = int(min(self.values.max(initial=0), len(self.values))) + 1
+        whole = np.minimum(self.values, size - 1).astype(np.intp)
+        common = whole == self.values
+        whole += size * np.arange(whole.shape[1])
+        totals = np.bincount(whole.ravel("F"), (self.weights * common).ravel("F"))
+        present = np.flatnonzero(totals)
+        columns, rows = np.divmod(np.flatnonzero(~common.T), len(common))
+        return (
+            np.concatenate([present // size, columns]),
+            np.concatenate([present % size, self.values[rows, columns]]),
+            np.concatenate([totals[present], self.weights[rows, columns]]),
+        )
 
     def total(self, terms: Array) -> Array:
         """Weighted column sums."""
@@ -53,7 +55,7 @@ class Cells:
     def tally_total(self, terms: Array) -> Array:
         """The same, for terms that were computed once for each entry of the tally."""
         columns, _, weights = self.tally
-        return np.bincount(columns, weights * terms)
+        return np.bincount(columns, weights * terms, self.values.shape[1])
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,7 @@ class Derivatives:
         return weighed
 
 
-@dataclass(frozen=True)
-class DispersionDerivatives:
+class DispersionDerivatives(NamedTuple):
     """The same, by each response's dispersion."""
 
     score: Array
@@ -95,6 +96,8 @@ class Family(ABC):
     has_scale: ClassVar[bool] = False
     # Whether the response is a share of a number of trials.
     has_trials: ClassVar[bool] = False
+    # Whether the observed second derivatives are the expected ones.
+    is_canonical: ClassVar[bool] = True
     # What to do about a variance above the family's, where it has no dispersion to absorb that.
     if_overdispersed: ClassVar[str | None] = None
 
@@ -105,8 +108,8 @@ class Family(ABC):
     def variance(self, mean: Array, dispersion: Array) -> Array: ...
 
     @abstractmethod
-    def start(self, cells: Cells) -> tuple[Array, Array]:
-        """A finite linear predictor near the data, and its precision."""
+    def start(self, cells: Cells, means: Array) -> tuple[Array, Array]:
+        """A finite linear predictor near the data, and its precision. `means` are of all rows."""
 
     @abstractmethod
     def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
@@ -144,12 +147,14 @@ class DispersedFamily(Family):
     """Each response has a dispersion, which is searched on the scale log(dispersion + shift)."""
 
     min_dispersion: ClassVar[float]
+    max_guess: ClassVar[float] = np.inf
 
     @abstractmethod
-    def shift(self, cells: Cells) -> Array: ...
+    def shift(self, means: Array) -> Array: ...
 
     @abstractmethod
-    def guess_dispersion(self, cells: Cells, eta: Array) -> Array: ...
+    def moments(self, cells: Cells, eta: Array) -> tuple[Array, Array]:
+        """Two sums for each column, whose ratio is a guess at its dispersion."""
 
     @abstractmethod
     def by_dispersion(self, cells: Cells, eta: Array, dispersion: Array) -> DispersionDerivatives:
@@ -168,7 +173,7 @@ class Gaussian(DispersedFamily):
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return np.broadcast_to(dispersion, mean.shape)
 
-    def start(self, cells: Cells) -> tuple[Array, Array]:
+    def start(self, cells: Cells, means: Array) -> tuple[Array, Array]:
         return cells.values, cells.weights
 
     def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
@@ -186,11 +191,11 @@ class Gaussian(DispersedFamily):
         weights = cells.weights / dispersion
         return Derivatives(weights * (cells.values - eta), weights, weights)
 
-    def shift(self, cells: Cells) -> Array:
-        return np.zeros(len(cells.counts))
+    def shift(self, means: Array) -> Array:
+        return np.zeros(len(means))
 
-    def guess_dispersion(self, cells: Cells, eta: Array) -> Array:
-        return np.maximum(cells.total((cells.values - eta) ** 2) / cells.counts, MIN_VARIANCE)
+    def moments(self, cells: Cells, eta: Array) -> tuple[Array, Array]:
+        return cells.total((cells.values - eta) ** 2), cells.counts
 
     def by_dispersion(self, cells: Cells, eta: Array, dispersion: Array) -> DispersionDerivatives:
         residuals = cells.values - eta
@@ -213,8 +218,8 @@ class Binomial(Family):
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return np.asarray(mean * (1 - mean))
 
-    def start(self, cells: Cells) -> tuple[Array, Array]:
-        mean = np.clip((cells.values + cells.means) / 2, 1e-6, 1 - 1e-6)
+    def start(self, cells: Cells, means: Array) -> tuple[Array, Array]:
+        mean = np.clip((cells.values + means) / 2, 1e-6, 1 - 1e-6)
         return np.log(mean / (1 - mean)), cells.weights * mean * (1 - mean)
 
     def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
@@ -243,13 +248,15 @@ class Poisson(Family):
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return mean
 
-    def start(self, cells: Cells) -> tuple[Array, Array]:
-        mean = np.maximum((cells.values + cells.means) / 2, 1e-6)
+    def start(self, cells: Cells, means: Array) -> tuple[Array, Array]:
+        mean = np.maximum((cells.values + means) / 2, 1e-6)
         return np.log(mean), cells.weights * mean
 
     def loss(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
         eta = capped(eta)
-        return cells.total(np.exp(eta) - cells.values * eta)
+        terms = np.exp(eta)
+        terms -= cells.values * eta
+        return cells.total(terms)
 
     def constant(self, cells: Cells) -> Array:
         from scipy.special import gammaln
@@ -295,11 +302,12 @@ class Multinomial(Poisson):
 
 
 def capped(eta: Array) -> Array:
-    return np.asarray(np.minimum(eta, _MAX_LOG_MEAN))
+    is_below = eta.max(initial=0) <= _MAX_LOG_MEAN  # far quicker to find out than to enforce
+    return eta if is_below else np.asarray(np.minimum(eta, _MAX_LOG_MEAN))
 
 
 def x_log_x(values: Array) -> Array:
-    return np.asarray(values * np.log(np.where(values > 0, values, 1.0)))
+    return np.asarray(values * np.log(values + (values <= 0)))
 
 
 def _log_loss(proportions: Array, eta: Array) -> Array:

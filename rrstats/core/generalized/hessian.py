@@ -4,16 +4,38 @@ L moves in a basis that starts with its own columns. The moves that R could undo
 Hessian singular, are then single entries and are left out.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import lru_cache, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg import Array
-from .objective import Objective, Point
+from .blocks import add
+from .families import DispersionDerivatives
+from .likelihood import Families
+from .objective import BlockFit, Objective, Point
 
 # Added to the diagonal, relatively and absolutely, so that what the data leave open stays put.
 _RIDGE, _FLOOR = 1e-13, 1e-12
+
+
+class BlockMatrix(NamedTuple):
+    """A symmetric matrix. There is an own block for each response, or one for all classes."""
+
+    own: Array  # blocks by size by size
+    cross: Array  # blocks by size by free entries of L
+    shared: Array
+
+
+class _Sums(NamedTuple):
+    """All that a Newton step needs of the rows. The columns are [z, x L], then x along the axes."""
+
+    scores: Array  # responses by columns
+    products: Array  # for each response, the weighted products of [z, x L] with the columns
+    grams: Array  # of x along the axes, for each pair of factors
+    coupled: BlockMatrix | None  # what the probabilities of classes share
+    by_dispersion: DispersionDerivatives | None
 
 
 @dataclass(frozen=True)
@@ -23,6 +45,7 @@ class Moves:
     point: Point
     axes: Array
     free: Array  # rank by axes
+    _known: dict[tuple[bool, bool], _Sums] = field(default_factory=dict)
 
     @classmethod
     def at(cls, point: Point) -> "Moves":
@@ -36,19 +59,19 @@ class Moves:
     def holding_left(cls, point: Point) -> "Moves":
         return cls(point, point.left[:, :0], np.ones((point.rank, 0), dtype=bool))
 
-    @cached_property
-    def x(self) -> Array:
-        return np.asarray(self.axes.T @ self.point.objective.x.T).T
-
-    @cached_property
-    def x_score(self) -> Array:
-        """Responses by axes."""
-        return np.asarray(self.point.derivatives.score.T @ self.x)
+    def sums(self, dispersions: bool, expected: bool = False) -> _Sums:
+        """One pass over the rows, which the gradient and the Hessian share."""
+        point, families = self.point, self.point.objective.families
+        key = dispersions, expected and not families.are_canonical
+        if key not in self._known:
+            wanted = families if dispersions else None
+            self._known[key] = point.total(
+                partial(_sums, self.axes, self.free, point.right, wanted, key[1])
+            )
+        return self._known[key]
 
     def pack(self, array: Array) -> Array:
-        """Keep the free entries of the last two dimensions."""
-        flat = array.reshape(*array.shape[:-2], self.free.size)
-        return flat if self.free.all() else flat.compress(self.free.ravel(), axis=-1)
+        return _pack(array, self.free)
 
     def unpack(self, step: Array) -> Array:
         along_axes = np.zeros(self.free.shape)
@@ -56,39 +79,69 @@ class Moves:
         return np.asarray(self.axes @ along_axes.T)
 
 
-@dataclass(frozen=True)
-class BlockMatrix:
-    """A symmetric matrix. There is an own block for each response, or one for all classes."""
+def _pack(array: Array, free: Array) -> Array:
+    """Keep the free entries of the last two dimensions."""
+    flat = array.reshape(*array.shape[:-2], free.size)
+    return flat if free.all() else flat.compress(free.ravel(), axis=-1)
 
-    own: Array  # blocks by size by size
-    cross: Array  # blocks by size by free entries of L
-    shared: Array
+
+def _sums(
+    axes: Array, free: Array, right: Array, dispersed: Families | None, expected: bool,
+    fit: BlockFit,
+) -> _Sums:  # fmt: skip
+    likelihood, slopes, design = fit.block.likelihood, fit.derivatives, fit.design
+    weights = slopes.expected if expected else slopes.observed
+    columns = np.concatenate([design.T, axes.T @ fit.block.x.T]).T
+    x = columns[:, design.shape[1] :]
+    grams, coupled, by_dispersion = np.zeros(0), None, None
+    if free.size:
+        grams = _grams(x, right, weights)
+    if slopes.coupling is not None:
+        coupled = _coupled(design, x, right, free, slopes.coupling)
+    if dispersed is not None:
+        by_dispersion = likelihood.by_dispersion(fit.eta, fit.dispersion, columns, dispersed)
+    products = weighted_products(design, columns, weights)
+    return _Sums(slopes.score.T @ columns, products, grams, coupled, by_dispersion)
+
+
+def _by_dispersion(moves: Moves) -> DispersionDerivatives:
+    raw, objective = moves.sums(dispersions=True).by_dispersion, moves.point.objective
+    assert raw is not None
+    return objective.families.on_log_scale(raw, moves.point.dispersion, objective.margins.means)
 
 
 def gradient(moves: Moves, dispersions: bool) -> tuple[Array, Array]:
     """Of the objective, by each response's own parameters and by L."""
     point, alpha = moves.point, moves.point.objective.alpha
-    own = -point.derivatives.score.T @ point.design
-    own[:, point.objective.z.shape[1] :] += alpha * point.right
+    scores, size = moves.sums(dispersions).scores, point.own.shape[1]
+    own = -scores[:, :size]
+    own[:, point.objective.n_fixed :] += alpha * point.right
     if dispersions:
-        own = np.column_stack([own, -point.by_dispersion.score])
-    return own, moves.pack(alpha * point.left.T @ moves.axes - point.right.T @ moves.x_score)
+        own = np.column_stack([own, -_by_dispersion(moves).score])
+    return own, moves.pack(alpha * point.left.T @ moves.axes - point.right.T @ scores[:, size:])
 
 
-def information(moves: Moves, weights: Array) -> BlockMatrix:
+def _information(moves: Moves, sums: _Sums) -> BlockMatrix:
     """J' diag(weights) J, where J is the derivative of the linear predictor. J is never formed."""
-    design, right = moves.point.design, moves.point.right
-    size = design.shape[1]
-    products = weighted_products(design, np.vstack([design.T, moves.x.T]).T, weights)
-    cross = moves.pack(right[:, None, :, None] * products[:, :, None, size:])
-    blocks = BlockMatrix(products[:, :, :size], cross, _shared_information(moves, weights))
-    coupling = moves.point.derivatives.coupling
-    return blocks if coupling is None else _couple(blocks, moves, coupling)
+    right, (responses, size) = moves.point.right, moves.point.own.shape
+    own, shared = sums.products[:, :, :size].copy(), _shared_information(moves, sums.grams)
+    cross = moves.pack(right[:, None, :, None] * sums.products[:, :, None, size:])
+    if sums.coupled is None:
+        return BlockMatrix(own, cross, shared)
+    # The classes' blocks join into one.
+    own = np.einsum("jab,jk->jakb", own, np.eye(responses)).reshape(2 * [responses * size])
+    cross = cross.reshape(responses * size, cross.shape[2])
+    less = sums.coupled
+    return BlockMatrix(own[None] - less.own, cross[None] - less.cross, shared - less.shared)
 
 
 def weighted_products(first: Array, second: Array, weights: Array) -> Array:
     """first' diag(w) second, for each column w of the weights."""
-    products = np.empty((weights.shape[1], first.shape[1], second.shape[1]))
+    shape = weights.shape[1], first.shape[1], second.shape[1]
+    if shape[1] * shape[2] <= shape[0]:  # the columns' products take no more room than the weights
+        pairs = (first.T[:, None] * second.T).reshape(-1, len(weights))
+        return np.asarray(weights.T @ pairs.T).reshape(shape)
+    products = np.empty(shape)
     for position, column in enumerate(first.T):
         if weights.shape[1] < second.shape[1]:
             products[:, position] = (weights.T * column) @ second
@@ -97,61 +150,65 @@ def weighted_products(first: Array, second: Array, weights: Array) -> Array:
     return products
 
 
-def _shared_information(moves: Moves, weights: Array) -> Array:
-    x, right = moves.x, moves.point.right
+def _grams(x: Array, right: Array, weights: Array) -> Array:
+    first, second = _pairs(right.shape[1])
+    pairs = right[:, first] * right[:, second]
+    if len(first) <= len(right):
+        return np.array([(x.T * column) @ x for column in pairs.T @ weights.T])
+    return np.tensordot(pairs.T, [(x.T * column) @ x for column in weights.T], axes=1)
+
+
+@lru_cache(maxsize=8)
+def _pairs(rank: int) -> tuple[Array, ...]:
+    return np.triu_indices(rank)
+
+
+def _shared_information(moves: Moves, grams: Array) -> Array:
     rank, width = moves.free.shape
     if not moves.free.size:
         return np.zeros((0, 0))
-    first, second = np.triu_indices(rank)
-    pairs = right[:, first] * right[:, second]
-    if len(first) <= len(right):
-        grams = np.array([(x.T * column) @ x for column in pairs.T @ weights.T])
-    else:
-        grams = np.tensordot(pairs.T, [(x.T * column) @ x for column in weights.T], axes=1)
+    first, second = _pairs(rank)
     shared: Array = np.empty((rank, width, rank, width))
     shared[first, :, second] = shared[second, :, first] = grams
     shared, free = shared.reshape(rank * width, -1), np.flatnonzero(moves.free)
     return shared if moves.free.all() else shared.take(free, axis=0).take(free, axis=1)
 
 
-def _couple(blocks: BlockMatrix, moves: Moves, coupling: Array) -> BlockMatrix:
-    """Join the classes' blocks into one, less what their probabilities share."""
-    design, loads = moves.point.design, coupling @ moves.point.right
-    classes, size, entries = blocks.cross.shape
-    own = np.einsum("jab,jk->jakb", blocks.own, np.eye(classes)).reshape(2 * [classes * size])
-    cross, shared = blocks.cross.reshape(classes * size, entries), blocks.shared
-    for start in range(0, len(design), 2048):
-        rows = slice(start, start + 2048)
+def _coupled(design: Array, x: Array, right: Array, free: Array, coupling: Array) -> BlockMatrix:
+    loads, size = coupling @ right, coupling.shape[1] * design.shape[1]
+
+    def of(rows: slice) -> BlockMatrix:
         by_own = coupling[rows, :, None] * design[rows, None, :]
-        by_own = by_own.reshape(len(by_own), classes * size)
-        by_left = moves.pack(loads[rows, :, None] * moves.x[rows, None, :])
-        own -= by_own.T @ by_own
-        cross, shared = cross - by_own.T @ by_left, shared - by_left.T @ by_left
-    return BlockMatrix(own[None], cross[None], shared)
+        by_own = by_own.reshape(len(by_own), size)
+        by_left = _pack(loads[rows, :, None] * x[rows, None, :], free)
+        return BlockMatrix(by_own.T @ by_own, by_own.T @ by_left, by_left.T @ by_left)
+
+    return reduce(add, (of(slice(start, start + 2048)) for start in range(0, len(design), 2048)))
 
 
 def hessian(moves: Moves, dispersions: bool = False, expected: bool = False) -> BlockMatrix:
     """The observed Hessian of the objective, or the expected one, which is never indefinite."""
     point, objective = moves.point, moves.point.objective
-    slopes = point.derivatives
-    blocks = information(moves, slopes.expected if expected else slopes.observed)
+    # What is summed for the dispersions does not depend on the kind of weights.
+    sums = moves.sums(dispersions and (not expected or objective.families.are_canonical), expected)
+    blocks = _information(moves, sums)
     responses, size = point.own.shape
-    factors = np.arange(objective.z.shape[1], size)
+    factors = np.arange(objective.n_fixed, size)
 
     cross = blocks.cross
     if not expected and cross.size:
-        bend = moves.pack(np.eye(point.rank)[:, :, None] * moves.x_score[:, None, None, :])
+        bend = moves.pack(np.eye(point.rank)[:, :, None] * sums.scores[:, None, None, size:])
         by_response = cross.reshape(responses, size, -1)
-        by_response[:, objective.z.shape[1] :] -= bend
+        by_response[:, objective.n_fixed :] -= bend
         cross = by_response.reshape(cross.shape)
 
-    own, shared = blocks.own.copy(), blocks.shared
+    own, shared = blocks.own, blocks.shared
     diagonal = np.einsum("bii->bi", own)
     diagonal += _ridge(diagonal, objective)
     penalty = np.zeros((responses, size))
     penalty[:, factors] = objective.alpha
     diagonal += penalty.reshape(diagonal.shape)
-    if objective.likelihood.families.joint:  # nothing depends on the classes' sum, so pin it
+    if objective.families.joint:  # nothing depends on the classes' sum, so pin it
         typical = diagonal.reshape(responses, size).mean(axis=0) + objective.unit
         own += np.kron(np.full((responses, responses), 1 / responses), np.diag(typical))
     shared[np.diag_indices_from(shared)] += _ridge(np.diagonal(shared), objective) + objective.alpha
@@ -166,22 +223,23 @@ def _ridge(diagonal: Array, objective: Objective) -> Array:
 def information_for_df(moves: Moves) -> BlockMatrix:
     """With the Hessian's ridge on the controls, so that each counts once even if it is infinite."""
     point, objective = moves.point, moves.point.objective
-    blocks = information(moves, point.derivatives.expected)
+    blocks = _information(moves, moves.sums(dispersions=False, expected=True))
     diagonal = np.einsum("bii->bi", blocks.own)
-    is_fixed = np.resize(np.arange(point.own.shape[1]) < objective.z.shape[1], diagonal.shape)
+    is_fixed = np.resize(np.arange(point.own.shape[1]) < objective.n_fixed, diagonal.shape)
     diagonal += is_fixed * _ridge(diagonal, objective)
     return blocks
 
 
 def _with_dispersions(blocks: BlockMatrix, moves: Moves) -> BlockMatrix:
-    point, slopes = moves.point, moves.point.by_dispersion
-    with_own = slopes.mixed.T @ point.design
-    with_left = moves.pack(point.right[:, :, None] * (slopes.mixed.T @ moves.x)[:, None, :])
+    point, slopes, size = moves.point, _by_dispersion(moves), moves.point.own.shape[1]
+    with_own = slopes.mixed[:size].T
+    with_left = moves.pack(point.right[:, :, None] * slopes.mixed[size:].T[:, None, :])
     through_own = np.sum(with_own * np.linalg.solve(blocks.own, with_own[..., None])[..., 0], 1)
     # Far from its best value, a dispersion takes a bounded step of its own.
     near = slopes.curvature - through_own > np.abs(slopes.score) / 2 + _FLOOR * point.objective.unit
     apart = np.maximum(np.abs(slopes.curvature), np.abs(slopes.score)) + _FLOOR
-    own = np.pad(blocks.own, ((0, 0), (0, 1), (0, 1)))
+    own = np.empty((len(near), size + 1, size + 1))
+    own[:, :-1, :-1] = blocks.own
     own[:, -1, :-1] = own[:, :-1, -1] = near[:, None] * with_own
     own[:, -1, -1] = np.where(near, slopes.curvature, apart)
     cross = np.concatenate([blocks.cross, (near[:, None] * with_left)[:, None]], axis=1)

@@ -1,15 +1,15 @@
 """The penalised Hessian as an operator, for fits in which L has too many entries to store it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..iterative import krylov
 from ..linalg import Array, column_squares
 from .elimination import Elimination
-from .hessian import Moves, hessian, information_for_df
-from .objective import Point
+from .hessian import Moves, gradient, hessian, information_for_df
+from .objective import BlockFit, Point
 
 # A quadratic form is then right to the square of this, which is far below the probes' own error.
 _ACCURACY = 0.03
@@ -29,63 +29,83 @@ class ImplicitHessian:
     point: Point
 
     @cached_property
-    def _own(self) -> Elimination:
-        return Elimination.of(hessian(Moves.holding_left(self.point)))
+    def _held(self) -> Moves:
+        return Moves.holding_left(self.point)
 
     @cached_property
-    def _x_score(self) -> Array:
-        return np.asarray(self.point.objective.x.T @ self.point.derivatives.score)
+    def _own(self) -> Elimination:
+        return Elimination.of(hessian(self._held))
 
     @cached_property
     def _diagonal(self) -> Array:
         """Of the block of L, if the weights were the same in every row."""
-        point = self.point
-        weights = point.derivatives.observed.mean(axis=0) @ point.right**2
-        return np.asarray(
-            np.outer(column_squares(point.objective.x), weights) + point.objective.alpha
+        point, objective = self.point, self.point.objective
+        squares, weights = point.total(
+            lambda fit: (column_squares(fit.block.x), fit.derivatives.observed.sum(axis=0))
         )
+        by_factor = weights / objective.nobs @ point.right**2
+        return np.asarray(np.outer(squares, by_factor) + objective.alpha)
+
+    def gradient(self) -> tuple[Array, Array]:
+        point = self.point
+        by_left = point.objective.alpha * point.left - point.x_score @ point.right
+        return gradient(self._held, dispersions=False)[0], by_left
 
     def _solve_own(self, by_own: Array) -> Array:
         return self._own.solve(by_own, np.zeros(0))[0]
 
-    def _on_left(self, own: Array, scores: Array | float) -> Array:
-        """The gradient by L of these scores, less the Hessian's product with a step of `own`."""
-        point = self.point
-        scores = scores - point.derivatives.weigh((own @ point.design.T).T)
-        loadings = own[:, point.objective.z.shape[1] :]
-        return np.asarray(point.objective.x.T @ (scores @ point.right) + self._x_score @ loadings)
+    def _on_left(self, own: Array, left: Array | None = None) -> Array:
+        """The Hessian's rows for L, without the penalty, times a step of `own` and perhaps of L."""
+        point, right = self.point, self.point.right
+        n_fixed = point.objective.n_fixed
 
-    def _follow(self, left: Array) -> tuple[Array, Array]:
-        """How the own parameters best respond to a move of L, and that move's scores."""
-        point = self.point
-        scores = point.derivatives.weigh((point.right @ (point.objective.x @ left).T).T)
-        by_own = scores.T @ point.design
-        by_own[:, point.objective.z.shape[1] :] -= self._x_score.T @ left
-        return -self._solve_own(by_own), scores
+        def product(fit: BlockFit) -> Array:
+            steps, columns = own, fit.design.T
+            if left is not None:
+                steps, columns = (
+                    np.hstack([own, right]),
+                    np.vstack([columns, left.T @ fit.block.x.T]),
+                )
+            return np.asarray(fit.block.x.T @ (fit.derivatives.weigh((steps @ columns).T) @ right))
+
+        return np.asarray(point.total(product) - point.x_score @ own[:, n_fixed:])
+
+    def _follow(self, left: Array) -> Array:
+        """How the own parameters best respond to a move of L."""
+        point, right = self.point, self.point.right
+        by_own: Array = point.total(
+            lambda fit: fit.derivatives.weigh((right @ (fit.block.x @ left).T).T).T @ fit.design
+        )
+        by_own[:, point.objective.n_fixed :] -= point.x_score.T @ left
+        return -self._solve_own(by_own)
 
     def _schur_times(self, left: Array) -> Array:
-        own, scores = self._follow(left)
-        return np.asarray(self.point.objective.alpha * left - self._on_left(own, -scores))
+        return self.point.objective.alpha * left + self._on_left(self._follow(left), left)
 
     def _solve_left(self, target: Array) -> Array:
         return krylov.conjugate_gradients(self._schur_times, target, self._diagonal, _ACCURACY)
 
     def solve(self, by_own: Array, by_left: Array) -> tuple[Array, Array]:
         own = self._solve_own(by_own)
-        left = self._solve_left(by_left + self._on_left(own, 0.0))
-        return own + self._follow(left)[0], left
+        left = self._solve_left(by_left - self._on_left(own))
+        return own + self._follow(left), left
 
     def probed_df(self) -> float:
         """L's share is Hutchinson's estimate, from signs that are the same in every run."""
-        point, generator = self.point, np.random.default_rng(0)
-        families, total = point.objective.likelihood.families, 0.0
-        for _ in range(krylov.N_PROBES):
-            # These scores have the covariance of the information.
-            signs = generator.choice([-1.0, 1.0], point.eta.shape[::-1]).T
-            scores = signs * np.sqrt(point.derivatives.expected)
-            if families.joint:
-                scores -= families.mean(point.eta) * scores.sum(axis=1, keepdims=True)
-            target = self._on_left(self._solve_own(scores.T @ point.design), scores)
+        total = 0.0
+        for by_own, by_left in self.point.total(partial(_probes, self.point.right)):
+            target = by_left - self._on_left(self._solve_own(by_own))
             total += float(np.vdot(target, self._solve_left(target)))
-        own_df = self._own.trace(information_for_df(Moves.holding_left(point)))
-        return own_df + total / krylov.N_PROBES
+        return self._own.trace(information_for_df(self._held)) + total / krylov.N_PROBES
+
+
+def _probes(right: Array, fit: BlockFit) -> tuple[tuple[Array, Array], ...]:
+    """The gradients of random scores that have the covariance of the information."""
+    families, generator = fit.block.likelihood.families, np.random.default_rng(fit.block.first_row)
+    roots, gradients = np.sqrt(fit.derivatives.expected), []
+    for _ in range(krylov.N_PROBES):
+        scores = generator.choice([-1.0, 1.0], fit.eta.shape[::-1]).T * roots
+        if families.joint:
+            scores -= families.mean(fit.eta) * scores.sum(axis=1, keepdims=True)
+        gradients.append((scores.T @ fit.design, fit.block.x.T @ (scores @ right)))
+    return tuple(gradients)

@@ -1,13 +1,15 @@
 """The likelihood of a table of responses, whose columns may be of several families."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg import Array
+from ..linalg import Array, share
 from .families import (
+    MIN_VARIANCE,
     Binomial,
     Cells,
     Derivatives,
@@ -40,19 +42,23 @@ class Families:
             return [(FAMILIES[self.names[0]], slice(None))]
         return [(FAMILIES[name], np.flatnonzero(self.are(name))) for name in distinct]
 
-    @property
+    @cached_property
     def joint(self) -> bool:
         return any(family.joint for family, _ in self.groups)
+
+    @property
+    def are_canonical(self) -> bool:
+        return all(family.is_canonical for family, _ in self.groups)
 
     @cached_property
     def dispersed(self) -> Array:
         return np.array([isinstance(FAMILIES[name], DispersedFamily) for name in self.names], bool)
 
-    @property
+    @cached_property
     def have_scale(self) -> Array:
         return np.array([FAMILIES[name].has_scale for name in self.names], bool)
 
-    @property
+    @cached_property
     def have_trials(self) -> Array:
         return np.array([FAMILIES[name].has_trials for name in self.names], bool)
 
@@ -60,6 +66,23 @@ class Families:
     def estimated(self) -> Array:
         """The columns whose dispersion is a parameter."""
         return np.asarray(self.dispersed & np.isnan(self.given_dispersion))
+
+    @cached_property
+    def estimated_groups(self) -> list[tuple[DispersedFamily, Array | slice]]:
+        return [
+            (family, at)
+            for family, at in self.groups
+            if isinstance(family, DispersedFamily) and self.estimated[at].any()
+        ]
+
+    def holding(self, dispersion: Array) -> "Families":
+        """With the dispersions that are not NaN held at those values."""
+        given = np.where(np.isnan(dispersion), self.given_dispersion, dispersion)
+        return replace(self, given_dispersion=given)
+
+    def n_cells(self, counts: Array) -> int:
+        """The number of observations, from those of each column. A row of classes is one."""
+        return int(counts.max() if self.joint else counts.sum())
 
     def are(self, name: str) -> Array:
         return np.array([own == name for own in self.names], dtype=bool)
@@ -82,62 +105,110 @@ class Families:
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return self.gather([f.variance(mean[:, at], dispersion[at]) for f, at in self.groups])
 
+    def first_dispersion(self, moments: Array) -> Array:
+        """From the total of `Likelihood.moments`. Families that have no dispersion get 1."""
+        dispersion = np.ones(len(self.names))
+        for family, at in self.estimated_groups:
+            guess = share(moments[0, at], moments[1, at])
+            dispersion[at] = np.clip(guess, family.min_dispersion, family.max_guess)
+        return np.where(np.isnan(self.given_dispersion), dispersion, self.given_dispersion)
+
+    def best_variances(self, unit_losses: Array, counts: Array, dispersion: Array) -> Array:
+        """The dispersions, with the variances at their best. `unit_losses` are at variance 1."""
+        best = np.maximum(2 * unit_losses / counts, MIN_VARIANCE)
+        return np.where(self.have_scale & self.estimated, best, dispersion)
+
+    def losses(self, unit_losses: Array, counts: Array, dispersion: Array) -> Array:
+        """From those at variance 1, to those at the variances in `dispersion`."""
+        variances = np.where(self.have_scale, dispersion, 1.0)
+        return np.asarray(unit_losses / variances + counts * np.log(variances) / 2)
+
+    def move_dispersion(self, dispersion: Array, step: Array, means: Array) -> Array:
+        """Take a step on the scale of `on_log_scale`."""
+        moved = dispersion.copy()
+        for family, at in self.estimated_groups:
+            change = (dispersion[at] + family.shift(means[at])) * np.expm1(np.clip(step[at], -5, 5))
+            moved[at] = np.maximum(dispersion[at] + change, family.min_dispersion)
+        return moved
+
+    def on_log_scale(
+        self, raw: DispersionDerivatives, dispersion: Array, means: Array
+    ) -> DispersionDerivatives:
+        """By log(dispersion + shift). One that cannot move gets derivatives that keep it still."""
+        slope = np.zeros(len(dispersion))
+        for family, at in self.estimated_groups:
+            free = (dispersion[at] > family.min_dispersion) | (raw.score[at] > 0)
+            slope[at] = (free & self.estimated[at]) * (dispersion[at] + family.shift(means[at]))
+        curvature = np.where(slope > 0, slope**2 * raw.curvature - slope * raw.score, 1.0)
+        return DispersionDerivatives(slope * raw.score, curvature, slope * raw.mixed)
+
+
+class Margins(NamedTuple):
+    """Of each response's observed cells: their number, their weight and their weighted sum."""
+
+    counts: Array
+    weights: Array
+    sums: Array
+
+    @property
+    def means(self) -> Array:
+        return share(self.sums, self.weights)
+
 
 @dataclass(frozen=True)
 class Likelihood:
+    """Of one block of rows. What it gives for each column adds up over the blocks."""
+
     families: Families
     cells: Cells
 
     @classmethod
     def of(
-        cls, families: Families, endog: Array, weights: Array | None, trials: Array | None
-    ) -> "Likelihood":
-        """From responses with NaN in their gaps. Columns are contiguous, as sums run down them."""
-        observed = ~np.isnan(endog)
-        case_weights = observed * (1.0 if weights is None else weights[:, None])
-        if trials is None and weights is not None:
-            # As in R's glm, the weights of proportions are their numbers of trials.
-            shares = families.have_trials & np.any((endog > 0) & (endog < 1), axis=0)
-            if shares.any():
-                trials = np.where(shares & (case_weights > 0), case_weights, 1.0)
-                case_weights = case_weights / trials
+        cls, families: Families, endog: Array, weights: Array | None, trials: Array | None,
+        shares: Array,
+    ) -> "Likelihood":  # fmt: skip
+        """From responses with NaN in their gaps. Columns are contiguous, as sums run down them.
+
+        `shares` marks the responses whose weights are their numbers of trials.
+        """
+        values = np.array(endog, order="F")
+        gaps = np.isnan(values)
+        case_weights = np.empty_like(values)
+        case_weights[:] = 1.0 if weights is None else weights[:, None]
+        if gaps.any():
+            values[gaps] = case_weights[gaps] = 0.0
+        if shares.any():
+            trials = np.where(shares & (case_weights > 0), case_weights, 1.0)
+            case_weights /= trials
         if trials is not None:
-            trials = np.asfortranarray(np.where(observed, trials, 1.0))
-        values = np.asfortranarray(np.where(observed, endog, 0.0))
-        return cls(families, Cells(values, np.asfortranarray(case_weights), trials))
+            trials = np.asfortranarray(np.where(gaps, 1.0, trials))
+        return cls(families, Cells(values, case_weights, trials))
 
     def take(self, columns: Array) -> "Likelihood":
         return Likelihood(self.families.take(columns), _columns_of(self.cells, columns))
-
-    def holding(self, dispersion: Array) -> "Likelihood":
-        """With the dispersions that are not NaN held at those values."""
-        given = np.where(np.isnan(dispersion), self.families.given_dispersion, dispersion)
-        return replace(self, families=replace(self.families, given_dispersion=given))
 
     @cached_property
     def parts(self) -> list[tuple[Family, Cells, Array | slice]]:
         return [(f, _columns_of(self.cells, at), at) for f, at in self.families.groups]
 
-    def _dispersed_parts(self) -> Iterator[tuple[DispersedFamily, Cells, Array | slice]]:
-        for family, cells, at in self.parts:
-            if isinstance(family, DispersedFamily) and self.families.estimated[at].any():
-                yield family, cells, at
+    def _estimated_parts(
+        self, families: Families
+    ) -> list[tuple[DispersedFamily, Cells, Array | slice]]:
+        cells = {family: cells for family, cells, _ in self.parts}
+        return [(family, cells[family], at) for family, at in families.estimated_groups]
 
     def _each(self, function: Callable[[Family, Cells, Array | slice], Array]) -> Array:
         return self.families.gather([function(*part) for part in self.parts])
 
-    @property
-    def n_cells(self) -> int:
-        """The number of observations; a row of class indicators is one."""
-        counts = self.cells.counts
-        return int(counts.max() if self.families.joint else counts.sum())
+    def margins(self) -> Margins:
+        cells = self.cells
+        return Margins(cells.counts, cells.weights.sum(axis=0), cells.total(cells.values))
 
-    @cached_property
     def constant(self) -> Array:
         return self._each(lambda family, cells, _: family.constant(cells))
 
-    def start(self) -> tuple[Array, Array]:
-        eta, weights = zip(*(family.start(cells) for family, cells, _ in self.parts), strict=True)
+    def start(self, means: Array) -> tuple[Array, Array]:
+        eta, weights = zip(*(f.start(cells, means[at]) for f, cells, at in self.parts), strict=True)
         return self.families.gather(list(eta)), self.families.gather(list(weights))
 
     def loss(self, eta: Array, dispersion: Array) -> Array:
@@ -160,52 +231,21 @@ class Likelihood:
             expected=self.families.gather([part.expected for part in parts]),
         )
 
-    def first_dispersion(self, eta: Array) -> Array:
-        """Families that have no dispersion get 1."""
-        dispersion = np.ones(eta.shape[1])
-        for family, cells, at in self._dispersed_parts():
-            dispersion[at] = family.guess_dispersion(cells, eta[:, at])
-        given = self.families.given_dispersion
-        return np.where(np.isnan(given), dispersion, given)
+    def moments(self, eta: Array) -> Array:
+        moments = np.zeros((2, eta.shape[1]))
+        for family, cells, at in self._estimated_parts(self.families):
+            moments[:, at] = family.moments(cells, eta[:, at])
+        return moments
 
-    def best_variances(self, eta: Array, dispersion: Array) -> Array:
-        """The dispersions, with those that have a closed form at their best for `eta`."""
-        best = dispersion.copy()
-        for family, cells, at in self._dispersed_parts():
-            if family.has_scale:
-                best[at] = family.guess_dispersion(cells, eta[:, at])
-        return np.where(self.families.estimated, best, dispersion)
-
-    def best_dispersions(self, eta: Array) -> Array:
-        """By maximum likelihood, for linear predictors that are given."""
-        dispersion = self.first_dispersion(eta)
-        for _ in range(100):
-            slopes = self.by_dispersion(eta, dispersion)
-            step = slopes.score / np.maximum(np.abs(slopes.curvature), np.abs(slopes.score) + 1e-12)
-            dispersion = self.move_dispersion(dispersion, step)
-            if np.abs(step).max() < 1e-8:
-                break
-        return dispersion
-
-    def move_dispersion(self, dispersion: Array, step: Array) -> Array:
-        """Take a step on the scale that `by_dispersion` uses."""
-        moved = dispersion.copy()
-        for family, cells, at in self._dispersed_parts():
-            change = (dispersion[at] + family.shift(cells)) * np.expm1(np.clip(step[at], -5, 5))
-            moved[at] = np.maximum(dispersion[at] + change, family.min_dispersion)
-        return moved
-
-    def by_dispersion(self, eta: Array, dispersion: Array) -> DispersionDerivatives:
-        """By log(dispersion + shift). One that cannot move gets derivatives that keep it still."""
-        score, curvature = np.zeros(len(dispersion)), np.ones(len(dispersion))
-        mixed = np.zeros_like(eta)
-        for family, cells, at in self._dispersed_parts():
+    def by_dispersion(
+        self, eta: Array, dispersion: Array, columns: Array, families: Families
+    ) -> DispersionDerivatives:
+        """For the dispersions that `families` estimates. `mixed` is summed against the columns."""
+        score, curvature = np.zeros((2, len(dispersion)))
+        mixed = np.zeros((columns.shape[1], len(dispersion)))
+        for family, cells, at in self._estimated_parts(families):
             raw = family.by_dispersion(cells, eta[:, at], dispersion[at])
-            free = (dispersion[at] > family.min_dispersion) | (raw.score > 0)
-            free &= self.families.estimated[at]
-            slope = free * (dispersion[at] + family.shift(cells))
-            score[at], mixed[:, at] = slope * raw.score, slope * raw.mixed
-            curvature[at] = np.where(free, slope**2 * raw.curvature - slope * raw.score, 1.0)
+            score[at], curvature[at], mixed[:, at] = raw.score, raw.curvature, columns.T @ raw.mixed
         return DispersionDerivatives(score, curvature, mixed)
 
 

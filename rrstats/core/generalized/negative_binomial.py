@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from ..linalg import Array, share
+from ..linalg import Array
 from .families import Cells, Derivatives, DispersedFamily, DispersionDerivatives, Poisson, capped
 
 # Below this the closed forms cancel, and five terms of a series are exact enough.
@@ -28,8 +28,8 @@ _RISING = [
 
 
 class NegativeBinomial(Poisson, DispersedFamily):
-    name, if_overdispersed = "negativebinomial", None
-    min_dispersion = 0.0
+    name, is_canonical, if_overdispersed = "negativebinomial", False, None
+    min_dispersion, max_guess = 0.0, 10.0
 
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return np.asarray(mean * (1 + dispersion * mean))
@@ -62,13 +62,12 @@ class NegativeBinomial(Poisson, DispersedFamily):
             return np.asarray(betainc(count + 1, size, mean / (size + mean)))
         return np.asarray(betainc(size, count + 1, size / (size + mean)))
 
-    def shift(self, cells: Cells) -> Array:
-        return np.asarray(1 / np.maximum(cells.means, 1e-6))
+    def shift(self, means: Array) -> Array:
+        return np.asarray(1 / np.maximum(means, 1e-6))
 
-    def guess_dispersion(self, cells: Cells, eta: Array) -> Array:
+    def moments(self, cells: Cells, eta: Array) -> tuple[Array, Array]:
         mean = self.mean(eta)
-        excess = cells.total((cells.values - mean) ** 2 - cells.values)
-        return np.asarray(np.clip(share(excess, cells.total(mean**2)), 0, 10))
+        return cells.total((cells.values - mean) ** 2 - cells.values), cells.total(mean**2)
 
     def by_dispersion(self, cells: Cells, eta: Array, dispersion: Array) -> DispersionDerivatives:
         columns, values, _ = cells.tally

@@ -37,7 +37,7 @@ def minimise(
     max_eta: float = np.inf,
 ) -> Outcome:
     """Gives up when the linear predictor passes `max_eta`."""
-    dispersions = bool(point.objective.likelihood.families.estimated.any())
+    dispersions = bool(point.objective.families.estimated.any())
     tolerance *= point.objective.unit
     if not Moves.at(point).free.size:
         return fit_own(point, tolerance, maxiter)
@@ -63,7 +63,7 @@ def minimise(
         if moved is None:
             return Outcome(point, False, iteration)
         point = fit_own(moved, np.inf, 1).point if damping > _FLAT else moved
-        if np.abs(point.eta).max() > max_eta:
+        if point.largest_eta > max_eta:
             return Outcome(point, False, iteration)
     return Outcome(point, False, maxiter)
 
@@ -75,9 +75,10 @@ def minimise_implicitly(point: Point) -> Outcome:
         refitted = fit_own(point, tolerance, 1)
         point = refitted.point
         moves = Moves(point, np.eye(len(point.left)), np.ones(point.left.T.shape, dtype=bool))
-        by_own, by_left = gradient(moves, dispersions=False)
-        own, left = ImplicitHessian(point).solve(-by_own, -moves.unpack(by_left))
-        decrement = -float(np.vdot(by_own, own) + by_left @ moves.pack(left.T))
+        system = ImplicitHessian(point)
+        by_own, by_left = system.gradient()
+        own, left = system.solve(-by_own, -by_left)
+        decrement = -float(np.vdot(by_own, own) + np.vdot(by_left, left))
         moved = _search(moves, own, moves.pack(left.T), decrement)
         if moved is None or (decrement <= tolerance and refitted.converged):
             return Outcome(moved or point, decrement <= tolerance, iteration)
@@ -111,20 +112,21 @@ def _improves(trial: Point, point: Point, by: float) -> bool:
 def _move(moves: Moves, own_step: Array, left_step: Array) -> Point:
     point = moves.point
     own, dispersion = _moved_own(point, own_step)
-    fixed, right = np.hsplit(own, [point.objective.z.shape[1]])
+    fixed, right = np.hsplit(own, [point.objective.n_fixed])
     return point_at(point.objective, fixed, point.left + moves.unpack(left_step), right, dispersion)
 
 
 def _moved_own(point: Point, step: Array) -> tuple[Array, Array]:
     size, dispersion = point.own.shape[1], point.dispersion
     if step.shape[1] > size:
-        dispersion = point.objective.likelihood.move_dispersion(dispersion, step[:, size])
+        families, means = point.objective.families, point.objective.margins.means
+        dispersion = families.move_dispersion(dispersion, step[:, size], means)
     return point.own + step[:, :size], dispersion
 
 
 def fit_own(point: Point, tolerance: float, maxiter: int) -> Outcome:
     """With L held, the responses are separate GLMs, and each finds its own length of step."""
-    families = point.objective.likelihood.families
+    families = point.objective.families
     dispersions = bool(families.estimated.any())
 
     def pooled(values: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from ..linalg import Array
 from .implicit import is_large
 from .newton import TOLERANCE, Outcome, minimise, minimise_implicitly
-from .objective import Point
+from .objective import BlockFit, Point
 from .ranks import Null, Optimum, full_rank
 
 _GRID_SIZE, _GRID_DEPTH = 41, 1e-4
@@ -19,7 +19,7 @@ _LARGE_SYSTEM = 300
 
 def default_alphas(null: Point) -> Array:
     """From the weakest penalty that leaves rank 0."""
-    score = null.objective.x.T @ null.derivatives.score
+    score = null.x_score
     top = float(np.linalg.norm(score, 2)) if score.size else 0.0
     return top * np.geomspace(1, _GRID_DEPTH, _GRID_SIZE) if top > 1e-9 else np.ones(1)
 
@@ -33,10 +33,9 @@ def nuclear_path(
     would shrink until the penalty no longer counted.
     """
     start = null.outcome.point
-    likelihood = start.objective.likelihood
-    holding = likelihood.families.have_scale if holding is None else holding
-    held = likelihood.holding(np.where(holding, start.dispersion, np.nan))
-    point = replace(start, objective=replace(start.objective, likelihood=held))
+    holding = start.objective.families.have_scale if holding is None else holding
+    held = start.objective.holding(np.where(holding, start.dispersion, np.nan))
+    point = replace(start, objective=held)
     cap = point.objective.max_rank if max_rank is None else max_rank
     # Newton's method needs no grid, but the rank should grow by a few at a time.
     reached = default_alphas(start)[0]
@@ -71,8 +70,7 @@ def _pruned(point: Point) -> Point:
     """Without the factors that the penalty has driven to zero."""
     objective = point.objective
     values = np.sum(point.left**2, axis=0)
-    scores = point.design[:, objective.z.shape[1] :]
-    effects = np.sum(scores**2 * (point.derivatives.expected @ point.right**2), axis=0)
+    effects = _curvatures(point, point.left, point.right, expected=True)
     kept = objective.alpha * values + effects > 10 * TOLERANCE * objective.unit
     if not kept.all():
         point = point.with_factors(point.left[:, kept], point.right[:, kept])
@@ -85,16 +83,15 @@ def _pruned(point: Point) -> Point:
 
 def _grown(point: Point, cap: int) -> Point | None:
     """With new factors, unless no singular value of the score outside the fit exceeds alpha."""
-    objective, slopes = point.objective, point.derivatives
+    objective = point.objective
     left, right = np.linalg.qr(point.left)[0], np.linalg.qr(point.right)[0]
-    score = objective.x.T @ slopes.score
-    score -= left @ (left.T @ score)
+    score = point.x_score - left @ (left.T @ point.x_score)
     score -= score @ right @ right.T
     new_left, values, new_right = np.linalg.svd(score, full_matrices=False)
     count = min(int(np.sum(values > objective.alpha)), cap - point.rank)
     new_left, new_right = new_left[:, :count], new_right[:count].T
     excess = values[:count] - objective.alpha
-    curvature = np.sum((objective.x @ new_left) ** 2 * (slopes.observed @ new_right**2), axis=0)
+    curvature = _curvatures(point, new_left, new_right, expected=False)
     sizes = excess / np.maximum(curvature, 1e-12 * objective.unit)
     worthwhile = sizes * excess > 10 * TOLERANCE * objective.unit
     if not worthwhile.any():
@@ -108,3 +105,13 @@ def _grown(point: Point, cap: int) -> Point | None:
             break
         sizes /= 2
     return trial
+
+
+def _curvatures(point: Point, left: Array, right: Array, expected: bool) -> Array:
+    """Of the loss, along each of these factors."""
+
+    def curvatures(fit: BlockFit) -> Array:
+        weights = fit.derivatives.expected if expected else fit.derivatives.observed
+        return np.asarray(np.sum((fit.block.x @ left) ** 2 * (weights @ right**2), axis=0))
+
+    return point.total(curvatures) if left.shape[1] else np.zeros(0)

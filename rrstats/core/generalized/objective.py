@@ -1,13 +1,35 @@
 """What the solver minimises, and a point at which it is evaluated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from ..linalg import Array, row_squares
-from .families import Cells, Derivatives, DispersionDerivatives
-from .likelihood import Families, Likelihood
+from .blocks import Blocks, Largest
+from .families import Derivatives
+from .likelihood import Families, Likelihood, Margins
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows, in the solver's units."""
+
+    likelihood: Likelihood
+    z: Array
+    x: Array
+    offset: Array | None = None  # one column, or one for each response
+    first_row: int = 0
+
+    def take(self, columns: Array) -> "Block":
+        offset = self.offset
+        if offset is not None and offset.shape[1] > 1:
+            offset = offset[:, columns]
+        return replace(self, likelihood=self.likelihood.take(columns), offset=offset)
 
 
 @dataclass(frozen=True)
@@ -18,36 +40,47 @@ class Objective:
     The columns of z and x are independent, and of order one.
     """
 
-    likelihood: Likelihood
-    z: Array
-    x: Array
-    offset: Array | None = None
+    blocks: Blocks[Block]
+    families: Families  # these say which dispersions are held, and the blocks' own do not
+    margins: Margins
+    n_fixed: int  # the columns of z
+    n_predictors: int  # and of x
     alpha: float = 0.0
 
-    @property
-    def whole(self) -> "Objective":
-        return self
+    @classmethod
+    def of(
+        cls, blocks: Blocks[Block], families: Families, n_fixed: int, n_predictors: int
+    ) -> "Objective":
+        margins = blocks.total(lambda block: block.likelihood.margins())
+        return cls(blocks, families, margins, n_fixed, n_predictors)
 
     @property
-    def families(self) -> Families:
-        return self.likelihood.families
+    def whole(self) -> Block:
+        return self.blocks.whole
+
+    def holding(self, dispersion: Array) -> "Objective":
+        return replace(self, families=self.families.holding(dispersion))
 
     @property
-    def margins(self) -> Cells:
-        return self.likelihood.cells
+    def nobs(self) -> int:
+        return self.blocks.source.shape[0]
+
+    @property
+    def n_cells(self) -> int:
+        return self.families.n_cells(self.margins.counts)
 
     @property
     def n_responses(self) -> int:
-        return len(self.likelihood.families.names)
+        return len(self.families.names)
 
     @property
     def free_responses(self) -> int:
         """Adding one number to the linear predictors of all classes changes nothing."""
-        return self.n_responses - self.likelihood.families.joint
+        return self.n_responses - self.families.joint
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.x.shape[1], self.free_responses
+        return self.n_predictors, self.free_responses
 
     @property
     def max_rank(self) -> int:
@@ -56,30 +89,67 @@ class Objective:
     @cached_property
     def unit(self) -> float:
         """The scale of tolerances, which tiny weights must not meet from the start."""
-        cells = self.likelihood.cells
-        return min(1.0, float((cells.weights.sum(axis=0) / cells.counts).min()))
+        return min(1.0, float((self.margins.weights / self.margins.counts).min()))
 
     def df_naive(self, rank: int) -> int:
-        return int(rank * (self.x.shape[1] + self.free_responses - rank))
+        return int(rank * (self.n_predictors + self.free_responses - rank))
 
     @property
     def df_fixed(self) -> int:
-        return int(self.z.shape[1] * self.free_responses)
+        return int(self.n_fixed * self.free_responses)
 
 
 @dataclass(frozen=True)
-class Point:
-    objective: Objective
+class Parameters:
+    """A point without its objective, so that it can be sent to where the rows are."""
+
     left: Array  # L, with orthogonal columns
     own: Array  # a row for each response: its column of A, then its row of R
     dispersion: Array
+
+    def on(self, block: Block) -> "BlockFit":
+        design = np.concatenate([block.z.T, self.left.T @ block.x.T]).T
+        eta = (self.own @ design.T).T
+        if block.offset is not None:
+            eta += block.offset
+        return BlockFit(block, design, eta, self.dispersion)
+
+
+@dataclass(frozen=True)
+class BlockFit:
+    """A point on one block of rows."""
+
+    block: Block
     design: Array  # [z, x L], in which each response is a GLM
     eta: Array
+    dispersion: Array
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return self.block.likelihood.derivatives(self.eta, self.dispersion)
+
+
+@dataclass(frozen=True)
+class Point(Parameters):
+    objective: Objective
+    unit_losses: Array  # of each response at a variance of 1, without the penalty
     losses: Array  # of each response, with its share of the penalty
+    largest_eta: float
+    kept: BlockFit | None  # if the objective keeps its only block
 
     @property
-    def whole(self) -> "Point":
-        return self
+    def parameters(self) -> Parameters:
+        return Parameters(self.left, self.own, self.dispersion)
+
+    def total(self, function: Callable[[BlockFit], _T]) -> _T:
+        """As for `Source.total`, so the function must not hold the point or its objective."""
+        if self.kept is not None:
+            return function(self.kept)
+        return self.objective.blocks.map(self.parameters.on).total(function)
+
+    @cached_property
+    def whole(self) -> BlockFit:
+        return self.kept or self.on(self.objective.whole)
 
     @property
     def rank(self) -> int:
@@ -87,11 +157,11 @@ class Point:
 
     @property
     def fixed(self) -> Array:
-        return self.own[:, : self.objective.z.shape[1]]
+        return self.own[:, : self.objective.n_fixed]
 
     @property
     def right(self) -> Array:
-        return self.own[:, self.objective.z.shape[1] :]
+        return self.own[:, self.objective.n_fixed :]
 
     @property
     def slopes(self) -> Array:
@@ -104,20 +174,32 @@ class Point:
     @cached_property
     def rounding(self) -> Array:
         """How far rounding error can move each response's loss."""
-        cells = self.objective.likelihood.cells
-        sizes = cells.weights.sum(axis=0) * (1 + np.abs(cells.means) * 30)
-        return np.asarray(1e-14 * (np.abs(self.losses) + sizes))
+        margins = self.objective.margins
+        return np.asarray(
+            1e-14 * (np.abs(self.losses) + margins.weights + 30 * np.abs(margins.sums))
+        )
 
     @cached_property
-    def derivatives(self) -> Derivatives:
-        return self.objective.likelihood.derivatives(self.eta, self.dispersion)
+    def _score_sums(self) -> tuple[Array, Array]:
+        return self.total(
+            lambda fit: (
+                fit.block.x.T @ fit.derivatives.score,
+                fit.derivatives.expected.sum(axis=0),
+            )
+        )
 
-    @cached_property
-    def by_dispersion(self) -> DispersionDerivatives:
-        return self.objective.likelihood.by_dispersion(self.eta, self.dispersion)
+    @property
+    def x_score(self) -> Array:
+        """The derivative of the log-likelihood by the slopes."""
+        return self._score_sums[0]
+
+    @property
+    def precision(self) -> Array:
+        """The sum of each response's working weights."""
+        return self._score_sums[1]
 
     def with_own(self, own: Array, dispersion: Array) -> "Point":
-        return _evaluate(self.objective, self.left, own, dispersion, self.design)
+        return _evaluate(self.objective, self.left, own, dispersion)
 
     def with_factors(self, left: Array, right: Array) -> "Point":
         return point_at(self.objective, self.fixed, left, right, self.dispersion)
@@ -131,7 +213,7 @@ def point_at(
     objective: Objective, fixed: Array, left: Array, right: Array, dispersion: Array
 ) -> Point:
     """The point with slopes left @ right.T, which are factorised afresh by their SVD."""
-    if objective.likelihood.families.joint:
+    if objective.families.joint:
         fixed, right = fixed - fixed.mean(axis=0), right - right.mean(axis=0)
     if left.shape[1]:
         left, upper = np.linalg.qr(left)
@@ -141,17 +223,26 @@ def point_at(
         if objective.alpha:
             roots = np.sqrt(values[values > 0])
             left, right = left[:, : len(roots)] * roots, right[:, : len(roots)] / roots
-    design = np.vstack([objective.z.T, left.T @ objective.x.T]).T
-    return _evaluate(objective, left, np.hstack([fixed, right]), dispersion, design)
+    return _evaluate(objective, left, np.hstack([fixed, right]), dispersion)
 
 
-def _evaluate(
-    objective: Objective, left: Array, own: Array, dispersion: Array, design: Array
-) -> Point:
-    eta = (own @ design.T).T
-    if objective.offset is not None:
-        eta += objective.offset
-    dispersion = objective.likelihood.best_variances(eta, dispersion)
-    penalties = objective.alpha * row_squares(own[:, objective.z.shape[1] :]) / 2
-    losses = objective.likelihood.loss(eta, dispersion) + penalties
-    return Point(objective, left, own, dispersion, design, eta, losses)
+def _evaluate(objective: Objective, left: Array, own: Array, dispersion: Array) -> Point:
+    """The best variances follow from the losses at a variance of 1, so one pass gives both."""
+    families, counts = objective.families, objective.margins.counts
+    fits = objective.blocks.map(
+        Parameters(left, own, np.where(families.have_scale, 1.0, dispersion)).on
+    )
+    unit_losses, largest = fits.total(_losses)
+    losses, kept = unit_losses, fits.kept
+    if families.have_scale.any():
+        dispersion = families.best_variances(unit_losses, counts, dispersion)
+        losses = families.losses(unit_losses, counts, dispersion)
+        kept = kept and BlockFit(kept.block, kept.design, kept.eta, dispersion)
+    if objective.alpha:
+        losses = losses + objective.alpha * row_squares(own[:, objective.n_fixed :]) / 2
+    return Point(left, own, dispersion, objective, unit_losses, losses, float(largest.values), kept)
+
+
+def _losses(fit: BlockFit) -> tuple[Array, Largest]:
+    largest = np.maximum(fit.eta.max(), -fit.eta.min())
+    return fit.block.likelihood.loss(fit.eta, fit.dispersion), Largest(largest)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linalg import Array
-from .newton import Outcome, minimise
-from .objective import Objective, Point
-from .separation import separated_cells
+from .blocks import Largest
+from .newton import TOLERANCE, Outcome, minimise
+from .objective import BlockFit, Objective, Point, point_at
+from .separation import Separation
 from .starts import null_start, starts, widened
 
 # Starts are followed this far, and are at one optimum if their losses are as close.
@@ -19,6 +20,10 @@ _SAME = 1e-2
 RUNAWAY = 1e3
 # Small tables have the local optima, and are cheap.
 _FEW_STARTS, _MANY_STARTS, _SMALL_TABLE = 3, 10, 10_000
+# The least that a sample has. It is drawn only if that is at most a quarter of the rows.
+_SAMPLE_ROWS, _SAMPLE_CELLS, _ROWS_PER_TERM = 1000, 2**17, 40
+# A row is outlying if fitting it would gain this share of what a factor does.
+_OUTLYING = 0.1
 # A finite maximum is kept unless infinite coefficients beat its log-likelihood by more than this.
 MAX_SHORTFALL = 4.0
 
@@ -42,34 +47,48 @@ class Null:
     """The fit of rank 0. What it separates is the controls' doing, and no rank's fault."""
 
     outcome: Outcome
-    separated_cells: Array
+    separation: Separation
+    separated: Array  # for each response
 
     @classmethod
     def of(cls, objective: Objective) -> "Null":
         outcome = minimise(null_start(objective))
-        return cls(outcome, separated_cells(outcome))
+        separation = Separation.of(outcome)
+        return cls(outcome, separation, separation.responses(objective))
 
     @property
     def optimum(self) -> Optimum:
-        nothing = np.zeros(self.separated_cells.shape[1], dtype=bool)
-        return Optimum(self.outcome.point, self.outcome.converged, nothing)
+        return Optimum(self.outcome.point, self.outcome.converged, np.zeros_like(self.separated))
 
     def judge(self, outcome: Outcome) -> Optimum:
-        separated = np.any(separated_cells(outcome) & ~self.separated_cells, axis=0)
+        separated = Separation.of(outcome).responses(outcome.point.objective, self.separation)
         return Optimum(outcome.point, outcome.converged and not separated.any(), separated)
 
 
 def rank_path(null: Null) -> Iterator[Optimum]:
-    """From rank 0 upwards. A rank's fit does not depend on how far the path is followed."""
+    """From rank 0 upwards. A rank's fit does not depend on how far the path is followed.
+
+    A sample may spare all rows the starts after the first, but it never supplies the fit.
+    """
     optimum = null.optimum
     yield optimum
-    origin = optimum.point
-    for rank in range(1, origin.objective.max_rank + 1):
-        if rank == origin.objective.max_rank:
-            optimum = full_rank(null)
-        else:
-            optimum = _best(null, _explore(starts(origin, optimum.point), origin.objective))
+    origin, objective = optimum.point, optimum.point.objective
+    sample = _null_of_sample(origin) if objective.max_rank > 1 else None
+    for _ in range(1, objective.max_rank):
+        below = optimum.point
+        points, found = starts(origin, below), []
+        if sample is not None:
+            found = [minimise(next(points), TOLERANCE, _ROUGH_ITERATIONS, RUNAWAY)]
+            optimum = null.judge(found[0])
+            if _has_outlying_row(below, below.loss - optimum.point.loss):
+                sample = None
+        if sample is None or not (optimum.sound and _all_lead_to(optimum.point, below, sample)):
+            optimum = _best(
+                null, _explore(itertools.chain(found, map(_roughly, points)), objective)
+            )
         yield optimum
+    if objective.max_rank:
+        yield full_rank(null)
 
 
 def full_rank(null: Null) -> Optimum:
@@ -78,20 +97,59 @@ def full_rank(null: Null) -> Optimum:
     return null.judge(minimise(widened(point, np.eye(len(point.left)))))
 
 
-def _explore(points: Iterator[Point], objective: Objective) -> list[Outcome]:
+def _roughly(start: Point) -> Outcome:
+    return minimise(start, _ROUGH, _ROUGH_ITERATIONS, RUNAWAY)
+
+
+def _null_of_sample(null: Point) -> Point | None:
+    """Rank 0 on rows that are the same in every run, and however the rows are divided."""
+    objective = null.objective
+    widths = objective.n_fixed, objective.n_predictors
+    size = max(_SAMPLE_ROWS, _SAMPLE_CELLS // objective.n_responses, _ROWS_PER_TERM * sum(widths))
+    if 4 * size > objective.nobs:
+        return None
+    rows = np.sort(np.random.default_rng(0).choice(objective.nobs, size, replace=False))
+    sample = Objective.of(objective.blocks.pick(rows), objective.families, *widths)
+    if sample.margins.counts.min() <= sum(widths):
+        return None
+    return _roughly(_moved_to(sample, null)).point
+
+
+def _moved_to(objective: Objective, point: Point) -> Point:
+    return point_at(objective, point.fixed, point.left, point.right, point.dispersion)
+
+
+def _has_outlying_row(point: Point, gain: float) -> bool:
+    """Such a row can draw a factor to itself, which makes optima that no sample would show."""
+
+    def losses(fit: BlockFit) -> tuple[Array, Largest]:
+        likelihood = fit.block.likelihood
+        variances = np.where(likelihood.families.have_scale, fit.dispersion, 1.0)
+        by_row = likelihood.deviances(fit.eta, fit.dispersion) @ (0.5 / variances)
+        return by_row.sum(), Largest(by_row.max())
+
+    total, largest = point.total(losses)
+    return bool(largest.values - total / point.objective.nobs > _OUTLYING * gain)
+
+
+def _all_lead_to(found: Point, below: Point, sample: Point) -> bool:
+    """Whether, on the sample, the usual starts end where the optimum of all rows does."""
+    objective = sample.objective
+    reached = _roughly(_moved_to(objective, found))
+    others = itertools.islice(starts(sample, _moved_to(objective, below)), _FEW_STARTS)
+    return reached.converged and all(
+        abs(_roughly(start).point.loss - reached.point.loss) <= _SAME * objective.unit
+        for start in others
+    )
+
+
+def _explore(outcomes: Iterator[Outcome], objective: Objective) -> list[Outcome]:
     """The distinct optima that the starts lead to, roughly located, best first."""
-
-    def follow(count: int) -> list[Outcome]:
-        return [
-            minimise(point, _ROUGH, _ROUGH_ITERATIONS, RUNAWAY)
-            for point in itertools.islice(points, count)
-        ]
-
     same = _SAME * objective.unit
-    found = follow(_FEW_STARTS)
+    found = list(itertools.islice(outcomes, _FEW_STARTS))
     disagree = np.ptp([outcome.point.loss for outcome in found]) > same
-    if disagree or objective.likelihood.cells.values.size <= _SMALL_TABLE:
-        found += follow(_MANY_STARTS - _FEW_STARTS)
+    if disagree or objective.nobs * objective.n_responses <= _SMALL_TABLE:
+        found += itertools.islice(outcomes, _MANY_STARTS - _FEW_STARTS)
     distinct: list[Outcome] = []
     for outcome in sorted(found, key=lambda outcome: outcome.point.loss):
         if not distinct or outcome.point.loss > distinct[-1].point.loss + same:

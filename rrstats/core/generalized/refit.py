@@ -10,9 +10,10 @@ from .assembly import factors_at, restore
 from .fit import GeneralizedFit
 from .newton import minimise
 from .nuclear import nuclear_path
-from .observations import Observations, Translation
+from .observations import Observations
 from .ranks import RUNAWAY, Optimum
 from .search import Grid, Search, weak_penalty
+from .translation import Translation
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ def _finish(search: Search, optimum: Optimum, separated: Array | bool) -> Refit:
     translation, point, null = search.translation, optimum.point, search.null
     rank = min(point.rank, translation.objective.max_rank)
     return Refit(
-        estimates=translation.coefficients(point)[:, point.objective.likelihood.families.joint :],
+        estimates=translation.coefficients(point)[:, point.objective.families.joint :],
         factors=factors_at(translation, point, null.outcome.point, rank),
         rank=rank,
         converged=optimum.converged,
-        separated=translation.spread(np.any(separated | null.separated_cells, axis=0), False),
+        separated=translation.spread(separated | null.separated, False),
     )

@@ -1,6 +1,7 @@
 """What the reader of a summary should know about the responses and the design."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from ..fit import Note
 from ..iterative.krylov import ESTIMATED_DF
 from ..linalg import Array, share
 from .implicit import is_large
-from .likelihood import FAMILIES
-from .objective import Point
-from .observations import Observations
+from .likelihood import FAMILIES, Families
+from .objective import BlockFit, Point
 from .search import Candidate, Search
 
 # Overdispersion or correlation is noted when its ratio is large, and a score test is in no doubt.
@@ -23,7 +23,7 @@ USES_ROBUST_ERRORS = Note("The robust standard errors of this fit allow for this
 
 
 def remarks(
-    data: Observations, search: Search, chosen: Candidate, point: Point, errors: Array | None
+    families: Families, search: Search, chosen: Candidate, point: Point, errors: Array | None
 ) -> Iterator[Note]:
     translation = search.translation
     active, first_response = translation.active, len(translation.reduction.aliased)
@@ -32,9 +32,9 @@ def remarks(
         if len(responses):
             yield Note(template, tuple((first_response + responses).tolist()))
 
-    gaps = np.isnan(data.counted().endog)
+    gaps = translation.gaps
     yield from about(
-        np.flatnonzero(gaps.any(axis=0)),
+        np.flatnonzero(gaps),
         f"Empty cells ({gaps.sum()}) in {{names}} were left out, and their rows kept. "
         "fittedvalues fills them.",
     )
@@ -45,8 +45,8 @@ def remarks(
             "those of minimum norm are given.",
             tuple(aliased.tolist()),
         )
-    settled = np.setdiff1d(np.arange(gaps.shape[1]), active)
-    scaled = data.families.have_scale[settled]
+    settled = np.setdiff1d(np.arange(len(gaps)), active)
+    scaled = families.have_scale[settled]
     yield from about(
         settled[~scaled],
         "All zeros, or all successes: {names}. Such a response gets an infinite intercept, and "
@@ -57,7 +57,7 @@ def remarks(
         "Constant, or explained by the controls: {names}. Such a response adds nothing to the "
         "factors, the likelihood or the df.",
     )
-    by_controls = search.null.separated_cells.any(axis=0)
+    by_controls = search.null.separated
     yield from about(
         active[by_controls],
         "The controls alone separate {names}, as when a level has only zeros. Their coefficients "
@@ -72,13 +72,13 @@ def remarks(
         )
     if errors is not None and chosen.converged:
         identified = np.flatnonzero(np.isfinite(errors).any(axis=1))
-        open_ = np.asarray(np.isinf(errors[identified]).any(axis=0) & gaps.any(axis=0))
+        open_ = np.asarray(np.isinf(errors[identified]).any(axis=0) & (gaps > 0))
         yield from about(
             active[open_[active] & ~by_controls],
             "The observed cells do not determine all coefficients of {names}, so some of the "
             "values that fill their gaps are arbitrary.",
         )
-    if data.weights is not None and not data.families.have_scale.all():
+    if translation.has_weights and not families.have_scale.all():
         reduction = translation.reduction
         yield Note(
             f"The weights count as repeated rows or as trials: the {reduction.nobs} rows stand "
@@ -86,12 +86,12 @@ def remarks(
         )
     if is_large(point):
         yield ESTIMATED_DF
-    held = ~np.isnan(data.families.given_dispersion)
+    held = ~np.isnan(families.given_dispersion)
     yield from about(np.flatnonzero(held), search.grid.why_held)
 
     ratios, misfits = _overdispersion(point, chosen), list[Note]()
     for name, family in FAMILIES.items():
-        marked = (ratios > _LARGE_RATIO) & point.objective.likelihood.families.are(name)
+        marked = (ratios > _LARGE_RATIO) & point.objective.families.are(name)
         if family.if_overdispersed and marked.any():
             misfits += about(
                 active[marked],
@@ -118,34 +118,47 @@ def _correlation(point: Point) -> float | None:
     Only through those does one response's error reach another's coefficients.
     """
     objective = point.objective
-    if objective.likelihood.families.joint or point.rank in (0, objective.max_rank):
+    if objective.families.joint or point.rank in (0, objective.max_rank):
         return None
-    scores, right = point.derivatives.score, point.right
-    apart = scores**2 @ right**2
+    together, apart, variance = point.total(partial(_along_factors, point.right))
     # The fit has used up more of the variation along the factors than of the rest.
-    free_rows = len(scores) - objective.z.shape[1]
-    correction = (free_rows - point.rank) / max(free_rows - objective.x.shape[1], 1)
-    together = np.sum((scores @ right) ** 2, axis=0) * correction
-    spread = np.sqrt(2 * np.maximum(np.sum(apart**2 - scores**4 @ right**4, axis=0), 0))
-    ratios = share(together, apart.sum(axis=0))
-    doubtless = np.abs(together - apart.sum(axis=0)) > _LARGE_SCORE * spread * correction
+    free_rows = objective.nobs - objective.n_fixed
+    correction = (free_rows - point.rank) / max(free_rows - objective.n_predictors, 1)
+    together, spread = together * correction, np.sqrt(2 * np.maximum(variance, 0))
+    ratios = share(together, apart)
+    doubtless = np.abs(together - apart) > _LARGE_SCORE * spread * correction
     ratios = ratios[doubtless & ((ratios > _LARGE_RATIO) | (ratios < 1 / _LARGE_RATIO))]
     return float(ratios.max()) if len(ratios) else None
 
 
+def _along_factors(right: Array, fit: BlockFit) -> Array:
+    scores = fit.derivatives.score
+    squares = scores**2
+    apart = squares @ right**2
+    return np.asarray(np.sum([(scores @ right) ** 2, apart, apart**2 - squares**2 @ right**4], 1))
+
+
 def _overdispersion(point: Point, chosen: Candidate) -> Array:
     """Pearson's statistic over its df, where a score test finds overdispersion, and else 0."""
-    likelihood = point.objective.likelihood
-    families, cells = likelihood.families, likelihood.cells
+    objective = point.objective
+    excess, variance, pearson = point.total(_excess_variation)
+    df = objective.margins.counts - (chosen.df_exact + objective.df_fixed) / objective.n_responses
+    doubtless = share(excess, np.sqrt(variance)) > _LARGE_SCORE
+    return np.asarray(doubtless * pearson / np.maximum(df, 1))
+
+
+def _excess_variation(fit: BlockFit) -> tuple[Array, Array, Array]:
+    """The score test's sum and its variance, and Pearson's statistic."""
+    families, cells = fit.block.likelihood.families, fit.block.likelihood.cells
     observed, trials = cells.weights > 0, 1.0 if cells.trials is None else cells.trials
-    mean = families.mean(point.eta) * observed
-    variance = families.variance(mean, point.dispersion) * trials
+    mean = families.mean(fit.eta) * observed
+    variance = families.variance(mean, fit.dispersion) * trials
     residuals = (cells.values - mean) * trials
     binomial = families.have_trials
     # Taking out the skew of the counts leaves nothing to test in binary responses.
     excess = residuals**2 - variance - residuals * (1 - 2 * mean * binomial)
-    spread = np.sqrt(np.sum(2 * variance**2 * (1 - binomial / trials), axis=0))
-    df = cells.counts - (chosen.df_exact + point.objective.df_fixed) / len(cells.counts)
-    pearson = np.sum(share(residuals**2, np.maximum(variance, 1e-12)), axis=0)
-    doubtless = share(excess.sum(axis=0), spread) > _LARGE_SCORE
-    return np.asarray(doubtless * pearson / np.maximum(df, 1))
+    return (
+        excess.sum(axis=0),
+        np.sum(2 * variance**2 * (1 - binomial / trials), axis=0),
+        np.sum(share(residuals**2, np.maximum(variance, 1e-12)), axis=0),
+    )

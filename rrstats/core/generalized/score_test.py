@@ -27,11 +27,13 @@ class ScoreTest:
     @classmethod
     def of(cls, objective: Objective, given: Array) -> "ScoreTest":
         """Fit each response on the `given` columns, in place of the objective's own."""
-        null = Null.of(replace(objective, z=given, x=given[:, :0]))
-        slopes = null.outcome.point.derivatives
+        block = replace(objective.whole, z=given, x=given[:, :0])
+        blocks = replace(objective.blocks, kept=block)
+        null = Null.of(replace(objective, blocks=blocks, n_fixed=given.shape[1], n_predictors=0))
+        slopes = null.outcome.point.whole.derivatives
         if slopes.coupling is None:
             # In the limit, a separated cell has neither a residual nor a weight.
-            kept = ~null.separated_cells
+            kept = ~null.separation.cells(block)
             scores, weights, size = slopes.score * kept, slopes.expected * kept, 1
         else:
             scores, size = slopes.score, slopes.score.shape[1]

@@ -15,9 +15,9 @@ from ..progress import steps
 from .curvature import degrees_of_freedom
 from .nuclear import default_alphas, nuclear_path
 from .objective import Objective, Point, point_at
-from .observations import Translation
 from .ranks import Null, Optimum, full_rank, rank_path
 from .separation import can_be_fitted_exactly
+from .translation import Translation
 
 # A search ends after this many candidates in a row that are no better.
 RANK_PATIENCE, _ALPHA_PATIENCE = 2, 5
@@ -145,9 +145,13 @@ class Search:
     def _criterion(self, candidate: Candidate, selector: Selector) -> float:
         objective = self.translation.objective
         df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
-        df += objective.df_fixed + objective.likelihood.families.estimated.sum()
-        price = charge(selector.criterion, df, len(objective.x), objective.likelihood.n_cells)
+        df += objective.df_fixed + objective.families.estimated.sum()
+        price = charge(selector.criterion, df, objective.nobs, objective.n_cells)
         return float(price - 2 * candidate.log_likelihood)
+
+    @cached_property
+    def _null_deviances(self) -> Array:
+        return _deviances(self.null.outcome.point, self.null.outcome.point.dispersion)
 
     def _measure(self, optimum: Optimum) -> Candidate:
         point, translation = optimum.point, self.translation_of(optimum.point)
@@ -156,10 +160,12 @@ class Search:
         df = (
             degrees_of_freedom(point) - objective.df_fixed if rank and optimum.converged else np.nan
         )
-        deviances, null_deviances = (
-            objective.likelihood.deviances(eta, point.dispersion).sum(axis=0)
-            for eta in (point.eta, self.null.outcome.point.eta)
-        )
+        null = self.null.outcome.point
+        deviances = _deviances(point, point.dispersion)
+        if np.all((point.dispersion == null.dispersion) | objective.families.have_scale):
+            null_deviances = self._null_deviances  # a variance has no part in a deviance
+        else:
+            null_deviances = _deviances(null, point.dispersion)
         parts = (point.objective, point.fixed, point.left, point.right, point.dispersion)
         return Candidate(
             point=partial(point_at, *parts),
@@ -187,6 +193,11 @@ class Search:
             df_naive=column(candidates, "df_naive"),
             converged=column(candidates, "converged"),
         )
+
+
+def _deviances(point: Point, dispersion: Array) -> Array:
+    sums = point.total(lambda fit: fit.block.likelihood.deviances(fit.eta, dispersion).sum(axis=0))
+    return np.asarray(sums)
 
 
 def weak_penalty(objective: Objective) -> tuple[float, Array]:

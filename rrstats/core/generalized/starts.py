@@ -2,32 +2,50 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..linalg import Array
+from .blocks import Blocks
 from .hessian import weighted_products
-from .likelihood import Likelihood
 from .newton import fit_own
-from .objective import Objective, Point, point_at
+from .objective import Block, Objective, Parameters, Point, point_at
 
 
-def first_coefficients(likelihood: Likelihood, z: Array, offset: Array | None) -> Array:
+def first_coefficients(blocks: Blocks[Block], means: Array) -> Array:
     """Weighted least squares on z of a linear predictor near the data; a row for each response."""
-    eta, weights = likelihood.start()
-    target = eta if offset is None else eta - offset
-    inverses = np.linalg.pinv(weighted_products(z, z, weights), rcond=1e-12, hermitian=True)
-    own = np.zeros((eta.shape[1], z.shape[1]))
-    for _ in range(2):  # the second pass recovers the digits that the normal equations lose
-        own += (inverses @ ((weights * (target - z @ own.T)).T @ z)[..., None])[..., 0]
-    return own
+
+    def normal_equations(own: Array | None, block: Block) -> tuple[Array, Array]:
+        (eta, weights), z = block.likelihood.start(means), block.z
+        target = eta if block.offset is None else eta - block.offset
+        if own is None:
+            return weighted_products(z, z, weights), (weights * target).T @ z
+        return np.zeros(0), (weights * (target - (own @ z.T).T)).T @ z
+
+    grams, sums = blocks.total(partial(normal_equations, None))
+    inverses = np.linalg.pinv(grams, rcond=1e-12, hermitian=True)
+    own = (inverses @ sums[..., None])[..., 0]
+    # A second pass recovers the digits that the normal equations lose.
+    sums = blocks.total(partial(normal_equations, own))[1]
+    return np.asarray(own + (inverses @ sums[..., None])[..., 0])
+
+
+def moments_at(blocks: Blocks[Block], fixed: Array) -> Array:
+    """Those that guess the dispersions, for these coefficients on z."""
+
+    def moments(block: Block) -> Array:
+        parameters = Parameters(block.x[:0].T, fixed, np.ones(len(fixed)))
+        return block.likelihood.moments(parameters.on(block).eta)
+
+    return blocks.total(moments)
 
 
 def null_start(objective: Objective) -> Point:
-    fixed = first_coefficients(objective.likelihood, objective.z, objective.offset)
-    eta = objective.z @ fixed.T + (0 if objective.offset is None else objective.offset)
-    left, right = np.zeros((objective.x.shape[1], 0)), np.zeros((len(fixed), 0))
-    return point_at(objective, fixed, left, right, objective.likelihood.first_dispersion(eta))
+    fixed = first_coefficients(objective.blocks, objective.margins.means)
+    dispersion = objective.families.first_dispersion(moments_at(objective.blocks, fixed))
+    left, right = np.zeros((objective.n_predictors, 0)), np.zeros((len(fixed), 0))
+    return point_at(objective, fixed, left, right, dispersion)
 
 
 def widened(point: Point, directions: Array) -> Point:
@@ -60,8 +78,7 @@ def _wanted_directions(point: Point, count: int, power: float) -> Array:
     A power of 1/2 measures that in standard errors. A power of 1 measures it in the coefficients
     themselves, which favours rare responses.
     """
-    slopes = point.derivatives
     outside = np.linalg.qr(point.left, mode="complete")[0][:, point.rank :]
-    precision = slopes.expected.sum(axis=0) + 1e-6 * point.objective.unit
-    wanted = outside.T @ (point.objective.x.T @ slopes.score) / precision**power
+    precision = point.precision + 1e-6 * point.objective.unit
+    wanted = outside.T @ point.x_score / precision**power
     return np.asarray(outside @ np.linalg.eigh(wanted @ wanted.T)[1][:, -count:])

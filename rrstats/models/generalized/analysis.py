@@ -39,7 +39,7 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         `rng`. A class is taken against the rest. A gap has NaN.
         """
         rows = self._rows(None, None, "resid_quantile()")
-        data = observations_of(rows, self._labels, self._fit.families)
+        data = observations_of(rows, self._labels, self._fit.families).dense()
         residuals = quantile_residuals(self._fit, data, np.random.default_rng(rng))
         return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
 
@@ -71,11 +71,11 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         )
 
     def _data(self, purpose: str) -> Observations:
-        return training_observations(self._design, self._fit.families, purpose)
+        return training_observations(self._design, self._fit.families, purpose).dense()
 
     def _as_modelled(self, purpose: str) -> Observations:
         """Tests are of the model, so they ignore the dispersions that this fit held."""
-        return training_observations(self._design, self._fit.model_families, purpose)
+        return training_observations(self._design, self._fit.model_families, purpose).dense()
 
     def _counted(self, purpose: str) -> tuple[Rows, Sample]:
         rows, data = self._rows(None, None, purpose), self._data(purpose)

@@ -18,8 +18,8 @@ from ...core.criteria import Selector
 from ...core.fit import LIKELIHOOD_CRITERIA, Splits
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
-from ...core.generalized.observations import translate
 from ...core.generalized.search import Grid, Search
+from ...core.generalized.translation import translate
 from ...core.reduction import Reduction
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
@@ -39,13 +39,13 @@ from ..options import check_rank, make_selector
 from ..penalties import check_alphas
 from ..progress import shows_progress
 from .families import (
-    per_cell,
     read_dispersions,
     read_families,
     refuse_dask,
-    suit_responses,
     training_observations,
+    with_cells,
 )
+from .responses import suit_responses
 from .results import GeneralizedRRRResults
 
 
@@ -121,14 +121,13 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
                 "endog must hold the responses. For a formula, use GeneralizedRRR.from_formula()."
             )
         refuse_dask(endog, exog, controls, weights, offset, trials)
-        given = {"endog": endog, "exog": exog, "controls": controls, "weights": weights}
         design, origin = design_from_arrays(
-            {name: value for name, value in given.items() if value is not None},
+            _given(endog=endog, exog=exog, controls=controls, weights=weights),
             check_flag("intercept", intercept),
             check_choice("missing", missing, MISSING_CELL_ACTIONS),
             factor_responses=True,
         )
-        self._prepare(design, origin, family, trials, offset)
+        self._prepare(design, origin, family, _given(trials=trials, offset=offset))
 
     @classmethod
     @explains_keywords
@@ -171,23 +170,16 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         if isinstance(trials, str) and origin.table is not None:
             trials = evaluate_option("trials", trials, origin.table, context)
         model = cls.__new__(cls)
-        model._prepare(design, origin, family, trials)
+        model._prepare(design, origin, family, _given(trials=trials))
         return model
 
-    def _prepare(
-        self, design: Design, origin: Origin, family: Any, trials: Any, offset: Any = None
-    ) -> None:
-        rows, labels = design.source.rows("GeneralizedRRR"), design.labels
-        families = read_families(family, labels.responses)
-        if trials is not None:
-            rows = replace(rows, trials=per_cell("trials", trials, labels.responses, origin))
-        if offset is not None:
-            rows = replace(rows, offset=per_cell("offset", offset, labels.responses, origin))
-            if not np.isfinite(np.asarray(rows.offset)).all():
-                raise ValueError("offset has missing or infinite values. Leave those rows out.")
+    def _prepare(self, design: Design, origin: Origin, family: Any, cells: dict[str, Any]) -> None:
+        families = read_families(family, design.labels.responses)
+        rows = with_cells(design.source.rows("GeneralizedRRR"), design.labels, origin, cells)
+        code, labels, families = suit_responses(lambda of: of(rows), design.labels, families)
         # Every fit reads the rows again, so they must not be views of the caller's.
-        rows, labels, families = suit_responses(rows.map(np.copy), labels, families)
-        self._hold(Design(labels, design.recipe, HeldRows(rows, labels)), families, origin)
+        held = HeldRows(code(rows).map(_copied), labels)
+        self._hold(Design(labels, design.recipe, held), families, origin)
 
     @classmethod
     def _of(cls, design: Design, families: Families, origin: Origin | None) -> Self:
@@ -366,3 +358,12 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         for message in warnings_on(fit, self._design.labels):
             warn_user(message)
         return GeneralizedRRRResults(fit, self._design, self._origin, self)
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _copied(matrix: Any) -> Any:
+    """By column, as the solver reads a dense one."""
+    return matrix.copy("F") if isinstance(matrix, np.ndarray) else matrix.copy()

@@ -158,7 +158,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     def _residuals(self, kind: str, purpose: str) -> pd.DataFrame:
         rows = self._rows(None, None, purpose)
-        data = observations_of(rows, self._labels, self._fit.families)
+        data = observations_of(rows, self._labels, self._fit.families).dense()
         residuals = generalized.residuals(self._fit, data, kind)
         return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
 
@@ -266,7 +266,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     def _influence(self) -> generalized.GeneralizedInfluence:
         rows = self._rows(None, None, "get_influence()")
-        data = observations_of(rows, self._labels, self._fit.families)
+        data = observations_of(rows, self._labels, self._fit.families).dense()
         return generalized.GeneralizedInfluence(self._fit, data, rows, self._labels)
 
     def _describe(self, fit: GeneralizedFit) -> Report:

@@ -11,14 +11,15 @@ from rrstats import RRR
 from rrstats.core.generalized import nuclear
 from rrstats.core.generalized.curvature import degrees_of_freedom
 from rrstats.core.generalized.elimination import Elimination
-from rrstats.core.generalized.hessian import Moves, hessian
+from rrstats.core.generalized.hessian import Moves, gradient, hessian
 from rrstats.core.generalized.implicit import ImplicitHessian
 from rrstats.core.generalized.likelihood import Families, Likelihood
 from rrstats.core.generalized.newton import fit_own, minimise
 from rrstats.core.generalized.objective import point_at
-from rrstats.core.generalized.observations import Observations, translate
+from rrstats.core.generalized.observations import Observations
 from rrstats.core.generalized.ranks import Null, full_rank, rank_path
 from rrstats.core.generalized.starts import starts, widened
+from rrstats.core.generalized.translation import translate
 from rrstats.core.iterative import krylov
 from tests.generalized_helpers import MIXTURE, draw_table, is_separated
 from tests.helpers import close, draw
@@ -41,8 +42,8 @@ def at_rank(null, rank):
 
 def divergence(point, step=1e-4):
     """The sum of d mean / d response, by refitting, with the dispersions held."""
-    held = point.objective.likelihood.holding(point.dispersion)
-    cells, joint, total = held.cells, held.families.joint, 0.0
+    held = point.objective.holding(point.dispersion)
+    cells, joint, total = held.whole.likelihood.cells, held.families.joint, 0.0
     for row, column in np.argwhere(cells.weights > 0):
         if joint and column == 0:
             continue
@@ -50,9 +51,11 @@ def divergence(point, step=1e-4):
         values[row, column] += step
         values[row, 0] -= step * joint  # the indicators of a row add up to one
         likelihood = Likelihood(held.families, replace(cells, values=values))
-        objective = replace(point.objective, likelihood=likelihood)
+        block = replace(held.whole, likelihood=likelihood)
+        objective = replace(held, blocks=replace(held.blocks, kept=block))
         start = point_at(objective, point.fixed, point.left, point.right, point.dispersion)
-        change = held.families.mean(minimise(start).point.eta) - held.families.mean(point.eta)
+        moved = minimise(start).point.whole.eta
+        change = held.families.mean(moved) - held.families.mean(point.whole.eta)
         total += change[row, column] / step
     return total
 
@@ -82,14 +85,14 @@ def test_the_covariance_inverts_the_hessian_of_an_identified_parametrisation():
 
     Y, X = draw_table("negativebinomial", 60, 3, 3, 1, gaps=0.1)
     point = at_rank(null_of("negativebinomial", Y, X), 1).point
-    objective, left = point.objective, point.left[:, 0]
+    block, left = point.objective.whole, point.left[:, 0]
 
     def coefficients(theta):
         return np.vstack([theta[:3], np.outer([1, *theta[3:5]], theta[5:8])])
 
     def loss(theta):
-        eta = np.hstack([objective.z, objective.x]) @ coefficients(theta)
-        return objective.likelihood.loss(eta, theta[8:]).sum()
+        eta = np.hstack([block.z, block.x]) @ coefficients(theta)
+        return block.likelihood.loss(eta, theta[8:]).sum()
 
     parts = [point.fixed[:, 0], left[1:] / left[0], point.right[:, 0] * left[0], point.dispersion]
     theta = np.concatenate(parts)
@@ -105,8 +108,8 @@ def test_the_covariance_inverts_the_hessian_of_an_identified_parametrisation():
 def test_a_saddle_is_left():
     Y, X = draw(40, 5, 4)
     null = null_of("gaussian", Y, X, 1.0)
-    objective = null.outcome.point.objective
-    second_axis = np.linalg.svd(objective.x.T @ objective.likelihood.cells.values)[0][:, 1:2]
+    block = null.outcome.point.objective.whole
+    second_axis = np.linalg.svd(block.x.T @ block.likelihood.cells.values)[0][:, 1:2]
     saddle = fit_own(widened(null.outcome.point, second_axis), 1e-12, 5).point
     assert np.isnan(degrees_of_freedom(saddle))
     outcome = minimise(saddle)
@@ -146,7 +149,7 @@ def test_an_extreme_probability_is_not_separation():
     X[0] *= 300
     Y[0] = X[0] @ np.linalg.lstsq(X[1:], Y[1:] - 0.5)[0] > 0
     optimum = full_rank(null_of("binomial", Y, X))
-    assert np.abs(optimum.point.eta).max() > 100
+    assert np.abs(optimum.point.whole.eta).max() > 100
     assert optimum.sound
 
 
@@ -160,21 +163,22 @@ def test_the_nuclear_fit_meets_the_conditions_for_a_minimum(family, large_system
     assert [optimum.point.rank > 0 for optimum in optima] == [False, True, True, True]
     for alpha, optimum in zip(alphas, optima, strict=True):
         point = optimum.point
-        score = point.objective.x.T @ point.derivatives.score / alpha
+        score = point.whole.block.x.T @ point.whole.derivatives.score / alpha
         assert optimum.converged
         assert np.linalg.norm(score, 2) < 1 + 1e-4
         norm = np.linalg.norm(point.slopes, "nuc")
         assert np.vdot(score, point.slopes) == pytest.approx(norm, rel=1e-4)
-        assert np.abs(point.by_dispersion.score).max() < 1e-3
+        by_dispersion = gradient(Moves.at(point), dispersions=True)[0][:, -1]
+        assert np.abs(by_dispersion).max() < 1e-3
 
 
 def test_a_general_optimiser_does_no_better():
     null = null_of(MIXTURE, *draw_table(MIXTURE, 50, 3, gaps=0.1))
-    objective, best = null.outcome.point.objective, at_rank(null, 1).point
+    block, best = null.outcome.point.objective.whole, at_rank(null, 1).point
 
     def loss(theta):
-        eta = theta[:4] + np.outer(objective.x @ theta[4:7], theta[7:11])
-        return objective.likelihood.loss(eta, np.exp(theta[11:])[[0, 0, 0, 1]]).sum()
+        eta = theta[:4] + np.outer(block.x @ theta[4:7], theta[7:11])
+        return block.likelihood.loss(eta, np.exp(theta[11:])[[0, 0, 0, 1]]).sum()
 
     assert optimize.minimize(loss, np.full(13, 0.2)).fun == pytest.approx(best.loss, abs=1e-6)
 
