@@ -23,7 +23,7 @@ from ...inference.sandwich import generalized_shifts
 from ...report import row_plots
 from ...report.generalized import ROBUST_BUT_SEPARATED
 from ..analysis import Analysis
-from .families import observations_of, training_observations
+from .families import dense_observations, dense_rows, observations_of, training_observations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         Each is the normal quantile of the chance of a smaller value, with ties broken at random by
         `rng`. A class is taken against the rest. A gap has NaN.
         """
-        rows = self._rows(None, None, "resid_quantile()")
+        rows = self._dense_rows("resid_quantile()")
         data = observations_of(rows, self._labels, self._fit.families).dense()
         residuals = quantile_residuals(self._fit, data, np.random.default_rng(rng))
         return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
@@ -70,18 +70,22 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
             linear[counted], residuals.iloc[counted], influence, ax
         )
 
+    def _dense_rows(self, purpose: str) -> Rows:
+        return dense_rows(self._rows(None, None, purpose), purpose)
+
     def _data(self, purpose: str) -> Observations:
-        return training_observations(self._design, self._fit.families, purpose).dense()
+        """All cells at once."""
+        return dense_observations(self._design, self._fit.families, purpose)
 
     def _as_modelled(self, purpose: str) -> Observations:
         """Tests are of the model, so they ignore the dispersions that this fit held."""
-        return training_observations(self._design, self._fit.model_families, purpose).dense()
+        return dense_observations(self._design, self._fit.model_families, purpose)
 
     def _counted(self, purpose: str) -> tuple[Rows, Sample]:
-        rows, data = self._rows(None, None, purpose), self._data(purpose)
-        given = 1.0 if rows.weights is None else rows.weights
-        weights = np.where(np.isnan(data.endog).all(axis=1), 0.0, given)
-        return rows, Sample(data.controls, data.exog, data.endog, weights, data.intercept)
+        rows = self._dense_rows(purpose)
+        endog, given = np.asarray(rows.endog), 1.0 if rows.weights is None else rows.weights
+        weights = np.where(np.isnan(endog).all(axis=1), 0.0, given)
+        return rows, Sample(rows.controls, rows.exog, endog, weights, self._labels.intercept)
 
     def _with_sandwich(
         self, fit: GeneralizedFit, kind: str, groups: Array | None, purpose: str
@@ -95,7 +99,7 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         return self._with(replace(fit, sandwich=robust, covariance=covariance, notes=notes))
 
     def _bootstrap(self, plan: Resampling) -> BootstrapResults:
-        data = self._data("bootstrap()")
+        data = training_observations(self._design, self._fit.families, "bootstrap()")
         return generalized_bootstrap.bootstrap(self._fit, data, self._estimated, plan)
 
     def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame:
@@ -112,5 +116,6 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         return self.rank
 
     def _ordination(self, purpose: str, levels: Levels, scaling: int, count: int) -> Ordination:
-        rows, data = self._rows(None, None, purpose), self._data(purpose)
+        rows = self._dense_rows(purpose)
+        data = observations_of(rows, self._labels, self._fit.families).dense()
         return ordinate_factors(self._fit, data, rows, self._labels, levels, scaling, count)

@@ -1,5 +1,6 @@
 """Read the options that describe the responses: family, dispersion, trials and offset."""
 
+import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ..._errors import check_number, did_you_mean, quoted
 from ..._glue import is_dask
+from ...core.generalized.blocks import dense
 from ...core.generalized.likelihood import FAMILIES, Families
 from ...core.generalized.observations import Observations
 from ...core.linalg import Array
@@ -17,6 +19,7 @@ from ...design.design import Design, Labels, Rows
 from ...design.missing import check_aligned
 from ...design.origin import Origin
 from ...design.values import as_pandas, matrix_of
+from ...formula.limits import default_max_memory
 
 
 def refuse_dask(*values: Any) -> None:
@@ -38,6 +41,23 @@ def observations_of(rows: Rows, labels: Labels, families: Families) -> Observati
 
 def training_observations(design: Design, families: Families, purpose: str) -> Observations:
     return observations_of(design.source.rows(purpose), design.labels, families)
+
+
+def dense_observations(design: Design, families: Families, purpose: str) -> Observations:
+    rows = dense_rows(design.source.rows(purpose), purpose)
+    return observations_of(rows, design.labels, families).dense()
+
+
+def dense_rows(rows: Rows, purpose: str) -> Rows:
+    """For what needs all cells at once. Sparse ones are refused if they would not fit."""
+    sparse = [part for part in rows.matrices().values() if not isinstance(part, np.ndarray)]
+    size = 8 * sum(math.prod(part.shape) for part in sparse)
+    if sparse and size > (limit := default_max_memory()):
+        raise ValueError(
+            f"{purpose} needs the sparse data as dense arrays, which would take {size / 1e9:,.3g} "
+            f"GB, above the limit of {limit / 1e9:,.3g} GB. Use fewer rows or responses for it."
+        )
+    return rows.map(dense)
 
 
 def read_families(family: Any, responses: Sequence[Hashable]) -> Families:

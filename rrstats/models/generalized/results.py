@@ -14,7 +14,8 @@ from ..._errors import (
 )
 from ...core.fit import LeaveOneOut
 from ...core.generalized.fit import GeneralizedFit
-from ...design.design import Rows, tabulate
+from ...core.linalg import Array
+from ...design.design import Labels, Rows, tabulate
 from ...design.origin import Origin
 from ...inference import generalized
 from ...inference.intervals import PredictionResults
@@ -24,7 +25,14 @@ from ...report.report import Report
 from ...selection.left_out_deviance import out_of_sample
 from ...storage.generalized_format import GENERALIZED_FORMAT
 from .analysis import GeneralizedAnalysis
-from .families import observations_of, per_cell, refuse_dask, training_observations
+from .families import (
+    dense_observations,
+    dense_rows,
+    observations_of,
+    per_cell,
+    refuse_dask,
+    training_observations,
+)
 
 if TYPE_CHECKING:
     from .model import GeneralizedRRR
@@ -157,10 +165,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
     # Predictions and residuals
 
     def _residuals(self, kind: str, purpose: str) -> pd.DataFrame:
-        rows = self._rows(None, None, purpose)
-        data = observations_of(rows, self._labels, self._fit.families).dense()
-        residuals = generalized.residuals(self._fit, data, kind)
-        return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
+        function = partial(_residuals_of, self._fit, self._labels, kind, purpose)
+        return self._design.source.tabulate(function, self._labels.responses, purpose)
 
     @property
     def resid_pearson(self) -> pd.DataFrame:
@@ -218,6 +224,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             new rows have one.
         """
         rows = self._rows_with_offset(new, controls, offset, "get_prediction()")
+        rows = dense_rows(rows, "get_prediction()")
         binomial = self._fit.families.have_trials
         if trials is not None:
             if not binomial.any():
@@ -249,7 +256,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     def augment(self, new: Any = None, *, controls: Any = None, offset: Any = None) -> pd.DataFrame:
         """The model's columns, or those of `new`, with means, deviance residuals and scores."""
-        return self._augmented(new, self._rows_with_offset(new, controls, offset, "augment()"))
+        rows = self._rows_with_offset(new, controls, offset, "augment()")
+        return self._augmented(new, dense_rows(rows, "augment()"))
 
     # What the shared members ask of this kind of fit
 
@@ -258,14 +266,15 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         purpose = "The covariance of a model that an earlier release saved"
         if self._fit.sandwich is not None:
             purpose = "A robust covariance across the responses"
-        observations = partial(training_observations, self._design, self._fit.families, purpose)
+        observations = partial(dense_observations, self._design, self._fit.families, purpose)
         return generalized.GeneralizedUncertainty(self._fit, observations)
 
     def _leave_out(self) -> LeaveOneOut:
-        return out_of_sample(self._fit, self._data("The leave-one-out error"))
+        data = training_observations(self._design, self._fit.families, "The leave-one-out error")
+        return out_of_sample(self._fit, data)
 
     def _influence(self) -> generalized.GeneralizedInfluence:
-        rows = self._rows(None, None, "get_influence()")
+        rows = self._dense_rows("get_influence()")
         data = observations_of(rows, self._labels, self._fit.families).dense()
         return generalized.GeneralizedInfluence(self._fit, data, rows, self._labels)
 
@@ -282,3 +291,10 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             "n.dispersions": self._fit.n_variance_parameters,
             **super()._r_elements(),
         }
+
+
+def _residuals_of(
+    fit: GeneralizedFit, labels: Labels, kind: str, purpose: str, rows: Rows
+) -> Array:
+    data = observations_of(dense_rows(rows, purpose), labels, fit.families).dense()
+    return generalized.residuals(fit, data, kind)

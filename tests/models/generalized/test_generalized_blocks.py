@@ -1,13 +1,18 @@
 """Fits that read their rows in blocks, against those that read them all at once."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.sparse import csr_array
 
 from rrstats import GeneralizedRRR
 from rrstats.core.generalized import ranks
 from rrstats.core.iterative import krylov
+from rrstats.design.arrays import design_from_arrays
+from rrstats.design.design import HeldRows
 from tests.benchmarks.timing import peak_bytes
 from tests.generalized_helpers import MIXTURE, assert_same_fit, by_name, draw_table, use_blocks_of
 from tests.helpers import close
@@ -107,6 +112,69 @@ def test_the_checks_see_all_blocks(monkeypatch):
     Y.loc[139, "a"] = 0.5
     fits = [GeneralizedRRR(table, X, family="binomial", trials=4).fit(1) for table in (Y, 4 * Y)]
     assert_same_fit(*fits)
+
+
+class SparseRows(HeldRows):
+    def __init__(self, rows, labels):
+        self._rows = rows
+
+    def rows(self, purpose):
+        return self._rows
+
+
+def sparse_model(monkeypatch, Y, X, family, controls, **cells):
+    """From a design whose three matrices are CSR arrays."""
+    given = {"endog": Y, "exog": X, "controls": controls}
+    design, origin = design_from_arrays(given, True, "cell")
+    rows = design.source.rows("")
+    rows = replace(rows, **{name: csr_array(getattr(rows, name)) for name in given})
+    monkeypatch.setattr("rrstats.models.generalized.model.HeldRows", SparseRows)
+    model = GeneralizedRRR.__new__(GeneralizedRRR)
+    model._prepare(replace(design, source=SparseRows(rows, None)), origin, family, cells)
+    return model
+
+
+@pytest.mark.parametrize(
+    ("family", "cells"), [("poisson", {}), ("binomial", {"trials": 2}), ("multinomial", {})]
+)
+def test_sparse_rows_are_made_dense_only_in_blocks(family, cells, monkeypatch):
+    def fits(model):
+        results = model.fit_regularized(alpha=3)
+        return results, model.fit_cv(folds=ROWS % 2, penalty="nuclear", alpha=[9, 3])
+
+    Y, X = draw_table(family, 60, 2, 3, gaps=0.1)
+    Y, X, controls = Y * cells.get("trials", 1), X.clip(0), ROWS % 2
+    expected = fits(GeneralizedRRR(Y, X, family=family, controls=controls, **cells))
+    use_blocks_of(22, monkeypatch)
+    heights, toarray = [], csr_array.toarray
+    monkeypatch.setattr(csr_array, "toarray", lambda a: heights.append(a.shape[0]) or toarray(a))
+    found = fits(sparse_model(monkeypatch, Y, X, family, controls, **cells))
+    for results, dense in zip(found, expected, strict=True):
+        assert_same_fit(results, dense)
+    assert found[0].loo == pytest.approx(expected[0].loo)
+    close(found[0].bootstrap(2, rng=0).bse, expected[0].bootstrap(2, rng=0).bse, 1e-6)
+    assert max(heights) == 22
+
+
+def test_what_needs_all_sparse_cells_has_them_within_the_limit(monkeypatch):
+    Y, X = draw_table("poisson", 60, 2, 2)
+    dense = GeneralizedRRR(Y, X, family="poisson", controls=ROWS % 2).fit(2)
+    results = sparse_model(monkeypatch, Y, X, "poisson", ROWS % 2).fit(2)
+    uses = [
+        lambda fit: fit.resid_deviance,
+        lambda fit: fit.resid_quantile(rng=0),
+        lambda fit: fit.get_influence().summary_frame(),
+        lambda fit: fit.get_robustcov_results().cov_params(),
+        lambda fit: fit.get_prediction().se_mean,
+        lambda fit: fit.anova(n_permutations=9, rng=0),
+        lambda fit: fit.ordination().sites,
+    ]
+    for use in uses:
+        close(use(results), use(dense))
+    monkeypatch.setattr("rrstats.models.generalized.families.default_max_memory", lambda: 1000)
+    for use in uses:
+        with pytest.raises(ValueError, match=r"would take 2\.4e-06 GB"):
+            use(results)
 
 
 def even_counts():
