@@ -80,7 +80,7 @@ class _Opaque:
         return "rrstats"
 
 
-def as_task(function: Callable[[Any], Any]) -> Any:
+def as_task(function: Callable[..., Any]) -> Any:
     """Dask must not take apart the dataclasses that the function holds."""
     return dask.delayed(partial(function), traverse=False)
 

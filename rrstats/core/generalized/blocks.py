@@ -69,12 +69,12 @@ class Blocks(Generic[_B]):
 
     def map(self, function: Callable[[_B], _T]) -> "Blocks[_T]":
         kept = None if self.kept is None else function(self.kept)
-        return Blocks(self.source, partial(_after, function, self.make), kept)
+        return Blocks(self.source, partial(after, function, self.make), kept)
 
     def total(self, function: Callable[[_B], _T]) -> _T:
         if self.kept is not None:
             return function(self.kept)
-        return self.source.total(partial(_after, function, self.make))
+        return self.source.total(partial(after, function, self.make))
 
     def pick(self, positions: Array) -> "Blocks[_B]":
         return Blocks.of(self.source.pick(positions)).map(self.make)
@@ -91,7 +91,7 @@ def _itself(block: _B) -> _B:
     return block
 
 
-def _after(second: Callable[[_B], _T], first: Callable[[Any], _B], block: Any) -> _T:
+def after(second: Callable[[_B], _T], first: Callable[[Any], _B], block: Any) -> _T:
     return second(first(block))
 
 

@@ -194,8 +194,8 @@ class Likelihood:
     def _estimated_parts(
         self, families: Families
     ) -> list[tuple[DispersedFamily, Cells, Array | slice]]:
-        cells = {family: cells for family, cells, _ in self.parts}
-        return [(family, cells[family], at) for family, at in families.estimated_groups]
+        cells = {family.name: cells for family, cells, _ in self.parts}
+        return [(family, cells[family.name], at) for family, at in families.estimated_groups]
 
     def _each(self, function: Callable[[Family, Cells, Array | slice], Array]) -> Array:
         return self.families.gather([function(*part) for part in self.parts])

@@ -1,6 +1,6 @@
 """The data in memory, in the user's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, TypeVar
@@ -84,6 +84,14 @@ class Observations:
         if self.trials is not None:
             changed["trials"] = np.where(self.families.have_trials, self.trials, 1.0)
         return replace(self, **changed)
+
+    @staticmethod
+    def stack(parts: Sequence["Observations"]) -> "Observations":
+        changed: dict[str, Any] = {
+            name: np.concatenate([part._by_row[name] for part in parts])
+            for name in parts[0]._by_row
+        }
+        return replace(parts[0], **changed)
 
     @property
     def _by_row(self) -> dict[str, Array]:

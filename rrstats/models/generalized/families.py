@@ -4,30 +4,25 @@ import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import check_number, did_you_mean, quoted
-from ..._glue import is_dask
-from ...core.generalized.blocks import dense
+from ...core.generalized.blocks import Source, dense
 from ...core.generalized.likelihood import FAMILIES, Families
 from ...core.generalized.observations import Observations
 from ...core.linalg import Array
-from ...design.design import Design, Labels, Rows
+from ...design.design import Design, HeldRows, Labels, RemovedRows, Rows
 from ...design.missing import check_aligned
 from ...design.origin import Origin
 from ...design.values import as_pandas, matrix_of
+
+if TYPE_CHECKING:
+    from ...distributed.rows import LazyRows
 from ...formula.limits import default_max_memory
-
-
-def refuse_dask(*values: Any) -> None:
-    if any(map(is_dask, values)):
-        raise ValueError(
-            "GeneralizedRRR does not take Dask collections, since it reads the rows many times. "
-            "Call .compute() on them first."
-        )
 
 
 def observations_of(rows: Rows, labels: Labels, families: Families) -> Observations:
@@ -41,6 +36,16 @@ def observations_of(rows: Rows, labels: Labels, families: Families) -> Observati
 
 def training_observations(design: Design, families: Families, purpose: str) -> Observations:
     return observations_of(design.source.rows(purpose), design.labels, families)
+
+
+def training_source(design: Design, families: Families, purpose: str) -> Source:
+    """For what needs only sums over the rows."""
+    if isinstance(design.source, HeldRows | RemovedRows):
+        return training_observations(design, families, purpose)
+    from ...distributed.generalized import LazyObservations
+
+    observe = partial(observations_of, labels=design.labels, families=families)
+    return LazyObservations.of(cast("LazyRows", design.source), observe, families)
 
 
 def dense_observations(design: Design, families: Families, purpose: str) -> Observations:

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from ..._errors import (
     in_place_of,
     warn_user,
 )
-from ..._glue import naming_columns
+from ..._glue import is_dask, naming_columns
 from ...core.criteria import Selector
 from ...core.fit import LIKELIHOOD_CRITERIA, Splits
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
+from ...core.generalized.observations import Observations
 from ...core.generalized.search import Grid, Search
 from ...core.generalized.translation import translate
 from ...core.reduction import Reduction
@@ -41,12 +43,14 @@ from ..progress import shows_progress
 from .families import (
     read_dispersions,
     read_families,
-    refuse_dask,
-    training_observations,
+    training_source,
     with_cells,
 )
 from .responses import suit_responses
 from .results import GeneralizedRRRResults
+
+if TYPE_CHECKING:
+    from ...distributed.rows import LazyRows
 
 
 class GeneralizedRRR(Model[GeneralizedRRRResults]):
@@ -60,7 +64,8 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     ----------
     endog : array_like of shape (n, q)
         The responses. Binary ones may be booleans, or factors whose second level is the success.
-        For "multinomial", one column with the class of each row.
+        For "multinomial", one column with the class of each row. This and the other arguments that
+        have rows may be arrays, frames or their Dask counterparts.
     exog : array_like of shape (n, p)
         The predictors. A column of ones from ``add_constant`` is taken as the intercept.
     family : str, statsmodels family or dict, default "gaussian"
@@ -120,14 +125,17 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             raise TypeError(
                 "endog must hold the responses. For a formula, use GeneralizedRRR.from_formula()."
             )
-        refuse_dask(endog, exog, controls, weights, offset, trials)
-        design, origin = design_from_arrays(
-            _given(endog=endog, exog=exog, controls=controls, weights=weights),
-            check_flag("intercept", intercept),
-            check_choice("missing", missing, MISSING_CELL_ACTIONS),
-            factor_responses=True,
-        )
-        self._prepare(design, origin, family, _given(trials=trials, offset=offset))
+        given = _given(endog=endog, exog=exog, controls=controls, weights=weights)
+        cells = _given(trials=trials, offset=offset)
+        intercept = check_flag("intercept", intercept)
+        missing = check_choice("missing", missing, MISSING_CELL_ACTIONS)
+        if any(map(is_dask, [*given.values(), *cells.values()])):
+            from ...distributed.generalized import array_design
+
+            self._prepare_lazily(array_design(given, cells, intercept, missing, with_cells), family)
+        else:
+            design, origin = design_from_arrays(given, intercept, missing, factor_responses=True)
+            self._prepare(design, origin, family, cells)
 
     @classmethod
     @explains_keywords
@@ -152,24 +160,31 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             Such as ``"a + b + c ~ depth + Condition(site) + offset(log(effort))"``. Every column
             on the left is a response, even within ``cbind()``.
         data : DataFrame or dict
-            A pandas or polars frame, or a dict of columns and matrices.
+            A pandas, polars or Dask frame, or a dict of columns and matrices.
         family, missing
             As for :class:`GeneralizedRRR`.
         trials : str, float or array_like, optional
-            As for :class:`GeneralizedRRR`, or a column's name, or an expression.
+            As for :class:`GeneralizedRRR`, or a column's name, or an expression. With Dask, a
+            number or a column's name.
         weights : str or array_like, optional
             As for :class:`GeneralizedRRR`, or a column's name, or an expression.
         subset, context, max_memory
             As for :meth:`RRR.from_formula`.
         """
-        refuse_dask(data, subset, weights, trials)
+        if not is_dask(data) and any(map(is_dask, (subset, weights, trials))):
+            raise ValueError("The data are in memory, so call .compute() on the Dask arguments.")
         context = caller_namespace(2) if context is None else context  # past explains_keywords
         missing = check_choice("missing", missing, MISSING_CELL_ACTIONS)
         request = Request.parse(formula, subset, weights, missing, max_memory, context)
-        design, origin = design_from_formula(replace(request, factor_responses=True), data)
+        request, model = replace(request, factor_responses=True), cls.__new__(cls)
+        if is_dask(data):
+            from ...distributed.generalized import formula_design
+
+            model._prepare_lazily(formula_design(request, data, trials, with_cells), family)
+            return model
+        design, origin = design_from_formula(request, data)
         if isinstance(trials, str) and origin.table is not None:
             trials = evaluate_option("trials", trials, origin.table, context)
-        model = cls.__new__(cls)
         model._prepare(design, origin, family, _given(trials=trials))
         return model
 
@@ -181,6 +196,13 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         held = HeldRows(code(rows).map(_copied), labels)
         self._hold(Design(labels, design.recipe, held), families, origin)
 
+    def _prepare_lazily(self, design: Design, family: Any) -> None:
+        families, source = read_families(family, design.labels.responses), design.source
+        total = partial(source.total, purpose="GeneralizedRRR")
+        code, labels, families = suit_responses(total, design.labels, families)
+        coded = cast("LazyRows", source).map(code)
+        self._hold(Design(labels, design.recipe, coded), families, None)
+
     @classmethod
     def _of(cls, design: Design, families: Families, origin: Origin | None) -> Self:
         model = cls.__new__(cls)
@@ -189,7 +211,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
 
     def _hold(self, design: Design, families: Families, origin: Origin | None) -> None:
         self._design, self._origin, labels = design, origin, design.labels
-        self._observations = training_observations(design, families, "Fitting again")
+        self._observations = training_source(design, families, "Fitting again")
         with naming_columns(labels):
             self._translation = translate(self._observations)
 
@@ -318,17 +340,22 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
                 "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
             )
         grid = Grid() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
-        splits = self._splits(folds, groups, rng)
-        search = Search.of(self._translation, grid)
-        return self._results(cross_validate(self._observations, search, selector, splits, rule))
+        data = self._in_memory("fit_cv()")
+        splits, search = self._splits(data, folds, groups, rng), Search.of(self._translation, grid)
+        return self._results(cross_validate(data, search, selector, splits, rule))
 
     def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> GeneralizedRRRResults:
-        splits = None if folds is None and groups is None else self._splits(folds, groups, rng)
-        return self._results(fit_auto(self._observations, splits))
+        data, is_given = self._in_memory("fit_auto()"), folds is not None or groups is not None
+        splits = self._splits(data, folds, groups, rng) if is_given else None
+        return self._results(fit_auto(data, splits))
 
-    def _splits(self, folds: Any, groups: Any, rng: Any) -> Splits:
+    def _in_memory(self, method: str) -> Observations:
+        purpose = f'Unlike criterion="loo", {method} refits on parts of the rows, so it'
+        return self._observations.in_memory(purpose)
+
+    def _splits(self, data: Observations, folds: Any, groups: Any, rng: Any) -> Splits:
         origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))
-        return make_splits(folds, groups, origin, self._observations.counted_rows, rng)
+        return make_splits(folds, groups, origin, data.counted_rows, rng)
 
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)

@@ -12,10 +12,12 @@ from ..._errors import (
     check_integer,
     in_place_of,
 )
+from ..._glue import is_dask
 from ...core.fit import LeaveOneOut
 from ...core.generalized.fit import GeneralizedFit
 from ...core.linalg import Array
-from ...design.design import Labels, Rows, tabulate
+from ...design.arrays import ArrayRecipe
+from ...design.design import HeldRows, Labels, RemovedRows, Rows, tabulate
 from ...design.origin import Origin
 from ...inference import generalized
 from ...inference.intervals import PredictionResults
@@ -30,8 +32,7 @@ from .families import (
     dense_rows,
     observations_of,
     per_cell,
-    refuse_dask,
-    training_observations,
+    training_source,
 )
 
 if TYPE_CHECKING:
@@ -200,12 +201,23 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         joint = self._fit.families.joint
         which = check_choice("which", which, ("mean", "linear", *["class"] * joint))
         function = generalized.linear if which == "linear" else generalized.mean
-        rows = self._rows_with_offset(new, controls, offset, "predict()")
-        table = tabulate(rows, partial(function, self._fit), self._labels.responses)
+        linked, responses = partial(function, self._fit), self._labels.responses
+        has_rows = isinstance(self._design.source, HeldRows | RemovedRows)
+        if not (is_dask(new) or (new is None and offset is None and not has_rows)):
+            table = tabulate(
+                self._rows_with_offset(new, controls, offset, "predict()"), linked, responses
+            )
+            return _likeliest(table) if which == "class" else table
+        lacks_offset = self._fit.has_offset and isinstance(self._design.recipe, ArrayRecipe)
+        if new is not None and (offset is not None or lacks_offset):
+            raise ValueError(
+                "New rows on Dask can have an offset only through a formula's offset(). Otherwise "
+                "call .compute() on them."
+            )
+        table = self._tabulate(new, controls, linked, responses, "predict()")
         if which != "class":
             return table
-        codes = np.where(rows.incomplete, -1, table.to_numpy().argmax(axis=1))
-        return pd.Series(pd.Categorical.from_codes(codes, table.columns), table.index, name="class")
+        return table.map_partitions(_likeliest, meta=_likeliest(table._meta))
 
     def get_prediction(
         self, new: Any = None, *, controls: Any = None, offset: Any = None, weights: Any = None,
@@ -242,7 +254,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         return GeneralizedPrediction(self._uncertainty, rows, self._labels, weights, trials)
 
     def _rows_with_offset(self, new: Any, controls: Any, offset: Any, purpose: str) -> Rows:
-        refuse_dask(new, controls, offset)
+        if is_dask(controls) or is_dask(offset):
+            raise ValueError(f"{purpose} needs its rows in memory: call .compute() on them.")
         rows = self._rows(new, controls, purpose)
         needed = self._fit.has_offset and rows.offset is None
         if needed and offset is None:
@@ -270,7 +283,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         return generalized.GeneralizedUncertainty(self._fit, observations)
 
     def _leave_out(self) -> LeaveOneOut:
-        data = training_observations(self._design, self._fit.families, "The leave-one-out error")
+        data = training_source(self._design, self._fit.families, "The leave-one-out error")
         return out_of_sample(self._fit, data)
 
     def _influence(self) -> generalized.GeneralizedInfluence:
@@ -298,3 +311,8 @@ def _residuals_of(
 ) -> Array:
     data = observations_of(dense_rows(rows, purpose), labels, fit.families).dense()
     return generalized.residuals(fit, data, kind)
+
+
+def _likeliest(chances: pd.DataFrame) -> pd.Series:
+    codes = np.where(chances.isna().any(axis=1), -1, chances.to_numpy().argmax(axis=1))
+    return pd.Series(pd.Categorical.from_codes(codes, chances.columns), chances.index, name="class")

@@ -4,7 +4,6 @@ import collections
 import pickle
 import tracemalloc
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -423,8 +422,6 @@ def test_bad_options_are_named():
         (lambda: one.fit_regularized("ridge"), "'nuclear'"),
         (lambda: one.fit_cv(alpha=1), "need a penalty"),
         (lambda: one.fit(1).predict(which="class"), "'mean', 'linear', not"),
-        (lambda: model(dd.from_pandas(frame(), 2)), r"Dask.*compute\(\)"),
-        (lambda: one.fit(1).predict(dd.from_pandas(frame(), 2)), r"Dask.*compute\(\)"),
     ):
         with pytest.raises(ValueError, match=message):
             call()
