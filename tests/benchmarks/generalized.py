@@ -1,12 +1,13 @@
 """Measure GeneralizedRRR: python -m tests.benchmarks.generalized PART [--no-r]
 
-The parts are speed, coverage, ranks, starts and separation.
+The parts are speed, large, coverage, ranks, starts and separation.
 """
 
 import argparse
 import itertools
 import subprocess
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -60,6 +61,27 @@ def speed(with_r):
         report(f"n = {n}, q = {q}: MB", used / 1e6)
         report("  time per cell, relative to the first", taken / seconds / cells, at_most=1.5)
         report("  memory per cell, relative to the first", used / memory / cells, at_most=1.5)
+
+
+def large(_):
+    print("Poisson at n = 20,000, p = 20, q = 1,000 and rank 3, with the summary")
+    Y, X = draw_table("poisson", 20_000, 20, 1000, 3, signal=0.6)
+
+    def fit():
+        return GeneralizedRRR(Y, X, family="poisson").fit(3).summary()
+
+    eta, means = np.log1p(Y), np.empty_like(Y)
+    floor = race({"exp": lambda: np.exp(eta, out=means)})["exp"]
+    start, cpu = time.perf_counter(), time.process_time()
+    fit()
+    seconds = time.perf_counter() - start
+    report("seconds", seconds)
+    report("seconds of CPU time", time.process_time() - cpu)
+    report("one pass of exp() over the cells: seconds", floor)
+    report("the fit / that pass", seconds / floor, at_most=1000)
+    memory = peak_bytes(fit)
+    report("MB beyond the data", memory / 1e6)
+    report("that / the size of the responses", memory / Y.nbytes, at_most=3)
 
 
 def replicates(family, gaps, count):
@@ -127,7 +149,7 @@ def separation(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, coverage, ranks, starts, separation)}
+    parts = {part.__name__: part for part in (speed, large, coverage, ranks, starts, separation)}
     parser = argparse.ArgumentParser()
     parser.add_argument("part", choices=parts)
     parser.add_argument("--no-r", action="store_true")
