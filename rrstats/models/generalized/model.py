@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from ..._errors import (
     in_place_of,
     warn_user,
 )
-from ..._glue import naming_columns
+from ..._glue import is_dask, naming_columns
 from ...core.criteria import Selector
 from ...core.fit import LIKELIHOOD_CRITERIA, Splits
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
-from ...core.generalized.observations import translate
+from ...core.generalized.observations import Observations
 from ...core.generalized.search import Grid, Search
+from ...core.generalized.translation import translate
 from ...core.reduction import Reduction
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
@@ -33,20 +35,22 @@ from ...selection.cross_validation import RULES
 from ...selection.held_out_deviance import cross_validate
 from ...selection.left_out_deviance import choose
 from ...selection.splits import make_splits
-from ..grouped import origin_for
+from ..grouped import origin_for, stored_rows
 from ..model import Model
 from ..options import check_rank, make_selector
 from ..penalties import check_alphas
 from ..progress import shows_progress
 from .families import (
-    per_cell,
     read_dispersions,
     read_families,
-    refuse_dask,
-    suit_responses,
-    training_observations,
+    training_source,
+    with_cells,
 )
+from .responses import suit_responses
 from .results import GeneralizedRRRResults
+
+if TYPE_CHECKING:
+    from ...distributed.rows import LazyRows
 
 
 class GeneralizedRRR(Model[GeneralizedRRRResults]):
@@ -60,7 +64,8 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     ----------
     endog : array_like of shape (n, q)
         The responses. Binary ones may be booleans, or factors whose second level is the success.
-        For "multinomial", one column with the class of each row.
+        For "multinomial", one column with the class of each row. This and the other arguments that
+        have rows may be arrays, frames or their Dask counterparts.
     exog : array_like of shape (n, p)
         The predictors. A column of ones from ``add_constant`` is taken as the intercept.
     family : str, statsmodels family or dict, default "gaussian"
@@ -121,15 +126,17 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             raise TypeError(
                 "endog must hold the responses. For a formula, use GeneralizedRRR.from_formula()."
             )
-        refuse_dask(endog, exog, controls, weights, offset, trials)
-        given = {"endog": endog, "exog": exog, "controls": controls, "weights": weights}
-        design, origin = design_from_arrays(
-            {name: value for name, value in given.items() if value is not None},
-            check_flag("intercept", intercept),
-            check_choice("missing", missing, MISSING_CELL_ACTIONS),
-            factor_responses=True,
-        )
-        self._prepare(design, origin, family, trials, offset)
+        given = _given(endog=endog, exog=exog, controls=controls, weights=weights)
+        cells = _given(trials=trials, offset=offset)
+        intercept = check_flag("intercept", intercept)
+        missing = check_choice("missing", missing, MISSING_CELL_ACTIONS)
+        if any(map(is_dask, [*given.values(), *cells.values()])):
+            from ...distributed.generalized import array_design
+
+            self._prepare_lazily(array_design(given, cells, intercept, missing, with_cells), family)
+        else:
+            design, origin = design_from_arrays(given, intercept, missing, factor_responses=True)
+            self._prepare(design, origin, family, cells)
 
     @classmethod
     @explains_keywords
@@ -154,41 +161,50 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             Such as ``"a + b + c ~ depth + Condition(site) + offset(log(effort))"``. Every column
             on the left is a response, even within ``cbind()``.
         data : DataFrame or dict
-            A pandas or polars frame, or a dict of columns and matrices.
+            A pandas, polars or Dask frame, or a dict of columns and matrices.
         family, missing
             As for :class:`GeneralizedRRR`.
         trials : str, float or array_like, optional
-            As for :class:`GeneralizedRRR`, or a column's name, or an expression.
+            As for :class:`GeneralizedRRR`, or a column's name, or an expression. With Dask, a
+            number or a column's name.
         weights : str or array_like, optional
             As for :class:`GeneralizedRRR`, or a column's name, or an expression.
         subset, context, max_memory
             As for :meth:`RRR.from_formula`.
         """
-        refuse_dask(data, subset, weights, trials)
+        if not is_dask(data) and any(map(is_dask, (subset, weights, trials))):
+            raise ValueError("The data are in memory, so call .compute() on the Dask arguments.")
         context = caller_namespace(2) if context is None else context  # past explains_keywords
         missing = check_choice("missing", missing, MISSING_CELL_ACTIONS)
         request = Request.parse(formula, subset, weights, missing, max_memory, context)
-        design, origin = design_from_formula(replace(request, factor_responses=True), data)
+        request, model = replace(request, factor_responses=True), cls.__new__(cls)
+        if is_dask(data):
+            from ...distributed.generalized import formula_design
+
+            model._prepare_lazily(formula_design(request, data, trials, with_cells), family)
+            return model
+        design, origin = design_from_formula(request, data)
         if isinstance(trials, str) and origin.table is not None:
             trials = evaluate_option("trials", trials, origin.table, context)
-        model = cls.__new__(cls)
-        model._prepare(design, origin, family, trials)
+        model._prepare(design, origin, family, _given(trials=trials))
         return model
 
-    def _prepare(
-        self, design: Design, origin: Origin, family: Any, trials: Any, offset: Any = None
-    ) -> None:
-        rows, labels = design.source.rows("GeneralizedRRR"), design.labels
-        families = read_families(family, labels.responses)
-        if trials is not None:
-            rows = replace(rows, trials=per_cell("trials", trials, labels.responses, origin))
-        if offset is not None:
-            rows = replace(rows, offset=per_cell("offset", offset, labels.responses, origin))
-            if not np.isfinite(np.asarray(rows.offset)).all():
-                raise ValueError("offset has missing or infinite values. Leave those rows out.")
+    def _prepare(self, design: Design, origin: Origin, family: Any, cells: dict[str, Any]) -> None:
+        families = read_families(family, design.labels.responses)
+        rows = with_cells(stored_rows(design, "GeneralizedRRR"), design.labels, origin, cells)
+        code, labels, families = suit_responses(lambda of: of(rows), design.labels, families)
         # Every fit reads the rows again, so they must not be views of the caller's.
-        rows, labels, families = suit_responses(rows.map(np.copy), labels, families)
-        self._hold(Design(labels, design.recipe, HeldRows(rows, labels)), families, origin)
+        held = HeldRows(
+            code(rows).map(_copied), labels, (), cast(HeldRows, design.source).max_bytes
+        )
+        self._hold(Design(labels, design.recipe, held), families, origin)
+
+    def _prepare_lazily(self, design: Design, family: Any) -> None:
+        families, source = read_families(family, design.labels.responses), design.source
+        total = partial(source.total, purpose="GeneralizedRRR")
+        code, labels, families = suit_responses(total, design.labels, families)
+        coded = cast("LazyRows", source).map(code)
+        self._hold(Design(labels, design.recipe, coded), families, None)
 
     @classmethod
     def _of(cls, design: Design, families: Families, origin: Origin | None) -> Self:
@@ -198,7 +214,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
 
     def _hold(self, design: Design, families: Families, origin: Origin | None) -> None:
         self._design, self._origin, labels = design, origin, design.labels
-        self._observations = training_observations(design, families, "Fitting again")
+        self._observations = training_source(design, families, "Fitting again")
         with naming_columns(labels):
             self._translation = translate(self._observations)
 
@@ -327,17 +343,22 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
                 "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
             )
         grid = Grid() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
-        splits = self._splits(folds, groups, rng)
-        search = Search.of(self._translation, grid)
-        return self._results(cross_validate(self._observations, search, selector, splits, rule))
+        data = self._in_memory("fit_cv()")
+        splits, search = self._splits(data, folds, groups, rng), Search.of(self._translation, grid)
+        return self._results(cross_validate(data, search, selector, splits, rule))
 
     def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> GeneralizedRRRResults:
-        splits = None if folds is None and groups is None else self._splits(folds, groups, rng)
-        return self._results(fit_auto(self._observations, splits))
+        data, is_given = self._in_memory("fit_auto()"), folds is not None or groups is not None
+        splits = self._splits(data, folds, groups, rng) if is_given else None
+        return self._results(fit_auto(data, splits))
 
-    def _splits(self, folds: Any, groups: Any, rng: Any) -> Splits:
-        origin = origin_for("groups", groups, self._origin, self._design.source.rows("fit_cv()"))
-        return make_splits(folds, groups, origin, self._observations.counted_rows, rng)
+    def _in_memory(self, method: str) -> Observations:
+        purpose = f'Unlike criterion="loo", {method} refits on parts of the rows, so it'
+        return self._observations.in_memory(purpose)
+
+    def _splits(self, data: Observations, folds: Any, groups: Any, rng: Any) -> Splits:
+        origin = origin_for("groups", groups, self._origin, stored_rows(self._design, "fit_cv()"))
+        return make_splits(folds, groups, origin, data.counted_rows, rng)
 
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)
@@ -367,3 +388,12 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         for message in warnings_on(fit, self._design.labels):
             warn_user(message)
         return GeneralizedRRRResults(fit, self._design, self._origin, self)
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _copied(matrix: Any) -> Any:
+    """By column, as the solver reads a dense one."""
+    return matrix.copy("F") if isinstance(matrix, np.ndarray) else matrix.copy()

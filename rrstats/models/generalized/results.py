@@ -12,9 +12,12 @@ from ..._errors import (
     check_integer,
     in_place_of,
 )
+from ..._glue import is_dask
 from ...core.fit import LeaveOneOut
 from ...core.generalized.fit import GeneralizedFit
-from ...design.design import Rows, tabulate
+from ...core.linalg import Array
+from ...design.arrays import ArrayRecipe
+from ...design.design import HeldRows, Labels, RemovedRows, Rows, tabulate
 from ...design.origin import Origin
 from ...inference import generalized
 from ...inference.intervals import PredictionResults
@@ -23,8 +26,14 @@ from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
 from ...selection.left_out_deviance import out_of_sample
 from ...storage.generalized_format import GENERALIZED_FORMAT
+from ..grouped import stored_rows
 from .analysis import GeneralizedAnalysis
-from .families import observations_of, per_cell, refuse_dask, training_observations
+from .families import (
+    dense_observations,
+    observations_of,
+    per_cell,
+    training_source,
+)
 
 if TYPE_CHECKING:
     from .model import GeneralizedRRR
@@ -159,10 +168,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
     # Predictions and residuals
 
     def _residuals(self, kind: str, purpose: str) -> pd.DataFrame:
-        rows = self._rows(None, None, purpose)
-        data = observations_of(rows, self._labels, self._fit.families)
-        residuals = generalized.residuals(self._fit, data, kind)
-        return pd.DataFrame(residuals, rows.index.copy(), self._labels.responses)
+        function = partial(_residuals_of, self._fit, self._labels, kind)
+        return self._design.source.tabulate(function, self._labels.responses, purpose)
 
     @property
     def resid_pearson(self) -> pd.DataFrame:
@@ -196,12 +203,22 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         joint = self._fit.families.joint
         which = check_choice("which", which, ("mean", "linear", *["class"] * joint))
         function = generalized.linear if which == "linear" else generalized.mean
-        rows = self._rows_with_offset(new, controls, offset, "predict()")
-        table = tabulate(rows, partial(function, self._fit), self._labels.responses)
+        linked, responses = partial(function, self._fit), self._labels.responses
+        has_rows = isinstance(self._design.source, HeldRows | RemovedRows)
+        if not (is_dask(new) or (new is None and offset is None and not has_rows)):
+            rows = self._rows_with_offset(new, controls, offset, "predict()")
+            table = tabulate(rows, linked, responses, "predict()", self._max_bytes)
+            return _likeliest(table) if which == "class" else table
+        lacks_offset = self._fit.has_offset and isinstance(self._design.recipe, ArrayRecipe)
+        if new is not None and (offset is not None or lacks_offset):
+            raise ValueError(
+                "New rows on Dask can have an offset only through a formula's offset(). Otherwise "
+                "call .compute() on them."
+            )
+        table = self._tabulate(new, controls, linked, responses, "predict()")
         if which != "class":
             return table
-        codes = np.where(rows.incomplete, -1, table.to_numpy().argmax(axis=1))
-        return pd.Series(pd.Categorical.from_codes(codes, table.columns), table.index, name="class")
+        return table.map_partitions(_likeliest, meta=_likeliest(table._meta))
 
     def get_prediction(
         self, new: Any = None, *, controls: Any = None, offset: Any = None, weights: Any = None,
@@ -220,6 +237,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             new rows have one.
         """
         rows = self._rows_with_offset(new, controls, offset, "get_prediction()")
+        rows = rows.dense("get_prediction()", self._max_bytes)
         binomial = self._fit.families.have_trials
         if trials is not None:
             if not binomial.any():
@@ -237,8 +255,12 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         return GeneralizedPrediction(self._uncertainty, rows, self._labels, weights, trials)
 
     def _rows_with_offset(self, new: Any, controls: Any, offset: Any, purpose: str) -> Rows:
-        refuse_dask(new, controls, offset)
-        rows = self._rows(new, controls, purpose)
+        if is_dask(controls) or is_dask(offset):
+            raise ValueError(f"{purpose} needs its rows in memory: call .compute() on them.")
+        if new is None and controls is None:
+            rows = stored_rows(self._design, purpose)
+        else:
+            rows = self._new_rows(new, controls, purpose)
         needed = self._fit.has_offset and rows.offset is None
         if needed and offset is None:
             raise ValueError("The model has an offset: pass that of the new rows as offset=, or 0.")
@@ -251,7 +273,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     def augment(self, new: Any = None, *, controls: Any = None, offset: Any = None) -> pd.DataFrame:
         """The model's columns, or those of `new`, with means, deviance residuals and scores."""
-        return self._augmented(new, self._rows_with_offset(new, controls, offset, "augment()"))
+        rows = self._rows_with_offset(new, controls, offset, "augment()")
+        return self._augmented(new, rows.dense("augment()", self._max_bytes))
 
     # What the shared members ask of this kind of fit
 
@@ -260,15 +283,16 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         purpose = "The covariance of a model that an earlier release saved"
         if self._fit.sandwich is not None:
             purpose = "A robust covariance across the responses"
-        observations = partial(training_observations, self._design, self._fit.families, purpose)
+        observations = partial(dense_observations, self._design, self._fit.families, purpose)
         return generalized.GeneralizedUncertainty(self._fit, observations)
 
     def _leave_out(self) -> LeaveOneOut:
-        return out_of_sample(self._fit, self._data("The leave-one-out error"))
+        data = training_source(self._design, self._fit.families, "The leave-one-out error")
+        return out_of_sample(self._fit, data)
 
     def _influence(self) -> generalized.GeneralizedInfluence:
         rows = self._rows(None, None, "get_influence()")
-        data = observations_of(rows, self._labels, self._fit.families)
+        data = observations_of(rows, self._labels, self._fit.families).dense()
         return generalized.GeneralizedInfluence(self._fit, data, rows, self._labels)
 
     def _describe(self, fit: GeneralizedFit) -> Report:
@@ -284,3 +308,13 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             "n.dispersions": self._fit.n_variance_parameters,
             **super()._r_elements(),
         }
+
+
+def _residuals_of(fit: GeneralizedFit, labels: Labels, kind: str, rows: Rows) -> Array:
+    data = observations_of(rows, labels, fit.families).dense()
+    return generalized.residuals(fit, data, kind)
+
+
+def _likeliest(chances: pd.DataFrame) -> pd.Series:
+    codes = np.where(chances.isna().any(axis=1), -1, chances.to_numpy().argmax(axis=1))
+    return pd.Series(pd.Categorical.from_codes(codes, chances.columns), chances.index, name="class")
