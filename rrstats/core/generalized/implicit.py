@@ -1,6 +1,6 @@
 """The penalised Hessian as an operator, for fits in which L has too many entries to store it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -27,6 +27,11 @@ class ImplicitHessian:
     """The responses' own parameters are eliminated exactly, and L by conjugate gradients."""
 
     point: Point
+
+    @classmethod
+    def at(cls, point: Point) -> "ImplicitHessian":
+        is_held = point.objective.blocks.can_be_whole
+        return cls(replace(point, kept=point.whole) if is_held else point)
 
     @cached_property
     def _held(self) -> Moves:

@@ -75,7 +75,7 @@ def minimise_implicitly(point: Point) -> Outcome:
         refitted = fit_own(point, tolerance, 1)
         point = refitted.point
         moves = Moves(point, np.eye(len(point.left)), np.ones(point.left.T.shape, dtype=bool))
-        system = ImplicitHessian(point)
+        system = ImplicitHessian.at(point)
         by_own, by_left = system.gradient()
         own, left = system.solve(-by_own, -by_left)
         decrement = -float(np.vdot(by_own, own) + np.vdot(by_left, left))
