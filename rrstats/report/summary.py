@@ -67,9 +67,7 @@ def _overview(report: Report) -> TextTable:
         groups["Controls"] = labels.controls
     if labels.absorbed:
         groups["Absorbed"] = [*labels.absorbed]
-    left = [
-        (f"{role} ({len(names)}):", name_list(names, NAMES_WIDTH)) for role, names in groups.items()
-    ]
+    left = [(f"{role} ({len(names)}):", "") for role, names in groups.items()]
     left += [
         ("Selected rank:" if report.sets is None else "Sum of the ranks:", str(report.rank)),
         *([] if report.selected is None else [("Selected predictors:", str(len(report.selected)))]),
@@ -110,6 +108,9 @@ def _overview(report: Report) -> TextTable:
         if applies:
             min(right, left, key=len).append(entry)
     rows = [[*first, *second] for first, second in zip_longest(left, right, fillvalue=("", ""))]
+    room = WIDTH - 6 - sum(max(len(row[at]) for row in rows) for at in (0, 2, 3))
+    for row, names in zip(rows, groups.values(), strict=False):
+        row[1] = name_list(names, min(max(room, 21), NAMES_WIDTH))
     title = f"{'Generalized ' * bool(report.family)}Reduced-Rank Regression Results"
     return TextTable(rows, alignment="lrlr", title=title)
 
