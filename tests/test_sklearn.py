@@ -14,7 +14,8 @@ from tests.helpers import close, draw, textbook_fit
 @parametrize_with_checks(
     [ReducedRankRegressor(), ReducedRankRegressor(penalty="ridge")],
     expected_failed_checks=lambda _: {
-        "check_sample_weight_equivalence_on_dense_data": "the criteria count each row once"
+        f"check_sample_weight_equivalence_on_{kind}_data": "the criteria count each row once"
+        for kind in ("dense", "sparse")
     },
 )
 def test_estimator_checks(estimator, check):

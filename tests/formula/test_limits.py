@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from rrstats import RRR, FormulaError
 from rrstats.design import memory
-from rrstats.formula import limits, terms
+from rrstats.formula import terms
 from rrstats.formula.algebra import PRODUCT_OPERATORS, Unexpanded, fewest_terms, interact
 
 NAMES = [f"x{at}" for at in range(40)]
@@ -79,7 +79,7 @@ def test_the_limit_of_the_process_counts(kind, monkeypatch):
     limit = min(value for value in (2**42, *before) if value > 0)
     resource.setrlimit(kind, (limit, before[1]))
     try:
-        assert limits.default_max_memory() <= limit / 4
+        assert memory.default_max_memory() <= limit / 4
     finally:
         resource.setrlimit(kind, before)
 
@@ -100,4 +100,4 @@ def test_the_limit_of_a_container_counts(groups, files, tmp_path, monkeypatch):
         (tmp_path / name).write_text(f"{content}\n")
     found = memory._group_limits(tmp_path)
     monkeypatch.setattr(memory, "_group_limits", lambda: found)
-    assert limits.default_max_memory() == 1000
+    assert memory.default_max_memory() == 1000

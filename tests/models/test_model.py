@@ -161,7 +161,7 @@ def replaced(matrix, value):
         (lambda: RRR(Y, X, weights=-np.ones(40)), "not negative, but row 0 has -1"),
         (lambda: RRR(Y, X[:, :, None]), "exog must be numeric.*dimensions"),
         (lambda: RRR(Y, X + 1j), "complex"),
-        (lambda: RRR(Y, scipy.sparse.csr_array(X)), "toarray"),
+        (lambda: RRR(Y, scipy.sparse.csr_array(X + 1j)), "real numbers"),
         (lambda: RRR(Y, pd.DataFrame({"g": ["a"] * 40})), "'g' holds the text 'a'.*from_formula"),
         (lambda: RRR(Y, pd.DataFrame(X, columns=[*"abcda"])), "repeat.*'a'"),
         (lambda: RRR("y ~ x", X), "from_formula"),
