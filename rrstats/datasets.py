@@ -15,6 +15,11 @@ def load_elnino() -> pd.DataFrame:
     """Monthly sea surface temperatures of the eastern Pacific, 1950 to 2010, in degrees Celsius.
 
     The data are NOAA's, as shipped with statsmodels. Rows are years; columns are JAN to DEC.
+
+    Returns
+    -------
+    DataFrame
+        61 years by 12 months.
     """
     from statsmodels.datasets import elnino
 

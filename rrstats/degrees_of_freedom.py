@@ -33,6 +33,11 @@ class SvdDerivatives(NamedTuple):
 def naive_df(design_rank: int, n_responses: int) -> Array:
     """The number of free parameters, r (design_rank + n_responses - r), at every rank r from 0.
 
+    Returns
+    -------
+    numpy.ndarray
+        Entry r belongs to rank r.
+
     Examples
     --------
     >>> naive_df(6, 3)
@@ -54,6 +59,11 @@ def exact_df(singular_values: Any, design_rank: int, n_responses: int) -> Array:
     n_responses : int
         The number of responses.
 
+    Returns
+    -------
+    numpy.ndarray
+        Entry r belongs to rank r.
+
     Examples
     --------
     >>> exact_df([8.8753, 0.9528, 0.4938], 6, 3).round(2)
@@ -70,6 +80,11 @@ def shrinkage_df(
 
     The first three arguments are as for :func:`exact_df`. `factors` are the s(d), which must lie
     in [0, 1] and never rise along the list, and `derivatives` are the s'(d).
+
+    Returns
+    -------
+    float
+        The degrees of freedom of the shrunken fit.
     """
     shape = _check_shape(design_rank, n_responses)
     values = _check_values(singular_values, shape)
@@ -85,6 +100,11 @@ def svd_derivatives(matrix: Any, row: int, column: int) -> SvdDerivatives:
     """The derivatives of a matrix's singular values and vectors by one of its entries.
 
     The singular values must be distinct and positive.
+
+    Returns
+    -------
+    SvdDerivatives
+        The derivatives of the values, and of the left and right vectors.
     """
     matrix = np.asarray(matrix, dtype=float)
     if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
@@ -141,6 +161,11 @@ def perturbation_df(
         The number of perturbations.
     rng : int or numpy.random.Generator, optional
         Their source.
+
+    Returns
+    -------
+    DfEstimate
+        The estimate, with its standard error.
     """
     endog, noise = _draw(
         endog, check_number("size", size, 0) * check_number("sigma", sigma, 0), n_draws, rng
@@ -161,6 +186,11 @@ def monte_carlo_df(
     """Degrees of freedom by their definition: the sum of cov(fitted, observed) / sigma^2.
 
     Responses are drawn around the true `mean`. The rest is as for :func:`perturbation_df`.
+
+    Returns
+    -------
+    DfEstimate
+        The estimate, with its standard error.
 
     Examples
     --------
@@ -192,6 +222,11 @@ def bootstrap_df(
     """Degrees of freedom by the parametric bootstrap (Efron 2004).
 
     This is :func:`monte_carlo_df` around the fitted values of `pilot`, which is `fit` by default.
+
+    Returns
+    -------
+    DfEstimate
+        The estimate, with its standard error.
     """
     endog = np.asarray(endog, dtype=float)
     centre = _fitted(pilot or fit, endog)

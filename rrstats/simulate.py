@@ -43,7 +43,13 @@ class Simulation:
         return float(signal / np.linalg.norm(self.endog - self.mean, 2))
 
     def redraw(self, rng: Any = None) -> "Simulation":
-        """The same predictors and coefficients, with new errors."""
+        """The same predictors and coefficients, with new errors.
+
+        Returns
+        -------
+        Simulation
+            A new draw. This one is unchanged.
+        """
         errors = np.random.default_rng(rng).normal(0.0, self.sigma, self.endog.shape)
         return replace(self, endog=self.mean + errors)
 
@@ -78,6 +84,11 @@ def simulate(
         The `rank` singular values of B. By default ..., 5, 3, 1.
     rng : int or numpy.random.Generator, optional
         The source of all draws.
+
+    Returns
+    -------
+    Simulation
+        The responses and predictors, with the true coefficients.
 
     Examples
     --------

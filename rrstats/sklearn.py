@@ -104,6 +104,11 @@ class ReducedRankRegressor(
 
         At a given rank without a penalty, `sample_weight` acts like repeating rows. The criteria
         read it as precisions, as :class:`rrstats.RRR` does: they count each row once.
+
+        Returns
+        -------
+        ReducedRankRegressor
+            This estimator, fitted.
         """
         targets = y.columns if isinstance(y, pd.DataFrame) else None
         X, y = validate_data(
@@ -141,7 +146,13 @@ class ReducedRankRegressor(
         return self
 
     def predict(self, X: Any) -> Any:
-        """Predict the targets."""
+        """Predict the targets.
+
+        Returns
+        -------
+        numpy.ndarray
+            One row for each sample, in the shape that `y` had.
+        """
         check_is_fitted(self)
         return (
             validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T
@@ -149,7 +160,13 @@ class ReducedRankRegressor(
         )
 
     def transform(self, X: Any) -> Any:
-        """The scores on the factors, of shape (n_samples, `rank_`)."""
+        """The scores on the factors, of shape (n_samples, `rank_`).
+
+        Returns
+        -------
+        numpy.ndarray
+            One column for each factor.
+        """
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", reset=False)
         return self.results_.transform(X).to_numpy(copy=True)

@@ -81,7 +81,13 @@ class BootstrapResults:
         return self._labels.like_params(np.where(known, np.nanstd(draws, axis=0, ddof=1), np.inf))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals of level 1 - `alpha`, by response and term."""
+        """Percentile intervals of level 1 - `alpha`, by response and term.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`.
+        """
         limits = _percentiles(self._draws, alpha)
         return by_response(limits, self._labels.terms, self._labels.responses, "term")
 
@@ -90,6 +96,11 @@ class BootstrapResults:
 
         Each resample's factors are first matched to the fit's, in order and in sign. A resample
         that lacks a factor counts as zero.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`.
         """
         which = check_choice("which", which, LOADINGS)
         draws = self._loadings[which]

@@ -110,7 +110,13 @@ class Influence(ExplainsMembers):
         return self.cooks_distance.sum(axis=1).rename("cooks_distance")
 
     def summary_frame(self) -> pd.DataFrame:
-        """Both measures by row."""
+        """Both measures by row.
+
+        Returns
+        -------
+        DataFrame
+            The columns `leverage` and `cooks_distance`, summed over the responses.
+        """
         return self.row_leverage.to_frame().assign(cooks_distance=self._cooks_distance.sum(axis=1))
 
 

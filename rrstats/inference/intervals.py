@@ -56,11 +56,22 @@ class PredictionResults:
 
         For counts and successes a prediction interval includes both its ends, and covers at least
         1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lower` and `upper`.
         """
         return by_response(self._limits(obs, alpha), self._index, self._responses, "row")
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Means, standard errors and both intervals, in statsmodels' columns."""
+        """Means, standard errors and both intervals, in statsmodels' columns.
+
+        Returns
+        -------
+        DataFrame
+            One row for each response and predicted row.
+        """
         columns = {"mean": self._mean, "mean_se": self._se_mean}
         table = by_response(columns, self._index, self._responses, "row")
         for prefix in ("mean", "obs"):

@@ -81,6 +81,11 @@ class Analysis(Results[FitT]):
             For "cluster": a label for each row, or the name of a column. For two clusterings, a
             list of two of those or a frame of two columns. An absorbed factor whose levels lie
             within the clusters costs no degrees of freedom.
+
+        Returns
+        -------
+        RRRResults or GeneralizedRRRResults
+            A new result with the same coefficients. This one is unchanged.
         """
         kind = check_choice("cov_type", cov_type, COV_TYPES)
         if (kind == "cluster") != (groups is not None):
@@ -128,6 +133,11 @@ class Analysis(Results[FitT]):
             The source of the resamples.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        BootstrapResults
+            The resampled estimates, with their standard errors and intervals.
         """
         plan = bootstrap.Resampling(
             n_boot=check_integer("n_boot", n_boot, 2),
@@ -219,6 +229,11 @@ class Analysis(Results[FitT]):
 
         `smaller` must be nested in this model, with the same rows, responses and weights, and the
         same metric or families. The options and the table are those of :meth:`anova`.
+
+        Returns
+        -------
+        DataFrame
+            The test of the difference, with the columns of :meth:`anova`.
         """
         if getattr(smaller, "_format", None) is not self._format:
             raise TypeError(
@@ -251,6 +266,11 @@ class Analysis(Results[FitT]):
             Under 2, angles between species and arrows approximate their correlations.
         n_residual_axes : int, default 0
             How many principal components of the residuals follow the constrained axes.
+
+        Returns
+        -------
+        Ordination
+            A table of coordinates for each kind of point.
         """
         count = check_integer("n_residual_axes", n_residual_axes, 0)
         return self._ordinate("ordination()", scaling, count)
@@ -285,6 +305,11 @@ class Analysis(Results[FitT]):
             Place the sites by their responses, or by their predictors.
         n_labels, n_site_labels : int, default 10 and 30
             How many species and sites are named where there is room, the outermost first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         if np.shape(axes) != (2,) or axes[0] == axes[1]:
             raise ValueError(f"axes must be a pair of different axis numbers, not {axes!r}.")

@@ -56,6 +56,11 @@ class Coefficients(ABC, ExplainsMembers, Generic[FitT]):
 
         It is that of one response's, or by default of all, by response and term, like R's ``vcov``.
         For all of several responses, robust errors need the training rows.
+
+        Returns
+        -------
+        DataFrame
+            A square table, labelled by term, or by response and term.
         """
         positions = response_positions(response, self._estimated.responses)
         return self._uncertainty.covariance_table(self._estimated, positions)
@@ -77,7 +82,13 @@ class Coefficients(ABC, ExplainsMembers, Generic[FitT]):
         return self._estimated.like_params(known.tail_areas(known.tvalues))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals of level 1 - `alpha`: the columns `lower` and `upper`, by response and term."""
+        """Intervals of level 1 - `alpha`: the columns `lower` and `upper`, by response and term.
+
+        Returns
+        -------
+        DataFrame
+            One row for each coefficient.
+        """
         known, labels = self._uncertainty, self._estimated
         limits = known.limits(self._fit.estimates, known.bse, alpha)
         return by_response(limits, labels.terms, labels.responses, "term")
@@ -113,13 +124,24 @@ class Coefficients(ABC, ExplainsMembers, Generic[FitT]):
         redundant do not count in `df_num`. For a family without clusters `df_denom` is infinite,
         which is the chi-squared test of `statistic` times `df_num`. To test a term on all
         responses at once, see :meth:`anova`.
+
+        Returns
+        -------
+        DataFrame
+            For each response: `statistic`, `df_num`, `df_denom` and `pvalue`.
         """
         hypothesis = contrasts.Hypothesis.of(r_matrix, self._estimated)
         responses = response_positions(response, self._estimated.responses)
         return contrasts.wald_test(self._uncertainty, hypothesis, self._estimated, responses)
 
     def tidy(self, *, conf_int: bool = False, conf_level: float = 0.95) -> pd.DataFrame:
-        """One row for each coefficient, with standard errors and tests where they exist."""
+        """One row for each coefficient, with standard errors and tests where they exist.
+
+        Returns
+        -------
+        DataFrame
+            A long table, with the column names of R's broom. Names are never shortened.
+        """
         columns = {"estimate": self._fit.estimates}
         try:
             known = self._uncertainty

@@ -4,23 +4,18 @@ import contextlib
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._errors import (
-    check_choice,
-)
+from .._errors import check_choice
 from ..core.fit import LIKELIHOOD_CRITERIA, LeaveOneOut
 from ..design.design import Design, HeldRows
 from ..design.origin import Origin
 from ..report.path_tables import contenders_table, selection_table
 from ..report.report import Report
 from .coefficients import Coefficients, FitT
-
-if TYPE_CHECKING:
-    pass
 
 
 class Figures(Coefficients[FitT]):
@@ -168,5 +163,10 @@ class Figures(Coefficients[FitT]):
         crit : {"aic", "aicc", "bic", "hqic"}, default "aic"
             The price is 2 for "aic", log(`nobs`) for "bic" and 2 log(log(`nobs`)) for "hqic". With
             k parameters and N observed cells it is 2 N / (N - k - 1) for "aicc".
+
+        Returns
+        -------
+        float
+            The criterion. Lower is better.
         """
         return self._fit.information(check_choice("crit", crit, LIKELIHOOD_CRITERIA))

@@ -67,6 +67,11 @@ class Model(ABC, ExplainsMembers, Generic[_R]):
             The source of those folds, if they are random.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        RRRResults or GeneralizedRRRResults
+            The winner, fitted to all rows.
         """
         return self._fit_auto(folds, groups, rng)
 

@@ -80,7 +80,13 @@ class Results(Figures[FitT]):
         )
 
     def transform(self, new: Any, *, controls: Any = None, absorb: Any = None) -> pd.DataFrame:
-        """The scores of new rows, given as for :meth:`predict`."""
+        """The scores of new rows, given as for :meth:`predict`.
+
+        Returns
+        -------
+        DataFrame
+            Rows by factors.
+        """
         function = partial(prediction.scores, self._fit)
         return self._tabulate(
             new, controls, function, self._fit.factors.names, "transform()", absorb
@@ -109,7 +115,13 @@ class Results(Figures[FitT]):
     def _influence(self) -> Influence: ...
 
     def get_influence(self) -> Influence:
-        """Leverage and Cook's distance, by entry and by row."""
+        """Leverage and Cook's distance, by entry and by row.
+
+        Returns
+        -------
+        Influence
+            Both measures, as tables by entry and as sums by row.
+        """
         return self._influence()
 
     def _rows(self, new: Any, controls: Any, purpose: str) -> Rows:
@@ -158,6 +170,11 @@ class Results(Figures[FitT]):
 
         With `coefficients`, each response gets a table of standard errors, tests and
         intervals of level 1 - `alpha`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or take single tables from its `tables`.
         """
         from ..report.summary import summarise
 
@@ -168,7 +185,13 @@ class Results(Figures[FitT]):
         )
 
     def glance(self) -> pd.DataFrame:
-        """One row of figures on the chosen fit. AIC and BIC are those of :meth:`info_criteria`."""
+        """One row of figures on the chosen fit. AIC and BIC are those of :meth:`info_criteria`.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the column names of R's broom.
+        """
         likelihood = {name: self.info_criteria(name) for name in ("AIC", "BIC")}
         return tidy.glance_table(self._report, {"logLik": self.llf, **likelihood, **self._extras()})
 
@@ -180,6 +203,11 @@ class Results(Figures[FitT]):
         """The model's columns, or those of `new`, and ``.fitted_y``, ``.resid_y``, ``.Factor1``.
 
         The training rows of a robust fit also get ``.distance`` and ``.outlier``.
+
+        Returns
+        -------
+        DataFrame
+            One row for each row of the data.
         """
         return self._augmented(new, self._rows(new, controls, "augment()"))
 
@@ -211,11 +239,23 @@ class Results(Figures[FitT]):
     # Plots
 
     def plot_path(self, ax: "Axes | None" = None, *, criterion: str | None = None) -> "Figure":
-        """Plot a criterion along the path; by default, the one that chose the fit."""
+        """Plot a criterion along the path; by default, the one that chose the fit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         return path_plots.plot_path(self._report_with(criterion), criterion, ax)
 
     def plot_df(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the exact and the naive degrees of freedom along the path."""
+        """Plot the exact and the naive degrees of freedom along the path.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         return path_plots.plot_df(self._report, ax)
 
     def plot_biplot(
@@ -225,6 +265,11 @@ class Results(Figures[FitT]):
 
         Of the responses and of the predictors, the `n_labels` strongest are named where there is
         room. A fit of rank 1 gets a bar chart of the correlations.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         scores = tabulate(
             self._rows(None, None, "plot_biplot()"),
@@ -272,5 +317,10 @@ class Results(Figures[FitT]):
         """Read a model written by :meth:`save`. No code in the file is run.
 
         If the formula calls functions of your own, `context` supplies them by name.
+
+        Returns
+        -------
+        RRRResults or GeneralizedRRRResults
+            The fit that was saved.
         """
         return cls(*saved_model.load(path, cls._format, context or {}))

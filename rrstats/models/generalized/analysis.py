@@ -37,6 +37,11 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
 
         Each is the normal quantile of the chance of a smaller value, with ties broken at random by
         `rng`. A class is taken against the rest. A gap has NaN.
+
+        Returns
+        -------
+        DataFrame
+            Rows by responses.
         """
         rows = self._rows(None, None, "resid_quantile()")
         data = observations_of(rows, self._labels, self._fit.families).dense()
@@ -47,6 +52,11 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         """Plot :meth:`resid_quantile` against the fit and the normal, its spread, and influence.
 
         `ax` is four Axes, or one, which gets the panel of influence.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         from scipy.special import logit
 

@@ -171,6 +171,11 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             As for :class:`GeneralizedRRR`, or a column's name, or an expression.
         subset, context, max_memory
             As for :meth:`RRR.from_formula`.
+
+        Returns
+        -------
+        GeneralizedRRR
+            The model, ready to be fitted.
         """
         if not is_dask(data) and any(map(is_dask, (subset, weights, trials))):
             raise ValueError("The data are in memory, so call .compute() on the Dask arguments.")
@@ -254,6 +259,11 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             As for :meth:`RRR.fit`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        GeneralizedRRRResults
+            The chosen fit. Its `path` lists all that were tried.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         return self._select(Grid(rank=self._rank(rank)), selector)
@@ -298,6 +308,11 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             As for :meth:`RRR.fit`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        GeneralizedRRRResults
+            The chosen fit. Its `path` lists all that were tried.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         grid = self._penalised(penalty, alpha, rank, standardize)
@@ -335,6 +350,11 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             as in :meth:`fit`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        GeneralizedRRRResults
+            The chosen fit, on all rows. Its `path` has the cross-validation errors.
         """
         rule = check_choice("rule", rule, RULES)
         selector = self._selector(min_rank=min_rank, max_rank=max_rank)

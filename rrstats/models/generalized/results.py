@@ -82,7 +82,13 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         return self._model or GeneralizedRRR._of(self._design, self._fit.model_families, None)
 
     def at_rank(self, rank: int) -> "GeneralizedRRRResults":
-        """The model fitted again at another rank; under the penalty, at no more than that rank."""
+        """The model fitted again at another rank; under the penalty, at no more than that rank.
+
+        Returns
+        -------
+        GeneralizedRRRResults
+            A new result. This one is unchanged.
+        """
         fit = self._fit
         options: dict[str, Any] = {
             "rank": check_integer("rank", rank, 0, fit.max_rank),
@@ -157,12 +163,15 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     @property
     def aic(self) -> float:
-        """-2 `llf`, plus 2 for each of `df_model` and each estimated dispersion."""
+        """-2 `llf`, plus 2 for each of `df_model` and each estimated dispersion.
+
+        It is on the scale of :meth:`RRRResults.info_criteria`, and not of `RRRResults.aic`.
+        """
         return self._fit.information("aic")
 
     @property
     def bic(self) -> float:
-        """Like `aic`, with log(`nobs`) in place of 2."""
+        """Like `aic`, with log(`nobs`) in place of 2. `RRRResults.bic` has another price."""
         return self._fit.information("bic")
 
     # Predictions and residuals
@@ -199,6 +208,11 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         which : {"mean", "linear", "class"}, default "mean"
             Means or probabilities, the linear predictor, or for "multinomial" a Series of the
             likeliest class.
+
+        Returns
+        -------
+        DataFrame or Series
+            Rows by responses, or a Series of classes. For Dask input it is lazy.
         """
         joint = self._fit.families.joint
         which = check_choice("which", which, ("mean", "linear", *["class"] * joint))
@@ -235,6 +249,11 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         trials : float or array_like, optional
             The trials behind new binomial observations, whose limits are proportions. By default,
             new rows have one.
+
+        Returns
+        -------
+        PredictionResults
+            Its ``summary_frame()`` has the means and both intervals.
         """
         rows = self._rows_with_offset(new, controls, offset, "get_prediction()")
         rows = rows.dense("get_prediction()", self._max_bytes)
@@ -272,7 +291,13 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         return replace(rows, offset=per_cell("offset", offset, self._labels.responses, origin))
 
     def augment(self, new: Any = None, *, controls: Any = None, offset: Any = None) -> pd.DataFrame:
-        """The model's columns, or those of `new`, with means, deviance residuals and scores."""
+        """The model's columns, or those of `new`, with means, deviance residuals and scores.
+
+        Returns
+        -------
+        DataFrame
+            One row for each row of the data.
+        """
         rows = self._rows_with_offset(new, controls, offset, "augment()")
         return self._augmented(new, rows.dense("augment()", self._max_bytes))
 

@@ -79,6 +79,11 @@ class FitMethods(Model[RRRResults]):
             observations, since the criteria break down near saturation.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        RRRResults
+            The chosen fit. Its `path` lists all that were tried.
         """
         problem = self._problem
         selector = make_selector(
@@ -144,6 +149,11 @@ class FitMethods(Model[RRRResults]):
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
 
+        Returns
+        -------
+        RRRResults
+            The chosen fit. Its `path` lists all that were tried.
+
         Examples
         --------
         >>> import rrstats
@@ -194,6 +204,11 @@ class FitMethods(Model[RRRResults]):
             As for :meth:`fit`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        RRRResults
+            The fit to the rows that were kept.
 
         Examples
         --------
@@ -252,6 +267,11 @@ class FitMethods(Model[RRRResults]):
             The source of the random folds.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        RRRResults
+            The chosen fit, on all rows. Its `path` has the cross-validation errors.
         """
         problem = self._problem
         selector = make_selector(
@@ -297,6 +317,11 @@ class FitMethods(Model[RRRResults]):
             fits that the criterion's search tried.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        RRRResults
+            The chosen fit. Its `path` lists all that were tried.
         """
         problem, labels = self._problem, self._design.labels
         selector = make_selector(problem, criterion, df_method, 0, None, scale, max_df_fraction)

@@ -134,6 +134,11 @@ class RRR(FitMethods):
             The largest design, in bytes, that factors and interactions may expand into.
             By default, a quarter of the memory that this process may use.
 
+        Returns
+        -------
+        RRR
+            The model, ready to be fitted.
+
         Examples
         --------
         >>> import rrstats
@@ -208,6 +213,11 @@ class RRR(FitMethods):
             As for :meth:`RRRResults.anova`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        TermSelection
+            The terms that were kept, the steps, and the model of those terms.
         """
         design = self._design
         refuse_absorbed(design.labels, "select_terms()", NO_PERMUTING)

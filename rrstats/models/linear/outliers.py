@@ -108,7 +108,13 @@ class OutlierViews(Results[LinearFit]):
         return pd.Series(screening.distances, screening.index.copy(), name="distance", copy=True)
 
     def outlier_table(self) -> pd.DataFrame:
-        """By row of a robust fit: both distances, their cut-offs, and the two verdicts."""
+        """By row of a robust fit: both distances, their cut-offs, and the two verdicts.
+
+        Returns
+        -------
+        DataFrame
+            The verdicts are the columns `outlier` and `leverage_point`.
+        """
         screening = self._screening_of_all("outlier_table()")
         columns = {
             "distance": screening.distances,
@@ -125,6 +131,11 @@ class OutlierViews(Results[LinearFit]):
 
         Of the outliers and of the kept leverage points, the `n_labels` farthest are named where
         there is room.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         screening = self._screening_of_all("plot_outliers()")
         return outliers.plot_outliers(screening, check_integer("n_labels", n_labels, 0), ax)

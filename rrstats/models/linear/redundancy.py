@@ -31,7 +31,13 @@ class Redundancy(Analysis[LinearFit]):
         )
 
     def variance_partition(self) -> pd.DataFrame:
-        """The total variance, divided among controls, predictors at full rank, and residuals."""
+        """The total variance, divided among controls, predictors at full rank, and residuals.
+
+        Returns
+        -------
+        DataFrame
+            The `variance` and `share` of each part.
+        """
         return factors.variance_partition(self._fit.problem)
 
     @property

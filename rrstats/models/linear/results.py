@@ -69,7 +69,13 @@ class RRRResults(OutlierViews, Redundancy):
         return f"<RRRResults: rank {self.rank}{penalty}, R-squared {self.rsquared:.3f}>"
 
     def at_rank(self, rank: int) -> "RRRResults":
-        """The result at another rank and the same alpha. Only robust errors touch the data."""
+        """The result at another rank and the same alpha. Only robust errors touch the data.
+
+        Returns
+        -------
+        RRRResults
+            A new result. This one is unchanged.
+        """
         rank = check_rank("rank", rank, self._fit.problem)
         fit, robust = warn_unless_converged(self._fit.at_rank(rank)), self._fit.sandwich
         if robust is None:
@@ -184,12 +190,19 @@ class RRRResults(OutlierViews, Redundancy):
 
     @property
     def aic(self) -> float:
-        """N log(SSE / N) + 2 df. It compares ranks only: for models, see :meth:`info_criteria`."""
+        """N log(SSE / N) + 2 df, where N counts the entries of the responses.
+
+        It only compares the ranks of one model. For the AIC of the likelihood, which is what `aic`
+        means for :class:`GeneralizedRRRResults`, use :meth:`info_criteria`.
+        """
         return self._criterion("aic")
 
     @property
     def bic(self) -> float:
-        """N log(SSE / N) + log(N) df. Like `aic`, it compares the ranks of one model only."""
+        """N log(SSE / N) + log(N) df. Like `aic`, it only compares the ranks of one model.
+
+        The BIC of :meth:`info_criteria` charges the log of the number of rows, not of entries.
+        """
         return self._criterion("bic")
 
     def _criterion(self, name: str) -> float:
@@ -205,6 +218,11 @@ class RRRResults(OutlierViews, Redundancy):
         Every denominator is what the intercept and controls leave. The row
         ``("responses", "(all)")`` sums to `rsquared`; ``("predictors", "(all)")`` is the mean
         over the predictors that vary. Correlated factors each get half of what they share.
+
+        Returns
+        -------
+        DataFrame
+            A column for each factor, and rows for the responses and then the predictors.
         """
         table = factors.explained_variation(self._fit, self._labels)
         return table.cumsum(axis=1) if check_flag("cumulative", cumulative) else table
@@ -236,6 +254,11 @@ class RRRResults(OutlierViews, Redundancy):
         controls, absorb : array_like, optional
             For a model built from arrays, the new controls and the new levels of the absorbed
             factors, unless `new` holds them by name.
+
+        Returns
+        -------
+        DataFrame
+            Rows by responses. For Dask input it is lazy.
         """
         function = partial(prediction.predict, self._fit)
         return self._tabulate(new, controls, function, self._labels.responses, "predict()", absorb)
@@ -247,6 +270,11 @@ class RRRResults(OutlierViews, Redundancy):
 
         `new` and `controls` are as for :meth:`predict`. `weights` are the case weights of the
         predicted rows; by default, new rows have weight 1.
+
+        Returns
+        -------
+        PredictionResults
+            Its ``summary_frame()`` has the means and both intervals.
         """
         refuse_absorbed(self._labels, "get_prediction()", "their effects have no standard errors")
         rows = self._rows(new, controls, "get_prediction()")
@@ -301,6 +329,11 @@ class RRRResults(OutlierViews, Redundancy):
             The source of the permutations.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
+
+        Returns
+        -------
+        DataFrame
+            One row for each r. The rank is the first whose `pvalue` is not small.
         """
         reduction = self._fit.reduction
         warn_of_robust_errors(self._fit, "rank_test()")
@@ -317,7 +350,13 @@ class RRRResults(OutlierViews, Redundancy):
     # Plots
 
     def plot_singular_values(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the singular values, with the cut at the chosen rank."""
+        """Plot the singular values, with the cut at the chosen rank.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         return path_plots.plot_singular_values(self._report, ax)
 
     def plot_coefficient_path(self, ax: "Axes | None" = None, *, n_labels: int = 10) -> "Figure":
@@ -326,6 +365,11 @@ class RRRResults(OutlierViews, Redundancy):
         The norms are in the metric, for a change of one standard deviation in the predictor.
         Where the rank is free, it is the chosen one. The `n_labels` predictors that are largest
         in the chosen fit are named, and at most 500 are drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         count = check_integer("n_labels", n_labels, 0)
         return coefficient_plot.plot_coefficient_path(self._fit, self._labels.predictors, count, ax)
@@ -334,6 +378,11 @@ class RRRResults(OutlierViews, Redundancy):
         """Draw a heat map of the standardised entries of :meth:`factor_table`.
 
         It shows the `n_labels` strongest predictors, and as many responses.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         count = check_integer("n_labels", n_labels, 1)
         return own_factors.plot_loadings(self.factor_table(), count, ax)
@@ -342,6 +391,11 @@ class RRRResults(OutlierViews, Redundancy):
         """Plot residuals against fitted values, normal quantiles, spread and influence.
 
         `ax` is four Axes, or one, which gets the panel of influence.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         rows, sample = self._counted("plot_diagnostics()")
         counted = sample.counted_rows
