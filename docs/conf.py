@@ -33,12 +33,7 @@ os.environ["TQDM_DISABLE"] = "1"
 if "RRSTATS_DATA" in os.environ:
     raw = Path(os.environ["RRSTATS_DATA"], "data", "arabidopsis_raw").resolve()
     os.environ.setdefault("ARABIDOPSIS_FOLDER", str(raw))
-    os.environ.setdefault("YEAST_FILE", str(raw.with_name("yeast.csv")))
-_DATA_OF = {
-    "arabidopsis.py": "ARABIDOPSIS_FOLDER",
-    "cell_cycle.py": "YEAST_FILE",
-}
-nb_execution_excludepatterns = [name for name, data in _DATA_OF.items() if data not in os.environ]
+nb_execution_excludepatterns = [] if "ARABIDOPSIS_FOLDER" in os.environ else ["arabidopsis.py"]
 # A vignette that is not run has no kernel to name its language.
 suppress_warnings = ["myst-nb.lexer"]
 

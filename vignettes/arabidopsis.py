@@ -5,7 +5,8 @@
 # al. 2004, Genome Biology 5:R92), 39 isoprenoid genes predict 36 genes of the carotenoid and
 # phytosterol pathways.
 #
-# The data are not shipped. Download `file1used.csv` and `file2used.csv` from the folder `data` of
+# The data are not shipped, so this page has output only if the site was built with them. To get
+# them, download `file1used.csv` and `file2used.csv` from the folder `data` of
 # <https://github.com/INFORMSJoC/2022.0181>, and set `ARABIDOPSIS_FOLDER` to where they are.
 
 # %%

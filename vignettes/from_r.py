@@ -17,7 +17,7 @@
 # | `mrrr(Y, X, family = )` | `GeneralizedRRR(Y, X, family=).fit()`, or `.fit_regularized()` |
 # | `cv.mrrr(Y, X, family = )` | `GeneralizedRRR(Y, X, family=).fit_cv()` |
 # | `rrr.leverage`, `rrr.cookD` | `.get_influence()` |
-# | `rssvd`, `sofar`, `cv.sofar` | none: "sparse" drops predictors, not responses or loadings |
+# | `rssvd`, `sofar`, `cv.sofar` | `.fit_regularized("cosparse", adaptive=True, criterion="bic")` |
 # | `rrr.sim1` to `rrr.sim5` | `rrstats.simulate()`, for a dense Gaussian model only |
 #
 # | in vegan | here |
