@@ -1,16 +1,20 @@
 """Run the examples of the README and the manual. The site's build runs the vignettes."""
 
+import inspect
 import json
 import re
 import shlex
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
+import rrstats
 from rrstats.cli import main
 from rrstats.formula.functions import vocabulary
 from tests.manual import EXAMPLE, run_python, words
+from tests.reference.signatures import interface
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,3 +58,22 @@ def test_the_stored_r_values_come_from_the_vignettes_r_code():
     source = (ROOT / "vignettes" / "from_r.py").read_text("utf-8")
     shown = [code.rstrip() for _, code in blocks(re.sub(r"(?m)^# ?", "", source), ["r"])]
     assert shown == json.loads((ROOT / "vignettes" / "from_r.json").read_text())["code"]
+
+
+def test_the_yeast_example_prints_what_its_vignette_shows(monkeypatch, public_data):
+    monkeypatch.chdir(public_data / "data")
+    text = re.sub(r"(?m)^# ?", "", (ROOT / "vignettes" / "cell_cycle.py").read_text("utf-8"))
+    example = EXAMPLE.search(text, text.index("```python"))
+    shown = words(example["shown"], partial(pytest.approx, abs=2e-3))
+    assert words(run_python(example["code"], {})) == shown
+
+
+def test_every_public_member_says_what_it_returns():
+    silent = []
+    for name in interface():
+        member = attrgetter(name)(rrstats)
+        text = inspect.getdoc(member) or ""
+        returns = inspect.isroutine(member) and inspect.signature(member).return_annotation
+        if not text or (returns and "Returns\n-------" not in text):
+            silent.append(name)
+    assert silent == []
