@@ -30,6 +30,9 @@ from .leave_one_out import BROKE_DOWN, by_folds_instead, is_cut_short
 from .splits import fixed_splits
 
 _BY_FOLDS = "The formula for leave-one-out does not hold for this fit, and cross-validation"
+# A step that changes a mean or an odds 400-fold has left the reach of a quadratic, and can cost
+# ten times the deviance of a refit. Such cells may have only this share of the total.
+_LONG_STEP, _MOST_FROM_LONG_STEPS = 6.0, 0.1
 
 
 class _Scorer:
@@ -48,21 +51,26 @@ class _Scorer:
         if not self._n_cells:
             raise ValueError("The controls alone fit every row, so none can be left out.")
 
-    def error(self, point: Point) -> float:
+    def error(self, point: Point, is_wary: bool = True) -> float:
+        """Along a penalty, long steps need no care: they only count against the weakest alphas."""
         if (left_out := leaving_out(point)) is None:
             return np.inf
         find_skipped, dispersion = self._skipped, self._null.dispersion
 
-        def deviance(fit: BlockFit) -> float:
-            skipped = find_skipped(fit.block)
+        def deviances(fit: BlockFit) -> tuple[float, float]:
+            skipped, likelihood = find_skipped(fit.block), fit.block.likelihood
             if (eta := left_out(fit, skipped)) is None:
-                return np.inf
-            return float(fit.block.likelihood.deviances(eta, dispersion)[~skipped].sum())
+                return np.inf, 0.0
+            by_cell = np.where(skipped, 0.0, likelihood.deviances(eta, dispersion))
+            is_long = (np.abs(eta - fit.eta) > _LONG_STEP) & ~likelihood.families.have_scale
+            return float(by_cell.sum()), float(by_cell[is_long].sum())
 
-        return point.total(deviance) / self._n_cells
+        total, from_long_steps = point.total(deviances)
+        is_lost = is_wary and from_long_steps > _MOST_FROM_LONG_STEPS * total
+        return np.inf if is_lost else total / self._n_cells
 
     def of(self, errors: list[float]) -> LeaveOneOut:
-        return LeaveOneOut(np.array(errors), self.error(self._null), self._n_determined)
+        return LeaveOneOut(np.array(errors), self.error(self._null, False), self._n_determined)
 
 
 def choose(
@@ -75,7 +83,8 @@ def choose(
     scorer, errors = _Scorer(search.null.outcome.point), []
 
     def score(candidate: Candidate) -> float:
-        errors.append(scorer.error(candidate.point()) if candidate.converged else np.inf)
+        is_wary = not search.grid.penalised
+        errors.append(scorer.error(candidate.point(), is_wary) if candidate.converged else np.inf)
         return errors[-1]
 
     candidates = search.follow(selector, score)

@@ -179,3 +179,11 @@ def test_the_summary_points_to_fit_auto_when_the_fit_flatters_itself():
     assert "fit_auto" not in summary_text(RRR(*draw()).fit())
     counts = GeneralizedRRR(np.round(np.abs(noise) * 3), X[:, :8], family="poisson")
     assert "use fit_auto()" in summary_text(counts.fit(3))
+
+
+def test_a_step_that_overshoots_gives_way_to_folds(public_data):
+    data = pd.read_csv(public_data / "data" / "beetle.csv")
+    model = GeneralizedRRR(data.iloc[:, 17:], data.iloc[:, :17], family="negativebinomial")
+    results = model.fit(1)
+    assert "comes from 10 folds" in summary_text(results)
+    assert results.loo == pytest.approx(0.547, rel=0.1)  # from 87 refits; one step gives 6.3
