@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from .._errors import quoted
 from ..core.cointegration import largest_root
-from ..inference.cointegration.fit import CointegrationFit
+from ..inference.cointegration.fit import CointegrationFit, RankTest
 from ..inference.cointegration.relations import exclusion_test, tidy_table
 from .summary import NAMES_WIDTH, around, coefficient_tests, with_gaps
 from .tables import TextSummary, TextTable
@@ -90,7 +90,9 @@ def _rank_notes(fit: CointegrationFit) -> Iterator[str]:
             "a changing variance."
         )
     elif by_bootstrap != fit.rank:
-        yield f"Both the bootstrap and the asymptotic tables choose rank {by_bootstrap}."
+        yield f"By the trace, both the bootstrap and the tables choose rank {by_bootstrap}."
+    if by_bootstrap is not None:
+        yield from _close_calls(test, by_bootstrap)
     if test.method == "bootstrap" and test.table()["bootstrap_pvalue"].isna().any():
         yield "A rank has no bootstrap p-value if its model is too explosive to simulate."
     if fit.specification.exog:
@@ -98,6 +100,19 @@ def _rank_notes(fit: CointegrationFit) -> Iterator[str]:
             "The asymptotic p-values make no allowance for exog, and do not hold if it has a "
             "constant, a step, a trend or an integrated series."
         )
+
+
+def _close_calls(test: RankTest, chosen: int) -> Iterator[str]:
+    table, level = test.table(), test.signif
+    margin = 2 * (level * (1 - level) / test.n_boot) ** 0.5
+    if (table["bootstrap_pvalue"].iloc[: chosen + 1] - level).abs().min() < margin:
+        yield (
+            f"A bootstrap p-value is so near {level:g} that other draws could change the rank. "
+            "Raise n_boot=, and report both ranks."
+        )
+    rejected = table.index[table["max_eigenvalue_pvalue"] <= level]
+    if chosen == test.rank_by("asymptotic") and chosen in rejected:
+        yield f"Unlike the trace test, the largest-eigenvalue test rejects rank {chosen}."
 
 
 def _relation_notes(fit: CointegrationFit) -> Iterator[str]:

@@ -9,6 +9,7 @@ from ..._errors import counted, warn_user
 from ...core.linalg import Array
 
 _MOST_HOLIDAYS = 4  # in a row, so that a missing week is a gap
+_LIKE_A_DATE = r"\d[-/.:Mm]\d|[Qq][1-4]|\b(?:19|20)\d\d\b"
 _ADVICE = "If the rows are consecutive as they stand, pass levels.reset_index(drop=True)."
 
 
@@ -22,6 +23,12 @@ def check_periods(index: pd.Index) -> list[str]:
             warn_user(
                 "The index of levels does not rise in equal steps, so rows may be missing or out "
                 f"of order. They are taken as consecutive periods. {_ADVICE}"
+            )
+        elif index.inferred_type == "string" and index.str.contains(_LIKE_A_DATE).all():
+            warn_user(
+                f"The index of levels has text such as {index[0]!r}, so the order of the rows is "
+                "not checked. They must run from the oldest to the newest. To have that checked, "
+                f"make the labels dates, as with read_table(date_format=...). {_ADVICE}"
             )
         return []
     if dates.hasnans:

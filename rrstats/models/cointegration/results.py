@@ -91,7 +91,8 @@ class CointegrationResults(ExplainsMembers):
     def beta(self) -> pd.DataFrame:
         """The cointegrating vectors: series by relations.
 
-        A restricted constant or trend has the last row. The trend is 1 in the first row used.
+        A restricted constant or trend has the last row. The trend is 1 in the first row after
+        those that only supply lags.
         """
         return self._by_relation(self._fit.estimate.beta, self._specification.terms)
 
@@ -204,7 +205,7 @@ class CointegrationResults(ExplainsMembers):
 
         system, index = self._specification.system, self._specification.index.copy(deep=True)
         if isinstance(index, pd.DatetimeIndex):
-            index = pd.DatetimeIndex(index, freq=index.freq or index.inferred_freq)
+            index = index if index.freq else pd.DatetimeIndex(index, freq="infer")
         dates = index if getattr(index, "freq", None) else None
         names = [str(name) for name in self._specification.series]
         results = VECM(

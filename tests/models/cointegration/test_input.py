@@ -153,3 +153,8 @@ def test_bad_data_and_terms_name_their_cause(levels, options, message):
 def test_bad_options_name_their_cause(options, message):
     with pytest.raises(ValueError, match=message):
         Cointegration(LEVELS).fit(**options)
+
+
+def test_dates_whose_order_cannot_be_read_are_doubted():
+    with pytest.warns(UserWarning, match="'31/01/2000', so the order of the rows is not checked"):
+        Cointegration(with_index(MONTH_ENDS.strftime("%d/%m/%Y")))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from statsmodels.datasets import macrodata
+from statsmodels.datasets import danish_data, macrodata
 
 from rrstats import RRR, Cointegration, CointegrationResults, RRRResults
 from tests.cointegration_helpers import urca_data
@@ -131,3 +131,19 @@ def test_models_from_every_release_open_whole():
         for member, values in expected.items():
             close(getattr(results, member), values)
         assert f"-> {results.rank} " in summary_text(results)
+
+
+def test_the_summary_names_close_calls():
+    levels = np.log(macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]])
+    assert "Raise n_boot=" in summary_text(Cointegration(levels, k_ar_diff=4).fit())
+    money = danish_data.load_pandas().data[["lrm", "lry", "ibo", "ide"]]
+    text = summary_text(Cointegration(money, deterministic="ci", seasons=4).fit())
+    assert "largest-eigenvalue test rejects rank 0" in text
+    assert "Raise n_boot=" not in text
+
+
+@pytest.mark.parametrize("pattern", ["%YQ%q", "%Y-%m-01"])
+def test_dates_in_text_label_the_plot(pattern):
+    labels = pd.period_range("1990Q1", periods=len(LEVELS), freq="Q").strftime(pattern)
+    line = fit(2, LEVELS.set_axis(labels)).plot_relations().axes[0].lines[0]
+    assert pd.Timestamp(line.get_xdata()[0]).year == 1990
