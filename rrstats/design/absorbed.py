@@ -50,9 +50,11 @@ def within_levels(rows: Rows, effects: LevelEffects) -> Rows:
 
 def refuse_absorbed(labels: Labels, purpose: str, reason: str) -> None:
     if labels.absorbed:
+        # Without factor(), a column of years would silently become a linear trend.
+        terms = (":".join(f"factor({v})" for v in name.split(":")) for name in labels.absorbed)
         raise ValueError(
-            f"{purpose} is not available with absorbed factors, since {reason}. Put "
-            f"{quoted(labels.absorbed)} in Condition() instead."
+            f"{purpose} is not available with absorbed factors, since {reason}. Use "
+            f"Condition({' + '.join(terms)}) instead."
         )
 
 

@@ -224,7 +224,8 @@ def prepare(
     if plan.absorbed and (request.factor_responses or not whole):
         raise FormulaError(
             "Absorb() is for RRR on data in memory: with a family the levels' effects cannot be "
-            "projected out, and on Dask no partition has all rows of a level. Use Condition()."
+            "projected out, and on Dask no partition has all rows of a level. Use "
+            "Condition(), with factor() around any levels that are numbers."
         )
     frame, absorbed = (
         ModelFrame(plan, scope, request.factor_responses),

@@ -2,6 +2,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 from rrstats import RRR, FormulaError, GeneralizedRRR, RRRResults
 from rrstats.core import absorption
@@ -212,3 +213,13 @@ def test_what_cannot_be_done_says_why(use, message):
 def test_a_huge_condition_points_here():
     with pytest.raises(FormulaError, match=r"put it in Absorb\(\)"):
         RRR.from_formula("y1 ~ x1 + Condition(firm)", panel(), max_memory=1e4)
+
+
+def test_the_advice_to_use_condition_gives_the_same_model():
+    data = sm.datasets.grunfeld.load_pandas().data
+    absorbed = RRR.from_formula("invest ~ capital + Absorb(firm + year)", data).fit(1)
+    with pytest.raises(ValueError, match="Use Condition") as refusal:
+        absorbed.get_prediction()
+    advice = str(refusal.value).split("Use ")[1].removesuffix(" instead.")
+    spelt_out = RRR.from_formula(f"invest ~ capital + {advice}", data).fit(1)
+    close(spelt_out.params.loc["capital"], absorbed.params.loc["capital"])

@@ -58,6 +58,7 @@ class RRRResults(OutlierViews, Redundancy):
             "deviance_explained": "Under squared error, that is rsquared.",
             "deviance_explained_loo": "Under squared error, that is rsquared_loo.",
             "dispersion": "For the error variance, see scale.",
+            "fixef": "To get the levels' effects, fit them with Condition(factor(...)).",
             "llnull": "Use at_rank(0).llf.",
             "resid_deviance resid_pearson resid_quantile": "Under squared error, use resid.",
             "family separated": "For counts, presences and classes, use GeneralizedRRR.",
@@ -249,8 +250,9 @@ class RRRResults(OutlierViews, Redundancy):
         Parameters
         ----------
         new : DataFrame, dict or array_like, optional
-            New data; by default, the training rows. Columns are matched by name, which for a model
-            of plain arrays means x1, x2, ... if the frame has those, and else by position.
+            New data; by default, the training rows. A model from a formula needs a frame or a dict,
+            and finds its columns by name. A model from arrays also takes an array. If it was built
+            without names, it uses a frame's columns x1, x2, ..., or else goes by position.
         controls, absorb : array_like, optional
             For a model built from arrays, the new controls and the new levels of the absorbed
             factors, unless `new` holds them by name.
