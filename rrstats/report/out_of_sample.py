@@ -70,9 +70,9 @@ def _on_contenders(fit: Fit) -> Iterator[str]:
     for winner in (one for one in contenders if one.chosen):
         aside = ", where results is this fit" * ("results." in winner.call)
         yield (
-            f"To get this fit without the search, use {winner.call}{aside}. It has the least "
-            "error, or a lower rank than those that predict alike. Since that error helped to "
-            "choose it, it is a little optimistic."
+            f"To get this fit without the search, use {winner.call}{aside}. It has the lowest "
+            "rank of the contenders whose error is least, or nearly so. Since its error helped to "
+            "choose it, that error is a little optimistic."
         )
         if fit.validation is None:
             yield f"{_INDEPENDENT_ROWS} fit_auto(groups=) or fit_auto(folds=)."

@@ -43,6 +43,15 @@ _FEWEST_SELECTED = 30
 _LITTLE_NOISE = 0.01
 # Where the errors cannot tell them apart, the fit that moves least with the data is the safest.
 _PRECEDENCE = {"elastic net": 1, "ridge": 2, "sparse": 3}
+_SATURATED = 0.95
+_INTERPOLATES = Note(
+    "The fit all but reproduces its own rows. So its residuals cannot show a wrong value of a "
+    "response, and one such value can spoil it. Check the errors of rows that you hold out."
+)
+_ROUGH_ERRORS = Note(
+    "Some leave-one-out errors in the path are lower than the chosen fit's. They come from a "
+    "rougher formula, which errs low on such data, so those fits did not compete."
+)
 
 
 def fit_auto(problem: Problem, groups: Array, rows: TrainingRows, folds: Folds | None) -> LinearFit:
@@ -54,6 +63,8 @@ def fit_auto(problem: Problem, groups: Array, rows: TrainingRows, folds: Folds |
     if folds is None and not has_leverages(problem):
         folds, notes = rows.folds(), (by_folds_instead(MANY_LEVELS),)
     fit = winner_of(_Contest(problem, groups, rows, folds).entries())
+    if fit.df_exact > _SATURATED * problem.reduction.free_observations:
+        notes = (*notes, _INTERPOLATES)
     return replace(fit, notes=(*fit.notes, *notes))
 
 
@@ -121,7 +132,9 @@ class _Contest:
         position = simplest_alike(errors.ravel(), fit.path, fit.nobs)
         loo = replace(loo, error=np.where(np.isfinite(errors), errors, first_order).ravel())
         choice = replace(fit.choice, position=position, loo=loo)
-        return LinearFit.of(problem, ridge, fit.path, choice, ridge.solution(problem, position))
+        fit = LinearFit.of(problem, ridge, fit.path, choice, ridge.solution(problem, position))
+        is_undercut = loo.error.min() < 0.99 * loo.error[position]
+        return replace(fit, notes=(*fit.notes, *[_ROUGH_ERRORS] * bool(is_undercut)))
 
     def _rivals(self, ridge: LinearFit) -> Iterator[tuple[str, str, Sparse | str]]:
         """The kind and name of each sparse estimator, and either itself or why it is left out."""

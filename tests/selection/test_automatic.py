@@ -247,3 +247,11 @@ def test_many_predictors_get_the_same_ridge_from_their_cross_products(monkeypatc
     expected = RRR(Y, X).fit_regularized("ridge").params
     monkeypatch.setattr(ridge, "_MANY_PREDICTORS", 10)
     close(RRR(Y, X).fit_regularized("ridge").params, expected)
+
+
+def test_the_summary_warns_of_a_winner_that_interpolates(public_data):
+    data = pd.read_csv(public_data / "data" / "cookie.csv").iloc[:40]
+    text = summary_text(RRR(data.iloc[:, 700:], data.iloc[:, :700]).fit_auto())
+    assert "all but reproduces its own rows" in text
+    assert "did not compete" in text
+    assert "reproduces" not in summary_text(RRR(*draw(60, 4, 3)).fit_auto())
