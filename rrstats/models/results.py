@@ -47,12 +47,15 @@ class Results(Figures[FitT]):
 
     @property
     def x_weights(self) -> pd.DataFrame:
-        """Predictors by factors. The adjusted predictors times these are the scores."""
+        """Predictors by factors. The adjusted predictors times these are the scores.
+
+        Adjusted means with the intercept and the controls regressed out.
+        """
         return self._by_factor(self._fit.factors.x_weights, self._labels.predictors)
 
     @property
     def x_loadings(self) -> pd.DataFrame:
-        """The correlations of the adjusted predictors with the scores; 0 for a constant."""
+        """The correlations of the predictors with the scores, given the controls."""
         return self._by_factor(self._fit.factors.x_loadings, self._labels.predictors)
 
     @property
@@ -66,7 +69,7 @@ class Results(Figures[FitT]):
 
     @property
     def y_correlations(self) -> pd.DataFrame:
-        """The correlations of the adjusted responses with the scores; 0 for a constant."""
+        """The correlations of the responses with the scores, given the controls."""
         return self._by_factor(self._fit.factors.y_correlations, self._labels.responses)
 
     def _by_factor(self, matrix: Array, index: Sequence[Hashable]) -> pd.DataFrame:
@@ -264,7 +267,8 @@ class Results(Figures[FitT]):
         """Plot the scores on two factors, and the variables' correlations with them.
 
         Of the responses and of the predictors, the `n_labels` strongest are named where there is
-        room. A fit of rank 1 gets a bar chart of the correlations.
+        room. A fit of rank 1 gets a bar chart of the correlations. A cosparse fit shows only the
+        variables that it selected.
 
         Returns
         -------
@@ -277,6 +281,10 @@ class Results(Figures[FitT]):
             self._fit.factors.names,
         )
         correlations = {"responses": self.y_correlations, "predictors": self.x_loadings}
+        if (members := self._report.members) is not None:
+            for role, kept in members.groupby("role")["variable"]:
+                table = correlations[f"{role}s"]
+                correlations[f"{role}s"] = table[table.index.isin(kept)]
         shares = pd.Series(self._fit.factors.shares, name=self._shares_of)
         return row_plots.plot_biplot(scores, correlations, shares, factors, n_labels, ax)
 

@@ -23,6 +23,10 @@ ON_SETS = (
     "What a set adds is what the fit loses without it, when the other sets keep their ranks. The "
     "path shows the best fit that was tried for each sum of the ranks."
 )
+ON_INTERACTIONS = (
+    "With an interaction, the ranks and what each set adds depend on how its variables are coded. "
+    "Centre the numeric ones, and write the categorical ones as C(g, contr.sum)."
+)
 _NAMES_WIDTH = 42
 _ROLES = ("predictor", "response")
 

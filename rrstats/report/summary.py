@@ -1,11 +1,12 @@
 """Lay out the summary, shortened to what a reader can take in."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 import pandas as pd
 
-from .own_factors import ON_MEMBERS, ON_SETS, members_text, sets_text, strongest
+from .own_factors import ON_INTERACTIONS, ON_MEMBERS, ON_SETS, members_text, sets_text, strongest
 from .report import CRITERION_TITLES, Report
 from .tables import WIDTH, PlainTable, TextSummary, TextTable
 from .text import name_list, number, number_column
@@ -32,6 +33,8 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
     if report.sets is not None:
         tables.insert(1, sets_text(report.sets))
         notes.append(ON_SETS)
+        if any(":" in str(name) for name in report.labels.predictors):
+            notes.append(ON_INTERACTIONS)
     elif report.contenders is None:
         tables.append(_selection(report))
     else:
@@ -95,7 +98,8 @@ def _overview(report: Report) -> TextTable:
     if report.screening is not None:
         right.insert(1, ("Outliers set aside:", str(report.screening.n_outliers)))
     if report.penalty is not None:
-        left.append(("Penalty:", report.penalty))
+        first, *rest = textwrap.wrap(report.penalty, NAMES_WIDTH - 1)
+        left += [("Penalty:", first), *(("", line) for line in rest)]
     if "alpha" in chosen:
         right.append(("Alpha:", f"{chosen['alpha']:.5g}"))
     unusual = {

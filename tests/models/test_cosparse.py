@@ -226,3 +226,10 @@ def test_it_says_when_it_did_not_converge(monkeypatch):
     with pytest.warns(UserWarning, match="did not converge"):
         fit = cosparse(*draw(), rank=2, alpha=1)
     assert not fit.converged
+
+
+def test_the_biplot_names_only_selected_variables(found):
+    results = found[0]
+    named = {text.get_text() for text in results.plot_biplot(n_labels=99).axes[0].texts}
+    assert named
+    assert named <= {*results.selected, *results.selected_responses}

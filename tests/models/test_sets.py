@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import least_squares
 
-from rrstats import RRR, RRRResults
+from rrstats import RRR, RRRResults, simulate
 from rrstats.core.iterative import newton
 from rrstats.core.iterative.factored import point
 from tests.helpers import close, draw, jacobian, sets_of_ranks, summary_text
@@ -176,3 +176,9 @@ def test_it_says_when_it_did_not_converge(monkeypatch):
     monkeypatch.setattr(newton, "MAX_STEPS", 0)
     with pytest.warns(UserWarning, match="did not converge"):
         assert not RRR(*draw(30, 8, 4)).fit_sets(SETS, 1).converged
+
+
+def test_the_summary_warns_that_interactions_depend_on_the_coding():
+    data = simulate(60, 2, 3, 2, rng=0).data
+    assert "contr.sum" in summary_text(RRR.from_formula("y1 + y2 ~ x1 * x2", data).fit_sets())
+    assert "contr.sum" not in summary_text(RRR.from_formula("y1 + y2 ~ x1 + x2", data).fit_sets())
