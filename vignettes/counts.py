@@ -11,10 +11,10 @@ import warnings
 
 import pandas as pd
 
-from rrstats import GeneralizedRRR
+from rrstats import GeneralizedRRR, read_table
 
 pd.set_option("display.precision", 3)
-data = pd.read_csv("community.csv", index_col="site")
+data = read_table("community.csv", row_names="site")
 data.iloc[:4, :14]
 
 # %% [markdown]

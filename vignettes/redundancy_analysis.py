@@ -19,7 +19,7 @@ import pandas as pd
 import rrstats
 from rrstats import RRR
 
-data = pd.read_csv("community.csv", index_col="site")
+data = rrstats.read_table("community.csv", row_names="site")
 counts = data.filter(regex="^sp")
 Y = "decostand(counts, 'hellinger')"
 pd.set_option("display.precision", 4)

@@ -186,6 +186,11 @@ class Analysis(Results[FitT]):
             `df`, which counts the tested columns, `statistic` and `pvalue`. A term that aliasing
             leaves without df has no test. Least squares adds `variance`, and a row "Residual".
         """
+        if isinstance(by, str) and by == "axis" and by not in self._anova_kinds:
+            raise ValueError(
+                "With a family there is no test by axis. For the number of factors, compare the "
+                "ranks in path, or use fit_cv()."
+            )
         by = None if by is None else check_choice("by", by, self._anova_kinds)
         return self._anova(by, self._permuter("anova()", n_permutations, blocks, rng), False)
 
@@ -257,7 +262,7 @@ class Analysis(Results[FitT]):
         """The scores of sites, species and predictors, as in redundancy analysis.
 
         For least squares they are on all its axes, whatever the rank. With a family they are on
-        the fitted factors, with each response in its standard deviations at rank 0.
+        the fitted factors, and each response is weighted by how precisely it is measured.
 
         Parameters
         ----------

@@ -173,7 +173,7 @@ def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         cause = ""
         if fit.choice.searched and top != fit.selector.max_rank:
             name = "cv_error" if fit.validation else fit.selector.criterion
-            cause = f", since two in a row gave no sound fit of lower {CRITERION_TITLES[name]}"
+            cause = f", since the last two did not lower the {CRITERION_TITLES[name]}"
             if top < fit.rank + RANK_PATIENCE:
                 cause = ", since they are separated, and the weak penalty leaves no more factors"
         yield f"Ranks above {top} were not fitted{cause}."
