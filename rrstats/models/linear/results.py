@@ -58,7 +58,6 @@ class RRRResults(OutlierViews, Redundancy):
             "deviance_explained": "Under squared error, that is rsquared.",
             "deviance_explained_loo": "Under squared error, that is rsquared_loo.",
             "dispersion": "For the error variance, see scale.",
-            "fixef": "To get the levels' effects, fit them with Condition(factor(...)).",
             "llnull": "Use at_rank(0).llf.",
             "resid_deviance resid_pearson resid_quantile": "Under squared error, use resid.",
             "family separated": "For counts, presences and classes, use GeneralizedRRR.",
