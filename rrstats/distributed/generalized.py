@@ -178,7 +178,7 @@ def _renumbered(read: Read, levels: list[Any], partition: Any) -> Rows:
     rows, labels = read(partition)
     if not (factors := _factors(labels)):
         return rows
-    endog = dense(rows.endog).copy()
+    endog = dense(rows.endog).astype(float)
     for at, own in factors:
         known = ~np.isnan(endog[:, at])
         numbers = np.array([levels[at].index(level) for level in own])

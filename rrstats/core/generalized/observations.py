@@ -81,7 +81,9 @@ class Observations:
 
     def dense(self) -> "Observations":
         """With dense matrices, and with trials for each cell: 1 outside the binomial family."""
-        changed: dict[str, Any] = {name: dense(part) for name, part in self._by_row.items()}
+        changed: dict[str, Any] = {
+            name: np.asarray(dense(part), dtype=float) for name, part in self._by_row.items()
+        }
         if self.trials is not None:
             changed["trials"] = np.where(self.families.have_trials, self.trials, 1.0)
         return replace(self, **changed)

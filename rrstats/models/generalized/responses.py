@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +12,6 @@ from ...core.generalized.blocks import add, spans
 from ...core.generalized.likelihood import Families
 from ...core.linalg import Array
 from ...design.design import Labels, Rows
-from ...design.sparse import dense
 from ...design.values import plain_level
 
 # For each rule and each response that breaks it, the first value that does, and its row.
@@ -70,7 +68,7 @@ def _blocks(rows: Rows) -> Iterator[Rows]:
     assert rows.endog is not None
     n_terms = rows.controls.shape[1] + rows.exog.shape[1]
     for span in spans(len(rows.index), n_terms, rows.endog.shape[1]):
-        yield replace(rows.map(itemgetter(span)).map(dense), index=rows.index[span])
+        yield rows.take(span).dense("", np.inf)
 
 
 def _over_blocks(function: Callable[[Rows], Any], rows: Rows) -> Any:

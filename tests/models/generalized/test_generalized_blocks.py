@@ -217,3 +217,14 @@ def test_a_sample_does_not_hide_a_failure_on_all_rows(sampled, monkeypatch):
     with pytest.warns(UserWarning, match="did not converge"):
         results = GeneralizedRRR(*even_counts(), family="poisson").fit(1)
     assert not results.converged
+
+
+@pytest.mark.parametrize("options", [{"family": "poisson"}, {"family": "binomial", "trials": 7}])
+def test_float32_data_are_computed_in_double_precision(options):
+    Y, X = (part.astype(np.float32) for part in draw_table("binomial", 60, 2, 3))
+    narrow, wide = (
+        GeneralizedRRR(3 * Y.astype(kind), X.astype(kind), **options).fit(1)
+        for kind in (np.float32, float)
+    )
+    assert_same_fit(narrow, wide, 1e-12)
+    assert narrow.loo == pytest.approx(wide.loo, rel=1e-12)
