@@ -66,11 +66,11 @@ class _Scorer:
             return float(by_cell.sum()), float(by_cell[is_long].sum())
 
         total, from_long_steps = point.total(deviances)
-        is_lost = is_wary and from_long_steps > _MOST_FROM_LONG_STEPS * total
+        is_lost = is_wary and point.rank > 0 and from_long_steps > _MOST_FROM_LONG_STEPS * total
         return np.inf if is_lost else total / self._n_cells
 
     def of(self, errors: list[float]) -> LeaveOneOut:
-        return LeaveOneOut(np.array(errors), self.error(self._null, False), self._n_determined)
+        return LeaveOneOut(np.array(errors), self.error(self._null), self._n_determined)
 
 
 def choose(
