@@ -3,6 +3,7 @@
 Within a formula a Series or DataFrame has one entry for each row; anything else is a constant.
 """
 
+import contextlib
 import datetime
 from collections.abc import Callable
 from typing import Any
@@ -50,6 +51,20 @@ def is_date(value: Any) -> bool:
     if isinstance(value, pd.Series):
         return bool(value.dtype.kind == "M")
     return isinstance(value, datetime.date | np.datetime64)
+
+
+def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type in ("datetime64", "datetime", "date"):
+        return pd.DatetimeIndex(index)
+    # Dates that were read from a file as text.
+    if index.inferred_type == "string":
+        if index.str.fullmatch(r"\d{4}-?Q[1-4]").all():
+            return pd.PeriodIndex(index, freq="Q").to_timestamp()
+        with contextlib.suppress(ValueError):
+            return pd.to_datetime(index, format="ISO8601", utc=True)
+    return None
 
 
 def as_list(value: Any) -> list[Any]:

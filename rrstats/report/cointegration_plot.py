@@ -1,14 +1,13 @@
 """The cointegrating relations over time."""
 
-import contextlib
 import math
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..design.values import as_dates
 from .canvas import GREY, figure_of, new_axes, plot_label, plot_labels
 
 if TYPE_CHECKING:
@@ -50,13 +49,8 @@ def _panels(count: int) -> list["Axes"]:
 
 def _time_axis(index: pd.Index) -> tuple[pd.Index, str]:
     """Labels that are neither dates nor rising numbers give way to positions."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type == "string":
-        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            is_quarterly = index.str.fullmatch(r"\d{4}-?Q[1-4]").all()
-            index = pd.to_datetime(index, format=None if is_quarterly else "ISO8601")
-    is_ordinal = index.dtype.kind in "iufM" or index.inferred_type == "date"
-    if is_ordinal and index.is_monotonic_increasing:
+    if (dates := as_dates(index)) is not None:
+        index = dates
+    if index.dtype.kind in "iufM" and index.is_monotonic_increasing:
         return index, "" if index.name is None else plot_label(index.name)
     return pd.RangeIndex(len(index)), "Row"

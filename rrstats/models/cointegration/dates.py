@@ -1,12 +1,11 @@
 """Check that the rows are consecutive periods, as far as their labels tell."""
 
-import contextlib
-
 import numpy as np
 import pandas as pd
 
 from ..._errors import counted, warn_user
 from ...core.linalg import Array
+from ...design.values import as_dates
 
 _MOST_HOLIDAYS = 4  # in a row, so that a missing week is a gap
 _LIKE_A_DATE = r"\d[-/.:Mm]\d|[Qq][1-4]|\b(?:19|20)\d\d\b"
@@ -17,7 +16,7 @@ def check_periods(index: pd.Index) -> list[str]:
     """Returns notes for the summary."""
     if isinstance(index, pd.PeriodIndex) and _rises_evenly(index.asi8):
         return []
-    if (dates := _as_dates(index)) is None:
+    if (dates := as_dates(index)) is None:
         # Such labels may be left over from sorting or filtering, so they prove nothing.
         if index.dtype.kind in "iufm" and not _rises_evenly(index.to_numpy().astype(float)):
             warn_user(
@@ -59,20 +58,6 @@ def _rises_evenly(values: Array) -> bool:
     """Years with fractions, as R writes them, are even only up to rounding."""
     steps = np.diff(values)
     return bool((steps > 0).all() and np.allclose(steps, steps[:1], rtol=0.2, atol=0))
-
-
-def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if index.inferred_type in ("datetime64", "datetime", "date"):
-        return pd.DatetimeIndex(index)
-    # Dates that were read from a file as text.
-    if index.inferred_type == "string":
-        if index.str.fullmatch(r"\d{4}-?Q[1-4]").all():
-            return pd.PeriodIndex(index, freq="Q").to_timestamp()
-        with contextlib.suppress(ValueError):
-            return pd.to_datetime(index, format="ISO8601", utc=True)
-    return None
 
 
 def _calendar_skips(dates: pd.DatetimeIndex) -> tuple[Array, int]:
