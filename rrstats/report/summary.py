@@ -33,7 +33,8 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
     if report.sets is not None:
         tables.insert(1, sets_text(report.sets))
         notes.append(ON_SETS)
-        if any(":" in str(name) for name in report.labels.predictors):
+        labels = report.labels
+        if any(len(labels.variables_of(term)) > 1 for term in labels.term_labels or ()):
             notes.append(ON_INTERACTIONS)
     elif report.contenders is None:
         tables.append(_selection(report))

@@ -182,3 +182,5 @@ def test_the_summary_warns_that_interactions_depend_on_the_coding():
     data = simulate(60, 2, 3, 2, rng=0).data
     assert "contr.sum" in summary_text(RRR.from_formula("y1 + y2 ~ x1 * x2", data).fit_sets())
     assert "contr.sum" not in summary_text(RRR.from_formula("y1 + y2 ~ x1 + x2", data).fit_sets())
+    markers = data[["x1", "x2"]].set_axis(["chr1:100", "chr2:200"], axis=1)
+    assert "contr.sum" not in summary_text(RRR(data[["y1", "y2"]], markers).fit_sets())
