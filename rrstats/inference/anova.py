@@ -45,6 +45,7 @@ class Test:
     df: int
     statistic: Array
     distribution: Array | None  # None if there is nothing to permute
+    pooled: Array | None = None  # that of all responses together
 
     @property
     def is_stuck(self) -> bool:

@@ -14,6 +14,7 @@ from ..core.linalg import Array, column_squares, share, triangular_root
 from ..core.metric import Metric
 from ..core.progress import steps
 from ..core.reduction import Reduction
+from ..core.sampling import Sampling
 from .shuffle import Shuffle, without
 
 _BATCH_ENTRIES = 2**19
@@ -27,6 +28,7 @@ class Permuter:
     count: int
     blocks: Array
     rng: np.random.Generator
+    sampling: Sampling
 
     def batches(self, size: int) -> Iterator[Array]:
         by_block = np.argsort(self.blocks, kind="stable")
@@ -52,7 +54,11 @@ class Permuter:
 
 def pvalues(statistics: Array) -> Array:
     """The share of the rows of a `distribution` that reach its first."""
-    return np.asarray(np.mean(statistics >= statistics[0] * (1 - _TIE) - 1e-20, axis=0))
+    return np.asarray(np.mean(statistics >= _less_rounding(statistics[0]), axis=0))
+
+
+def _less_rounding(statistics: Array) -> Array:
+    return np.asarray(statistics * (1 - _TIE) - 1e-20)
 
 
 def adjusted_pvalues(statistics: Array) -> Array:
@@ -62,6 +68,26 @@ def adjusted_pvalues(statistics: Array) -> Array:
     adjusted = np.empty(len(rising))
     adjusted[rising[::-1]] = np.maximum.accumulate(pvalues(maxima)[::-1])
     return adjusted
+
+
+def comparable(statistics: Array) -> Array:
+    """Minus the log of each value's tail area in its column, which puts all on one scale.
+
+    Otherwise the huge statistics that a rare species gets by chance would hide the others.
+    Counting cannot order the columns' largest values, so those go by the Pearson III law of the
+    rest of their column. Every row is treated alike, so the test keeps its size.
+    """
+    from scipy.special import gammaincc
+
+    ordered = np.sort(statistics, axis=0)
+    columns = zip(ordered.T, _less_rounding(statistics).T, strict=True)
+    reaching = len(statistics) - np.transpose([np.searchsorted(*pair) for pair in columns])
+    largest, rest = ordered[-1], ordered[: max(len(ordered) - 1, 1)]
+    mean, spread = rest.mean(axis=0), np.maximum(rest.std(axis=0), 1e-6 * largest + 1e-20)
+    shape = 4 / np.maximum(np.mean(((rest - mean) / spread) ** 3, axis=0), 0.1) ** 2
+    tails = gammaincc(shape, shape + np.sqrt(shape) * np.maximum(largest - mean, 0) / spread)
+    areas = np.where(reaching == 1, np.maximum(tails, 1e-300), reaching) / len(statistics)
+    return np.asarray(-np.log(areas))
 
 
 @dataclass(frozen=True)
@@ -131,7 +157,7 @@ def permutation_pvalue(
 def response_statistics(
     regression: Regression, tested: Array, others: Array, permuter: Permuter
 ) -> Array | None:
-    """The same test for each response apart: the distribution of the share that is explained."""
+    """The same test for each response apart: a `comparable` distribution of its share explained."""
     responses = without(regression.responses, others)
     shuffle = Shuffle.of(tested, others, responses, regression.scales, permuter.blocks)
     if shuffle is None:
@@ -143,7 +169,7 @@ def response_statistics(
         explained, whole = shuffle.coordinates(orders)
         return share(np.sum(explained[whole] ** 2, axis=1), totals)
 
-    return permuter.distribution(statistics, shuffle.entries)
+    return comparable(permuter.distribution(statistics, shuffle.entries))
 
 
 def _statistic(explained: Array, total: float, first_axis: bool, whitened: bool) -> Array:

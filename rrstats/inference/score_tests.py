@@ -1,6 +1,7 @@
-"""Tests of terms for a family: the score statistic, with the tested columns permuted.
+"""Tests of terms for a family, from the scores of the fit without them.
 
-Whole rows move, so the p-values hold however the responses are correlated or dispersed.
+The tested columns are permuted where Pearson's residuals vary alike in all rows. Elsewhere that
+would need the family's variance to be right, so the residuals' signs are flipped instead.
 """
 
 from collections.abc import Hashable, Mapping
@@ -10,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import quoted, warn_user
+from ..core.generalized.likelihood import Families
 from ..core.generalized.observations import Observations
 from ..core.generalized.score_test import ScoreTest
 from ..core.generalized.translation import Translation, translate
-from ..core.linalg import Array
+from ..core.linalg import Array, share
 from ..design.design import Labels
 from ..selection.subspaces import complement
 from .anova import Test, added_columns, responses_table, tested_directions, warn_of_stuck
-from .permutation import Permuter, pvalues
+from .flips import Flipped, Scores, alike_groups_floor, are_tied
+from .permutation import Permuter, comparable, pvalues
 from .shuffle import Shuffle
 
 
@@ -81,11 +84,7 @@ def _test(
     joint, df = translation.objective.families.joint, tested.shape[1]
     if df == 0:
         return Test(0, np.zeros(translation.base.shape[1]), None)
-    test = ScoreTest.of(translation.objective, given)
-    if not test.converged:
-        warn_user(
-            f"The fit without {quoted([name])} did not converge, so its test is not reliable."
-        )
+    test = _null_fit(name, translation, given)
 
     def statistics(columns: Array) -> Array:
         found = test.statistics(columns)
@@ -97,10 +96,48 @@ def _test(
     shuffle = Shuffle.of(tested, others, tested[:, :0], None, permuter.blocks)
     if shuffle is None:
         return observed
-    distribution = permuter.distribution(
-        lambda orders: statistics(shuffle.columns(tested, orders)), test.entries(df)
-    )
-    return replace(observed, distribution=distribution)
+    if permuter.sampling.is_plain and test.has_equal_variances:
+        found = permuter.distribution(
+            lambda orders: statistics(shuffle.columns(tested, orders)), test.entries(df)
+        )
+        return replace(observed, distribution=comparable(found), pooled=found.sum(axis=1))
+    if permuter.blocks.any():  # they join the controls
+        within = shuffle.fixed[:, : shuffle.n_others]
+        given = np.hstack([shuffle.indicators.toarray(), within]) * np.sqrt(len(given))
+        test, tested = _null_fit(name, translation, given), shuffle.movable
+    flipped = _flipped(test, tested, translation.objective.families, permuter)
+    found = flipped.comparable(df)
+    found = found if joint else translation.spread(found, 0.0)
+    return replace(observed, distribution=found, pooled=flipped.pooled().ratios[:, 0])
+
+
+def _null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTest:
+    test = ScoreTest.of(translation.objective, given)
+    if not test.converged:
+        warn_user(
+            f"The fit without {quoted([name])} did not converge, so its test is not reliable."
+        )
+    return test
+
+
+def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permuter) -> Flipped:
+    """Each response's residuals get unit variance, so that the overdispersed do not dominate."""
+    sampling, observed = permuter.sampling, test.cells.weights > 0
+    copies = sampling.copies[sampling.members]
+    tied = are_tied(np.where(observed, test.cells.values, np.nan))
+
+    def scores(at: int, added: Array, given: Array, residuals: Array) -> Scores:
+        variance = np.sum(residuals**2) / (copies @ observed[:, at])
+        variance = variance if variance > 1e-12 else 0.0  # as when the controls separate it
+        floor = np.zeros(1) if families.have_scale[at] else np.full(1, added.shape[2])
+        if sampling.groups is not None or families.have_scale[at]:
+            flat = (part.reshape(len(part), -1) for part in (added, residuals))
+            floor = np.maximum(floor, alike_groups_floor(next(flat), next(flat), sampling).mean())
+        floor = share(floor * tied[at], variance)
+        return Scores.of(added, given, share(residuals, np.sqrt(variance)), sampling, floor)
+
+    parts = (scores(at, *block) for at, block in enumerate(test.whitened(tested, copies)))
+    return Flipped.of(parts, sampling, permuter.count, permuter.rng)
 
 
 def _orthonormal(columns: Array) -> Array:
@@ -119,6 +156,6 @@ def _table(tests: Mapping[Hashable, Test]) -> pd.DataFrame:
     warn_of_stuck([name for name, test in tests.items() if test.is_stuck])
     lines = []
     for test in tests.values():
-        pvalue = 1.0 if test.distribution is None else float(pvalues(test.distribution.sum(axis=1)))
+        pvalue = 1.0 if test.pooled is None else float(pvalues(test.pooled))
         lines.append((test.df, test.statistic.sum(), pvalue) if test.df else (0, np.nan, np.nan))
     return pd.DataFrame(lines, pd.Index(list(tests), name="term"), ["df", "statistic", "pvalue"])

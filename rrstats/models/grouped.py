@@ -10,12 +10,13 @@ import pandas as pd
 from .._errors import check_integer
 from .._glue import sample_to_compress, total_over, training_sample
 from ..core.compression import Sample
+from ..core.sampling import Sampling
 from ..design.design import Design, HeldRows, RemovedRows, Rows
 from ..design.origin import Origin
 from ..inference.permutation import Permuter
 from ..selection.cross_validation import Folds
 from ..selection.leave_one_out import TrainingRows
-from ..selection.splits import make_splits
+from ..selection.splits import classes_of, make_splits
 
 _MOST_DENSE = 2**24  # entries
 NO_PERMUTING = "each permutation would have to absorb them again"
@@ -47,7 +48,8 @@ def make_folds(
         return Folds.of_parts(parts)
     sample = sample_to_compress(design, "fit_cv()")
     origin = origin_for("groups", groups, origin, stored_rows(design, "fit_cv()"))
-    return Folds.of_rows(sample, make_splits(folds, groups, origin, sample.counted_rows, rng))
+    splits = make_splits(folds, groups, origin, sample.counted_rows, rng, classes_of(sample.endog))
+    return Folds.of_rows(sample, splits)
 
 
 def rows_of(design: Design, nobs: int, purpose: str) -> TrainingRows:
@@ -72,4 +74,4 @@ def make_permuter(
         if codes.max() + 1 == len(codes):
             raise ValueError("Every row is a block of its own, so there is nothing to permute.")
     count = check_integer("n_permutations", n_permutations, 1)
-    return Permuter(count, codes, np.random.default_rng(rng))
+    return Permuter(count, codes, np.random.default_rng(rng), Sampling(counted))

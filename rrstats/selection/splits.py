@@ -1,5 +1,6 @@
 """Ways to divide the rows for cross-validation."""
 
+import inspect
 import numbers
 from typing import Any
 
@@ -9,9 +10,12 @@ from .._errors import check_integer
 from ..core.fit import Splits
 from ..core.linalg import Array
 from ..design.origin import Origin
+from ..design.sparse import dense
 
 
-def make_splits(folds: Any, groups: Any, origin: Origin, counted: Array, rng: Any) -> Splits:
+def make_splits(
+    folds: Any, groups: Any, origin: Origin, counted: Array, rng: Any, classes: Array | None = None
+) -> Splits:
     """`counted` are the positions of the fitted rows of non-zero weight.
 
     Without `folds` there are ten, or as many as there can be.
@@ -21,7 +25,7 @@ def make_splits(folds: Any, groups: Any, origin: Origin, counted: Array, rng: An
         labels = _random_folds(folds, units, groups is not None, np.random.default_rng(rng))
         return _leave_each_out(labels, counted)
     if hasattr(folds, "split") and not isinstance(folds, str):
-        return _from_splitter(folds, groups, origin)
+        return _from_splitter(folds, groups, origin, classes)
     if groups is not None:
         raise ValueError("Give groups with a number of folds, or else your own folds, not both.")
     if not hasattr(folds, "__len__"):
@@ -86,7 +90,25 @@ def _leave_each_out(labels: Array, rows: Array) -> Splits:
     return splits
 
 
-def _from_splitter(splitter: Any, groups: Any, origin: Origin) -> Splits:
-    """A splitter of scikit-learn's kind sees the fitted rows."""
-    codes = {} if groups is None else {"groups": origin.group_codes("groups", groups)}
-    return list(splitter.split(np.zeros((int(origin.kept.sum()), 1)), **codes))
+def _from_splitter(splitter: Any, groups: Any, origin: Origin, classes: Array | None) -> Splits:
+    """A splitter of scikit-learn's kind sees the fitted rows, and any one response of classes."""
+    given = {} if groups is None else {"groups": origin.group_codes("groups", groups)}
+    target = inspect.signature(splitter.split).parameters.get("y")
+    if target is not None and classes is not None:
+        given["y"] = classes
+    elif target is not None and "Stratified" in type(splitter).__name__:
+        raise ValueError(
+            f"{type(splitter).__name__} needs a single response of classes. To stratify by "
+            "anything else, pass folds=list(splitter.split(data, strata))."
+        )
+    return list(splitter.split(np.zeros((int(origin.kept.sum()), 1)), **given))
+
+
+def classes_of(endog: Array, are_indicators: bool = False) -> Array | None:
+    """Each row's class, if the responses are one column of whole numbers, or indicators."""
+    if not (are_indicators or endog.shape[1] == 1):
+        return None
+    values = np.nan_to_num(dense(endog))
+    if are_indicators:
+        return np.asarray(values.argmax(axis=1))
+    return None if np.any(values % 1) else values[:, 0]

@@ -6,12 +6,17 @@ import pandas as pd
 import pytest
 
 from rrstats import RRR, RRRResults
+from rrstats.core.sampling import Sampling
 from rrstats.inference.permutation import Permuter
 from tests.community import model_like, survey, survey_model
 from tests.helpers import close, draw, frozen
 
 VEGAN = frozen("rda")
 FEW = {"n_permutations": 19, "rng": 0}
+
+
+def permuter(count, blocks, seed):
+    return Permuter(count, blocks, np.random.default_rng(seed), Sampling(np.arange(len(blocks))))
 
 
 @pytest.mark.parametrize("by", ["model", "terms", "margin", "axis"])
@@ -56,7 +61,7 @@ def test_pvalues_equal_those_of_refitting(p, q, k, weighted, metric):
         residual = model.variance_partition()["variance"]["unconstrained"]
         return np.array([model.eigenvalues.sum(), model.eigenvalues[1]]) / residual
 
-    orders = next(Permuter(49, np.zeros(16, int), np.random.default_rng(1)).batches(49))
+    orders = next(permuter(49, np.zeros(16, int), 1).batches(49))
     observed = statistics(X)
     beaten = sum(statistics(adjusted[order]) >= observed for order in orders)
     results = RRR(Y, X, controls=Z, weights=weights, metric=metric).fit()
@@ -87,7 +92,7 @@ def test_the_size_holds_with_controls_and_many_responses():
 
 def test_orders_are_uniform_within_blocks():
     blocks = np.array([0, 1, 2, 0, 1, 2, 2, 3])
-    orders = np.vstack(list(Permuter(4800, blocks, np.random.default_rng(0)).batches(1000)))
+    orders = np.vstack(list(permuter(4800, blocks, 0).batches(1000)))
     assert (blocks[orders] == blocks).all()
     assert (np.sort(orders) == np.arange(8)).all()
     counts = np.unique(orders, axis=0, return_counts=True)[1]

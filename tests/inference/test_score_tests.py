@@ -1,11 +1,15 @@
 """Permutation tests for families, and of each response."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 from rrstats import RRR, GeneralizedRRR, read_table
+from rrstats.core.sampling import Sampling
 from rrstats.inference.permutation import Permuter
 from tests.generalized_helpers import MIXTURE, by_name, draw_correlated, draw_table
 from tests.helpers import close
@@ -49,22 +53,82 @@ def test_classes_have_the_score_statistic_of_mnlogit():
 
 
 def test_pvalues_are_those_of_permuting_and_stepping_down_by_hand():
-    Y, X = draw_table("poisson", n=40, p=3, signal=0.15)
-    given, family = sm.add_constant(X[:, :1]), sm.families.Poisson()
+    Y, X = draw_table("binomial", n=40, p=3, signal=0.15)
+    given, family = sm.add_constant(X[:, :1]), sm.families.Binomial()
     tested = sm.OLS(X[:, 1:], given).fit().resid
-    orders = next(Permuter(29, np.zeros(40, int), np.random.default_rng(1)).batches(29))
-    found = np.array(
-        [[rao(y, given, tested[order], family) for y in Y.T] for order in [np.arange(40), *orders]]
-    )
-    fit = GeneralizedRRR(Y, X[:, 1:], controls=X[:, 0], family="poisson").fit(0)
+    permuter = Permuter(29, np.zeros(40, int), np.random.default_rng(1), Sampling(np.arange(40)))
+    orders = [np.arange(40), *next(permuter.batches(29))]
+    found = np.array([[rao(y, given, tested[order], family) for y in Y.T] for order in orders])
+    fit = GeneralizedRRR(Y, X[:, 1:], controls=X[:, 0], family="binomial").fit(0)
     table, adjusted, least = fit.anova_responses(n_permutations=29, rng=1), np.empty(4), 0
-    for at in np.argsort(-found[0]):
-        rest = found[:, found[0] <= found[0, at]]
-        adjusted[at] = least = max(least, np.mean(rest.max(axis=1) >= found[0, at]))
-    close(table["pvalue"], np.mean(found >= found[0], axis=0))
+    areas = np.mean(found[:, None] >= found, axis=0)
+    assert areas[0].min() > 1 / 30  # or the counts alone could not order the responses
+    for at in np.argsort(areas[0]):
+        rest = areas[:, areas[0] >= areas[0, at]]
+        adjusted[at] = least = max(least, np.mean(rest.min(axis=1) <= areas[0, at]))
+    close(table["pvalue"], areas[0])
     close(table["pvalue_adjusted"], adjusted)
     totals = found.sum(axis=1)
     assert fit.anova(n_permutations=29, rng=1)["pvalue"].item() == np.mean(totals >= totals[0])
+
+
+def test_flips_are_those_of_a_wild_bootstrap_by_hand():
+    """With nine rows, all 255 other flips are tried."""
+    rng = np.random.default_rng(0)
+    z, x = sm.add_constant(rng.normal(size=9)), rng.normal(size=(9, 1))
+    Y = rng.poisson(np.exp(3 + np.outer(z[:, 1], [0.5, -0.3]) + rng.normal(0, 0.4, (9, 2))))
+    signs, parts = np.array(list(itertools.product([1, -1], repeat=9)))[:256], 0
+    for y in Y.T:
+        mean = sm.GLM(y, z, sm.families.Poisson()).fit(tol=1e-12).mu
+        variance = mean * (1 + mean * max(np.sum((y - mean) ** 2 / mean) - 9, 0) / mean.sum())
+        roots = (mean / np.sqrt(variance))[:, None]
+        rest = np.eye(9) - (z * roots) @ np.linalg.pinv(z * roots)
+        tested, residuals = (rest @ (x * roots))[:, 0], rest @ ((y - mean) / np.sqrt(variance))
+        flipped = np.vstack([residuals, signs[1:] * residuals / np.sqrt(np.diag(rest)) @ rest])
+        scores = flipped * tested / np.linalg.norm(tested) / np.linalg.norm(residuals)
+        parts += np.array([scores.sum(axis=1) ** 2, np.sum(scores**2, axis=1)])
+    ratios = parts[0] / parts[1]
+    table = GeneralizedRRR(Y, x, controls=z[:, 1], family="poisson").fit(0).anova()
+    assert table["pvalue"].item() == np.mean(ratios >= ratios[0])
+
+
+def uneven_effort(rng, ratio, mean=3.0):
+    treated = np.arange(100) % 2
+    effort = np.where(treated, 10.0, 1.0)
+    means = np.outer(mean * effort * ratio**treated, np.ones(20))
+    counts = rng.negative_binomial(2, 2 / (2 + means))
+    return GeneralizedRRR(counts, treated, family="poisson", offset=np.log(effort)).fit(0)
+
+
+def test_an_effort_that_goes_with_the_term_does_not_hide_it():
+    rng = np.random.default_rng(0)
+    assert uneven_effort(rng, 1.3).anova(rng=rng)["pvalue"].item() < 0.01
+    pvalues = [uneven_effort(rng, 1).anova(rng=rng)["pvalue"].item() for _ in range(60)]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+
+
+def test_rare_species_that_miss_one_arm_by_chance_are_not_findings():
+    rng = np.random.default_rng(0)
+    tables = (uneven_effort(rng, 1, 0.05).anova_responses(rng=rng) for _ in range(20))
+    assert sum(table["pvalue_adjusted"].min() <= 0.05 for table in tables) <= 3
+
+
+def test_rare_species_do_not_hide_the_others():
+    rng, level = np.random.default_rng(0), np.arange(120) // 3
+    rare = np.zeros((120, 100))
+    for column in rare.T:
+        column[rng.choice(120, 2, replace=False)] = 1
+    common = rng.normal(size=(40, 1))[level] + rng.normal(size=(120, 3))
+    data = {"Y": np.hstack([common, rare]), "level": level}
+    table = RRR.from_formula("Y ~ factor(level)", data).fit(0).anova_responses(rng=0)
+    assert (table["pvalue_adjusted"].iloc[:3] <= 0.05).all()
+
+
+def test_pyrifos_has_the_species_that_pass_bonferroni(public_data):
+    data = read_table(public_data / "data" / "pyrifos.csv")
+    given = {"Y": data.iloc[:, 3:], "week": data["week"], "dose": data["dose"]}
+    table = RRR.from_formula("Y ~ factor(week) * factor(dose)", given).fit().anova_responses(rng=0)
+    assert (table["pvalue_adjusted"] <= 0.05).sum() >= 20
 
 
 def test_blocks_keep_the_size_where_free_permutation_loses_it():

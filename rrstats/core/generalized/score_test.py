@@ -1,10 +1,12 @@
 """Rao's score statistic for added columns. It needs only the fit without them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg import Array
+from ..linalg import Array, column_squares, share
+from .families import Cells
 from .hessian import weighted_products
 from .objective import Objective
 from .ranks import Null
@@ -23,6 +25,9 @@ class ScoreTest:
     size: int  # of a block
     given_root: Array  # for each block, root' root is the inverse information of the given columns
     converged: bool
+    cells: Cells
+    means: Array  # of those cells
+    have_trials: Array  # by response
 
     @classmethod
     def of(cls, objective: Objective, given: Array) -> "ScoreTest":
@@ -42,7 +47,51 @@ class ScoreTest:
             weights = weights.reshape(len(given), -1)
         information = _by_block(weighted_products(given, given, weights), size)
         root = np.linalg.inv(np.linalg.cholesky(information + _ridge(information)))
-        return cls(given, scores, weights, size, root, null.outcome.converged)
+        means = objective.families.mean(null.outcome.point.whole.eta)
+        of_cells = block.likelihood.cells, means, objective.families.have_trials
+        return cls(given, scores, weights, size, root, null.outcome.converged, *of_cells)
+
+    @property
+    def has_equal_variances(self) -> bool:
+        """Whether Pearson's residuals vary alike in all rows, however overdispersed they are.
+
+        They do where a response has one working weight, and where it is a single trial.
+        """
+        values, observed = self.cells.values, self.cells.weights > 0
+        if self.size > 1:
+            return not np.ptp(self.cells.weights[observed])
+        is_trial = np.all((values == 0) | (values == 1), axis=0) & self.have_trials
+        weights = np.where(is_trial, self.cells.weights, self.weights)
+        least = np.where(observed, weights, np.inf).min(axis=0)
+        return bool(np.all(least >= (1 - 1e-6) * weights.max(axis=0)))
+
+    def whitened(self, tested: Array, copies: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """For each block, as rows by layers: the tested and given columns, and Pearson's residuals.
+
+        The columns are weighted and orthonormal, which makes the test one of least squares.
+        Overdispersion grows with a cell's weight, so allowing for it keeps a few large counts from
+        deciding the test. Each row stands for so many `copies`.
+        """
+        if self.size == 1:
+            pearson = share(self.scores, np.sqrt(self.weights))
+            excess = np.maximum(column_squares(pearson) - copies @ (self.weights > 0), 0)
+            growth = 1 + share(excess, self.weights.sum(axis=0)) * self.weights / copies[:, None]
+            parts = np.sqrt(self.weights / growth), pearson / np.sqrt(growth)
+            roots, residuals = (part.T[:, :, None, None] for part in parts)
+        else:  # a root of diag(w) - w w' / sum(w), where w are the classes' weighted chances
+            scales = np.sqrt(self.cells.weights * self.means)[:, :, None]
+            roots = (scales * (np.eye(self.size) - self.means[:, None, :]))[None]
+            residuals = share(self.scores[:, :, None], scales)[None]
+        for root, own in zip(roots, residuals, strict=True):
+            given, added = (
+                (root[..., None] * part[:, None, None, :]).reshape(own.size, -1)
+                for part in (self.given, tested)
+            )
+            given = _basis(given, given)
+            added = _basis(added - given @ (given.T @ added), added)
+            left = own.reshape(-1, 1) - given @ (given.T @ own.reshape(-1, 1))
+            layers = (part.reshape(*own.shape[:2], part.shape[1]) for part in (added, given, left))
+            yield next(layers), next(layers), next(layers)
 
     def entries(self, width: int) -> int:
         """About how many numbers one set of so many columns takes."""
@@ -64,6 +113,13 @@ class ScoreTest:
         information = own - explained @ explained.mT + _ridge(own)
         score = (tested @ self.scores).mT.reshape(*own.shape[:3], 1)
         return np.asarray(np.sum(score * np.linalg.solve(information, score), axis=(2, 3)))
+
+
+def _basis(columns: Array, source: Array) -> Array:
+    """Orthonormal, without the directions in which little of the `source` columns is left."""
+    squares, vectors = np.linalg.eigh(columns.T @ columns)
+    real = squares > 1e3 * _RIDGE * np.vdot(source, source)
+    return np.asarray(columns @ (vectors[:, real] / np.sqrt(squares[real])))
 
 
 def _by_block(products: Array, size: int) -> Array:
