@@ -136,7 +136,7 @@ class Sandwich:
     """Robust covariances of one fit's coordinates in the bases of Z and P."""
 
     kind: str
-    df: float  # of the tests
+    df: float | Array  # of the tests; for each response, if gaps leave some fewer clusters
     covariances: Array  # a matrix for each response
     groups: Array | None  # each row's cluster, while the rows are at hand
 

@@ -63,7 +63,8 @@ def t_test(
     errors = known.errors(hypothesis.matrix)[:, responses]
     statistics = t_ratios(effects - hypothesis.targets[:, None], errors)
     columns = {"effect": effects, "sd": errors, "statistic": statistics}
-    columns |= {"pvalue": known.tail_areas(statistics), **known.limits(effects, errors, alpha)}
+    columns["pvalue"] = known.tail_areas(statistics, responses)
+    columns |= known.limits(effects, errors, alpha, responses)
     names = [labels.responses[at] for at in responses]
     return by_response(columns, hypothesis.titles, names, "hypothesis")
 
@@ -91,8 +92,8 @@ def wald_test(
         {
             "statistic": statistics,
             "df_num": len(matrix),
-            "df_denom": known.df,
-            "pvalue": known.f_tail_areas(np.array(statistics), len(matrix)),
+            "df_denom": known.df[responses],
+            "pvalue": known.f_tail_areas(np.array(statistics), len(matrix), responses),
         },
         index=pd.Index([labels.responses[at] for at in responses], name="response"),
     )
@@ -151,7 +152,7 @@ def _spanned_by_factors(known: Uncertainty, slopes: Array) -> Array | None:
             bound += abs(weights[at]) * share(covariance, spread)
             total += abs(weights[at]) * spread
         ratio = _f_ratio(rest @ effects @ weights, np.asarray(bound * total))
-        if not known.f_tail_areas(np.array(ratio), len(rest)) < _NO_DOUBT:
+        if not known.f_tail_areas(np.array(ratio), len(rest), known.df.argmin()) < _NO_DOUBT:
             return None
     return np.asarray(left[:, :rank])
 

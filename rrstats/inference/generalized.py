@@ -16,7 +16,7 @@ from ..core.reduction import Reduction
 from ..design.design import Labels, Rows
 from .influence import TOO_LARGE, Influence, over_slack
 from .prediction import fixed_columns
-from .sandwich import generalized_shifts, robust_errors_at
+from .sandwich import Shifts, generalized_shifts
 from .uncertainty import SHRUNKEN, Uncertainty
 
 
@@ -44,6 +44,7 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
 
 class GeneralizedUncertainty(Uncertainty):
     fit: GeneralizedFit
+    plain_df = np.inf
 
     def __init__(self, fit: GeneralizedFit, observations: Callable[[], Observations]) -> None:
         """Only a robust covariance across the responses, or one that was not saved, needs rows."""
@@ -51,7 +52,6 @@ class GeneralizedUncertainty(Uncertainty):
             raise ValueError(SHRUNKEN)
         self.fit, self._observations = fit, observations
         self._first = int(fit.families.joint)
-        self.df = np.inf if fit.sandwich is None else fit.sandwich.df
         if fit.sandwich is None:
             self.bse = fit.standard_errors[:, self._first :]
 
@@ -70,24 +70,13 @@ class GeneralizedUncertainty(Uncertainty):
     def reduction(self) -> Reduction:
         return self.plain.reduction
 
-    def errors_at(self, location: Array) -> Array:
-        plain, robust = self.plain.errors(location)[:, self._first :], self.fit.sandwich
-        if robust is None:
-            return plain
-        # What the cells do not determine has residuals of zero, and would pass for exact.
-        return np.where(np.isinf(plain), np.inf, robust_errors_at(robust, location))
+    def shifts(self, kind: str, groups: Array | None) -> Shifts:
+        return generalized_shifts(self.fit, self._observations(), kind, groups)
 
-    def covariance(self, location: Array, responses: list[int]) -> Array:
-        robust = self.fit.sandwich
-        if robust is not None and len(responses) > 1:
-            data = self._observations()
-            return generalized_shifts(self.fit, data, robust.kind, robust.groups).joint(location)
-        if robust is not None:
-            unknown = np.isinf(self.errors_at(location)[:, responses[0]])
-            plain = self.plain.joint(location, [responses[0] + self._first])
-            # The plain variance is vast there, which keeps a joint test from resting on it.
-            vast = plain * np.outer(unknown, unknown)
-            return np.asarray(location @ robust.covariances[responses[0]] @ location.T + vast)
+    def plain_errors(self, location: Array) -> Array:
+        return self.plain.errors(location)[:, self._first :]
+
+    def plain_covariance(self, location: Array, responses: list[int]) -> Array:
         return self.plain.joint(location, [at + self._first for at in responses])
 
 

@@ -8,7 +8,7 @@ from ..core.compression import Sample
 from ..core.linalg import Array, column_squares, row_squares, triangular_root
 from ..core.linear_fit import LinearFit
 from ..core.reduction import Reduction
-from .sandwich import linear_shifts, projections, robust_errors_at
+from .sandwich import Shifts, linear_shifts, projections
 from .uncertainty import SHRUNKEN, Uncertainty
 
 
@@ -31,7 +31,7 @@ class LinearUncertainty(Uncertainty):
         """Only a robust covariance across the responses asks for the `sample`."""
         require_standard_errors(fit)
         self.fit, self._sample = fit, sample
-        self.df = fit.reduction.residual_rows if fit.sandwich is None else fit.sandwich.df
+        self.plain_df = fit.reduction.residual_rows
         # Roots of the residuals' cross-products, and of those of their projection on the factors.
         root, self._rows = fit.reduction.residual_root, fit.reduction.residual_rows
         self._kept, into, out_of = projections(fit)
@@ -52,21 +52,15 @@ class LinearUncertainty(Uncertainty):
         inside = on_x @ self._kept
         return np.hstack([on_z, inside]), on_x - inside @ self._kept.T
 
-    def errors_at(self, location: Array) -> Array:
-        if self.fit.sandwich is not None:
-            return robust_errors_at(self.fit.sandwich, location)
+    def shifts(self, kind: str, groups: Array | None) -> Shifts:
+        return linear_shifts(self.fit, self._sample(), kind, groups)
+
+    def plain_errors(self, location: Array) -> Array:
         along, across = map(row_squares, self._about_factors(location))
         own, projected = self.residual_variance, self._projected_variance
         return np.asarray(np.sqrt(np.outer(along, own) + np.outer(across, projected)))
 
-    def covariance(self, location: Array, responses: list[int]) -> Array:
-        robust = self.fit.sandwich
-        if robust is not None and len(responses) > 1:
-            return linear_shifts(self.fit, self._sample(), robust.kind, robust.groups).joint(
-                location
-            )
-        if robust is not None:
-            return np.asarray(location @ robust.covariances[responses[0]] @ location.T)
+    def plain_covariance(self, location: Array, responses: list[int]) -> Array:
         roots = (root[:, responses] for root in self._roots)
         pairs = zip(roots, self._about_factors(location), strict=True)
         products = sum(np.kron(root.T @ root, part @ part.T) for root, part in pairs)

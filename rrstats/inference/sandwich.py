@@ -33,7 +33,7 @@ class Shifts:
 
     by_response: Iterator[Array]
     shape: tuple[int, int]  # responses by coordinates
-    df: float  # for tests
+    df: float | Array  # for tests
     signs: Array | float = 1.0  # of the rows' products: what two clusterings share is taken off
 
     def sandwich(self, kind: str, groups: Array | None) -> Sandwich:
@@ -63,10 +63,10 @@ class _Clusters:
 
     totals: Any  # a sparse matrix that sums the rows of each
     signs: Array | float
-    count: int  # of the clustering that has the fewest
+    count: Any  # of the clustering that has the fewest; by response, if gaps make them differ
 
 
-def robust_errors_at(robust: Sandwich, location: Array) -> Array:
+def robust_errors_at(robust: Sandwich, location: Array, plain: Array) -> Array:
     variances = [(location @ one * location).sum(1) for one in robust.covariances]
     stacked = np.column_stack(variances)
     scales = np.outer(row_squares(location), np.abs(robust.covariances).max(axis=(1, 2), initial=0))
@@ -75,7 +75,17 @@ def robust_errors_at(robust: Sandwich, location: Array) -> Array:
             "Two clusterings can give a negative variance, as here, when one has few clusters. "
             "That standard error is given as infinite. Cluster by the other alone."
         )
-    return np.where(negative, np.inf, np.sqrt(np.maximum(stacked, 0.0)))
+    unknown = negative | are_open(robust, stacked, plain, robust.df)
+    return np.where(unknown, np.inf, np.sqrt(np.maximum(stacked, 0.0)))
+
+
+def are_open(robust: Sandwich, variances: Array, plain: Array, df: float | Array) -> Array:
+    """Marks the variances that are zero by construction, and would pass for exactness.
+
+    Clusters give those where a response has only one, or where each has a coefficient of its own.
+    """
+    vanish = (robust.kind == "cluster") & (np.abs(variances) < 1e-12 * plain**2)
+    return np.asarray(vanish | np.isinf(plain) | (df < 1))
 
 
 def linear_shifts(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Shifts:
@@ -124,7 +134,8 @@ def generalized_shifts(
             f"Robust errors need residuals, but a response has only {counts.min()} cells for "
             f"{used:.3g} parameters. Leave it out, or use a lower rank."
         )
-    totals = None if groups is None else _cluster_totals(groups[data.counted_rows])
+    observed = point.whole.block.likelihood.cells.weights > 0
+    totals = None if groups is None else _cluster_totals(groups[data.counted_rows], observed)
     leverage = leverages(point) if kind in ("hc2", "hc3") else 0.0
     inflation = _inflation(kind, leverage, counts, counts - used, totals)
     scores = point.whole.derivatives.score * inflation
@@ -132,6 +143,8 @@ def generalized_shifts(
     shifts = row_shifts(translation, point, scores, {"hc0": 0.0, "hc3": 1.0}.get(kind, 0.5))
     if objective.alpha:  # only without a penalty do they sum to zero
         shifts = (one - one.mean(axis=0) for one in shifts)
+    if totals is not None and np.ndim(totals.count):
+        totals = replace(totals, count=translation.spread(totals.count, totals.count.max()))
     return _summed(Shifts(shifts, (fit.estimates.shape[1], reduction.total_rank), np.inf), totals)
 
 
@@ -155,18 +168,22 @@ def _rank_beside_clusters(sample: Sample, groups: Array) -> int:
     return replace(sample, absorbed=sample.absorbed[:, crossed]).projection(counted).rank()[0]
 
 
-def _cluster_totals(groups: Array) -> _Clusters:
+def _cluster_totals(groups: Array, observed: Array | None = None) -> _Clusters:
+    """A response has only the clusters in which it is `observed`."""
     import scipy.sparse
 
     ways = [np.unique(way, return_inverse=True)[1] for way in groups.reshape(len(groups), -1).T]
     if not all(way.any() for way in ways):
         raise ValueError("groups must divide the rows into at least two clusters.")
-    count = int(min(way.max() for way in ways)) + 1
+    count, n_ways = int(min(way.max() for way in ways)) + 1, len(ways)
     if len(ways) == 2:
         ways.append(np.unique(ways[0] * len(groups) + ways[1], return_inverse=True)[1])
     rows = np.arange(len(groups))
     totals = [scipy.sparse.csr_array((np.ones(len(rows)), (way, rows))) for way in ways]
     signs = np.repeat([1, 1, -1], [one.shape[0] for one in totals]) if len(ways) > 1 else 1.0
+    if observed is not None:
+        seen = np.min([np.count_nonzero(one @ observed, axis=0) for one in totals[:n_ways]], axis=0)
+        count = seen if seen.min() < count else count
     return _Clusters(scipy.sparse.vstack(totals, "csr"), signs, count)
 
 
@@ -188,7 +205,7 @@ def warn_of_robust_errors(fit: Fit, purpose: str) -> None:
 def _inflation(kind: str, leverage: Any, rows: Any, residual_rows: Any, totals: Any) -> Any:
     """Of the residuals, for what the fit has taken out of them."""
     if totals is not None:
-        count = totals.count
+        count = np.maximum(totals.count, 2)
         return np.sqrt(count / (count - 1) * (rows - 1) / residual_rows)
     if kind in ("hc0", "hc1"):
         return 1.0 if kind == "hc0" else np.sqrt(rows / residual_rows)

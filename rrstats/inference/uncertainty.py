@@ -13,6 +13,7 @@ from ..core.fit import Fit
 from ..core.linalg import Array, share
 from ..core.reduction import Reduction
 from ..design.design import Labels
+from .sandwich import Shifts, are_open, robust_errors_at
 
 SHRUNKEN = (
     "Standard errors have no formula for a shrunken fit, which is biased. Use bootstrap() for the "
@@ -24,19 +25,45 @@ class Uncertainty(ABC):
     """A location is a row of linear functions of the coefficients, in the orthonormal bases."""
 
     fit: Fit
-    df: float  # of the t and F distributions; infinite for the normal and chi-squared
+    plain_df: float  # of the t and F distributions; infinite for the normal and chi-squared
 
     @property
     @abstractmethod
     def reduction(self) -> Reduction: ...
 
     @abstractmethod
-    def errors_at(self, location: Array) -> Array:
-        """Standard errors, with a column for each response."""
+    def plain_errors(self, location: Array) -> Array: ...
 
     @abstractmethod
+    def plain_covariance(self, location: Array, responses: list[int]) -> Array: ...
+
+    @abstractmethod
+    def shifts(self, kind: str, groups: Array | None) -> Shifts:
+        """Of the robust errors, which need the rows."""
+
+    @property
+    def df(self) -> Array:
+        """For each response."""
+        df = self.plain_df if self.fit.sandwich is None else self.fit.sandwich.df
+        return np.full(self.fit.estimates.shape[1], df)
+
+    def errors_at(self, location: Array) -> Array:
+        """Standard errors, with a column for each response."""
+        plain, robust = self.plain_errors(location), self.fit.sandwich
+        return plain if robust is None else robust_errors_at(robust, location, plain)
+
     def covariance(self, location: Array, responses: list[int]) -> Array:
         """Of the same functions of each of these responses, one after the other."""
+        if (robust := self.fit.sandwich) is None:
+            return self.plain_covariance(location, responses)
+        if len(responses) > 1:
+            return self.shifts(robust.kind, robust.groups).joint(location)
+        (at,), plain = responses, self.plain_covariance(location, responses)
+        covariance = location @ robust.covariances[at] @ location.T
+        errors, variances = self.plain_errors(location)[:, at], np.diagonal(covariance)
+        unknown = are_open(robust, variances, errors, self.df[at])[:, None]
+        # A vast variance keeps a joint test from resting on what is not determined.
+        return np.asarray(covariance + 1e9 * plain * (unknown & unknown.T))
 
     def split(self, functions: Array) -> list[Array]:
         """Linear functions of the coefficients, as rows of Z and of X."""
@@ -64,25 +91,26 @@ class Uncertainty(ABC):
     def tvalues(self) -> Array:
         return t_ratios(self.fit.estimates, self.bse)
 
-    def tail_areas(self, ratios: Array) -> Array:
+    def tail_areas(self, ratios: Array, responses: Any = slice(None)) -> Array:
         from scipy.special import ndtr, stdtr
 
-        low = -np.abs(ratios)
-        return np.asarray(2 * (ndtr(low) if np.isinf(self.df) else stdtr(self.df, low)))
+        low, df = -np.abs(ratios), np.maximum(self.df[responses], 1)
+        return np.asarray(2 * (ndtr(low) if np.isinf(df).all() else stdtr(df, low)))
 
-    def f_tail_areas(self, ratios: Array, count: int) -> Array:
+    def f_tail_areas(self, ratios: Array, count: int, responses: Any) -> Array:
         from scipy.special import chdtrc, fdtrc
 
-        is_normal = np.isinf(self.df)
-        return np.asarray(
-            chdtrc(count, count * ratios) if is_normal else fdtrc(count, self.df, ratios)
-        )
+        df = np.maximum(self.df[responses], 1)
+        is_normal = np.isinf(df).all()
+        return np.asarray(chdtrc(count, count * ratios) if is_normal else fdtrc(count, df, ratios))
 
-    def limits(self, estimates: Array, errors: Array, alpha: float) -> dict[str, Array]:
+    def limits(
+        self, estimates: Array, errors: Array, alpha: float, responses: Any = slice(None)
+    ) -> dict[str, Array]:
         from scipy.special import ndtri, stdtrit
 
-        tail = tail_probability(alpha)
-        margin = -(ndtri(tail) if np.isinf(self.df) else stdtrit(self.df, tail)) * errors
+        tail, df = tail_probability(alpha), np.maximum(self.df[responses], 1)
+        margin = -(ndtri(tail) if np.isinf(df).all() else stdtrit(df, tail)) * errors
         centre = np.where(np.isinf(margin), 0.0, estimates)
         return {"lower": centre - margin, "upper": centre + margin}
 

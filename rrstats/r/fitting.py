@@ -92,7 +92,8 @@ def as_r_fit(results: Any) -> Any:
         "y.correlations": results.y_correlations,
     }
     if "std.error" in tidy:
-        parts["df.tests"] = results._uncertainty.df
+        df = results._uncertainty.df  # gaps may leave each response its own number of clusters
+        parts["df.tests"] = df if (df != df[0]).any() else df[0].item()
     return fit_as_r_list(results._report, parts)
 
 

@@ -87,7 +87,7 @@ def _members(fit: LinearFit, labels: Labels) -> pd.DataFrame:
 def _cov_type(sandwich: Sandwich | None) -> str | None:
     if sandwich is None:
         return None
-    return f"{sandwich.df + 1} clusters" if sandwich.kind == "cluster" else sandwich.title
+    return f"{np.max(sandwich.df) + 1} clusters" if sandwich.kind == "cluster" else sandwich.title
 
 
 def _strongest_first(fit: LinearFit) -> list[int]:

@@ -119,6 +119,11 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     if labels.n_dropped:
         rows = counted(labels.n_dropped, "row")
         yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
+    if fit.sandwich is not None and np.ndim(df := fit.sandwich.df):
+        yield (
+            f"Gaps leave some responses with fewer clusters "
+            f"(down to {np.min(df) + 1}), and the tests with fewer df. One cluster gives no errors."
+        )
     if fit.families.joint:
         yield f"The coefficients are log odds against the class {labels.responses[0]}."
     elif len(set(fit.families.names)) > 1:

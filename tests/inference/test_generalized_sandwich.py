@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
-from rrstats import GeneralizedRRR, GeneralizedRRRResults
+from rrstats import RRR, GeneralizedRRR, GeneralizedRRRResults
 from tests.generalized_helpers import MIXTURE, by_name, draw_correlated, draw_table
-from tests.helpers import close, textbook_fit
+from tests.helpers import close, summary_text, textbook_fit
 
 GROUPS = np.arange(80) // 4
 
@@ -106,3 +107,32 @@ def test_hc3_is_near_the_jackknife_where_correlation_matters():
     )
     assert hc0 < 0.85
     assert hc3 == pytest.approx(1, abs=0.1)
+
+
+def test_a_response_has_only_the_clusters_in_which_it_is_seen():
+    Y, X = draw_table("poisson", n=300, p=2, q=3)
+    clusters = np.arange(300) // 10
+    Y[clusters > 0, 0] = Y[clusters > 2, 1] = np.nan
+
+    def clustered(Y, rows):
+        fit = GeneralizedRRR(Y[rows], X[rows, :1], family="poisson").fit(1)
+        return fit.get_robustcov_results("cluster", groups=clusters[rows])
+
+    results = clustered(Y, slice(None))
+    alone = sm.GLM(Y[:30, 1], sm.add_constant(X[:30, 0]), sm.families.Poisson())
+    expected = alone.fit(cov_type="cluster", cov_kwds={"groups": clusters[:30]}, tol=1e-12)
+    close(results.bse["y2"], expected.bse, 1e-6)
+    close(np.log(results.pvalues["y2"]), np.log(2 * stats.t.sf(abs(expected.tvalues), 2)), 1e-6)
+    assert np.isinf(results.bse["y1"]).all()
+    assert results.wald_test("x1")["df_denom"].tolist() == [0, 2, 29]
+    assert results.wald_test("x1")["pvalue"]["y1"] > 0.99
+    close(results.t_test("x1", response="y2")["lower"], [results.conf_int()["lower"]["y2", "x1"]])
+    assert "fewer clusters (down to 1)" in summary_text(results)
+
+
+@pytest.mark.parametrize("model", [RRR, GeneralizedRRR])
+def test_clusters_that_each_have_a_coefficient_give_it_no_error(model):
+    y, arm = draw_table("gaussian", q=1, rank=1)[0], np.arange(80) // 40
+    results = model(y, arm).fit(1).get_robustcov_results("cluster", groups=arm)
+    assert np.isinf(results.bse).all(axis=None)
+    assert results.wald_test("x1")["pvalue"].item() > 0.99
