@@ -101,6 +101,10 @@ class Estimator(ABC):
             f"model again, with rank={rank}."
         )
 
+    def within_limit(self, problem: Problem, selector: Selector) -> Candidates:
+        """Its one candidate, under a stronger penalty if that would exceed `max_selected`."""
+        return self.solve(problem, Selector())
+
     def leave_one_out(
         self, problem: Problem, total: Total, position: int | None = None
     ) -> LeaveOneOut:

@@ -155,15 +155,23 @@ class LinearFit(Fit):
     def at_rank(self, rank: int) -> "LinearFit":
         problem, path = self.problem, self.path
         same_alpha = True if path.alpha is None else path.alpha == self.alpha
-        on_path = np.flatnonzero((path.rank == rank) & same_alpha)
+        allowed = Selector(max_selected=self.selector.max_selected).in_range(path)
+        on_path = np.flatnonzero((path.rank == rank) & same_alpha & allowed)
         if len(on_path):
             choice = replace(self.choice, position=int(on_path[0]), searched=False, contenders=())
             solution = self.estimator.solution(problem, choice.position)
             return LinearFit.of(problem, self.estimator, path, choice, solution)
-        candidates = self.estimator.at_rank(self.position, rank).solve(problem, self.selector)
+        candidates = self.estimator.at_rank(self.position, rank).within_limit(
+            problem, self.selector
+        )
         # The leave-one-out errors belong to the old path.
         selector = replace(self.selector, criterion="gcv") if self.loo_criterion else self.selector
         fit = keep(problem, candidates, Choice(selector, 0))
+        if fit.rank != rank and (most := self.selector.max_selected) is not None:
+            raise ValueError(
+                f"No fit of rank {rank} has at most max_selected={most} predictors and an alpha of "
+                f"at least {self.alpha:g}. Fit again with rank={rank} and a higher limit."
+            )
         if fit.rank != rank:
             raise ValueError(
                 f"At alpha={self.alpha:g} the penalty leaves only {fit.rank} singular values, so "

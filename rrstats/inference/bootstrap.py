@@ -227,7 +227,7 @@ def _refit(
 ) -> LinearFit:
     problem = fit.problem.for_rows(reduction)
     if not reselect:
-        chosen = fit.estimator.only(fit.position).solve(problem, Selector())
+        chosen = fit.estimator.only(fit.position).within_limit(problem, fit.selector)
         return select(problem, chosen, Selector(), position=0)
     # If fit_auto() kept no predictor, its winner has no other candidate to offer.
     is_null = fit.choice.contenders and fit.alpha is None

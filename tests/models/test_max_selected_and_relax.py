@@ -93,3 +93,14 @@ def test_a_relaxed_cosparse_fit_is_least_squares_on_each_factors_variables():
     U, V, E = (table.to_numpy() for table in (relaxed.x_weights, relaxed.y_loadings, relaxed.resid))
     assert np.abs((X.T @ E @ V)[U != 0]).max() < 1e-7
     assert np.abs((E.T @ X @ U)[V != 0]).max() < 1e-7
+
+
+@pytest.mark.parametrize("penalty", ["sparse", "cosparse"])
+def test_refits_keep_the_limit(penalty):
+    results = RRR(*draw(60, 8, 5)).fit_regularized(penalty, max_selected=2)
+    assert (results.at_rank(2).rank, len(results.at_rank(2).selected)) == (2, 2)
+    slopes = results.bootstrap(10, rng=0).draws.xs("y1", axis=1).iloc[:, 1:]
+    assert (slopes != 0).sum(axis=1).max() <= 2
+    if penalty == "sparse":
+        with pytest.raises(ValueError, match="No fit of rank 3 has at most max_selected=2"):
+            results.at_rank(3)

@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from ..criteria import Selector
-from ..estimator import Tuning
+from ..estimator import Candidates, Tuning
 from ..linalg import Array
 from ..problem import Problem
 from ..solution import Solution
+from .alphas import falling_alphas
 from .estimator import IterativeEstimator
 from .left_out import LooScorer
 from .solved import Solved
@@ -184,6 +185,20 @@ class Selecting(IterativeEstimator):
 
     def at_rank(self, position: int, rank: int) -> Self:
         return replace(self.only(position), limits=np.array([rank]))
+
+    def within_limit(self, problem: Problem, selector: Selector) -> Candidates:
+        candidates, wanted = self.solve(problem, Selector()), selector.max_selected
+        if wanted is None or np.max(candidates.path.n_selected or 0) <= wanted:
+            return candidates
+        chains, (limit,), (alpha,) = self._chains(problem), *(a.tolist() for a in self._grid)
+        stronger = (one for one in falling_alphas(chains.first_alpha(limit)) if one > alpha)
+        chain = _refined(chains, limit, chains.follow(limit, [*stronger, alpha]), wanted)
+        # From a cold start, a fit may end in another local minimum than along the chain.
+        for one in reversed([one for one in chain if one.n_selected <= wanted]):
+            candidates = replace(self, alphas=np.array([one.alpha])).solve(problem, Selector())
+            if np.max(candidates.path.n_selected or 0) <= wanted:
+                return candidates
+        return replace(self, limits=np.zeros(1, int)).solve(problem, Selector())
 
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SAVED}

@@ -94,6 +94,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             "rank": check_integer("rank", rank, 0, fit.max_rank),
             "criterion": fit.selector.criterion,
             "df_method": fit.selector.df_method,
+            "max_df_fraction": fit.selector.max_df_fraction,
         }
         if fit.alpha:
             options |= {"alpha": fit.alpha, "standardize": fit.standardize}

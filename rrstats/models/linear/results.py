@@ -71,6 +71,8 @@ class RRRResults(OutlierViews, Redundancy):
     def at_rank(self, rank: int) -> "RRRResults":
         """The result at another rank and the same alpha. Only robust errors touch the data.
 
+        Where that alpha would keep more than `max_selected` predictors, it is raised.
+
         Returns
         -------
         RRRResults
