@@ -84,6 +84,14 @@ class Problem:
     def max_rank(self) -> int:
         return self.reduction.max_rank
 
+    @property
+    def row_weight(self) -> float:
+        """What divides an error out of sample, so that the weights' scale does not matter.
+
+        An estimated metric has already taken that scale out.
+        """
+        return 1.0 if self.metric.n_estimated else self.reduction.total_weight / self.reduction.nobs
+
     def for_rows(self, reduction: Reduction) -> "Problem":
         """The same kind of problem on other data."""
         return pose(reduction, self.metric.relearn(reduction))

@@ -48,8 +48,6 @@ class Folds:
 def cross_validate(
     folds: Folds, problem: Problem, candidates: Candidates, selector: Selector, rule: str
 ) -> LinearFit:
-    if rule == "1se" and folds.count < 2:
-        raise ValueError('rule="1se" needs at least two splits.')
     errors, counts, n_deficient, path = [], [], 0, candidates.path
     for number, (train, test) in enumerate(steps(folds.pairs(), "folds", folds.count), 1):
         if test.nobs == 0:
@@ -64,7 +62,7 @@ def cross_validate(
             raise ValueError(f"In fold {number}: {error}") from None
         if converged is not None:  # a candidate's error is no better than its fits in the folds
             path = replace(path, converged=converged & path.converged)
-        errors.append(squares / (test.nobs * reduction.n_responses))
+        errors.append(squares / (test.nobs * reduction.n_responses * problem.row_weight))
         counts.append(test.nobs)
         n_deficient += reduction.total_rank < min(problem.reduction.total_rank, reduction.nobs)
 
@@ -78,7 +76,12 @@ def pool_folds(
     """From each fold's mean error of every candidate, and the size of the fold."""
     mean = np.average(errors, axis=0, weights=counts)
     spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=counts)
-    standard_error = mean * np.sqrt(spread / (len(errors) - 1 or np.nan))
+    # Testing the same rows again adds no information, so the folds count as those of one round.
+    tested = np.concatenate([test for _, test in splits]) if splits else np.zeros(1)
+    n_folds = len(errors) * len(np.unique(tested)) / len(tested)
+    if rule == "1se" and n_folds <= 1:
+        raise ValueError('rule="1se" needs at least two splits, with different test rows.')
+    standard_error = mean * np.sqrt(spread / (n_folds - 1 if n_folds > 1 else np.nan))
     return Validation(mean, standard_error, rule, len(errors), n_deficient, splits)
 
 

@@ -31,8 +31,6 @@ def cross_validate(
     observations: Observations, search: Search, selector: Selector, splits: Splits, rule: str
 ) -> GeneralizedFit:
     """The folds advance together, so that the path can end once their error stops falling."""
-    if rule == "1se" and len(splits) < 2:
-        raise ValueError('rule="1se" needs at least two splits.')
     grid = replace(search.grid, alphas=search.alphas) if search.grid.penalised else search.grid
     folds, counts, n_deficient = [], [], 0
     for number, (train, test) in enumerate(steps(splits, "folds"), 1):

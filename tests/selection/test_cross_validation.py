@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import GroupKFold, KFold
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
 
 import rrstats
-from rrstats import RRR
+from rrstats import RRR, GeneralizedRRR
+from tests.generalized_helpers import draw_table
 from tests.helpers import EARLY, LATE, close, draw, frozen, summary_text
 
 
@@ -27,9 +28,9 @@ def test_errors_are_those_of_refitting_in_each_fold(shape, penalty, metric):
         train, test = labels != fold, labels == fold
         model = RRR(Y[train], X[train], controls=Z[train], weights=weights[train], metric=metric)
         null = model.fit(0)
-        variances = (
-            weights[train] @ null.resid**2 / (null.nobs - 2) if metric == "standardize" else 1
-        )
+        variances = weights[1:].mean()
+        if metric == "standardize":
+            variances = weights[train] @ null.resid**2 / (null.nobs - 2)
         counts.append(np.count_nonzero(weights[test]))
         errors.append([])
         for candidate in results.path.itertuples():
@@ -144,3 +145,30 @@ def test_one_deficient_fold_is_counted_in_the_singular():
     endog, exog = draw()
     results = RRR(endog, np.hstack([exog, np.eye(40)[:, [7]]])).fit_cv(rng=0)
     assert "In 1 fold the" in summary_text(results)
+
+
+@pytest.mark.parametrize("metric", ["identity", "standardize"])
+def test_errors_out_of_sample_ignore_the_scale_of_the_weights(metric):
+    (Y, X), weights = draw(), 1 + np.arange(40) % 3
+    one, other = (RRR(Y, X, weights=weights * by, metric=metric) for by in (1, 100))
+    close(other.fit().loo, one.fit().loo)
+    close(other.fit_cv(rng=0).path["cv_error"], one.fit_cv(rng=0).path["cv_error"])
+    close(other.fit_auto().contenders["error"], one.fit_auto().contenders["error"], 1e-3)
+
+
+@pytest.mark.parametrize("model", [RRR, GeneralizedRRR])
+def test_repeating_the_folds_does_not_shrink_their_standard_error(model):
+    folds = list(KFold(4).split(np.zeros(40)))
+    once, often = (model(*draw()).fit_cv(folds=folds * times).path for times in (1, 3))
+    close(often["cv_se"], once["cv_se"])
+    with pytest.raises(ValueError, match="different test rows"):
+        model(*draw()).fit_cv(folds=folds[:1] * 3, rule="1se")
+
+
+def test_a_stratified_splitter_sees_the_classes():
+    classes, X = draw_table("multinomial", q=3)
+    model, splitter = GeneralizedRRR(classes, X, family="multinomial"), StratifiedKFold(3)
+    by_hand = model.fit_cv(folds=list(splitter.split(X, classes)))
+    close(model.fit_cv(folds=splitter).path["cv_error"], by_hand.path["cv_error"])
+    with pytest.raises(ValueError, match=r"folds=list\(splitter.split"):
+        RRR(*draw()).fit_cv(folds=splitter)

@@ -42,7 +42,7 @@ def as_means(
     """From sums of squares in the blocks' unit."""
     if n_rows == 0:
         raise ValueError("The controls alone fit every row, so none can be left out.")
-    scale = unit_of(problem) ** 2 / (n_rows * problem.reduction.n_responses)
+    scale = unit_of(problem) ** 2 / (n_rows * problem.reduction.n_responses * problem.row_weight)
     errors = np.where(errors < _NEGLIGIBLE, 0.0, errors)
     return LeaveOneOut(errors * scale, float(null * scale), int(n_determined))
 

@@ -34,7 +34,7 @@ from ...selection.automatic_generalized import fit_auto
 from ...selection.cross_validation import RULES
 from ...selection.held_out_deviance import cross_validate
 from ...selection.left_out_deviance import choose
-from ...selection.splits import make_splits
+from ...selection.splits import classes_of, make_splits
 from ..grouped import origin_for, stored_rows
 from ..model import Model
 from ..options import check_rank, make_selector
@@ -378,7 +378,8 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
 
     def _splits(self, data: Observations, folds: Any, groups: Any, rng: Any) -> Splits:
         origin = origin_for("groups", groups, self._origin, stored_rows(self._design, "fit_cv()"))
-        return make_splits(folds, groups, origin, data.counted_rows, rng)
+        classes = classes_of(data.endog, data.families.joint)
+        return make_splits(folds, groups, origin, data.counted_rows, rng, classes)
 
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)
