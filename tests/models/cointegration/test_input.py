@@ -46,6 +46,12 @@ def with_cell(value, table=LEVELS):
         pd.Index((2000 + np.arange(80) / 12).round(2)),
         pd.Index([f"row {number}" for number in range(80)]),
         pd.MultiIndex.from_product([range(20), range(4)]),
+        pd.MultiIndex.from_product([range(1980, 2020), [1, 2]], names=["year", "half"]),
+        pd.MultiIndex.from_product([range(2000, 2007), MONTH_ENDS[:12].month_name()]),
+        pd.MultiIndex.from_product([BUSINESS_DAYS[:10], range(9, 17)], names=["date", "hour"]),
+        pd.MultiIndex.from_product([["Chile"], MONTH_ENDS]),
+        pd.MultiIndex.from_product([["Chile"], range(1900, 1980)]),
+        pd.MultiIndex.from_arrays([np.repeat(["peg", "float"], 50), MONTH_ENDS]),
     ],
 )
 def test_ordinary_calendars_are_accepted(index):
@@ -64,6 +70,8 @@ def test_the_summary_counts_holidays():
     [
         BUSINESS_DAYS.delete(range(10, 15)),
         MONTH_ENDS.delete(9),
+        pd.CategoricalIndex(MONTH_ENDS.delete(9)),
+        pd.MultiIndex.from_product([["Chile"], MONTH_ENDS.delete(9)]),
         MONTH_ENDS.to_period("M").delete(9),
         MONTH_ENDS.strftime("%Y-%m").delete(9),
         pd.period_range("2000Q1", periods=81, freq="Q").astype(str).delete(9),
@@ -78,6 +86,43 @@ def test_skipped_periods_are_refused(index):
 @pytest.mark.parametrize("index", [np.delete(np.arange(81), 9), np.arange(2020, 1940, -1)])
 def test_uneven_numbers_are_doubted(index):
     with pytest.warns(UserWarning, match="equal steps"):
+        Cointegration(with_index(index))
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [["Chile", "Peru"], MONTH_ENDS[:40]],
+        [["Chile", "Peru"], LEVELS.index[:40].astype(str)],
+        [["Chile", "Peru"], range(1980, 2020)],
+        [[152, 604], LEVELS.index[:40]],
+        [MONTH_ENDS[:40], ["Chile", "Peru"]],
+        [MONTH_ENDS[:40], [152, 604]],
+    ],
+)
+def test_a_panel_is_refused(parts):
+    with pytest.raises(ValueError, match=r"periods repeat\. A panel is not one long series"):
+        Cointegration(with_index(pd.MultiIndex.from_product(parts)))
+
+
+def test_a_panel_with_only_its_dates_is_not_told_to_sort_them():
+    with pytest.raises(ValueError, match=r"repeats 2000-01-31.*panel"):
+        Cointegration(with_index(MONTH_ENDS[:40].append(MONTH_ENDS[:40])))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.MultiIndex.from_product([[152, 604], range(1980, 2020)]),
+        pd.MultiIndex.from_product([range(1980, 2020), ["Chile", "Peru"]]),
+        pd.MultiIndex.from_product([range(2000, 2020), range(4)], names=["year", "firm"]),
+        pd.MultiIndex.from_product([range(2000, 2020), range(4)])[::-1],
+        pd.Index(["Chile", "Peru"]).repeat(40),
+        pd.Index([*range(1980, 2020)] * 2),
+    ],
+)
+def test_what_may_be_a_panel_is_doubted(index):
+    with pytest.warns(UserWarning, match="A panel is not one long series"):
         Cointegration(with_index(index))
 
 
