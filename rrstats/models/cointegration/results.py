@@ -199,7 +199,8 @@ class CointegrationResults(ExplainsMembers):
             At this rank. It is always normalised on the first series, which changes `beta` and
             `alpha` but no forecast. It has the dates only if they have a regular frequency.
             Above rank 1, statsmodels 0.15 puts the standard errors of beta in the wrong cells, so
-            take them from :attr:`stderr_beta`.
+            take them from :attr:`stderr_beta`. At rank 0 there are no relations to hold a term,
+            so "ci" becomes "n" and "coli" becomes "co"; and statsmodels has no ``summary()``.
         """
         from statsmodels.tsa.vector_ar.vecm import VECM
 
@@ -208,12 +209,14 @@ class CointegrationResults(ExplainsMembers):
             index = index if index.freq else pd.DatetimeIndex(index, freq="infer")
         dates = index if getattr(index, "freq", None) else None
         names = [str(name) for name in self._specification.series]
+        # At rank 0 these are the same models, and statsmodels fails on a term in no relation.
+        unrestricted = {"ci": "n", "coli": "co"} if self.rank == 0 else {}
         results = VECM(
             pd.DataFrame(system.levels, dates, names, copy=True),
             exog=system.exog.copy() if system.exog.size else None,
             k_ar_diff=system.k_ar_diff,
             coint_rank=self.rank,
-            deterministic=system.deterministic,
+            deterministic=unrestricted.get(system.deterministic, system.deterministic),
             seasons=system.seasons,
         ).fit()
         variances = self._fit.estimate.error_variances

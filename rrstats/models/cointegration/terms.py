@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import quoted
 from ...core.cointegration import DETERMINISTIC, ErrorCorrection, Johansen
 from ...core.compression import compress
+from ...core.dependences import dependences
 from ...core.reduction import ColumnError, reduce
 
 # Of one parameter, for a number of rows.
@@ -31,28 +32,29 @@ def check_determined(
             "series or lags."
         )
     sample = system.sample
-    names = [
+    # The constant and the trend go unnamed, since it is never they that must go.
+    names: list[Hashable] = [
         *series * system.k_ar_diff,
         *["seasons"] * (system.seasons - 1),
-        *["trend"] * ("trend" in DETERMINISTIC[system.deterministic][1]),
+        *[None] * ("trend" in DETERMINISTIC[system.deterministic][1]),
         *exog,
         *series,
-        *system.restricted_terms,
+        *[None] * len(system.restricted_terms),
         *series,
     ]
     try:
         # The changes join the predictors, to find a dependence among any of the columns.
         columns = np.hstack([sample.exog, sample.endog])
-        aliased = reduce(compress(replace(sample, exog=columns, endog=columns[:, :0]))).aliased
-        if aliased.any():
+        reduction = reduce(compress(replace(sample, exog=columns, endog=columns[:, :0])))
+        if reduction.aliased.any():
             raise ColumnError(
                 "Collinear series: the values or changes of {names} are constant, or are exact "
                 "combinations of one another, of their lags or of the deterministic terms. Drop "
                 "one of them.",
-                np.flatnonzero(aliased),
+                np.unique(np.concatenate(dependences(reduction))),
             )
     except ColumnError as error:
-        culprits = dict.fromkeys(names[at] for at in error.columns)
+        culprits = dict.fromkeys(names[at] for at in error.columns if names[at] is not None)
         raise ValueError(error.template.format(names=quoted(culprits))) from None
 
 

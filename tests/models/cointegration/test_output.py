@@ -147,3 +147,14 @@ def test_dates_in_text_label_the_plot(pattern):
     labels = pd.period_range("1990Q1", periods=len(LEVELS), freq="Q").strftime(pattern)
     line = fit(2, LEVELS.set_axis(labels)).plot_relations().axes[0].lines[0]
     assert pd.Timestamp(line.get_xdata()[0]).year == 1990
+
+
+@pytest.mark.parametrize("deterministic", ["ci", "coli"])
+def test_statsmodels_at_rank_0_is_a_var_in_the_changes(deterministic):
+    peer = fit(0, deterministic=deterministic).to_statsmodels()
+    changes = np.diff(LEVELS, axis=0)
+    lagged = np.column_stack([changes[:-1], np.ones((78, int(deterministic == "coli")))])
+    slopes = np.linalg.lstsq(lagged, changes[1:])[0]
+    close(peer.resid, changes[1:] - lagged @ slopes)
+    close(peer.fittedvalues, LEVELS.to_numpy()[1:-1] + lagged @ slopes)
+    close(peer.irf(1).irfs[1], np.eye(4) + slopes[:4].T)
