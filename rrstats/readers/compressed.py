@@ -13,13 +13,20 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from .._errors import did_you_mean, import_extra, quoted
 from .failure import check_size
 
 _CHUNK = 2**16
 _PADDING = re.compile(rb"\0*")
+# It has no mark: the usual settings, a dictionary's size, and the data's, which may be unknown.
+_LZMA = rb"\]\0(?s:.{3}(\xff{8}|.{5}\0{3}))\0"
+_OTHER_ZIP_METHODS = {6: "Implode", 9: "Deflate64", 93: "Zstandard", 95: "XZ", 98: "PPMd"}
+
+
+class _Unsupported(OSError):
+    """The file may well be whole. The message gives the cause and the way out."""
 
 
 def _gunzip(content: bytes) -> Iterator[bytes]:
@@ -28,7 +35,15 @@ def _gunzip(content: bytes) -> Iterator[bytes]:
 
 def _unzstd(content: bytes) -> Iterator[bytes]:
     arrow = import_extra("pyarrow", "pyarrow", "Reading Zstandard files")
-    return _chunks(arrow.CompressedInputStream(arrow.BufferReader(content), "zstd"))
+    try:
+        yield from _chunks(arrow.CompressedInputStream(arrow.BufferReader(content), "zstd"))
+    except OSError as error:
+        if "requires too much memory" in str(error):  # Arrow has no way to allow more
+            raise _Unsupported(
+                "it was packed with a window of over 128 MiB. Unpack it first, with "
+                "zstd -d --long=31"
+            ) from error
+        raise
 
 
 def _chunks(stream: Any) -> Iterator[bytes]:
@@ -53,7 +68,7 @@ def _every_stream(new_decompressor: Callable[[], Any], content: bytes) -> Iterat
 _STREAMS: dict[bytes, Callable[[bytes], Iterator[bytes]]] = {
     rb"\x1f\x8b": _gunzip,
     rb"BZh\d(1AY&SY|\x17rE8P)": partial(_every_stream, bz2.BZ2Decompressor),
-    rb"\xfd7zXZ\0|\]\0\0.\0": partial(_every_stream, lzma.LZMADecompressor),
+    rb"\xfd7zXZ\0|" + _LZMA: partial(_every_stream, lzma.LZMADecompressor),
     rb"\x28\xb5\x2f\xfd|[P-_]\x2a\x4d\x18": _unzstd,  # pzstd starts with a frame to skip
 }
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
@@ -80,7 +95,7 @@ def decompress(content: bytes, filename: str, limit: float) -> bytes:
                         check_size(plain.tell() + len(chunk), limit)
                         plain.write(chunk)
                 except (ValueError, *_DAMAGE) as error:
-                    raise _damaged(filename, error) from error
+                    raise _refusal(filename, error) from error
                 return plain.getvalue()
     return content
 
@@ -105,7 +120,7 @@ def unpacked(file: Path, name: Any, limit: float) -> Iterator[tuple[Path, Any]]:
         elif re.match(_TAR, content):
             filename, content, name = _from_tar(filename, content, name, limit)
     except _DAMAGE as error:
-        raise _damaged(file.name, error) from error
+        raise _refusal(file.name, error) from error
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, _SUFFIX.sub("", Path(filename).name))
         plain.write_bytes(decompress(content, filename, limit))
@@ -130,8 +145,23 @@ def _from_zip(filename: str, content: bytes, name: Any, limit: float) -> tuple[s
             return filename, content, None
         member, name = _choose(filename, members, name)
         check_size(archive.getinfo(member).file_size, limit)
-        with archive.open(member) as stream:  # in chunks, lest the stated size be false
+        with _open_member(archive, member) as stream:  # in chunks, lest the stated size be false
             return member, b"".join(_chunks(stream)), name
+
+
+def _open_member(archive: zipfile.ZipFile, member: str) -> IO[bytes]:
+    entry = archive.getinfo(member)
+    if entry.flag_bits & 1:
+        raise _Unsupported("it has a password. Unpack it first")
+    try:
+        return archive.open(entry)
+    except NotImplementedError as error:
+        if method := _OTHER_ZIP_METHODS.get(entry.compress_type):
+            raise _Unsupported(
+                f"it was packed by {method}, which Python does not read. Unpack it first, as with "
+                "7-Zip"
+            ) from error
+        raise
 
 
 def _from_tar(filename: str, content: bytes, name: Any, limit: float) -> tuple[str, bytes, Any]:
@@ -163,5 +193,7 @@ def _choose(filename: str, members: list[str], name: Any) -> tuple[str, Any]:
     raise ValueError(f"{filename} holds {quoted(members, 20)}. Pick one with name=.{hint}")
 
 
-def _damaged(filename: str, error: Exception) -> ValueError:
+def _refusal(filename: str, error: Exception) -> ValueError:
+    if isinstance(error, _Unsupported):
+        return ValueError(f"{filename} cannot be read as it is: {error}.")
     return ValueError(f"{filename} cannot be unpacked: it is truncated or damaged ({error}).")

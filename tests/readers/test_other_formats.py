@@ -71,6 +71,34 @@ def test_every_stream_is_read(read, monkeypatch, suffix, padding):
     assert read(content, f"data.csv.{suffix}").equals(TABLE)
 
 
+@pytest.mark.parametrize("dictionary", [2**12, 2**23, 2**24, 2**26])  # presets 6, 7 and 9 too
+def test_lzma_with_any_dictionary(read, dictionary):
+    filters = [{"id": lzma.FILTER_LZMA1, "preset": 0, "dict_size": dictionary}]
+    packed = lzma.compress(CSV, lzma.FORMAT_ALONE, filters=filters)
+    assert read(packed, "data.csv.lzma").equals(TABLE)
+
+
+def test_a_long_window_is_no_damage(read):
+    def frame(window_log):
+        header = bytes([0, (window_log - 10) << 3]) + (len(CSV) << 3 | 1).to_bytes(3, "little")
+        return b"\x28\xb5\x2f\xfd" + header + CSV
+
+    assert read(frame(27), "data.csv.zst").equals(TABLE)
+    with pytest.raises(ValueError, match=r"as it is: .*window.*zstd -d --long=31"):
+        read(frame(31), "data.csv.zst")
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"), [("flag_bits", 1, "password"), ("compress_type", 9, "Deflate64")]
+)
+def test_a_zip_that_python_cannot_open_is_no_damage(read, field, value, cause):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("data.csv", CSV)
+        setattr(archive.getinfo("data.csv"), field, value)
+    with pytest.raises(ValueError, match=f"data.zip cannot be read as it is: .*{cause}.*Unpack"):
+        read(content.getvalue(), "data.zip")
+
+
 def test_zstandard_may_start_with_a_frame_to_skip(read):
     assert read(b"P*M\x18\4\0\0\0size" + PACKERS["zst"](CSV), "data.csv.zst").equals(TABLE)
 
