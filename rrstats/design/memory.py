@@ -1,6 +1,7 @@
 """The memory that we may use."""
 
 import contextlib
+import ctypes
 import functools
 import os
 import sys
@@ -11,15 +12,24 @@ _ASSUMED_MEMORY = 16 * 2**30
 
 def usable_memory() -> int:
     """The least of the machine's, the process's and the container's."""
-    machine = _ASSUMED_MEMORY
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min([machine, *_process_limits(), *_group_limits()])
+    return min([_machine_memory(), *_process_limits(), *_group_limits()])
 
 
 def default_max_memory() -> float:
     """A quarter of the memory that we may use, since a wide fit works on several copies."""
     return usable_memory() / 4
+
+
+def _machine_memory() -> int:
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX in words of 8 bytes: its own size, and then the physical memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            return int(status[1])
+    else:
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return _ASSUMED_MEMORY
 
 
 def _process_limits() -> list[int]:
