@@ -5,11 +5,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ._errors import import_extra
+from ._errors import import_extra, warn_user
 from .core.estimators import ESTIMATORS
+from .design.arrays import columns_of_ones
 from .design.sparse import as_frame, is_sparse
 from .models.dispatch import is_auto
 from .models.linear.model import RRR
+from .models.penalties import check_alphas
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
 
@@ -43,7 +45,8 @@ class ReducedRankRegressor(
     penalty, alpha, gamma, standardize, adaptive, l1_ratio, max_selected, relax : optional
         As for :meth:`rrstats.RRR.fit_regularized`. An option that the penalty does not take is
         ignored, so that a search can range over penalties. ``penalty="auto"`` is
-        :meth:`rrstats.RRR.fit_auto`, which chooses the rank and all of these itself.
+        :meth:`rrstats.RRR.fit_auto`, which chooses the rank and all of these itself. Several
+        values of `alpha` are a grid to choose from, not one for each target as in ``Ridge``.
     metric : str or array_like
         As for :class:`rrstats.RRR`.
     fit_intercept : bool, default True
@@ -58,7 +61,7 @@ class ReducedRankRegressor(
     rank_ : int
         The rank of the coefficients.
     results_ : rrstats.RRRResults
-        The whole fit, with its summary.
+        The whole fit, with its summary, under the names of the features and targets.
 
     Examples
     --------
@@ -110,7 +113,8 @@ class ReducedRankRegressor(
         ReducedRankRegressor
             This estimator, fitted.
         """
-        targets = y.columns if isinstance(y, pd.DataFrame) else None
+        is_named = isinstance(y, pd.Series) and y.name is not None
+        targets = [y.name] if is_named else getattr(y, "columns", None)
         X, y = validate_data(
             self,
             X,
@@ -121,8 +125,9 @@ class ReducedRankRegressor(
             dtype=np.float64,
             ensure_min_samples=2,
         )
-        # With names, no feature of ones is mistaken for the intercept.
-        exog = _named(X, [f"x{at + 1}" for at in range(X.shape[1])])
+        # With names, a feature of ones is taken for the intercept only if it is called so.
+        numbered = [f"x{at + 1}" for at in range(X.shape[1])]
+        exog = _named(X, getattr(self, "feature_names_in_", numbered))
         endog = y if targets is None else _named(y, targets)
         weights = None if sample_weight is None else _check_weights(sample_weight, X.shape[0])
         model = RRR(endog, exog, intercept=self.fit_intercept, weights=weights, metric=self.metric)
@@ -132,6 +137,7 @@ class ReducedRankRegressor(
         elif self.penalty is None:
             self.results_ = model.fit(self.rank, **options)
         else:
+            _question_alpha(self.alpha, y.shape[1] if y.ndim > 1 else 1)
             for kind in ESTIMATORS:
                 if isinstance(self.penalty, str) and kind.name == self.penalty.lower():
                     options |= {name: getattr(self, name) for name in kind.options}
@@ -139,7 +145,9 @@ class ReducedRankRegressor(
                 self.penalty, alpha=self.alpha, rank=self.rank, **options
             )
         params = self.results_.params.to_numpy()
-        coef = params[-X.shape[1] :].T.copy()
+        coef = params[int(self.fit_intercept) :].T.copy()
+        if len(coef.T) < X.shape[1]:
+            coef = np.insert(coef, columns_of_ones({"exog": exog})["exog"][0], 0, axis=1)
         intercept = params[0].copy() if self.fit_intercept else np.zeros(len(coef))
         self.coef_, self.intercept_ = (coef[0], intercept[0]) if y.ndim == 1 else (coef, intercept)
         self.rank_ = self._n_features_out = self.results_.rank
@@ -180,6 +188,16 @@ class ReducedRankRegressor(
 def _named(matrix: Any, names: Any) -> pd.DataFrame:
     frame = as_frame(matrix) if is_sparse(matrix) else pd.DataFrame(matrix, copy=False)
     return frame.set_axis(names, axis=1)
+
+
+def _question_alpha(alpha: Any, n_targets: int) -> None:
+    alphas = [] if alpha is None else list(check_alphas("alpha", alpha))
+    if len(alphas) == n_targets and len(set(alphas)) > 1:
+        warn_user(
+            f"alpha has {n_targets} values, as many as there are targets. They are a grid from "
+            "which one is chosen for all targets, not one for each as in scikit-learn's Ridge. "
+            "Repeat one of the values to confirm the grid, or fit each target by itself."
+        )
 
 
 def _check_weights(sample_weight: Any, n_rows: int) -> Any:

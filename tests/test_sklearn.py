@@ -60,3 +60,34 @@ def test_each_penalty_takes_its_own_options(penalty, used):
     given = {"standardize": False, "adaptive": True, "l1_ratio": 0.5, "gamma": 1}
     estimator = ReducedRankRegressor(penalty=penalty, alpha=9, **given).fit(X, Y)
     close(estimator.coef_.T, RRR(Y, X).fit_regularized(penalty, alpha=9, **used).params[1:])
+
+
+@pytest.mark.parametrize("names", [["x2", "x1", "k"], ["b", "Intercept", "y1"]])
+def test_the_results_have_the_names_of_the_features(names):
+    Y, X = draw()
+    X, y = pd.DataFrame(X[:, :3], columns=names), pd.Series(Y[:, 0], name="yield")
+    estimator = ReducedRankRegressor(1).fit(X, y)
+    assert estimator.results_.params.equals(RRR(y, X).fit(1).params)
+    close(estimator.results_.predict(X[names[::-1]])["yield"], estimator.predict(X))
+    assert estimator.fit(X.to_numpy(), Y).results_.params.index[1] == "x1"
+
+
+def test_a_feature_called_const_keeps_its_place():
+    Y, X = draw()
+    frame = pd.DataFrame(np.insert(X, 2, 1, axis=1), columns=["a", "b", "const", "c", "d", "e"])
+    estimator = ReducedRankRegressor(2).fit(frame, Y)
+    close(estimator.predict(frame), np.column_stack([np.ones(40), X]) @ textbook_fit(Y, X, 2))
+    close(estimator.transform(frame), RRR(Y, X).fit(2).scores)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_alpha_that_could_be_one_for_each_target():
+    Y, X = draw()
+
+    def coef(alpha):
+        return ReducedRankRegressor(penalty="ridge", alpha=alpha).fit(X, Y[:, :3]).coef_
+
+    with pytest.warns(UserWarning, match="not one for each.*Repeat one of the values"):
+        doubted = coef(np.array([0.1, 1, 10]))
+    close(coef([0.1, 1, 10, 10]), doubted)
+    close(coef([2, 2, 2]), coef(2))
