@@ -25,12 +25,13 @@ from .models.linear.model import RRR
 from .models.linear.results import RRRResults
 from .models.penalties import OPTIONS
 from .readers.failure import default_file_limit
+from .readers.sheet import holds_row_names
 from .readers.tables import read_table
 from .report.flags import with_flags
 from .report.text import printable
 from .selection.cross_validation import RULES
 from .storage.atomic import atomic_writer
-from .storage.outputs import numbers_as_csv, report_as_json
+from .storage.outputs import has_row_names, numbers_as_csv, report_as_json
 
 __all__ = ["main"]
 
@@ -314,6 +315,8 @@ def _predict(arguments: argparse.Namespace) -> None:
     output = arguments.output
     _check_outputs([output] if output else [], [arguments.model, arguments.file])
     results, new = load_results(arguments.model), _read(arguments)
+    if arguments.row_names is None:
+        new = _with_row_names(new)
     # A text file cannot say that 1 and 2 are the levels "1" and "2".
     for name in set(getattr(results._design.recipe, "text_columns", ())).intersection(new):
         new[name] = new[name].astype(object).map(as_text, na_action="ignore")
@@ -326,6 +329,15 @@ def _predict(arguments: argparse.Namespace) -> None:
         return
     with atomic_writer(output) as stream:
         stream.write(text.encode())
+
+
+def _with_row_names(table: Any) -> Any:
+    """The reader looks for them only in the first column, but new data may have any order."""
+    if not has_row_names(table):
+        for name, column in table.items():
+            if holds_row_names(str(name), column):
+                return table.set_axis(column)
+    return table
 
 
 def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:

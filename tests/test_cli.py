@@ -99,6 +99,27 @@ def test_fit_writes_every_output(data, tmp_path):
     assert all((tmp_path / name).read_bytes().startswith(start) for name, start in starts.items())
 
 
+@pytest.mark.parametrize("columns", ["site x z g", "g z site x", "x z g site"])
+def test_predictions_keep_their_labels_in_any_order_of_columns(data, capsys, columns):
+    results = RRR.from_formula(FORMULA, data).fit(1)
+    results.save("model")
+    new = data.assign(site=[f"s{number}" for number in data.index])[::-1]
+    new[columns.split()].to_csv("new.csv", index=False)
+    assert main(["predict", "model", "new.csv"]) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="site")
+    assert found.index.tolist() == new["site"].tolist()
+    close(found, results.predict(new))
+    assert main(["predict", "model", "new.csv", "--row-names", "none"]) == 0
+    assert capsys.readouterr().out.startswith('"y1"')
+
+
+def test_predictions_keep_labels_that_are_consecutive_years(data, capsys):
+    RRR.from_formula(FORMULA, data).fit(1).save("model")
+    data[:3].set_axis(pd.RangeIndex(1990, 1993, name="year")).to_parquet("new.parquet")
+    assert main(["predict", "model", "new.parquet"]) == 0
+    assert pd.read_csv(io.StringIO(capsys.readouterr().out))["year"].tolist() == [1990, 1991, 1992]
+
+
 def test_predictions_cannot_become_spreadsheet_formulas(data, tmp_path, capsys):
     data = data.rename(columns={"y1": "=SUM(A1)"})
     results = RRR.from_formula("`=SUM(A1)` + y2 ~ gap + g", data).fit(1)

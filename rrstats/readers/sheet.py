@@ -51,16 +51,18 @@ def _row_name_position(table: pd.DataFrame, names: list[str], row_names: Any) ->
         return names.index(row_names)
     if row_names is not None or len(names) < 2:
         return 0 if row_names else None
-    first = table.iloc[:, 0]
-    if names[0].lower() in _ROW_NAME_HEADERS:
-        return 0
-    if len(table) < _FEWEST_ROWS_FOR_IDS or not first.is_unique:
-        return None
+    return 0 if holds_row_names(names[0], table.iloc[:, 0]) else None
+
+
+def holds_row_names(name: str, column: pd.Series) -> bool:
+    if name.lower() in _ROW_NAME_HEADERS:
+        return True
+    if len(column) < _FEWEST_ROWS_FOR_IDS or not column.is_unique:
+        return False
     # R's read.csv calls the row numbers of write.csv X.
-    if names[0] == "X" and first.tolist() == list(range(1, len(table) + 1)):
-        return 0
-    is_id = first.dtype.kind == "O" and 2 * first.map(str).map(looks_numeric).sum() < len(first)
-    return 0 if is_id else None
+    if name == "X" and column.tolist() == list(range(1, len(column) + 1)):
+        return True
+    return column.dtype.kind == "O" and 2 * sum(map(looks_numeric, map(str, column))) < len(column)
 
 
 def _warn_of_twin_levels(table: pd.DataFrame) -> None:

@@ -47,14 +47,18 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def has_row_names(table: pd.DataFrame) -> bool:
+    """pandas may hold a column of years as a range, but then it has a name."""
+    return not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
+
+
 def numbers_as_csv(table: pd.DataFrame) -> str:
     """The names of columns and rows cannot turn into spreadsheet formulas."""
-    has_row_names = not isinstance(table.index, pd.RangeIndex)
-    if has_row_names:
+    if is_labelled := has_row_names(table):
         names = [None if name is None else defuse(str(name)) for name in table.index.names]
         table = table.rename(index=lambda label: defuse(str(label))).rename_axis(names)
     table = table.rename(columns=lambda label: defuse(str(label)))
     for name in table.select_dtypes("category"):  # predicted classes
         table[name] = table[name].astype(object).map(lambda v: defuse(str(v)), na_action="ignore")
-    text = table.to_csv(index=has_row_names, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    text = table.to_csv(index=is_labelled, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     return str(text)
