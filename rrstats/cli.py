@@ -24,7 +24,7 @@ from .models.generalized.results import GeneralizedRRRResults
 from .models.linear.model import RRR
 from .models.linear.results import RRRResults
 from .models.penalties import OPTIONS
-from .readers.failure import default_file_limit
+from .readers.failure import file_limit
 from .readers.sheet import holds_row_names
 from .readers.tables import read_table
 from .report.flags import with_flags
@@ -242,7 +242,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--na-values", nargs="+", metavar="TEXT", help="further cells that mean missing")
     add(
         "--max-memory", type=float, metavar="BYTES",
-        help="raise the limit on the data's size; in a fit, also the limit on the design's",
+        help="raise the limit on the size of data and saved models; in a fit, also the design's",
     )  # fmt: skip
 
 
@@ -259,9 +259,13 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
 def _read(arguments: argparse.Namespace) -> Any:
     names = arguments.name
     name = names[0] if names and len(names) == 1 else names
-    # A low limit that is meant for the design must not refuse the file.
-    limit = max(default_file_limit(), arguments.max_memory or 0)
+    limit = _file_limit(arguments)
     return read_table(arguments.file, name=name, max_memory=limit, **_given(arguments, _READING))
+
+
+def _file_limit(arguments: argparse.Namespace) -> float:
+    """A low limit that is meant for the design must not refuse a file."""
+    return max(file_limit(), arguments.max_memory or 0.0)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
@@ -314,7 +318,7 @@ def _draw(results: RRRResults | GeneralizedRRRResults, kind: str, path: Path) ->
 def _predict(arguments: argparse.Namespace) -> None:
     output = arguments.output
     _check_outputs([output] if output else [], [arguments.model, arguments.file])
-    results, new = load_results(arguments.model), _read(arguments)
+    results, new = load_results(arguments.model, _file_limit(arguments)), _read(arguments)
     if arguments.row_names is None:
         new = _with_row_names(new)
     # A text file cannot say that 1 and 2 are the levels "1" and "2".

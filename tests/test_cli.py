@@ -188,9 +188,10 @@ def test_numbers_in_a_file_match_levels_that_were_text(data, capsys):
 def test_max_memory_raises_the_limit_on_a_file(data, monkeypatch, capsys):
     fit = ["fit", "y1 ~ x", "my data.csv", "--save", "model.rrr"]
     monkeypatch.setattr("rrstats.readers.failure.usable_memory", lambda: 1000)
-    for command in (fit, ["predict", "model.rrr", "my data.csv"]):
+    predict = ["predict", "model.rrr", "my data.csv"]
+    for command, file in ((fit, "my data.csv"), (predict, "model.rrr")):
         assert main(command) == 1
-        assert "my data.csv is too large" in (error := capsys.readouterr().err)
+        assert f"{file} is too large" in (error := capsys.readouterr().err)
         assert "with --max-memory, in bytes" in error
         assert main([*command, "--max-memory", "1e6"]) == 0
 

@@ -56,10 +56,12 @@ def _is_option_of(model: GeneralizedRRR, name: str) -> bool:
     return any(name in inspect.signature(method).parameters for method in methods)
 
 
-def load_results(path: str | os.PathLike[str]) -> AnyResults:
+def load_results(path: str | os.PathLike[str], max_memory: float | None) -> AnyResults:
     """A saved model of either kind."""
-    is_generalized = kind_of(path) == GeneralizedRRRResults._format.results
-    return GeneralizedRRRResults.load(path) if is_generalized else RRRResults.load(path)
+    is_generalized = kind_of(path, max_memory) == GeneralizedRRRResults._format.results
+    return (GeneralizedRRRResults if is_generalized else RRRResults).load(
+        path, max_memory=max_memory
+    )
 
 
 def model_by_options(formula: str, data: Any, options: Mapping[str, Any]) -> RRR | GeneralizedRRR:

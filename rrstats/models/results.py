@@ -320,15 +320,20 @@ class Results(Figures[FitT]):
     @classmethod
     @explains_keywords
     def load(
-        cls, path: str | os.PathLike[str], *, context: Mapping[str, Any] | None = None
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        context: Mapping[str, Any] | None = None,
+        max_memory: float | None = None,
     ) -> Self:
         """Read a model written by :meth:`save`. No code in the file is run.
 
-        If the formula calls functions of your own, `context` supplies them by name.
+        If the formula calls functions of your own, `context` supplies them by name. `max_memory`
+        is the most bytes that the model may take, by default half of the memory.
 
         Returns
         -------
         RRRResults or GeneralizedRRRResults
             The fit that was saved.
         """
-        return cls(*saved_model.load(path, cls._format, context or {}))
+        return cls(*saved_model.load(path, cls._format, context or {}, max_memory))

@@ -51,7 +51,8 @@ def ask(request: Mapping[str, RValue], saved: Callable[[int], Path]) -> Any:
     if to_python(request["member"]) == "varpart":  # the one call that needs no fit
         return to_r(_varpart(dict(request["arguments"].items())))
     name = _listed(to_python(request["member"]), tuple(MEMBERS))
-    results = load_results(saved(1))
+    max_memory = to_python(request["max.memory"]) if "max.memory" in request else None
+    results = load_results(saved(1), max_memory)
     adapted = _LINEAR if isinstance(results, RRRResults) else _GENERALIZED
     if name not in adapted and not hasattr(type(results), name):
         kind = "with" if adapted is _GENERALIZED else "without"
@@ -60,7 +61,7 @@ def ask(request: Mapping[str, RValue], saved: Callable[[int], Path]) -> Any:
     if name == "compare":
         if not saved(2).exists():
             raise ValueError("To compare two fits, use anova(smaller, larger).")
-        arguments["smaller"] = load_results(saved(2))
+        arguments["smaller"] = load_results(saved(2), max_memory)
     if name in adapted:
         value = adapted[name](results, **arguments)
     else:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._errors import check_number
 from ..design.memory import usable_memory
 
 
@@ -12,9 +13,9 @@ class _TooLarge(MemoryError):
     """Unlike a ValueError, it passes the handlers that report damage."""
 
 
-def default_file_limit() -> float:
-    """Half of the memory, since every reader holds the data at least twice."""
-    return usable_memory() / 2
+def file_limit(max_memory: float | None = None) -> float:
+    """By default half of the memory, since every reader holds the data at least twice."""
+    return usable_memory() / 2 if max_memory is None else check_number("max_memory", max_memory, 0)
 
 
 def check_size(size: float, limit: float) -> None:

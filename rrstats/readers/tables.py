@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import check_integer, check_number, explains_keywords, import_extra, quoted
+from .._errors import check_integer, explains_keywords, import_extra, quoted
 from . import delimited, excel, readstat
 from .cells import Notation, convert_columns
 from .coded import since_midnight
 from .compressed import R_EXTENSIONS, unpacked
-from .failure import check_size, default_file_limit, naming_failure, naming_limits
+from .failure import check_size, file_limit, naming_failure, naming_limits
 from .number_text import given_marks
 from .r_read import read_r_table
 from .sheet import finish_table
@@ -99,9 +99,7 @@ def read_table(
         "header": header, "skip": skip, "row_names": row_names, "na_values": na_values,
         "date_format": date_format,
     }  # fmt: skip
-    limit = (
-        default_file_limit() if max_memory is None else check_number("max_memory", max_memory, 0)
-    )
+    limit = file_limit(max_memory)
     with naming_limits(file, limit), unpacked(file, name, limit) as (file, name):
         extension = file.suffix.lower()
         allowed = _OPTIONS_BY_EXTENSION.get(extension, ("sep", "encoding", *_LAYOUT))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..design.sparse import is_sparse
+from ..readers.failure import check_size, file_limit, naming_limits
 from .atomic import atomic_writer
 
 _FORMAT = "rrstats-model"
@@ -31,29 +32,52 @@ def write_archive(path: str | os.PathLike[str], version: int, content: Mapping[s
                 np.save(member, array, allow_pickle=False)
 
 
-def read_archive(path: str | os.PathLike[str], newest: int) -> tuple[int, Any]:
+def read_archive(
+    path: str | os.PathLike[str], newest: int, max_memory: float | None = None
+) -> tuple[int, Any]:
     """The format version and the content."""
-    with Path(path).expanduser().open("rb") as stream:
+    file, limit = Path(path).expanduser(), file_limit(max_memory)
+    with naming_limits(file, limit), file.open("rb") as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
+                check_size(size := _unpacked_size(archive), limit)
                 # Checksums come first, so that numpy never parses a damaged header.
                 if (broken := archive.testzip()) is not None:
                     raise ValueError(f"{broken} fails its checksum")
-                document = json.loads(archive.read(_DOCUMENT))
+                document = _read_document(archive, size, limit)
                 version = document["version"]
                 if document["format"] != _FORMAT or not isinstance(version, int) or version < 1:
                     raise ValueError("it has another format")
                 if version <= newest:
-                    return version, _decode(document["content"], archive)
+                    return version, _decode(document["content"], archive, set())
         except (
-            zipfile.BadZipFile, zlib.error, AttributeError, EOFError, LookupError, MemoryError,
-            OSError, OverflowError, RuntimeError, SyntaxError, TokenError, TypeError, ValueError,
+            zipfile.BadZipFile, zlib.error, AttributeError, EOFError, LookupError, OSError,
+            OverflowError, RuntimeError, SyntaxError, TokenError, TypeError, ValueError,
         ) as error:  # fmt: skip
             raise damaged(path, error) from error
     raise ValueError(
         f"{os.fspath(path)} has format version {version}, from a newer release of rrstats. This "
         f"one reads versions up to {newest}: upgrade it to open the file."
     )
+
+
+def _unpacked_size(archive: zipfile.ZipFile) -> int:
+    for entry in archive.infolist():
+        is_plain = entry.compress_type == zipfile.ZIP_STORED
+        if is_plain and entry.file_size != entry.compress_size:
+            raise ValueError(f"{entry.filename} has two sizes")
+        # Under any other method, zipfile may unpack far more than the stated size at once.
+        if not is_plain and entry.compress_type != zipfile.ZIP_DEFLATED:
+            raise ValueError(f"{entry.filename} is packed by another method than Deflate")
+    return sum(entry.file_size for entry in archive.infolist())
+
+
+def _read_document(archive: zipfile.ZipFile, size: int, limit: float) -> Any:
+    """Beyond the archive's `size`, parsing takes at least 56 bytes a list and 8 an item."""
+    with archive.open(_DOCUMENT) as member:
+        text = member.read(archive.getinfo(_DOCUMENT).file_size)  # lest that size be false
+    check_size(size + 56 * (text.count(b"[") + text.count(b"{")) + 8 * text.count(b","), limit)
+    return json.loads(text)
 
 
 def damaged(path: str | os.PathLike[str], error: Exception) -> ValueError:
@@ -88,24 +112,27 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     return {"$items": _encode(list(value.items()), arrays)}
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, archive: zipfile.ZipFile, seen: set[int]) -> Any:
     match value:
         case {"$array": int(number)}:
+            if number in seen:  # save() never does that, and each copy would escape the limit
+                raise ValueError(f"it names array {number} twice")
+            seen.add(number)
             with archive.open(f"arrays/{number}.npy") as member:
                 return np.lib.format.read_array(member, allow_pickle=False)
         case {"$sparse": parts}:
             import scipy.sparse
 
-            data, indices, pointers, shape = _decode(parts, archive)
+            data, indices, pointers, shape = _decode(parts, archive, seen)
             matrix = scipy.sparse.csr_array((data, indices, pointers), shape=tuple(shape))
             matrix.check_format()  # or a damaged index would be followed out of bounds
             return matrix
         case {"$float": str(text)}:
             return float(text)
         case {"$items": items}:
-            return dict(_decode(items, archive))
+            return dict(_decode(items, archive, seen))
         case dict():
-            return {key: _decode(item, archive) for key, item in value.items()}
+            return {key: _decode(item, archive, seen) for key, item in value.items()}
         case list():
-            return [_decode(item, archive) for item in value]
+            return [_decode(item, archive, seen) for item in value]
     return value

@@ -27,8 +27,8 @@ def save(path: str | os.PathLike[str], fit: CointegrationFit) -> None:
     write_model(path, _RESULTS, content)
 
 
-def load(path: str | os.PathLike[str]) -> CointegrationFit:
-    return read_model(path, _RESULTS, _read)
+def load(path: str | os.PathLike[str], max_memory: float | None) -> CointegrationFit:
+    return read_model(path, _RESULTS, _read, max_memory)
 
 
 def _read(content: Mapping[str, Any]) -> CointegrationFit:

@@ -62,28 +62,34 @@ def write_model(path: str | os.PathLike[str], results: str, content: Mapping[str
     write_archive(path, FORMAT_VERSION, {"written_by": __version__, "results": results, **content})
 
 
-def kind_of(path: str | os.PathLike[str]) -> Any:
+def kind_of(path: str | os.PathLike[str], max_memory: float | None) -> Any:
     """The name of the class that opens the file, or None for format 1, which had only one."""
-    return read_archive(path, FORMAT_VERSION)[1].get("results")
+    return read_archive(path, FORMAT_VERSION, max_memory)[1].get("results")
 
 
 def load(
-    path: str | os.PathLike[str], kind: FitFormat[_F], context: Mapping[str, Any]
+    path: str | os.PathLike[str],
+    kind: FitFormat[_F],
+    context: Mapping[str, Any],
+    max_memory: float | None,
 ) -> tuple[_F, Design]:
     def read(content: Mapping[str, Any]) -> tuple[_F, Design]:
-        fit, design = kind.read(content), _design_from(content, context)
+        fit, design = kind.read(content), _design_from(content, context, max_memory)
         if fit.coefficients.shape != (len(design.labels.terms), len(design.labels.responses)):
             raise ValueError("the coefficients do not match their labels")
         return fit, design
 
-    return read_model(path, kind.results, read)
+    return read_model(path, kind.results, read, max_memory)
 
 
 def read_model(
-    path: str | os.PathLike[str], results: str, read: Callable[[Mapping[str, Any]], _T]
+    path: str | os.PathLike[str],
+    results: str,
+    read: Callable[[Mapping[str, Any]], _T],
+    max_memory: float | None,
 ) -> _T:
     """What `read` makes of the content, if the file is for the class named `results`."""
-    version, content = read_archive(path, FORMAT_VERSION)
+    version, content = read_archive(path, FORMAT_VERSION, max_memory)
     try:
         content = migrate(content, version)
         if content["results"] == results:
@@ -95,13 +101,15 @@ def read_model(
     )
 
 
-def _design_from(content: Mapping[str, Any], context: Mapping[str, Any]) -> Design:
+def _design_from(
+    content: Mapping[str, Any], context: Mapping[str, Any], max_memory: float | None
+) -> Design:
     labels, state, rows = LABELS.read(content["labels"]), content["recipe"], content["rows"]
     kind = FormulaRecipe if state["kind"] == "formula" else ArrayRecipe
     source: RowSource = RemovedRows()
     if rows is not None:
         matrices = {name: rows.get(name) for name in _MATRICES}
-        source = HeldRows(Rows(index_from_state(rows["index"]), **matrices), labels)
+        source = HeldRows(Rows(index_from_state(rows["index"]), **matrices), labels, (), max_memory)
     recipe = kind.from_state(state).with_context(context)
     screening = content["screening"] and screening_from_state(content["screening"])
     levels = [index_from_state(state) for state in content["levels"]]

@@ -42,6 +42,17 @@ def test_each_side_says_which_to_update(in_r, source_of):
     """)
 
 
+def test_an_option_sets_the_limit_on_a_fit(in_r):
+    in_r("""
+    fit <- rrstats(cbind(mpg, qsec) ~ wt, mtcars, rank = 1)
+    options(rrstats.max_memory = 1000)
+    says(vcov(fit), "The fit is too large")
+    says(vcov(fit), "raise the limit with options(rrstats.max_memory = ), in bytes")
+    options(rrstats.max_memory = 1e6)
+    stopifnot(all.equal(vcov(fit), vcov(lm(cbind(mpg, qsec) ~ wt, mtcars))))
+    """)
+
+
 def test_a_python_without_the_worker_answers_each_call(in_r, source_of):
     source_of(SECOND_RELEASE)
     code = """

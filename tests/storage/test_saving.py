@@ -110,6 +110,29 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
     assert list(path.parent.iterdir()) == [path]
 
 
+def test_a_model_is_measured_before_it_is_unpacked(saved, monkeypatch):
+    results, path = saved
+    monkeypatch.setattr("rrstats.readers.failure.usable_memory", lambda: 1e6)
+    RRRResults.load(path)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("arrays/999.npy", bytes(10**6))
+    assert RRRResults.load(path, max_memory=2e6).params.equals(results.params)
+    monkeypatch.delattr(zipfile.ZipFile, "open")
+    with pytest.raises(ValueError, match=r"model.rrr is too large.*0.0005 GB.*max_memory="):
+        RRRResults.load(path)
+
+
+def test_a_document_cannot_outgrow_the_limit(saved):
+    _, path = saved
+    rewrite(path, lambda document: document["content"].update(more=[[]] * 20_000))
+    assert path.stat().st_size < 2e5
+    with pytest.raises(ValueError, match="too large"):
+        RRRResults.load(path, max_memory=1e6)
+    rewrite(path, lambda document: document["content"].update(more=[{"$array": 0}] * 1000))
+    with pytest.raises(ValueError, match="names array 0 twice"):
+        RRRResults.load(path)
+
+
 def test_damaged_and_newer_files_are_refused(saved):
     _, path = saved
     content = path.read_bytes()

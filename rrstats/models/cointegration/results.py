@@ -236,12 +236,14 @@ class CointegrationResults(ExplainsMembers):
 
     @classmethod
     @explains_keywords
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: str | os.PathLike[str], *, max_memory: float | None = None) -> Self:
         """Read a model written by :meth:`save`. No code in the file is run.
+
+        `max_memory` is the most bytes that it may take, by default half of the memory.
 
         Returns
         -------
         CointegrationResults
             The fit, with the bootstrap's p-values as they were saved.
         """
-        return cls(cointegration_format.load(path))
+        return cls(cointegration_format.load(path, max_memory))

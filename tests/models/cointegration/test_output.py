@@ -117,6 +117,8 @@ def test_a_file_of_another_kind_names_its_class(tmp_path):
     RRR(LEVELS, EXOG).fit().save(tmp_path / "regression")
     with pytest.raises(ValueError, match=r"open it with CointegrationResults\.load"):
         RRRResults.load(tmp_path / "series")
+    with pytest.raises(ValueError, match="series is too large"):
+        CointegrationResults.load(tmp_path / "series", max_memory=1000)
     with pytest.raises(ValueError, match=r"open it with RRRResults\.load"):
         CointegrationResults.load(tmp_path / "regression")
 

@@ -15,6 +15,8 @@ phrases <- c(
   "\\bfit_robust\\(\\)" = "robust = TRUE",
   "\\bfit\\(((rank|criterion)=[^()]+)\\)" = "a fit with \\1",
   "\\b([Uu]se\\s+)fit\\(\\)" = "\\1a fit without a penalty or folds",
+  "^model-\\d(?= is too large)" = "The fit",
+  "\\bmax_memory=(?=,)" = "options(rrstats.max_memory = )",
   "\\bat_rank\\(\\)" = "update()",
   "\\bget_influence\\(\\)" = "cooks.distance()",
   "\\bget_robustcov_results\\(\\)" = "robust_errors()",

@@ -16,6 +16,7 @@ protocol <- 2L
 call_python <- function(request, fits = list()) {
   models <- lapply(fits, element, "saved.model")
   given <- unique(c(unlist(lapply(fits, names_in_fit)), text_in(request)))
+  request$max.memory <- getOption("rrstats.max_memory")
   request <- map_text(without_null(request), as_utf8)
   folder <- new_folder("rrstats")
   on.exit(unlink(folder, recursive = TRUE))

@@ -78,6 +78,9 @@ Windows every call has.
 The Python that is called is the first that is set of the option \code{rrstats.python}, the
 environment variable \code{RRSTATS_PYTHON}, the one that installed this package, and
 \code{python3} on the path.
+
+Python refuses to reopen a fit that takes more than half of the memory. The option
+\code{rrstats.max_memory} sets another limit, in bytes.
 }
 \value{
 A list of class \code{"rrstats"}. Its elements include \code{coefficients}, \code{fitted.values},
