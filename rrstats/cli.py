@@ -237,7 +237,10 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding")
     add("--header", type=_line_or_none, metavar="LINE", help="the line of names, or none")
     add("--skip", type=int, nargs="+", metavar="LINE", help="lines to leave out, from 1")
-    add("--row-names", type=lambda text: text != "none" and text, metavar="COLUMN", help="or none")
+    add(
+        "--row-names", type=lambda text: {"true": True, "none": False}.get(text, text),
+        metavar="COLUMN", help="or true for the first, or none",
+    )  # fmt: skip
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--na-values", nargs="+", metavar="TEXT", help="further cells that mean missing")
     add(

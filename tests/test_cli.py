@@ -196,6 +196,15 @@ def test_max_memory_raises_the_limit_on_a_file(data, monkeypatch, capsys):
         assert main([*command, "--max-memory", "1e6"]) == 0
 
 
+def test_the_flag_that_confirms_row_names_can_be_given(data, tmp_path, capsys):
+    (tmp_path / "short.csv").write_text("y,x\n1,2,a\n2,5,b\n4,4,b\n3,9,a\n5,1,a\n")
+    command = ["fit", "y ~ x", "short.csv"]
+    assert main(command) == 0
+    assert "which --row-names true confirms" in capsys.readouterr().err
+    assert main([*command, "--row-names", "true"]) == 0
+    assert not capsys.readouterr().err
+
+
 def test_a_low_max_memory_is_only_for_the_design(data, capsys):
     assert main(["fit", "y1 ~ g:x", "my data.csv", "--max-memory", "10"]) == 1
     assert "the design would take" in capsys.readouterr().err

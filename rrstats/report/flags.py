@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 _KEYWORD = r'(?<= )(?P<keyword>{})=(?P<value>"[^"]*"|\[[\d, ]+\]|[\w.+-]*\w)?'
 _CALL = (
     r"(?<![^ ])(?P<method>fit|fit_auto|fit_cv|fit_regularized|fit_robust|fit_sets|at_rank"
-    r"|plot_outliers|factor_table|bootstrap|rank_test)\((?P<arguments>[^()]*)\)"
+    r"|plot_outliers|factor_table|bootstrap|rank_test|anova|anova_responses"
+    r"|get_robustcov_results)\((?P<arguments>[^()]*)\)"
 )
 _CLASS = r"(?<![^ ])GeneralizedRRR(?= )"
 _WITHOUT_ARGUMENTS = {
@@ -51,6 +52,8 @@ def with_flags(message: str, keywords: Sequence[str], names: Iterable[object] = 
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    value = (match["value"] or "").replace("False", "none").replace("True", "")
+    true = "true" if match["keyword"] == "row_names" else ""  # the other flags stand alone
+    value = (match["value"] or "").replace("False", "none").replace("True", true)
+    value = value.replace('"', "'") if "$" in value else value  # or the shell would expand it
     value = value.strip("[]").replace(",", "") if value.startswith("[") else value
     return f"--{match['keyword'].replace('_', '-')} {value}".rstrip()

@@ -2,7 +2,7 @@ import pytest
 
 from rrstats.report.flags import with_flags
 
-KEYWORDS = ("rank", "criterion", "penalty", "family", "max_rank")
+KEYWORDS = ("rank", "criterion", "penalty", "family", "max_rank", "name")
 
 
 @pytest.mark.parametrize(
@@ -14,6 +14,8 @@ KEYWORDS = ("rank", "criterion", "penalty", "family", "max_rank")
         ('Use fit_regularized("ridge", criterion="loo").', "Use --penalty ridge --criterion loo."),
         ("Use fit(rank=2), or max_rank=3.", "Use --rank 2, or --max-rank 3."),
         ("Use at_rank() or rank_test().", "Use --rank or Python's rank_test()."),
+        ("Use anova_responses().", "Use Python's anova_responses()."),
+        ('Pick name="a$b".', "Pick --name 'a$b'."),
         ("GeneralizedRRR keeps it.", "A model with --family keeps it."),
         ("Neither profit(x) nor 'fit(x)' exists.", "Neither profit(x) nor 'fit(x)' exists."),
     ],
