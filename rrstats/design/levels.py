@@ -84,7 +84,7 @@ def _holds_measurements(name: str, census: dict[str, Any]) -> bool:
         if many and 2 * len(dressed) > len(levels):
             raise FormulaError(
                 f"{name!r} holds numbers or dates as text, such as {dressed[0]!r}. Convert the "
-                "column first (read_table has date_format= for dates), or write "
+                "column first (for dates, read the file with date_format=), or write "
                 f"factor({name}) for categories."
             )
         return False

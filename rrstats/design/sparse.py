@@ -85,8 +85,12 @@ def refuse_dense(purpose: str, shape: tuple[int, int], max_bytes: float | None =
     """Unless a dense matrix of this shape is within the limit."""
     size, limit = 8 * shape[0] * shape[1], max_bytes or default_max_memory()
     if size > limit:
+        raising = (
+            ", or raise the limit with max_memory= in load() or from_formula(), which takes "
+            'matrices too: from_formula("Y ~ X", {"Y": Y, "X": X}, max_memory=...)'
+        )
         raise ValueError(
             f"{purpose} would turn sparse data into a dense table of {shape[0]:,} by {shape[1]:,}, "
             f"which takes {size / 1e9:,.3g} GB, above the limit of {limit / 1e9:,.3g} GB. Use "
-            "fewer rows or columns, or raise the limit with max_memory= in from_formula()."
+            f"fewer rows or columns{raising if max_bytes else ''}."
         )

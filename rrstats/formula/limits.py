@@ -23,5 +23,6 @@ class SizeLimit:
                 f"so the design would take {size / 1e9:,.3g} GB, above the limit of "
                 f"{self.max_bytes / 1e9:,.3g} GB. Leave out an ID column or high-order "
                 "interactions, or raise the limit with max_memory=, in bytes. To adjust for a "
-                "factor of many levels, put it in Absorb() and not in Condition()."
+                "factor of many levels without a family or Dask, put it in Absorb() and not in "
+                "Condition()."
             )

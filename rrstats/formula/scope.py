@@ -162,7 +162,7 @@ class Scope:
         if name not in self.context:
             raise FormulaError(
                 f"The formula uses your own {name!r}, which is not stored with a model. "
-                f"Supply it with RRRResults.load(path, context={{{name!r}: ...}})."
+                f"Supply it with load(path, context={{{name!r}: ...}})."
             )
         value = self.context[name]
         self.borrowed[name] = value.copy() if isinstance(value, dict | pd.Series) else value

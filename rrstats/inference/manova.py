@@ -39,13 +39,13 @@ def mv_test(reduction: Reduction, labels: Labels, by: str | None) -> pd.DataFram
 
 def _whitening(reduction: Reduction) -> Array:
     """The combinations of responses whose residuals are orthonormal."""
-    basis = residual_basis(
-        reduction,
-        "mv_test()",
-        if_few_rows="anova() tests terms with any number of responses.",
-        instead="anova()",
-    )
-    return basis.inverse
+    if_few_rows, instead = "anova() tests terms with any number of responses.", "anova()"
+    if (
+        reduction.absorbed is not None or not reduction.residual_squares.any()
+    ):  # anova() refuses too
+        instead = "fit_cv() to judge the fit"
+        if_few_rows = f"Use fewer terms or responses, or {instead}."
+    return residual_basis(reduction, "mv_test()", if_few_rows, instead).inverse
 
 
 def _tests(hypothesis: Array, residual_rows: int) -> list[tuple[float, float, int, float]]:

@@ -114,7 +114,9 @@ def ordinate_factors(
     Both are in standard deviations of rank 0, in which the factors are the principal axes.
     """
     if fit.rank == 0:
-        raise ValueError("A fit of rank 0 has no factors to show. Use at_rank() for a higher rank.")
+        raise ValueError(
+            "A fit of rank 0 has no factors to show. Use fit(rank=1), or a weaker penalty."
+        )
     (translation, point), factors, counted = restore(fit, data), fit.factors, data.counted_rows
     objective, reduction = translation.objective, translation.reduction
     null, likelihood = Null.of(objective).outcome.point, objective.whole.likelihood

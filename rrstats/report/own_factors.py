@@ -64,7 +64,9 @@ def sets_text(sets: pd.DataFrame) -> "TextTable":
 
 def plot_loadings(members: pd.DataFrame, n_labels: int, ax: "Axes | None") -> "Figure":
     if members.empty:
-        raise ValueError("A fit of rank 0 has no factors to plot. Use at_rank() for a higher rank.")
+        raise ValueError(
+            "A fit of rank 0 has no factors to plot. Use fit(rank=1), or a weaker penalty."
+        )
     factors, blocks, names = list(dict.fromkeys(members["factor"])), [], []
     for role in _ROLES:
         own, shown = members[members["role"] == role], strongest(members, role)[:n_labels]

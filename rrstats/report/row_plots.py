@@ -31,7 +31,9 @@ def plot_biplot(
     """`correlations` with the scores are those of the "responses" and of the "predictors"."""
     rank = scores.shape[1]
     if rank == 0:
-        raise ValueError("A fit of rank 0 has no factors to plot. Use at_rank() for a higher rank.")
+        raise ValueError(
+            "A fit of rank 0 has no factors to plot. Use fit(rank=1), or a weaker penalty."
+        )
     check_integer("n_labels", n_labels, 0)
     if rank == 1:
         return _plot_one_factor(correlations, shares, n_labels, ax)

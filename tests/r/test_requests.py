@@ -53,6 +53,20 @@ def test_an_option_sets_the_limit_on_a_fit(in_r):
     """)
 
 
+def test_advice_names_what_r_has(in_r):
+    in_r("""
+    fit <- rrstats(cbind(mpg, qsec) ~ wt + hp, mtcars, rank = 2)
+    robust <- robust_errors(fit)
+    warned <- tryCatch(anova(robust, test = "Wilks"), warning = conditionMessage)
+    stopifnot(grepl('rrstats_get(fit, "wald_test", r_matrix = )', warned, fixed = TRUE))
+    stopifnot(length(rrstats_get(robust, "wald_test", r_matrix = "wt = 0")) > 0)
+    says(rrstats_get(update(fit, penalty = "ridge"), "ordination"), "Use biplot(), scores")
+    wide <- rrstats(cbind(mpg, qsec) ~ wt + hp + drat, mtcars[2:5, ], rank = 1)
+    says(select_terms(wide), "r2_scope=FALSE")
+    stopifnot(length(select_terms(wide, r2_scope = FALSE)) > 0)
+    """)
+
+
 def test_a_python_without_the_worker_answers_each_call(in_r, source_of):
     source_of(SECOND_RELEASE)
     code = """

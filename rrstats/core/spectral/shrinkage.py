@@ -99,7 +99,7 @@ class SoftThreshold(Shrinkage):
         if not (np.isfinite(alphas[0]) and alphas[-1] > 1e-300):
             raise ValueError(
                 f"With gamma={self.gamma:g}, alpha leaves the range of floating point. Use a "
-                'smaller gamma, metric="standardize", or penalty="hard", which is its limit.'
+                'smaller gamma, or penalty="hard", which is its limit.'
             )
         return np.append(alphas, 0.0)
 

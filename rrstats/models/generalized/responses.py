@@ -262,7 +262,7 @@ def _as_binary(
     if len(pair) != 2:
         raise ValueError(
             f"The binary response {name!r} must have two levels, but has {quoted(used)}. "
-            'Give it as 0 and 1, or for more classes use family="multinomial".'
+            'Give it as 0 and 1, or for more classes fit it alone, with family="multinomial".'
         )
     return levels.index(pair[1]) if pair[1] in levels else -1, pair
 

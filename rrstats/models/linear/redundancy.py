@@ -90,7 +90,7 @@ class Redundancy(Analysis[LinearFit]):
         if self._fit.is_shrunken:
             raise ValueError(
                 f"{purpose} shows least squares, not a penalised fit or sets. Use plot_biplot(), "
-                "scores and the loadings for this one, or fit() the model without a penalty."
+                "scores and the loadings for this one, or fit the model without a penalty."
             )
         rows = self._rows(None, None, purpose)
         return ordinate(self._fit.problem, rows, self._labels, levels, scaling, count)

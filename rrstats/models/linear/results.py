@@ -58,7 +58,7 @@ class RRRResults(OutlierViews, Redundancy):
             "deviance_explained": "Under squared error, that is rsquared.",
             "deviance_explained_loo": "Under squared error, that is rsquared_loo.",
             "dispersion": "For the error variance, see scale.",
-            "llnull": "Use at_rank(0).llf.",
+            "llnull": "Use at_rank(0).llf, or under the nuclear penalty model.fit(0).llf.",
             "resid_deviance resid_pearson resid_quantile": "Under squared error, use resid.",
             "family separated": "For counts, presences and classes, use GeneralizedRRR.",
         }

@@ -20,11 +20,12 @@ from ..solved import Solved
 
 _COLLINEAR = (
     "The sets cannot be told apart, since columns of one are collinear with those of others: "
-    '{names}. Join those sets, put one in Condition(), or use fit_regularized("cosparse").'
+    "{names}. Join those sets, put one in Condition(), or in place of sets use "
+    'fit_regularized("cosparse").'
 )
 _TOO_WIDE = (
     "The sets cannot be told apart, since together they have more columns than there are free "
-    "rows. Replace each by its first principal components, or use "
+    "rows. Replace each by its first principal components, or in place of sets use "
     'fit_regularized("cosparse"), which finds each factor\'s own predictors.'
 )
 # A smaller share of the sum of squares is the solver's own error.

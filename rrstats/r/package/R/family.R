@@ -61,7 +61,7 @@ coded_response <- function(response, data, environment, family) {
     if (!is.factor(value) && !is.character(value)) next
     levels <- levels(if (nlevels(value) == 2) value else factor(value))
     if (length(levels) != 2) {
-      fail("The binary response '", names(parts)[at], "' has ", length(levels), " levels. For classes, use family = \"multinomial\".")
+      fail("The binary response '", names(parts)[at], "' has ", length(levels), " levels. For classes, fit it alone, with family = \"multinomial\".")
     }
     parts[[at]] <- call("==", parts[[at]], levels[2])
     factors <- c(factors, names(parts)[at])

@@ -160,7 +160,7 @@ label_points <- function(points, labels, most, taken = NULL, col = "black", cex 
 
 biplot.rrstats <- function(x, choices = 1:2, scaling = NULL, n_labels = 15, ...) {
   if (length(choices) != 2) fail("choices must be two axes.")
-  if (!has_ordination(x, scaling) && x$rank < 2) fail("A biplot needs two factors, and this fit has ", x$rank, ". See scores(fit)", if (is_generalized(x)) ", or give scaling = 2", ".")
+  if (!has_ordination(x, scaling) && x$rank < 2) fail("A biplot needs two factors, and this fit has ", x$rank, ". See scores(fit)", if (is_generalized(x) && x$rank) ", or give scaling = 2", ".")
   tables <- scores.rrstats(x, choices, scaling = scaling)
   arrows <- tables$biplot
   # A factor with centroids needs no arrows.
