@@ -12,7 +12,7 @@ from ...design.values import as_dates
 _MOST_HOLIDAYS = 4  # in a row, so that a missing week is a gap
 _LIKE_A_DATE = r"\d[-/.:Mm]\d|[Qq][1-4]|\b(?:19|20)\d\d\b"
 _SEASON_NAME = r"(?i)half|semester|season|quarter|qtr|month|week|day|hour|minute|^[qm]$"
-_SEASON = r"(?i)[qhmw]\d\d?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_SEASON = r"(?i)[qhmw]\d\d?|\d\d:\d\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _ADVICE = (
     "If the rows are consecutive as they stand, use .reset_index(drop=True) on levels and any exog."
 )
@@ -81,7 +81,7 @@ def _check_nested(index: pd.MultiIndex) -> list[str]:
         return check_periods(whole[0])
     outer, *inner = parts
     is_time = outer.dtype.kind in "iuf" or as_dates(outer) is not None
-    if is_time and all(map(_is_season, inner)):
+    if is_time and _is_cycle(outer) and all(map(_is_season, inner)):
         # The names of months do not sort.
         sortable = [outer, *(part for part in inner if part.inferred_type != "string")]
         if index.is_unique and pd.MultiIndex.from_arrays(sortable).is_monotonic_increasing:
@@ -93,15 +93,24 @@ def _check_nested(index: pd.MultiIndex) -> list[str]:
     return []
 
 
+def _is_cycle(part: pd.Index) -> bool:
+    """Whether numbers count years or the like, as in (year, month) but not in (firm, month)."""
+    if part.name is None or part.dtype.kind not in "iuf":
+        return True
+    is_year = part.min() > 1500 and part.max() < 2200
+    return bool(is_year or re.search(f"{_SEASON_NAME}|year", str(part.name)))
+
+
 def _is_season(part: pd.Index) -> bool:
     """Whether it divides a longer period. Nameless numbers must count quarters, months or hours."""
+    is_named = bool(re.search(_SEASON_NAME, str(part.name)))
     if part.inferred_type == "string":
-        return bool(part.str.fullmatch(_SEASON).all())
+        return bool(part.str.fullmatch(_SEASON).all()) or (is_named and as_dates(part) is None)
     if part.dtype.kind not in "iuf":
         return part.inferred_type in ("time", "timedelta64")
     if part.name is None:
         return bool(part.nunique() in (4, 12, 24) and part.max() <= part.nunique())
-    return bool(re.search(_SEASON_NAME, str(part.name)))
+    return is_named
 
 
 def _plain(index: pd.Index) -> pd.Index:
