@@ -1,11 +1,13 @@
 """Sparse matrices: scipy's of any format, and pandas' sparse columns. All are held as CSR."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import warn_user
 from .memory import default_max_memory
 
 
@@ -25,7 +27,40 @@ def has_sparse_columns(frame: pd.DataFrame) -> bool:
 
 
 def leaves_out_zeros(dtype: Any) -> bool:
-    return isinstance(dtype, pd.SparseDtype) and dtype.kind in "fiub" and dtype.fill_value == 0
+    if not isinstance(dtype, pd.SparseDtype) or dtype.fill_value is pd.NA:
+        return False
+    return bool(dtype.kind in "fiub" and dtype.fill_value == 0)
+
+
+def dense_column(column: pd.Series) -> pd.Series:
+    if column.dtype.fill_value is not pd.NA:
+        return column.sparse.to_dense()
+    values = np.full(len(column), None)  # pandas would put NA into an array of numbers
+    values[column.array.sp_index.indices] = column.array.sp_values
+    return pd.Series(values, column.index, name=column.name)
+
+
+def warn_of_lost_zeros(columns: Iterable[pd.Series]) -> None:
+    """Nothing tells these columns from ones that have real gaps, so they are read as they print."""
+    if any(map(_has_gaps_but_no_zeros, columns)) and _pandas_loses_zeros():
+        warn_user(
+            "Sparse columns have NaN for the entries that they leave out, so those count as "
+            "missing. This version of pandas makes them so in DataFrame.sparse.from_spmatrix(). "
+            "If they are zeros, call .fillna(0), and if they are gaps, .sparse.to_dense()."
+        )
+
+
+def _has_gaps_but_no_zeros(column: pd.Series) -> bool:
+    own = column.array
+    has_nan_fill = own.dtype.kind == "f" and own.fill_value is not pd.NA and pd.isna(own.fill_value)
+    return bool(has_nan_fill and own.sp_index.ngaps and own.sp_values.all())
+
+
+@cache
+def _pandas_loses_zeros() -> bool:
+    import scipy.sparse
+
+    return not has_sparse_columns(pd.DataFrame.sparse.from_spmatrix(scipy.sparse.eye_array(2)))
 
 
 def as_csr(matrix: Any) -> Any:
@@ -36,11 +71,13 @@ def as_csr(matrix: Any) -> Any:
         raise ValueError(
             f"a sparse matrix must hold real numbers in two dimensions, not {matrix!r}."
         )
-    csr = scipy.sparse.csr_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix, dtype=float)
+    matrix = matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix
+    # An entry that is stored as true twice is true, not 2.
+    csr = scipy.sparse.csr_array(matrix, dtype=bool if matrix.dtype == bool else float)
     if not csr.has_canonical_format:
         csr = csr.copy()
         csr.sum_duplicates()
-    return csr
+    return csr.astype(float, copy=False)
 
 
 def from_columns(columns: Sequence[Any], length: int) -> Any:

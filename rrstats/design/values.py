@@ -17,11 +17,13 @@ from .sparse import (
     as_csr,
     as_frame,
     dense,
+    dense_column,
     from_columns,
     has_sparse_columns,
     is_sparse,
     leaves_out_zeros,
     refuse_dense,
+    warn_of_lost_zeros,
 )
 
 _NUMBER_KINDS = ("floating", "integer", "mixed-integer-float", "decimal")
@@ -78,7 +80,8 @@ def normalise(column: pd.Series) -> pd.Series:
     if isinstance(dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
     if isinstance(dtype, pd.SparseDtype):
-        return normalise(column.sparse.to_dense())
+        warn_of_lost_zeros([column])
+        return normalise(dense_column(column))
     if isinstance(dtype, pd.ArrowDtype) and not types.is_string_dtype(dtype):
         unwrapped = column.array.__arrow_array__().to_pandas()
         return normalise(unwrapped.set_axis(column.index).rename(column.name))
@@ -149,8 +152,11 @@ def _frame_numbers(frame: pd.DataFrame) -> Array:
     if has_sparse_columns(frame):
         refuse_dense("This", frame.shape)
     matrix = np.empty(frame.shape, order="F")
-    for position, (_, column) in enumerate(frame.items()):
-        matrix[:, position] = numbers(column)
+    columns = [column for _, column in frame.items()]
+    warn_of_lost_zeros(own for own in columns if isinstance(own.dtype, pd.SparseDtype))
+    for position, own in enumerate(columns):
+        is_stored_sparse = isinstance(own.dtype, pd.SparseDtype)
+        matrix[:, position] = numbers(dense_column(own) if is_stored_sparse else own)
     return matrix
 
 

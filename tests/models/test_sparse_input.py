@@ -183,3 +183,44 @@ def test_the_rows_are_never_dense_as_a_whole(monkeypatch):
         model.fit(1).bootstrap(2, rng=0)
 
     assert peak_bytes(analyse) < 0.4 * 8 * np.prod(X.shape)
+
+
+@pytest.mark.parametrize("kind", [sp.csr_array, sp.csc_array, sp.csr_matrix])
+def test_an_entry_that_is_stored_as_true_twice_is_true(kind):
+    Y, X, _ = draw()
+    once = kind(X > 0)
+    twice = kind((once.data.repeat(2), once.indices.repeat(2), 2 * once.indptr), once.shape)
+    close(RRR(Y, twice).fit(2).params, RRR(Y, X > 0).fit(2).params)
+    assert twice.nnz == 2 * once.nnz
+
+
+@pytest.mark.parametrize("dtype", [float, int, bool, object])
+def test_sparse_columns_that_leave_out_na(dtype):
+    Y, X, _ = draw()
+    data = pd.DataFrame({"y": Y[:, 0], "x": X[:, 0], "z": np.r_[np.nan, X[1:, 1] > 0]})
+    gappy = pd.arrays.SparseArray([pd.NA, *data["z"][1:]], fill_value=pd.NA, dtype=dtype)
+    ours, expected = data.assign(z=gappy, x=as_frame(sp.csr_array(X))[0]), data.dropna()
+    expected = RRR(expected["y"], expected[["x", "z"]]).fit(1).params
+    close(RRR(ours["y"], ours[["x", "z"]], missing="drop").fit(1).params, expected)
+    close(RRR.from_formula("y ~ x + z", ours).fit(1).params, expected)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_zeros_that_pandas_made_into_gaps_are_not_dropped_in_silence(monkeypatch):
+    Y, X, _ = draw(p=2)
+    X[:30] = X[:30] + 1
+    # As DataFrame.sparse.from_spmatrix() gives it in pandas 3.0.
+    frame = pd.DataFrame(np.where(X == 0, np.nan, X), columns=["a", "b"]).astype("Sparse[float]")
+    monkeypatch.setattr("rrstats.design.sparse._pandas_loses_zeros", lambda: True)
+    results = RRR(Y, frame.fillna(0)).fit(2)
+    close(results.params, RRR(Y, X).fit(2).params)
+    for call in (
+        lambda: RRR(Y, frame, missing="drop"),
+        lambda: RRR.from_formula("Y ~ a + b", frame, context={"Y": Y}),
+        lambda: RRR.from_formula("Y ~ I(2 * a)", frame, context={"Y": Y}),
+        lambda: results.predict(frame),
+    ):
+        with pytest.warns(UserWarning, match=r"from_spmatrix.*fillna\(0\)") as caught:
+            call()
+        assert len(caught) == 1
+    assert RRR(Y, frame.sparse.to_dense(), missing="drop").nobs == X.all(axis=1).sum()
