@@ -15,6 +15,7 @@ _MISSING_WORDS = frozenset(
     ("", ".", "-", "--", "?", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "null", "missing")
 )
 _FEW_LEVELS = 20
+MOST_CLASSES = 20  # text with more values is likelier to be meant as numbers
 _DRESSED_NUMBER = re.compile(
     r"[-+<>($€£ ]*\d[-\d.,'/: ]*[%)$€£]?|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4}",
     re.IGNORECASE,
@@ -145,8 +146,15 @@ def as_text(value: Any) -> str:
     return str(level).upper() if isinstance(level, bool) else str(level)
 
 
+class Numerals(list[Any]):
+    """The levels of text that could be numbers. Only the response's family can tell."""
+
+    def numbers(self) -> Array:
+        return parse_numbers(pd.Series(self, dtype=object))
+
+
 def code_responses(value: pd.Series | pd.DataFrame) -> tuple[Any, list[list[Any] | None]]:
-    """Replace each factor, or text that is no number, by positions among its levels."""
+    """Replace each factor or text by positions among its levels."""
     if isinstance(value, pd.DataFrame):
         if all(dtype.kind in "fiub" for dtype in value.dtypes):
             return value, [None] * value.shape[1]
@@ -156,8 +164,10 @@ def code_responses(value: pd.Series | pd.DataFrame) -> tuple[Any, list[list[Any]
     column = normalise(value)
     if not (is_factor(column) or is_text(column)):
         return value, [None]
-    if is_text(column) and not np.isnan(parse_numbers(column.dropna())).any():
+    if is_text(column) and column.isna().all():
         return value, [None]
     levels = combine_census([take_census(column)])["levels"]
+    if is_text(column) and np.isfinite(Numerals(levels).numbers()).all():
+        levels = Numerals(levels)
     codes = recode(*codes_and_values(column), levels)
     return pd.Series(np.where(codes < 0, np.nan, codes), value.index, name=value.name), [levels]

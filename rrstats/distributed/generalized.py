@@ -11,7 +11,7 @@ from ..core.generalized.likelihood import Families
 from ..core.generalized.observations import Observations
 from ..design.arrays import complete_rows, read_arrays
 from ..design.design import Array, Design, Labels, Recipe, Rows
-from ..design.levels import code_responses, combine_census
+from ..design.levels import Numerals, code_responses, combine_census, recode
 from ..design.origin import Origin
 from ..design.sparse import dense
 from ..design.values import is_rows
@@ -158,7 +158,9 @@ def _design(blocks: Blocks, read: Read, labels: Labels, recipe: Recipe, index: A
             )
         census = {"kind": "factor", "ordered": False, "count": 0}
         parts = [{**census, "levels": own} for column, own in factors if column == at]
-        levels[at] = combine_census(parts)["levels"]
+        found = combine_census(parts)["levels"]
+        are_numerals = all(isinstance(part["levels"], Numerals) for part in parts)
+        levels[at] = Numerals(found) if are_numerals else found
     source = LazyRows(blocks, partial(_renumbered, read, levels), index)
     return Design(replace(labels, response_levels=levels), recipe, source)
 
@@ -181,6 +183,5 @@ def _renumbered(read: Read, levels: list[Any], partition: Any) -> Rows:
     endog = dense(rows.endog).astype(float)
     for at, own in factors:
         known = ~np.isnan(endog[:, at])
-        numbers = np.array([levels[at].index(level) for level in own])
-        endog[known, at] = numbers[endog[known, at].astype(int)]
+        endog[known, at] = recode(endog[known, at].astype(int), own, levels[at])
     return replace(rows, endog=endog)

@@ -17,15 +17,20 @@ from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
 
 from .._errors import FormulaError
 from ..design.design import Array
-from ..design.levels import classify, code_responses, codes_and_values, recode_known, take_census
+from ..design.levels import (
+    MOST_CLASSES,
+    classify,
+    code_responses,
+    codes_and_values,
+    recode_known,
+    take_census,
+)
 from ..design.sparse import dense, is_sparse
 from ..design.values import is_factor, is_logical, is_rows, is_text, numbers, stored_numbers
 from .functions.contrasts import resolve_contrast
 from .functions.factors import Contrasted
 from .scope import Scope
 from .syntax import Call, Node, deparse, label_of
-
-_MOST_CLASSES = 20  # text with more values is likelier to be numbers with a stray word
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ def evaluate_variable(
         matrix = numbers(value) if role == "offset" else stored_numbers(value)
     except ValueError as error:
         advice = ""
-        if role == "response" and isinstance(value, pd.Series) and value.nunique() <= _MOST_CLASSES:
+        if role == "response" and isinstance(value, pd.Series) and value.nunique() <= MOST_CLASSES:
             advice = ' GeneralizedRRR fits classes, with family="multinomial".'
         raise FormulaError(f"The {role} {label!r} must be numeric: {error}{advice}") from None
     if isinstance(value, pd.Series):

@@ -1,5 +1,6 @@
 """Put a generalised fit into the terms of a report."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -142,9 +143,19 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             "that of rank 0 at those same dispersions."
         )
     if labels.response_levels:
-        pairs = zip(labels.responses, labels.response_levels, strict=True)
-        successes = (f"{name} = {levels[1]}" for name, levels in pairs if levels)
-        yield f"The probabilities are those of {listing(successes, 10)}."
+        yield f"The probabilities are those of {_successes(labels)}."
+
+
+def _successes(labels: Labels) -> str:
+    """Of every factor, however many there are."""
+    pairs = zip(labels.responses, labels.response_levels or (), strict=True)
+    successes = {name: str(levels[1]) for name, levels in pairs if levels}
+    usual, count = Counter(successes.values()).most_common(1)[0]
+    named = [f"{name} = {own}" for name, own in successes.items() if count <= 10 or own != usual]
+    if count <= 10:
+        return ", ".join(named)
+    rest = f"{usual} in the {'other ' * bool(named)}{count} responses that are factors"
+    return f"{', '.join(named)}, and of {rest}" if named else rest
 
 
 def _on_weak_penalty(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:

@@ -131,7 +131,7 @@ def test_what_cannot_work_says_why():
 
     one, (Y, X) = model(), draw_table("poisson", 20, 1, 1, 1)
     results, shifted = one.fit(1), GeneralizedRRR(Y, X, family="poisson", offset=X).fit(1)
-    digits = table().assign(kind=np.where(ROWS < 40, "1", "a").astype(object))
+    digits = table().assign(kind=np.where(ROWS < 40, "1", np.where(ROWS % 2, "a", "b")))
     for call, message in (
         (one.fit_cv, r"fit_cv\(\) refits on parts of the rows.*fitted on Dask"),
         (one.fit_auto, r"fit_auto\(\) refits"),
@@ -143,7 +143,7 @@ def test_what_cannot_work_says_why():
         (lambda: model(trials="tries + 1"), "a number or as the name of a column"),
         (lambda: model(table().assign(y3=50.0 - ROWS)), "'y3' has -1 in row 102"),
         (lambda: model(table().assign(x1=np.inf)), "Infinite values in 'x1'"),
-        (lambda: model(digits, "kind ~ x1", "binomial"), "text in some partitions and numbers"),
+        (lambda: model(digits, "kind ~ x1", "binomial"), "has '1', 'a', 'b'"),
     ):
         with pytest.raises(ValueError, match=message):
             call()
@@ -156,3 +156,14 @@ def test_data_that_change_between_passes_are_refused(streamed):
     Y[0] = np.nan
     with pytest.raises(ValueError, match="must not change"):
         model.fit(1)
+
+
+@pytest.mark.parametrize("family", ["multinomial", "poisson"])
+def test_text_of_digits_is_read_as_in_memory(family):
+    data = table().assign(kind=np.where(ROWS % 2, "10", np.where(ROWS < 40, "2", "02")))
+    lazy, held = (
+        GeneralizedRRR.from_formula("kind ~ x1", rows, family=family)
+        for rows in (partitioned(data), data)
+    )
+    assert lazy.endog_names == (["kind"] if family == "poisson" else ["02", "2", "10"])
+    close(lazy.fit(1).params, held.fit(1).params, 1e-6)

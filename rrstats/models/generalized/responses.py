@@ -12,6 +12,7 @@ from ...core.generalized.blocks import add, spans
 from ...core.generalized.likelihood import Families
 from ...core.linalg import Array
 from ...design.design import Labels, Rows
+from ...design.levels import MOST_CLASSES, Numerals
 from ...design.values import plain_level
 
 # For each rule and each response that breaks it, the first value that does, and its row.
@@ -26,19 +27,21 @@ def suit_responses(
     `over_rows` gives the total of a function over tables that together have all the rows.
     """
     levels = [*(labels.response_levels or [None] * len(labels.responses))]
-    factors = [at for at, found in enumerate(levels) if found is not None]
 
     def total(function: Callable[[Rows], Any]) -> Any:
         return over_rows(partial(_over_blocks, function))
 
-    census: _Census = total(partial(_census, families, factors))
+    coding = _Coding(families.have_trials, _numbers_in_text(total, levels, families))
+    levels = [None if at in coding.numbers else found for at, found in enumerate(levels)]
+    factors = [at for at, found in enumerate(levels) if found is not None]
+    census: _Census = total(partial(_census, families, coding, factors))
     if empty := [labels.responses[at] for at in np.flatnonzero(~census.observed)]:
         raise ValueError(f"No cell of {quoted(empty)} is observed in the rows that count.")
     if labels.weighted and not families.are("gaussian").all():
         _warn_unless_counts(*census.weights)
     if families.joint:
         codes, classes = _classes(census.used(0), labels.responses[0], levels[0])
-        coding = _Coding(families.have_trials, classes=codes)
+        coding = replace(coding, classes=codes)
         families = Families(("multinomial",) * len(codes), np.full(len(codes), np.nan))
         labels = replace(labels, responses=classes, response_levels=None)
         return coding, labels, families
@@ -52,7 +55,7 @@ def suit_responses(
     for at in factors:
         name, used = labels.responses[at], census.used(at)
         successes[at], levels[at] = _as_binary(name, used, levels[at] or [], pairs)
-    coding = _Coding(families.have_trials, successes)
+    coding = replace(coding, successes=successes)
     findings = _Findings(total(partial(_breaches, families, coding)), labels.responses)
     findings.refuse("negative count", "Counts cannot be negative")
     findings.warn_of("fractional count", "counts")
@@ -62,6 +65,25 @@ def suit_responses(
         _check_binary(findings, labels.weighted)
     labels = replace(labels, response_levels=levels if factors else None)
     return coding, labels, families
+
+
+def _numbers_in_text(
+    total: Callable[[Callable[[Rows], Any]], Any], levels: list[Any], families: Families
+) -> dict[int, Array]:
+    """Text such as "01" is a label if the family wants labels, and otherwise a number."""
+    numbers = {at: own.numbers() for at, own in enumerate(levels) if isinstance(own, Numerals)}
+    if families.joint or not numbers:
+        return {}
+    has_trials = total(lambda block: block.trials is not None)
+
+    def is_pair_of_labels(own: Array) -> bool:
+        return len(own) == 2 and bool(own[0] == own[1] or own.min() < 0 or own.max() > 1)
+
+    return {
+        at: own
+        for at, own in numbers.items()
+        if has_trials or not (families.have_trials[at] and is_pair_of_labels(own))
+    }
 
 
 def _blocks(rows: Rows) -> Iterator[Rows]:
@@ -80,6 +102,7 @@ class _Coding:
     """From the responses as they were given, to those that the likelihood takes."""
 
     binomial: Array
+    numbers: dict[int, Array]  # what the codes stand for, where text holds numbers
     successes: dict[int, int] = field(default_factory=dict)  # the code of each factor's success
     are_proportions: bool = False  # already, though there are trials
     classes: Array | None = None  # their codes
@@ -87,6 +110,9 @@ class _Coding:
     def binary(self, block: Rows) -> tuple[Array, Array]:
         """With gaps where there were no trials, and factors as 0 and 1; and each cell's trials."""
         endog, trials = np.array(block.endog), np.ones(1)
+        for at, numbers in self.numbers.items():
+            known = ~np.isnan(endog[:, at])
+            endog[known, at] = numbers[endog[known, at].astype(int)]
         if block.trials is not None:
             trials = np.where(self.binomial, block.trials, 1.0)
             endog[np.isnan(trials) | ((trials == 0) & (endog == 0))] = np.nan
@@ -103,7 +129,7 @@ class _Coding:
         )
 
     def __call__(self, rows: Rows) -> Rows:
-        if self.classes is None and not self.successes and rows.trials is None:
+        if self.classes is None and not (self.numbers or self.successes) and rows.trials is None:
             return rows
         parts, trials = map(self._of_block, _blocks(rows)), rows.trials
         is_dense = isinstance(rows.endog, np.ndarray)
@@ -127,12 +153,12 @@ class _Census(NamedTuple):
         return np.sort([code for at, code in self.codes if at == response])
 
 
-def _census(families: Families, factors: list[int], block: Rows) -> _Census:
+def _census(families: Families, coding: _Coding, factors: list[int], block: Rows) -> _Census:
     if block.trials is not None and not families.have_trials.any():
         raise ValueError('trials applies only to responses of family="binomial".')
     if block.offset is not None and families.joint:
         raise ValueError('family="multinomial" takes no offset: it would shift all classes alike.')
-    endog, trials = _Coding(families.have_trials).binary(block)
+    endog, trials = coding.binary(block)
     if (bad := (trials < 0) | np.isinf(trials)).any():
         row = block.index[bad.any(axis=1)].tolist()[0]
         raise ValueError(
@@ -270,7 +296,15 @@ def _as_binary(
 def _classes(
     codes: Array, name: Hashable, levels: list[Any] | None
 ) -> tuple[Array, list[Hashable]]:
-    if len(codes) < 2 or np.any(codes != np.round(codes)):
-        found = "only one class" if len(codes) < 2 else "fractions"
-        raise ValueError(f"The response {name!r} must hold classes, but has {found}.")
+    if len(codes) < 2:
+        raise ValueError(f"The response {name!r} must hold classes, but has only one class.")
+    values = codes
+    if isinstance(levels, Numerals):  # "2" comes before "10"
+        values = levels.numbers()[codes.astype(int)]
+        codes = codes[np.argsort(values, kind="stable")]
+    if np.any(values != np.round(values)) and (levels is None or len(codes) > MOST_CLASSES):
+        raise ValueError(
+            f"The response {name!r} must hold classes, but has fractions. If they are labels, make "
+            "it categorical, as factor() does in a formula."
+        )
     return codes, [plain_level(code) if levels is None else levels[int(code)] for code in codes]
