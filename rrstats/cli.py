@@ -19,6 +19,7 @@ from .core.generalized.likelihood import FAMILIES
 from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_CELL_ACTIONS
+from .formula.syntax import parse_formula
 from .models.dispatch import fit_by_options, load_results, model_by_options
 from .models.generalized.results import GeneralizedRRRResults
 from .models.linear.model import RRR
@@ -259,11 +260,19 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _read(arguments: argparse.Namespace) -> Any:
+def _read(arguments: argparse.Namespace, label_columns: Sequence[str] = ()) -> Any:
     names = arguments.name
     name = names[0] if names and len(names) == 1 else names
     limit = _file_limit(arguments)
-    return read_table(arguments.file, name=name, max_memory=limit, **_given(arguments, _READING))
+    options = {"label_columns": label_columns, **_given(arguments, _READING)}
+    return read_table(arguments.file, name=name, max_memory=limit, **options)
+
+
+def _class_column(arguments: argparse.Namespace) -> list[str]:
+    if not any(text.lower().endswith("multinomial") for text in arguments.family or ()):
+        return []
+    left, _ = parse_formula(arguments.formula)
+    return [left] if isinstance(left, str) else []
 
 
 def _file_limit(arguments: argparse.Namespace) -> float:
@@ -286,7 +295,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         raise ValueError("--plot outliers needs --robust.")
     if arguments.remove_data and "save" not in outputs:
         raise ValueError("--remove-data needs --save.")
-    model = model_by_options(arguments.formula, _read(arguments), _given(arguments, _MODEL))
+    data = _read(arguments, _class_column(arguments))
+    model = model_by_options(arguments.formula, data, _given(arguments, _MODEL))
     results = fit_by_options(model, _given(arguments, _FITTING))
     summary = results.summary(coefficients=arguments.coefficients)
     summary._reword_notes(lambda note: _with_flags(note, results._labels.columns))

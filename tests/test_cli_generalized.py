@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rrstats import GeneralizedRRR
+from rrstats import GeneralizedRRR, GeneralizedRRRResults
 from rrstats.cli import main
 from tests.generalized_helpers import draw_table
 from tests.helpers import close
@@ -88,3 +88,13 @@ def test_advice_names_flags_that_work(data, capsys):
 def test_bad_flags_are_named(data, capsys, flags, message):
     assert main(["fit", "a + b ~ x", "data.csv", *flags.split()]) == 1
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["classes.csv", "classes.xlsx"])
+@pytest.mark.parametrize("labels", [["01", "1", "10"], ["1.1", "1.10", "2"], [1, 2, 10]])
+def test_classes_are_named_as_in_the_file(data, capsys, name, labels):
+    data["kind"] = pd.Series(np.resize(labels, len(data)), dtype=object).mask(data.index == 5)
+    (data.to_csv if name.endswith("csv") else data.to_excel)(name, index=False)
+    assert main(["fit", "kind ~ x", name, "--family", "multinomial", "--save", "model.rrr"]) == 0
+    assert predicted(capsys).columns.tolist() == list(map(str, labels))
+    assert GeneralizedRRRResults.load("model.rrr").fittedvalues.columns.tolist() == labels

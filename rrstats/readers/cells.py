@@ -30,6 +30,7 @@ class Notation:
     marks: Marks | None
     na_values: Sequence[Any]
     date_format: str | None
+    label_columns: Sequence[str] = ()
 
     @cached_property
     def missing(self) -> frozenset[str]:
@@ -82,6 +83,18 @@ def convert_columns(
             if column.dtype.kind in "fiu":
                 columns[at] = column.mask(column.isin(codes))
     return pd.DataFrame(columns, index=body.index)
+
+
+def restore_labels(
+    body: pd.DataFrame, cells: pd.DataFrame, names: Sequence[str] | None, notation: Notation
+) -> pd.DataFrame:
+    """Labels such as 01 or 1.10 go back to being text. `cells` is `body` before its conversion."""
+    for at, name in zip(body, names or [f"V{at + 1}" for at in body], strict=False):
+        if name in notation.label_columns and body[at].dtype.kind in "fiu":
+            text = cells[at].map(tidy_text).where(body[at].notna())
+            if not text.dropna().str.fullmatch(r"(0|-?[1-9]\d{0,14})(\.0)?").all():
+                body[at] = text
+    return body
 
 
 def _split(column: pd.Series, notation: Notation) -> tuple[pd.Series, pd.Series]:

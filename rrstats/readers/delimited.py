@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._errors import warn_user
-from .cells import MISSING_TEXT, Notation, convert_columns, tidy_text
+from .cells import MISSING_TEXT, Notation, convert_columns, restore_labels, tidy_text
 from .failure import check_size
 from .header import SAMPLE_LINES, Line, find_header
 from .lines import read_lines
@@ -78,11 +78,11 @@ def read_columns(
     # One very long line widens all the others.
     check_size(8 * len(records) * max(row.n_cells for row in records), limit)
     rows = [line for line in sample if records[0].start < line.number <= records[-1].stop]
-    body, shown = _read_values(lines, records, dialect, rows, notation)
-    _refuse_overflow(body, n_fields, sep)
-    body = convert_columns(body, notation, sep, shown)
+    values, shown = _read_values(lines, records, dialect, rows, notation)
+    _refuse_overflow(values, n_fields, sep)
+    body = convert_columns(values, notation, sep, shown)
     if heading is None:
-        return body, None
+        return restore_labels(body, values, None, notation), None
 
     names = heading.cells
     if len(names) == n_fields - 1:
@@ -96,7 +96,7 @@ def read_columns(
             f"Line {heading.number} has {len(names)} column names, but the rows have {n_fields} "
             "cells. Name the line of names with header=, or the separator with sep=."
         )
-    return body, names
+    return restore_labels(body, values, names, notation), names
 
 
 def _read_values(
@@ -126,7 +126,7 @@ def _read_values(
             if shows_decimal(cells, mark):
                 yield at
 
-    if notation.date_format:
+    if notation.date_format or notation.label_columns:
         return read(dtype=object), None
     if notation.marks:
         return read(decimal=notation.marks.decimal, **_EXACT_FLOATS), None

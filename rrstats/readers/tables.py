@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._errors import check_integer, explains_keywords, import_extra, quoted
 from . import delimited, excel, readstat
-from .cells import Notation, convert_columns
+from .cells import Notation, convert_columns, restore_labels
 from .coded import since_midnight
 from .compressed import R_EXTENSIONS, unpacked
 from .failure import check_size, file_limit, naming_failure, naming_limits
@@ -49,6 +49,7 @@ def read_table(
     row_names: str | bool | None = None,
     na_values: Sequence[str] | None = None,
     date_format: str | None = None,
+    label_columns: Sequence[str] | None = None,
     max_memory: float | None = None,
 ) -> pd.DataFrame:
     """Read R, text, Excel, Parquet, Feather, Stata, SAS or SPSS data, by the file's extension.
@@ -82,6 +83,9 @@ def read_table(
         Further cells that mean a missing value, besides empty ones and ``NA``.
     date_format : str, optional
         Such as ``"%d/%m/%Y"``. Dates that start with the year, or name the month, need none.
+    label_columns : sequence of str, optional
+        Columns of a text or Excel file in which ``01`` or ``1.10`` is a label, and stays text. A
+        column of plain whole numbers is read as numbers all the same.
     max_memory : float, optional
         The most bytes that the data may take once unpacked. By default half of the memory that
         the process may use.
@@ -120,10 +124,11 @@ def read_table(
         skipped = {check_integer("skip", number, 1) for number in _several(skip)}
         if not {decimal, thousands} <= {".", ",", None} or (decimal and decimal == thousands):
             raise ValueError('decimal and thousands must each be "." or ",", and must differ.')
-        notation = Notation(given_marks(decimal, thousands), _several(na_values), date_format)
+        marks = given_marks(decimal, thousands)
+        notation = Notation(marks, _several(na_values), date_format, _several(label_columns))
         if extension in _EXCEL:
-            body, names = excel.read_cells(file, name, header, skipped, notation, limit)
-            body = convert_columns(body, notation, None)
+            cells, names = excel.read_cells(file, name, header, skipped, notation, limit)
+            body = restore_labels(convert_columns(cells, notation, None), cells, names, notation)
         else:
             body, names = delimited.read_columns(
                 file, sep, encoding, header, skipped, notation, row_names is True, limit
