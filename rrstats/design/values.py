@@ -98,7 +98,15 @@ def normalise(column: pd.Series) -> pd.Series:
         return pd.to_timedelta(column)
     if held in ("string", "empty"):
         return column
+    if any(isinstance(cell, list | dict | np.ndarray) for cell in column.tolist()):
+        raise ValueError(
+            f"{_name_of(column)} holds several values in each cell. Give each a column of its own."
+        )
     return column.astype(object).map(lambda value: str(plain_level(value)), na_action="ignore")
+
+
+def _name_of(column: pd.Series) -> str:
+    return "a column" if column.name is None else repr(column.name)
 
 
 def plain_level(value: Any) -> str | int | float | bool:
@@ -126,7 +134,7 @@ def numbers(value: Any) -> Array:
             return np.asarray(numbers(pd.Series([pd.Timestamp(value)]))[0])
         return np.asarray(value, dtype=float)
     column = normalise(value)
-    name = "a column" if column.name is None else repr(column.name)
+    name = _name_of(column)
     if is_factor(column):
         raise ValueError(f"{name} is categorical (a factor), where numbers are needed.")
     kind = column.dtype.kind
@@ -176,17 +184,56 @@ def as_pandas(value: Any) -> Any:
     library = type(value).__module__.partition(".")[0]
     if library not in ("polars", "pyarrow"):
         return value
+    if library == "pyarrow":
+        return value.to_pandas()
     if hasattr(value, "collect"):
         value = value.collect()
+    if hasattr(value, "get_columns"):
+        return _from_polars(value)
+    frame = _from_polars(value.to_frame())
+    return frame[value.name] if value.name in frame else numbers(frame)
+
+
+def _from_polars(frame: Any) -> pd.DataFrame:
+    import polars as pl
+
+    frame = pl.DataFrame([part for column in frame for part in _plain_columns(column)])
     try:
-        return value.to_pandas()
-    except ImportError:  # polars without pyarrow
-        if hasattr(value, "get_columns"):
-            return pd.DataFrame({column.name: as_pandas(column) for column in value.get_columns()})
-        if type(value.dtype).__name__ != "Enum":
-            return pd.Series(value.to_numpy(), name=value.name)
-        levels = list(value.dtype.categories)
-        return pd.Series(pd.Categorical(value.to_list(), levels, ordered=True), name=value.name)
+        table = frame.to_pandas()
+    except ImportError:  # of pyarrow
+        table = pd.DataFrame({column.name: _without_arrow(column) for column in frame})
+    for name, dtype in frame.schema.items():
+        if dtype == pl.Categorical:  # whose levels are in the order in which polars first met them
+            table[name] = table[name].astype(object).astype("category")
+    return table
+
+
+def _plain_columns(column: Any) -> list[Any]:
+    """An Array or a Struct is a matrix. Neither numpy nor Arrow has integers of 128 bits."""
+    import polars as pl
+
+    kind = type(column.dtype).__name__
+    if kind == "Array":
+        fields = [str(at + 1) for at in range(column.dtype.size)]
+        return _plain_columns(column.arr.to_struct(fields).alias(column.name))
+    if kind == "Struct":
+        parts = (own.alias(f"{column.name}[{own.name}]") for own in column.struct.unnest())
+        return [plain for part in parts for plain in _plain_columns(part)]
+    if kind in ("Int128", "UInt128"):
+        # Values that would round to the same number can only be labels.
+        options = (column.cast(to, strict=False) for to in (pl.Int64, pl.Float64, pl.String))
+        return [next(own for own in options if _loses_no_value(own, column))]
+    return [column]
+
+
+def _loses_no_value(cast: Any, column: Any) -> bool:
+    return bool((cast.null_count(), cast.n_unique()) == (column.null_count(), column.n_unique()))
+
+
+def _without_arrow(column: Any) -> Any:
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), list(column.dtype.categories), ordered=True)
+    return column.to_numpy()
 
 
 def single_precision(value: Any) -> Array | None:
