@@ -10,7 +10,16 @@ import pandas as pd
 
 from .._errors import quoted
 from .absorbed import as_labels, code_levels, factors_given
-from .design import INTERCEPT, Array, Design, HeldRows, Labels, Rows, refuse_infinite
+from .design import (
+    INTERCEPT,
+    Array,
+    Design,
+    HeldRows,
+    Labels,
+    Rows,
+    refuse_infinite,
+    warn_of_distances,
+)
 from .levels import code_responses
 from .missing import Gaps, as_weights, check_aligned, check_weights, common_index, refuse_empty
 from .origin import Origin
@@ -134,6 +143,8 @@ def design_from_arrays(
         all_rows = replace(all_rows, absorbed=codes)
         labels = replace(labels, intercept=False, absorbed=list(factors))
     labels = labels if levels is None else replace(labels, response_levels=levels)
+    assert all_rows.endog is not None
+    warn_of_distances(all_rows.endog)
     rows, labels, kept = complete_rows(all_rows, labels, missing)
     refuse_empty(len(rows.index), labels.dropped_for)
     owners = [value.copy(deep=False) for value in given.values() if is_rows(value)]

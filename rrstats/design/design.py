@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import quoted
+from .._errors import quoted, warn_user
 from .memory import default_max_memory
 from .screening import Screening
 from .sparse import dense, is_sparse, refuse_dense
@@ -333,6 +333,22 @@ def refuse_infinite(rows: Rows, labels: Labels) -> None:
             raise ValueError(
                 f"Infinite values in {quoted(culprits)}, first in row {row!r}. Remove those rows, "
                 "or set the values to NaN to have them treated as missing."
+            )
+
+
+def warn_of_distances(endog: Array) -> None:
+    """`endog` has all rows of the data, since it is no longer square once some are dropped."""
+    if endog.shape[0] != endog.shape[1] or endog.shape[0] < 3:
+        return
+    with np.errstate(invalid="ignore"):
+        if not np.all(np.abs(endog.diagonal()) <= 1e-6 * abs(endog[:1]).max()):
+            return
+        if abs(endog - endog.T).max() < 1e-6 * abs(endog).max():
+            warn_user(
+                "The responses are square and symmetric, with a zero diagonal, like a matrix of "
+                "distances, but each column is fitted as a measured variable. For distances, fit "
+                'their principal coordinates: see "Distances" under "Redundancy analysis" in the '
+                "manual."
             )
 
 

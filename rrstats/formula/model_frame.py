@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import FormulaError, quoted, warn_user
-from ..design.design import INTERCEPT, Array, Labels, Rows
+from ..design.design import INTERCEPT, Array, Labels, Rows, warn_of_distances
 from ..design.missing import Gaps
 from ..design.sparse import is_sparse, side_by_side
 from ..design.table import is_numbered
@@ -153,8 +153,8 @@ class ModelFrame:
         for piece in self.plan.responses:
             if isinstance(piece, Columns):
                 levels += [None] * len(piece.names)
-            elif isinstance(found := self._variables[piece.variables[0], "response"], Numbers):
-                levels += found.levels or []
+            else:
+                levels += self._response(piece).levels or []
         return levels
 
     def _response_names(self, node: Node, given: dict[Node, str]) -> list[str]:
@@ -201,6 +201,20 @@ class ModelFrame:
                     f"position, but are in the order {quoted(fields)}, and the responses in the "
                     f"order {quoted(responses)}. Reorder them, or rename them if that is meant."
                 )
+
+    def warn_of_distances(self) -> None:
+        blocks = [
+            self._plain[id(piece)] if isinstance(piece, Columns) else self._response(piece).matrix
+            for piece in self.plan.responses
+        ]
+        if sum(block.shape[1] for block in blocks) == len(self.scope.table):
+            join = side_by_side if any(map(is_sparse, blocks)) else np.hstack
+            warn_of_distances(join(blocks))
+
+    def _response(self, piece: Product) -> Numbers:
+        variable = self._variables[piece.variables[0], "response"]
+        assert isinstance(variable, Numbers)
+        return variable
 
     def _offset(self, endog: Array | None) -> Array | None:
         offsets = [self._matrix([Product((node,))], "offset") for node in self.plan.offsets]

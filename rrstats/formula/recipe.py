@@ -204,6 +204,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     plan = Plan.of(terms, table.numeric - scope.frames.members)
     prepared = prepare(request, plan, terms.response_names, scope, limit)
     prepared.frame.warn_of_reordered_offsets(prepared.labels.responses)
+    prepared.frame.warn_of_distances()
     column_wide, probe = examine(prepared.frame.term_variables, scope)
     scope.memory.set("column_wide", "", column_wide)
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)
