@@ -1,6 +1,5 @@
 """Check that the caller's functions give a training row its value, alone and at a later time."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -116,9 +115,7 @@ def _at(variable: Variable, rows: Array) -> Variable:
 
 def _try(node: Node, scope: Scope) -> Variable | None:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # whatever they have to say, they have said once
-            return evaluate_variable(node, scope, "term")
+        return evaluate_variable(node, scope, "term")
     except ValueError:
         return None
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import types
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -320,3 +321,16 @@ def test_an_error_says_whose_function_raised_it(data, term, message):
     context = {"C": mine, "mine": mine, "tools": types.SimpleNamespace(mine=mine)}
     with pytest.raises(FormulaError, match=message):
         params(f"y1 ~ {term}", data, context=context)
+
+
+def test_the_warning_filters_stay_as_they_are_while_a_function_is_tried(data):
+    """All threads share them."""
+    filters, seen = warnings.filters, []
+
+    def double(x):
+        seen.append(warnings.filters is filters)
+        return 2 * x
+
+    RRR.from_formula("y1 ~ double(x)", data).fit(1).predict(data)
+    assert len(seen) > 2
+    assert all(seen)
