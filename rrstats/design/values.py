@@ -197,7 +197,7 @@ def as_pandas(value: Any) -> Any:
 def _from_polars(frame: Any) -> pd.DataFrame:
     import polars as pl
 
-    frame = pl.DataFrame([part for column in frame for part in _plain_columns(column)])
+    frame = pl.DataFrame({own.name: own for column in frame for own in _plain_columns(column)})
     try:
         table = frame.to_pandas()
     except ImportError:  # of pyarrow
@@ -214,20 +214,24 @@ def _plain_columns(column: Any) -> list[Any]:
 
     kind = type(column.dtype).__name__
     if kind == "Array":
-        fields = [str(at + 1) for at in range(column.dtype.size)]
-        return _plain_columns(column.arr.to_struct(fields).alias(column.name))
+        return _members(
+            column.name, {at + 1: column.arr.get(at) for at in range(column.dtype.size)}
+        )
     if kind == "Struct":
-        parts = (own.alias(f"{column.name}[{own.name}]") for own in column.struct.unnest())
-        return [plain for part in parts for plain in _plain_columns(part)]
+        return _members(column.name, column.struct.unnest().to_dict())
     if kind in ("Int128", "UInt128"):
-        # Values that would round to the same number can only be labels.
-        options = (column.cast(to, strict=False) for to in (pl.Int64, pl.Float64, pl.String))
-        return [next(own for own in options if _loses_no_value(own, column))]
+        for cast in (column.cast(to, strict=False) for to in (pl.Int64, pl.Float64)):
+            if (cast.null_count(), cast.n_unique()) == (column.null_count(), column.n_unique()):
+                return [cast]
+        # Values that round to the same number can only be labels.
+        return [pl.Series(column.name, [None if v is None else str(v) for v in column.to_list()])]
     return [column]
 
 
-def _loses_no_value(cast: Any, column: Any) -> bool:
-    return bool((cast.null_count(), cast.n_unique()) == (column.null_count(), column.n_unique()))
+def _members(name: str, fields: dict[Any, Any]) -> list[Any]:
+    return [
+        own for key, part in fields.items() for own in _plain_columns(part.alias(f"{name}[{key}]"))
+    ]
 
 
 def _without_arrow(column: Any) -> Any:

@@ -28,7 +28,7 @@ def test_the_levels_of_a_categorical_do_not_depend_on_the_order_of_the_rows(desc
     expected = GeneralizedRRR(Y[:, 0] > 0, X[:, 0], family="binomial").fit(1).params
     for model in (
         GeneralizedRRR.from_formula("y ~ x", data, family="binomial"),
-        GeneralizedRRR(data["y"], data["x"], family="binomial"),
+        GeneralizedRRR(data["y"], data["x"].alias(""), family="binomial"),
     ):
         close(model.fit(1).params, expected, 1e-6)
         assert f"those of y = {yes}." in summary_text(model.fit(1))
