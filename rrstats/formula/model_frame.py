@@ -72,6 +72,10 @@ class ModelFrame:
         self._variables[node, role] = evaluate_variable(node, self.scope, role, code_factors)
 
     @property
+    def variables(self) -> dict[Node, Numbers | Categories]:
+        return {node: found for (node, _), found in self._variables.items()}
+
+    @property
     def term_variables(self) -> dict[Node, Numbers | Categories]:
         return {
             node: found for (node, role), found in self._variables.items() if role != "response"

@@ -29,6 +29,7 @@ from .limits import SizeLimit
 from .memory import Memory
 from .model_frame import ModelFrame
 from .namespace import mentioned
+from .panels import warn_of_lags_across_units
 from .pickling import Parcel
 from .plan import Plan
 from .rowwise import Probe, examine
@@ -205,6 +206,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     prepared = prepare(request, plan, terms.response_names, scope, limit)
     prepared.frame.warn_of_reordered_offsets(prepared.labels.responses)
     prepared.frame.warn_of_distances()
+    warn_of_lags_across_units(prepared.frame, prepared.kept)
     column_wide, probe = examine(prepared.frame.term_variables, scope)
     scope.memory.set("column_wide", "", column_wide)
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)

@@ -12,7 +12,7 @@ from ..design.sparse import dense
 from ..design.table import Table
 from .memory import Memory
 from .scope import Scope
-from .syntax import Node
+from .syntax import Node, deparse
 from .variables import Categories, Numbers, evaluate_variable
 
 Variable: TypeAlias = Numbers | Categories
@@ -73,6 +73,28 @@ def _is_rowwise(
     # Code that fails on a single row will say so itself.
     alone = ((again(row), _at(whole, row)) for row in singles[:, None])
     return all(found is None or _agrees(found, expected) for found, expected in alone)
+
+
+def reaches_across(node: Node, variable: Variable, scope: Scope, codes: Array, kept: Array) -> bool:
+    """Whether the fitted rows of a group get other values if the other groups' rows are reordered.
+
+    A lag within the groups does not, and nor does what ignores the order, such as a rank.
+    """
+    inputs, everything = _inputs([node], scope), np.arange(len(codes))
+    # Reordering keeps a total, so for running totals some rows are repeated as well.
+    step = -2 if "cumsum" in deparse(node) or "cumprod" in deparse(node) else -1
+
+    def differs(held: Array) -> bool:
+        rows, others = everything.copy(), np.flatnonzero(~held)
+        rows[others] = np.resize(others[::step], len(others))
+        memory = Memory("recall", scope.memory.facts)
+        found = _try(node, Scope(inputs.at(rows), scope.context, memory))
+        compared = np.flatnonzero(held & kept)
+        return found is not None and not _agrees(_at(found, compared), _at(variable, compared))
+
+    is_odd = codes % 2 == 1
+    # What is random differs even on the same rows.
+    return (differs(is_odd) or differs(~is_odd)) and not differs(everything >= 0)
 
 
 def _inputs(nodes: list[Node], scope: Scope) -> Table:

@@ -199,7 +199,7 @@ class Scope:
         text = deparse(node)
         if (aggregate := self.memory.get("aggregate", text)) is not None:
             return copy.deepcopy(aggregate)
-        name, own = node.function, self._is_callers(node.function)
+        name, own = node.function, self.is_callers(node.function)
         function = self._callers_function(name, text) if own else _builtin(node)
         if name == "cbind" and not own:
             named = (
@@ -233,7 +233,7 @@ class Scope:
     def _learner(self, text: str) -> Callable[..., Any]:
         return functools.partial(self.memory.learn, "call", text)
 
-    def _is_callers(self, name: str) -> bool:
+    def is_callers(self, name: str) -> bool:
         if self.memory.mode == "recall":
             return bool(self.memory.get("callers", name))
         root, _, attribute = name.partition(".")
@@ -302,7 +302,7 @@ class Scope:
         """Whether it calls one of these functions, and not the caller's of the same name."""
         if not (isinstance(node, Call) and node.function in names):
             return False
-        return not self._is_callers(node.function)
+        return not self.is_callers(node.function)
 
     def select(self, node: Call) -> list[str]:
         """The names of the columns that a selector picks."""
@@ -350,12 +350,12 @@ class Scope:
 
     def refuse_unknown_functions(self, node: Node) -> None:
         for call in (part for part in walk(node) if isinstance(part, Call)):
-            if not (self.is_selector(call) or self._is_callers(call.function)):
+            if not (self.is_selector(call) or self.is_callers(call.function)):
                 _builtin(call)
 
     def calls_callers_code(self, node: Node) -> bool:
         calls = (part for part in walk(node) if isinstance(part, Call))
-        return any(self._is_callers(call.function) for call in calls)
+        return any(self.is_callers(call.function) for call in calls)
 
     def relies_on_caller(self, node: Node) -> bool:
         """Whether an evaluated expression used code or objects that the model has no copy of."""
@@ -378,7 +378,11 @@ def _builtin(call: Call) -> Callable[..., Any]:
     if name in _ALONG_ROWS:
         first = call.arguments[0][1] if call.arguments else None
         column = first if isinstance(first, str) and first.isidentifier() else "column"
-        hint = f" With the rows in order, write {column}.{_ALONG_ROWS[name]}."
+        hint = (
+            f" For one series with its rows in order, write {column}.{_ALONG_ROWS[name]}. For a "
+            "panel, first make a column within each unit, such as each firm, as in "
+            f"data.groupby('firm')[{column!r}].{_ALONG_ROWS[name].split()[0]}."
+        )
     raise FormulaError(f"The function {name!r} is neither built in nor one of yours.{hint}")
 
 
