@@ -31,8 +31,10 @@ def fit(request: Mapping[str, RValue]) -> RRRResults | GeneralizedRRRResults:
         }
     model: RRR | GeneralizedRRR
     if "family" in request:
-        family = _family(dict(request["family"].items()), arguments["endog"])
-        model = GeneralizedRRR(**arguments, family=family)
+        given = dict(request["family"].items())
+        model = GeneralizedRRR(**arguments, family=_family(given, arguments["endog"]))
+        if "levels" in given:
+            model._design = _with_levels(model._design, given["levels"])
     else:
         model = RRR(**arguments)
     if "terms" in request:
@@ -62,6 +64,13 @@ def _family(given: Mapping[str, RValue], endog: Any) -> Any:
 
             families[at] = NegativeBinomial(alpha=alpha)
     return families[0] if endog.ndim == 1 else dict(zip(endog.columns, families, strict=True))
+
+
+def _with_levels(design: Design, given: RValue) -> Design:
+    """R has coded its factors as 0 and 1 already. The summary says which level is the success."""
+    levels = {name: own.tolist() for name, own in given.items()}
+    by_response = [levels.get(str(at)) for at in range(len(design.labels.responses))]
+    return replace(design, labels=replace(design.labels, response_levels=by_response))
 
 
 def _with_terms(design: Design, terms: Mapping[str, RValue]) -> Design:

@@ -42,9 +42,22 @@ split_design <- function(design, n_controls) {
 
 new_frame <- function(fit, newdata, na.action = stats::na.pass) {
   terms <- stats::delete.response(element(fit, "terms"))
-  call <- quote(stats::model.frame(terms, newdata, na.action = na.action, xlev = fit$xlevels))
-  frame <- eval(as.call(c(as.list(call), fit[["absorbed"]])))
+  call <- quote(stats::model.frame(terms, newdata, na.action = na.action))
+  frame <- with_fitted_levels(eval(as.call(c(as.list(call), fit[["absorbed"]]))), fit$xlevels)
   stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
+  frame
+}
+
+# As model.frame() does with xlev, which would not find factor(5e5) among the levels of factor(500000L).
+with_fitted_levels <- function(frame, xlevels) {
+  for (name in names(xlevels)) {
+    values <- frame[[name]]
+    if (!is.factor(values) && !is.character(values)) next
+    found <- match_labels(as.character(values), xlevels[[name]])
+    unseen <- unique(values[is.na(found) & !is.na(values)])
+    if (length(unseen)) fail("The factor ", name, " has new levels: ", toString(unseen, 80), ".")
+    frame[[name]] <- structure(found, levels = xlevels[[name]], class = c(if (is.ordered(values)) "ordered", "factor"))
+  }
   frame
 }
 
@@ -77,7 +90,9 @@ response_matrix <- function(frame) {
   )
 }
 
-as_codes <- function(labels) if (!is.null(labels)) as.integer(factor(labels))
+as_codes <- function(labels) {
+  if (!is.null(labels)) match(as_labels(labels), unique(as_labels(sort(unique(labels)))))
+}
 
 # The fitted rows' share of a vector that has an entry for each row of the data, or of the fit.
 of_fitted_rows <- function(fit, values, name) {

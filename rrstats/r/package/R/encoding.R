@@ -74,3 +74,25 @@ names_in_fit <- function(fit) {
   parts <- unclass(fit)[c("coefficients", "residuals", "xlevels")]
   c(text_in(parts), attr(fit[["terms"]], "term.labels"))
 }
+
+# R spells 500000L as "500000" but 5e5 as "5e+05", and gives 1e15 and 1e15 + 1 the same text.
+as_labels <- function(values) {
+  labels <- as.character(values)
+  if (!is.numeric(values) || inherits(values, "integer64")) return(labels)
+  numbers <- as.double(unclass(values))
+  whole <- which(is.finite(numbers) & numbers == round(numbers))
+  # Adding zero drops the sign of -0.
+  replace(labels, whole, sprintf("%.0f", numbers[whole] + 0))
+}
+
+# For labels that R itself has spelt, alone or joined by colons.
+match_labels <- function(labels, known) {
+  in_full <- function(text) {
+    at <- grep("e+", text, fixed = TRUE, useBytes = TRUE)
+    power <- "(?<![^:])-?\\d(\\.\\d+)?e\\+\\d+(?![^:])"
+    replace(text, at, replace_matches(text[at], power, function(one) as_labels(as.double(one))))
+  }
+  found <- match(labels, known)
+  if (anyNA(found)) found[is.na(found)] <- match(in_full(labels[is.na(found)]), in_full(known))
+  found
+}

@@ -45,9 +45,10 @@ family_by_response <- function(family, response, factor_responses) {
   } else if (anyNA(at) || length(family$name) != length(responses)) {
     fail("A list of families must have one for each response, by name or in order: ", toString(responses, 80), ".")
   }
-  wrong <- intersect(factor_responses, responses[family$name[at] != "binomial"])
+  wrong <- intersect(names(factor_responses), responses[family$name[at] != "binomial"])
   if (length(wrong)) fail("The response '", wrong[1], "' is a factor, so its family must be binomial or \"multinomial\".")
-  list(name = unname(family$name[at]), alpha = unname(family$alpha[at]))
+  levels <- if (length(factor_responses)) stats::setNames(factor_responses, match(names(factor_responses), responses) - 1L)
+  without_null(list(name = unname(family$name[at]), alpha = unname(family$alpha[at]), levels = levels))
 }
 
 # cbind() would turn a factor into the codes 1 and 2. As in glm(), the first level is the failure.
@@ -55,7 +56,7 @@ coded_response <- function(response, data, environment, family) {
   if (is.null(family) || is_multinomial(family)) return(list(call = response))
   parts <- response_parts(response)
   if (is.null(names(parts))) names(parts) <- deparse1(response)
-  factors <- character()
+  factors <- list()
   for (at in seq_along(parts)) {
     value <- eval(parts[[at]], data, environment)
     if (!is.factor(value) && !is.character(value)) next
@@ -64,7 +65,7 @@ coded_response <- function(response, data, environment, family) {
       fail("The binary response '", names(parts)[at], "' has ", length(levels), " levels. For classes, fit it alone, with family = \"multinomial\".")
     }
     parts[[at]] <- call("==", parts[[at]], levels[2])
-    factors <- c(factors, names(parts)[at])
+    factors[[names(parts)[at]]] <- levels
   }
   list(call = if (length(factors)) as.call(c(quote(cbind), parts)) else response, factors = factors)
 }

@@ -99,6 +99,9 @@ numeric_response <- function(response, data, environment, family) {
   has_frame <- FALSE
   for (part in response_parts(response)) {
     value <- eval(part, data, environment)
+    if (inherits(value, "dist")) {
+      fail("The response '", deparse1(part), "' holds distances. Fit their principal coordinates, from cmdscale() with k = nrow(data) - 1.")
+    }
     has_frame <- has_frame || is.data.frame(value)
     if (is.factor(value) || !mode(as.matrix(value)) %in% c("numeric", "logical")) {
       fail("The response '", deparse1(part), "' must be numeric. For classes, give family =.")

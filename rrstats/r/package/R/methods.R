@@ -50,7 +50,7 @@ case.names.rrstats <- function(object, full = FALSE, ...) {
 model.frame.rrstats <- function(formula, data = NULL, ...) {
   refuse_extras(...)
   if (is.null(data)) return(element(formula, "model"))
-  stats::model.frame(element(formula, "terms"), data, xlev = formula$xlevels)
+  with_fitted_levels(stats::model.frame(element(formula, "terms"), data), formula$xlevels)
 }
 
 model.matrix.rrstats <- function(object, data = NULL, ...) {

@@ -33,6 +33,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   for (name in names(model$absorbed)) frame_call[[name]] <- model$absorbed[[name]]
   frame_call$drop.unused.levels <- TRUE
   frame <- eval(frame_call, parent.frame())
+  warn_of_lags(model, frame, data, environment(formula))
   terms <- attr(frame, "terms")
   design <- without_intercept(stats::model.matrix(terms, frame, contrasts), model$absorbed)
   levels <- if (length(model$absorbed)) absorbed_levels(model$absorbed, frame)
