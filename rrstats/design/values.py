@@ -214,9 +214,8 @@ def _plain_columns(column: Any) -> list[Any]:
 
     kind = type(column.dtype).__name__
     if kind == "Array":
-        return _members(
-            column.name, {at + 1: column.arr.get(at) for at in range(column.dtype.size)}
-        )
+        lists = column.arr.to_list().list  # in old polars, arr.get() fills the rows that are null
+        return _members(column.name, {at + 1: lists.get(at) for at in range(column.dtype.size)})
     if kind == "Struct":
         return _members(column.name, column.struct.unnest().to_dict())
     if kind in ("Int128", "UInt128"):
