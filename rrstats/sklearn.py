@@ -8,6 +8,7 @@ import pandas as pd
 from ._errors import import_extra, warn_user
 from .core.estimators import ESTIMATORS
 from .design.arrays import columns_of_ones
+from .design.design import Rows
 from .design.sparse import as_frame, is_sparse
 from .models.dispatch import is_auto
 from .models.linear.model import RRR
@@ -162,10 +163,9 @@ class ReducedRankRegressor(
             One row for each sample, in the shape that `y` had.
         """
         check_is_fitted(self)
-        return (
-            validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_.T
-            + self.intercept_
-        )
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        self.results_._estimability.warn(Rows(pd.RangeIndex(X.shape[0]), X[:, :0], X))
+        return X @ self.coef_.T + self.intercept_
 
     def transform(self, X: Any) -> Any:
         """The scores on the factors, of shape (n_samples, `rank_`).

@@ -43,7 +43,10 @@ class Effects:
     vanished: Array  # the columns of which nothing is left
 
     def determines(self, codes: Array) -> Array:
-        """Whether each row's levels have effects that can be added. A code of -1 has none."""
+        """Whether rows link each row's levels, which for two factors determines their sum.
+
+        A code of -1 has no effect.
+        """
         found = [np.append(own, -1)[at] for own, at in zip(self.components, codes.T, strict=True)]
         return np.asarray((found[0] >= 0) & np.all(np.equal(found, found[0]), axis=0))
 
@@ -210,6 +213,13 @@ class Projection:
         )
         effects = Effects([values[at] for at in back], [numbers[at] for at in back], vanished)
         return effects, Absorbed(*self.rank(), sizes, products, self.leverage_work)
+
+    def null_vectors(self, count: int, rng: np.random.Generator) -> list[Array]:
+        """For each factor, random effects of its levels that add up to zero in every row."""
+        drawn = [rng.normal(size=(size, count)) for size in self._n_levels]
+        sums = np.sum([own[at] for own, at in zip(drawn, self._codes.T, strict=True)], axis=0)
+        found = self.sweep(sums, 0)[0].values
+        return [own - fitted for own, fitted in zip(drawn, found, strict=True)]
 
     def _squares(self, rows: Array) -> Array:
         spans = _spans(len(rows), rows.shape[1])

@@ -1,4 +1,4 @@
-"""Sort the aliased columns into the linear dependences that they take part in."""
+"""The linear dependences that the aliased columns take part in."""
 
 import numpy as np
 
@@ -25,3 +25,36 @@ def dependences(reduction: Reduction) -> list[Array]:
         for dependent, basic in zip(order[rank:], takes_part.T, strict=True)
     ]
     return sorted(sets, key=lambda members: members.tolist())
+
+
+def null_vectors(reduction: Reduction, free: Array, count: int, rng: np.random.Generator) -> Array:
+    """Random changes of the coefficients that change no fitted value; no columns if there are none.
+
+    Only the `free` slopes take part. Each entry is about one over its column's standard deviation.
+    """
+    ones, n_controls = int(reduction.intercept), len(reduction.aliased) - reduction.n_predictors
+    movable = reduction.aliased & np.append(np.ones(n_controls, dtype=bool), free)
+    if not movable.any():
+        return np.zeros((ones + len(movable), 0))
+    columns = reduction.coordinates
+    sizes = np.sqrt(column_squares(columns))
+    if reduction.absorbed is not None:
+        sizes = reduction.absorbed.sizes[: len(sizes)]
+    # What varies by rounding alone is measured by its size.
+    units = (np.sqrt(column_squares(columns[ones:])) + 1e-4 * sizes) / np.sqrt(
+        reduction.total_weight
+    )
+    units[units == 0] = 1.0
+    drawn: Array = rng.normal(size=(len(units), count)) * movable[:, None]
+
+    def across(coordinates: Array, part: slice) -> Array:
+        if not movable[part].any():
+            return np.zeros_like(drawn[part])
+        span = np.linalg.qr((coordinates / units[part]).T)[0]
+        return np.asarray((drawn[part] - span @ (span.T @ drawn[part])) / units[part, None])
+
+    on_controls = across(reduction.z_coordinates[ones:, ones:], slice(n_controls))
+    slopes = across(reduction.x_coordinates, slice(n_controls, None))
+    fixed: Array = np.pad(on_controls, ((ones, 0), (0, 0)))
+    fixed -= reduction.z_inverse @ (reduction.z_coordinates @ fixed + reduction.x_on_z @ slopes)
+    return np.vstack([fixed, slopes])

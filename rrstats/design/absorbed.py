@@ -98,7 +98,7 @@ def code_levels(labels: Sequence[pd.Index]) -> tuple[Array, list[pd.Index]]:
     return codes, levels
 
 
-def encode_within(design: Design, rows: Rows, labels: Sequence[pd.Index]) -> Rows:
+def with_levels(design: Design, rows: Rows, labels: Sequence[pd.Index]) -> Rows:
     """New rows. A level that the fit has no effect for is an error, and a gap gives NaN."""
     assert design.effects is not None
     names, gaps = design.labels.absorbed, np.zeros(len(rows.index), dtype=bool)
@@ -118,4 +118,4 @@ def encode_within(design: Design, rows: Rows, labels: Sequence[pd.Index]) -> Row
             f"{quoted(names)} in rows that count, or no chain of such rows links them. So the "
             f"effect in row {rows.index[[row]].tolist()[0]!r} is unknown."
         )
-    return within_levels(replace(rows.dense("Absorbing factors"), absorbed=codes), design.effects)
+    return replace(rows.dense("Absorbing factors"), absorbed=codes)

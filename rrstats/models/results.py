@@ -3,7 +3,7 @@
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -16,9 +16,10 @@ from .._errors import (
 )
 from .._glue import is_dask
 from ..core.linalg import Array
-from ..design.absorbed import encode_within
+from ..design.absorbed import with_levels, within_levels
 from ..design.design import HeldRows, Rows, tabulate
 from ..inference import prediction
+from ..inference.estimability import Estimability
 from ..inference.influence import Influence
 from ..report import path_plots, row_plots, tidy
 from ..report.notes import NOT_CONVERGED
@@ -78,9 +79,8 @@ class Results(Figures[FitT]):
     @property
     def scores(self) -> pd.DataFrame:
         """Rows by factors, with unit variance. Only cosparse factors and sets' are correlated."""
-        return self._tabulate(
-            None, None, partial(prediction.scores, self._fit), self._fit.factors.names, "scores"
-        )
+        function = partial(prediction.scores, self._fit)
+        return self._tabulate(None, None, function, self._fit.factors.names, "scores", scores=True)
 
     def transform(self, new: Any, *, controls: Any = None, absorb: Any = None) -> pd.DataFrame:
         """The scores of new rows, given as for :meth:`predict`.
@@ -92,7 +92,7 @@ class Results(Figures[FitT]):
         """
         function = partial(prediction.scores, self._fit)
         return self._tabulate(
-            new, controls, function, self._fit.factors.names, "transform()", absorb
+            new, controls, function, self._fit.factors.names, "transform()", absorb, scores=True
         )
 
     # Rows
@@ -101,7 +101,7 @@ class Results(Figures[FitT]):
     def fittedvalues(self) -> pd.DataFrame:
         """The fitted means, or probabilities, of the rows that were used, gaps included."""
         function = partial(self._mean, self._fit)
-        return self._design.source.tabulate(function, self._labels.responses, "fittedvalues")
+        return self._tabulate(None, None, function, self._labels.responses, "fittedvalues")
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -133,11 +133,37 @@ class Results(Figures[FitT]):
             return self._design.source.rows(purpose)
         return self._new_rows(new, controls, purpose).dense(purpose, self._max_bytes)
 
+    def _predicted_rows(self, new: Any, controls: Any, purpose: str) -> Rows:
+        """The same, where the rows of the fit too get a warning if they are not estimable."""
+        if new is None and controls is None:
+            self._check_own_rows(purpose)
+        return self._rows(new, controls, purpose)
+
+    @cached_property
+    @abstractmethod
+    def _estimability(self) -> Estimability: ...
+
+    def _check_own_rows(self, purpose: str, scores: bool = False) -> None:
+        """Rows of weight zero, and gaps, may lie outside the data as new rows do."""
+        if not isinstance(source := self._design.source, HeldRows):
+            return
+        if source.unchecked.absorbed is not None and len(source.unchecked.index) == self.nobs:
+            return  # which spares absorbing the factors again
+        if not self._estimability.is_complete:
+            self._estimability.warn(source.stored(purpose), scores)
+
     @property
     def _max_bytes(self) -> float | None:
         return getattr(self._design.source, "max_bytes", None)
 
-    def _new_rows(self, new: Any, controls: Any, purpose: str, absorb: Any = None) -> Rows:
+    def _new_rows(
+        self, new: Any, controls: Any, purpose: str, absorb: Any = None, scores: bool = False
+    ) -> Rows:
+        rows, effects = self._encode(new, controls, purpose, absorb), self._design.effects
+        self._estimability.warn(rows, scores)
+        return rows if effects is None else within_levels(rows, effects)
+
+    def _encode(self, new: Any, controls: Any, purpose: str, absorb: Any = None) -> Rows:
         if is_dask(new):
             raise ValueError(f"{purpose} needs its rows in memory: call .compute() on them.")
         design = self._design
@@ -149,13 +175,17 @@ class Results(Figures[FitT]):
         if design.effects is None:
             return rows
         labels = design.recipe.absorbed_labels(new, absorb, self._labels.absorbed)
-        return encode_within(design, rows, labels)
+        return with_levels(design, rows, labels)
 
     def _tabulate(
         self, new: Any, controls: Any, function: Callable[[Rows], Array],
-        columns: Sequence[Hashable], purpose: str, absorb: Any = None,
+        columns: Sequence[Hashable], purpose: str, absorb: Any = None, scores: bool = False,
     ) -> Any:  # fmt: skip
+        is_lazy = is_dask(new) or (new is None and not isinstance(self._design.source, HeldRows))
+        if is_lazy and not self._estimability.is_complete:
+            function = partial(self._estimability.checked, function, scores)
         if new is None and controls is None and absorb is None:
+            self._check_own_rows(purpose, scores)
             return self._design.source.tabulate(function, columns, purpose)
         if is_dask(new) and self._design.effects is None:
             from ..distributed.rows import encode_lazily
@@ -163,7 +193,7 @@ class Results(Figures[FitT]):
             return encode_lazily(self._design.recipe, new, controls).tabulate(
                 function, columns, purpose
             )
-        rows = self._new_rows(new, controls, purpose, absorb)
+        rows = self._new_rows(new, controls, purpose, absorb, scores)
         return tabulate(rows, function, columns, purpose, self._max_bytes)
 
     # Summaries and tables
@@ -212,7 +242,7 @@ class Results(Figures[FitT]):
         DataFrame
             One row for each row of the data.
         """
-        return self._augmented(new, self._rows(new, controls, "augment()"))
+        return self._augmented(new, self._predicted_rows(new, controls, "augment()"))
 
     def _augmented(self, new: Any, rows: Rows) -> pd.DataFrame:
         added = {"fitted": self._mean(self._fit, rows)}
@@ -286,7 +316,7 @@ class Results(Figures[FitT]):
                 table = correlations[f"{role}s"]
                 correlations[f"{role}s"] = table[table.index.isin(kept)]
         shares = pd.Series(self._fit.factors.shares, name=self._shares_of)
-        return row_plots.plot_biplot(scores, correlations, shares, factors, n_labels, ax)
+        return row_plots.plot_biplot(scores.dropna(), correlations, shares, factors, n_labels, ax)
 
     # Files
 

@@ -137,7 +137,8 @@ def test_what_the_design_cannot_determine_has_an_infinite_error(right, offset):
     results = RRR.from_formula(f"y1 ~ {right}", data[~empty_cell]).fit(1)
     cells = data.assign(cell=data["g"] + data["h"])[~empty_cell]
     identified = RRR.from_formula("y1 ~ x + cell", cells).fit(1)
-    errors = results.get_prediction(data).se_mean["y1"]
+    with pytest.warns(UserWarning, match=f"predictions in {empty_cell.sum()} rows"):
+        errors = results.get_prediction(data).se_mean["y1"]
     assert np.isinf(errors).equals(empty_cell)
     close(errors[~empty_cell], identified.get_prediction().se_mean["y1"], 1e-7)
     unknown = results.bse.index[np.isinf(results.bse["y1"])].tolist()

@@ -1,5 +1,6 @@
 """The results of `GeneralizedRRR`."""
 
+import contextlib
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -14,12 +15,13 @@ from ..._errors import (
 )
 from ..._glue import is_dask
 from ...core.fit import LeaveOneOut
+from ...core.generalized.blocks import Source
 from ...core.generalized.fit import GeneralizedFit
 from ...core.linalg import Array
 from ...design.arrays import ArrayRecipe
 from ...design.design import HeldRows, Labels, RemovedRows, Rows, tabulate
 from ...design.origin import Origin
-from ...inference import generalized
+from ...inference import estimability, generalized
 from ...inference.intervals import PredictionResults
 from ...inference.predictive import GeneralizedPrediction, trials_of
 from ...report.generalized import describe, generalized_path_table
@@ -280,16 +282,17 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         if new is None and controls is None:
             rows = stored_rows(self._design, purpose)
         else:
-            rows = self._new_rows(new, controls, purpose)
+            rows = self._encode(new, controls, purpose)
         needed = self._fit.has_offset and rows.offset is None
         if needed and offset is None:
             raise ValueError("The model has an offset: pass that of the new rows as offset=, or 0.")
-        if offset is None:
-            return rows
-        if not needed:
+        if offset is not None and not needed:
             raise ValueError("offset= is for new rows of a model built from arrays with an offset.")
-        origin = Origin(rows.index, np.ones(len(rows.index), dtype=bool))
-        return replace(rows, offset=per_cell("offset", offset, self._labels.responses, origin))
+        if offset is not None:
+            origin = Origin(rows.index, np.ones(len(rows.index), dtype=bool))
+            rows = replace(rows, offset=per_cell("offset", offset, self._labels.responses, origin))
+        self._estimability.warn(rows)
+        return rows
 
     def augment(self, new: Any = None, *, controls: Any = None, offset: Any = None) -> pd.DataFrame:
         """The model's columns, or those of `new`, with means, deviance residuals and scores.
@@ -311,6 +314,17 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             purpose = "A robust covariance across the responses"
         observations = partial(dense_observations, self._design, self._fit.families, purpose)
         return generalized.GeneralizedUncertainty(self._fit, observations)
+
+    @cached_property
+    def _estimability(self) -> estimability.Estimability:
+        return estimability.of_generalized(self._fit, self._labels, self._rows_at_hand)
+
+    def _rows_at_hand(self) -> Source | None:
+        """A prediction must not fail for want of the training rows, or read them from Dask."""
+        if isinstance(self._design.source, HeldRows):
+            with contextlib.suppress(ValueError):
+                return training_source(self._design, self._fit.families, "")
+        return None
 
     def _leave_out(self) -> LeaveOneOut:
         data = training_source(self._design, self._fit.families, "The leave-one-out error")

@@ -15,7 +15,7 @@ from ...core.iterative.sets.estimator import Sets
 from ...core.linalg import Array, share
 from ...core.linear_fit import LinearFit
 from ...design.absorbed import refuse_absorbed
-from ...inference import bootstrap, factors, prediction, rank_tests
+from ...inference import bootstrap, estimability, factors, prediction, rank_tests
 from ...inference.bootstrap import BootstrapResults
 from ...inference.influence import LinearInfluence
 from ...inference.intervals import PredictionResults, linear_prediction
@@ -246,6 +246,7 @@ class RRRResults(OutlierViews, Redundancy):
     def predict(self, new: Any = None, *, controls: Any = None, absorb: Any = None) -> pd.DataFrame:
         """Predict the responses, keeping the index. A row with a missing value gets NaN.
 
+        A warning names the rows that the data do not determine, such as those of an empty cell.
         For intervals, see :meth:`get_prediction`.
 
         Parameters
@@ -280,11 +281,15 @@ class RRRResults(OutlierViews, Redundancy):
             Its ``summary_frame()`` has the means and both intervals.
         """
         refuse_absorbed(self._labels, "get_prediction()", "their effects have no standard errors")
-        rows = self._rows(new, controls, "get_prediction()")
+        rows = self._predicted_rows(new, controls, "get_prediction()")
         if new is None and self._design.screening is not None:
             # An outlier's interval is the one that it should have fallen in.
             rows = replace(rows, weights=self._design.screening.weights)
         return linear_prediction(self._uncertainty, rows, self._labels, weights)
+
+    @cached_property
+    def _estimability(self) -> estimability.Estimability:
+        return estimability.of_linear(self._fit, self._design)
 
     # Inference
 
