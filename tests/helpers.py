@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -61,11 +62,27 @@ def sets_of_ranks(seed, ranks=(2, 1, 0), n=100, width=20, q=15):
 
 
 def close(actual, expected, tolerance=1e-9):
-    """Equal to within `tolerance` of the largest expected value."""
+    """Equal to within `tolerance` of the largest expected value.
+
+    The entries that `actual` labels as p-values must also pass `close_pvalues`.
+    """
+    labels = actual.keys() if isinstance(actual, pd.Series | pd.DataFrame) else []
+    are_pvalues = np.array([bool(re.search(r"p\.?value", str(label))) for label in labels])
     actual, expected = np.asarray(actual, dtype=float), np.asarray(expected, dtype=float)
     assert actual.shape == expected.shape
     size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * size)
+    if are_pvalues.any():
+        close_pvalues(actual[..., are_pvalues], expected[..., are_pvalues], tolerance)
+
+
+def close_pvalues(actual, expected, tolerance=1e-9):
+    """Each logarithm is equal to within `tolerance` of itself, or of 1 if that is larger."""
+    with np.errstate(divide="ignore"):
+        actual, expected = (np.log(np.asarray(one, dtype=float)) for one in (actual, expected))
+    assert actual.shape == expected.shape
+    sizes = np.maximum(np.abs(np.nan_to_num(expected, neginf=1)), 1)
+    np.testing.assert_allclose(actual / sizes, expected / sizes, rtol=0, atol=tolerance)
 
 
 def textbook_fit(Y, X, rank, Z=None, weights=None, G=None):

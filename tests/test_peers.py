@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 import rrstats
 from rrstats import RRR
-from tests.helpers import EARLY, LATE, REFERENCE, close, draw, frozen
+from tests.helpers import EARLY, LATE, REFERENCE, close, close_pvalues, draw, frozen
 
 
 def read_public(folder, name):
@@ -137,8 +137,9 @@ def test_full_rank_is_least_squares(weighted, q, metric):
     prediction = results.get_prediction(new[:, 2:], controls=new[:, :2], weights=2)
     for column, name in enumerate(results.params):
         peer = sm.WLS(Y[:, column], sm.add_constant(X), weights=weights).fit()
-        for attribute in ("params", "bse", "tvalues", "pvalues", "fittedvalues", "resid"):
+        for attribute in ("params", "bse", "tvalues", "fittedvalues", "resid"):
             close(getattr(results, attribute)[name], getattr(peer, attribute))
+        close_pvalues(results.pvalues[name], peer.pvalues)
         close(results.conf_int(0.1).loc[name], peer.conf_int(0.1))
         peer_prediction = peer.get_prediction(sm.add_constant(new), weights=2)
         for attribute in ("predicted_mean", "se_mean", "se_obs"):

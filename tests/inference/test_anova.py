@@ -9,7 +9,7 @@ from rrstats import RRR, RRRResults
 from rrstats.core.sampling import Sampling
 from rrstats.inference.permutation import Permuter
 from tests.community import model_like, survey, survey_model
-from tests.helpers import close, draw, frozen
+from tests.helpers import close, close_pvalues, draw, frozen
 
 VEGAN = frozen("rda")
 FEW = {"n_permutations": 19, "rng": 0}
@@ -66,7 +66,7 @@ def test_pvalues_equal_those_of_refitting(p, q, k, weighted, metric):
     beaten = sum(statistics(adjusted[order]) >= observed for order in orders)
     results = RRR(Y, X, controls=Z, weights=weights, metric=metric).fit()
     found = [results.anova(by, n_permutations=49, rng=1)["pvalue"].iloc[0] for by in (None, "axis")]
-    close(found, (1 + beaten) / 50)
+    close_pvalues(found, (1 + beaten) / 50)
 
 
 def test_ties_count_against_the_term():

@@ -7,7 +7,7 @@ from scipy import stats
 
 from rrstats import RRR, GeneralizedRRR, GeneralizedRRRResults
 from tests.generalized_helpers import MIXTURE, by_name, draw_correlated, draw_table
-from tests.helpers import close, summary_text, textbook_fit
+from tests.helpers import close, close_pvalues, summary_text, textbook_fit
 
 GROUPS = np.arange(80) // 4
 
@@ -65,7 +65,7 @@ def test_they_flow_into_tests_summaries_and_files(tmp_path):
     robust.save(tmp_path / "model", remove_data=True)
     loaded = GeneralizedRRRResults.load(tmp_path / "model")
     close(loaded.t_test("x1")["sd"], robust.bse.loc["x1"])
-    close(loaded.wald_test("x1")["pvalue"], robust.pvalues.loc["x1"])
+    close_pvalues(loaded.wald_test("x1")["pvalue"], robust.pvalues.loc["x1"])
     assert set(loaded.wald_test("x1")["df_denom"]) == {19}
     assert "20 clusters" in str(loaded.summary(coefficients=True))
     assert robust.at_rank(1).cov_type == "cluster"

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from rrstats import RRR, RRRResults
-from tests.helpers import close, draw, jacobian, summary_text
+from tests.helpers import close, close_pvalues, draw, jacobian, summary_text
 
 Y, X = draw(60, 4, 3)
 Z, GROUPS = np.cos(np.arange(60)) + 4, np.arange(60) % 11
@@ -24,7 +24,7 @@ def test_full_rank_is_statsmodels(kind, metric):
     peer = sm.WLS(Y[1:, 1], design[1:], WEIGHTS[1:]).fit().get_robustcov_results(kind, **options)
     close(results.bse["y2"], peer.bse)
     close(results.cov_params("y2"), peer.cov_params())
-    close(results.pvalues["y2"], peer.pvalues)
+    close_pvalues(results.pvalues["y2"], peer.pvalues)
     close(results.conf_int().loc["y2"], peer.conf_int())
     close(results.tidy().query("response == 'y2'")["std.error"], peer.bse)
     new = results.get_prediction(X[:3] + 1, controls=Z[:3] + 1)

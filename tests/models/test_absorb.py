@@ -3,10 +3,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 from rrstats import RRR, FormulaError, GeneralizedRRR, RRRResults
 from rrstats.core import absorption
-from tests.helpers import close, frozen, summary_text
+from tests.helpers import close, close_pvalues, frozen, summary_text
 from tests.panel import CLUSTERINGS, panel
 
 LEFT, SLOPES = "y1 + y2 + y3 + y4 ~ x1 + x2 + x3", ["x1", "x2", "x3"]
@@ -42,8 +43,9 @@ def pair(factors, data, rest="", **options):
 def test_it_equals_condition(factors, data, rest, options):
     data = data()
     ours, theirs = (model.fit(2) for model in pair(factors, data, rest, **options))
-    for member in ("params", "bse", "pvalues", "x_weights"):
+    for member in ("params", "bse", "x_weights"):
         close(getattr(ours, member).loc[SLOPES], getattr(theirs, member).loc[SLOPES])
+    close_pvalues(ours.pvalues.loc[SLOPES], theirs.pvalues.loc[SLOPES])
     for member in (
         "df_model",
         "df_resid",
@@ -60,7 +62,8 @@ def test_it_equals_condition(factors, data, rest, options):
     close(*(fit.get_robustcov_results("HC1").bse.loc[SLOPES] for fit in (ours, theirs)))
     counts = data["w"] > 0
     close(ours.predict(data[counts]), theirs.predict(data[counts]))
-    close(ours.scores[counts], theirs.scores[counts])
+    close(ours.scores[counts], theirs.transform(data[counts]))
+    assert ours.scores["Factor1"].isna().equals(ours.fittedvalues["y1"].isna())
     close(*(fit.get_influence().leverage[counts] for fit in (ours, theirs)))
     assert "Intercept" not in ours.params.index
 
@@ -95,7 +98,11 @@ def test_clustered_errors_equal_pyfixests(absorbed, clusters, weights):
     fit = model.fit(3).get_robustcov_results("cluster", groups=clusters)
     expected = frozen("clustered")[f"{absorbed};{'+'.join(clusters)};{weights}"]
     close(fit.bse["y1"], expected["bse"], 1e-6)
-    close(fit.pvalues["y1"], expected["pvalues"], 1e-5)
+    # pyfixest takes one less the distribution function, which leaves no digits below 1e-16.
+    accurate = np.array(expected["pvalues"]) > 1e-11
+    close_pvalues(fit.pvalues["y1"][accurate], np.array(expected["pvalues"])[accurate], 1e-5)
+    ratios, df = fit.params["y1"].abs() / expected["bse"], panel()[clusters].nunique().min() - 1
+    close_pvalues(fit.pvalues["y1"], 2 * stats.t.sf(ratios, df), 1e-5)
     close(np.diagonal(fit.cov_params().loc["y1", "y1"]) ** 0.5, expected["bse"], 1e-6)
 
 

@@ -9,7 +9,7 @@ from statsmodels.datasets import danish_data, macrodata
 
 from rrstats import RRR, Cointegration, CointegrationResults, RRRResults
 from tests.cointegration_helpers import urca_data
-from tests.helpers import REFERENCE, close, summary_text
+from tests.helpers import REFERENCE, close, close_pvalues, summary_text
 
 LEVELS, EXOG = urca_data()
 TABLES = ["beta", "alpha", "stderr_beta", "stderr_alpha", "relations", "eigenvalues"]
@@ -43,7 +43,7 @@ def test_tidy_tables_and_the_summary_hold_the_estimates():
         assert row["std.error"] == getattr(results, f"stderr_{matrix}").loc[term, relation]
     close(tidy["conf.high"] - tidy["estimate"], 1.6448536 * tidy["std.error"], 1e-7)
     peer = results.to_statsmodels()
-    close(tidy["p.value"].iloc[10:], peer.pvalues_alpha.T.ravel().real, 1e-7)
+    close_pvalues(tidy["p.value"].iloc[10:], peer.pvalues_alpha.T.ravel().real, 1e-7)
     assert tidy["p.value"].isna().sum() == 4
     assert results.glance().iloc[0].tolist() == pytest.approx([2, 1, peer.llf.real, 78])
     assert f"const {results.beta.loc['const', 'ec2']:.4f}" in summary_text(results)

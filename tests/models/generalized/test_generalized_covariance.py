@@ -8,7 +8,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from rrstats import GeneralizedRRR, GeneralizedRRRResults
 from tests.generalized_helpers import MIXTURE, by_name, draw_table
-from tests.helpers import REFERENCE, close
+from tests.helpers import REFERENCE, close, close_pvalues
 
 
 def test_classes_at_full_rank_are_statsmodels():
@@ -52,7 +52,7 @@ def test_tests_and_influence_at_full_rank_are_statsmodels():
     close(results.t_test(hypothesis).loc["y2"], peer.t_test(hypothesis).summary_frame(), 1e-6)
     ours, theirs = results.wald_test(hypothesis).loc["y2"], peer.wald_test(hypothesis, scalar=True)
     assert ours["statistic"] * ours["df_num"] == pytest.approx(theirs.statistic)
-    assert ours["pvalue"] == pytest.approx(theirs.pvalue, rel=1e-5)
+    close_pvalues(ours["pvalue"], theirs.pvalue, 1e-6)
     influence, expected = results.get_influence(), peer.get_influence()
     close(influence.leverage["y2"], expected.hat_matrix_diag, 1e-6)
     close(influence.cooks_distance["y2"], expected.cooks_distance[0], 1e-6)

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 from rrstats import RRR, GeneralizedRRR
 from tests.generalized_helpers import MIXTURE, by_name, draw_table
-from tests.helpers import close, draw, frozen
+from tests.helpers import close, close_pvalues, draw, frozen
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:tests.*")
 
@@ -31,7 +31,7 @@ def test_full_rank_is_statsmodels(family, p):
     peers = [statsmodels_fit(name, y, X) for name, y in zip(family, Y.T, strict=True)]
     for name in ("params", "bse", "pvalues"):
         expected = np.column_stack([getattr(peer, name)[: p + 1] for peer in peers])
-        close(getattr(results, name), expected, 1e-6)
+        (close_pvalues if name == "pvalues" else close)(getattr(results, name), expected, 1e-6)
     close(results.conf_int(), np.vstack([peer.conf_int()[: p + 1] for peer in peers]), 1e-6)
     assert results.llf == pytest.approx(sum(peer.llf for peer in peers))
     if family[-1] == "negativebinomial":
