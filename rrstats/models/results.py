@@ -328,15 +328,14 @@ class Results(Figures[FitT]):
         """
         from ..storage.r_export import fit_as_r_list, write_rds
 
-        parts = self._r_elements()
+        parts = {**self._r_elements(), "summary": self.summary().as_text()}
         if isinstance(self._design.source, HeldRows):
             parts |= {"fitted.values": self.fittedvalues, "residuals": self._main_residuals}
             parts["weights"] = self._design.source.unchecked.weights
         write_rds(path, fit_as_r_list(self._report, parts))
 
     def _r_elements(self) -> dict[str, Any]:
-        likelihood = {"df.model": self.df_model, "logLik": self.llf}
-        return {**self._extras(), **likelihood, "summary": self.summary().as_text()}
+        return {**self._extras(), "df.model": self.df_model, "logLik": self.llf}
 
     def save(self, path: str | os.PathLike[str], *, remove_data: bool = False) -> None:
         """Write the model to a file that every later release can open.

@@ -16,6 +16,7 @@ from typing import Any
 from .._version import __version__
 from ..models.results import Results
 from ..readers.r_read import RValue
+from ..storage import saved_model
 from ..storage.r_export import write_rds
 from . import fitting, members
 from .values import arguments_of, to_python
@@ -70,8 +71,11 @@ def _answer(request: dict[str, RValue], folder: Path) -> dict[str, Any]:
         else:
             value = fitting.fit(request)
         if isinstance(value, Results):
-            value.save(folder / "model-reply")
-            value = fitting.as_r_fit(value)
+            # Not value.save(), which computes the summary's leave-one-out error for the file.
+            path = folder / "model-reply"
+            saved_model.save(path, value._format, value._fit, value._design, remove_data=False)
+            # Earlier R packages cannot ask for the summary later.
+            value = fitting.as_r_fit(value, with_summary="defer.summary" not in request)
     messages = dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)
     return {"value": value, "warnings": list(messages)}
 
@@ -82,4 +86,4 @@ def _answer_first_release(request: dict[str, RValue]) -> Any:
         raise ValueError(
             f"This R package cannot tell the sparse penalty which columns form a term. {UPDATE_R}"
         )
-    return fitting.as_r_fit(fitting.fit(request))
+    return fitting.as_r_fit(fitting.fit(request), with_summary=True)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.absorption import Effects
 from ..design.design import Design
+from ..inference.estimability import Estimability
 from ..models.dispatch import fit_by_options
 from ..models.generalized.model import GeneralizedRRR
 from ..models.generalized.results import GeneralizedRRRResults
@@ -86,11 +87,13 @@ def _with_terms(design: Design, terms: Mapping[str, RValue]) -> Design:
     return replace(design, labels=labels)
 
 
-def as_r_fit(results: Any) -> Any:
+def as_r_fit(results: Any, with_summary: bool) -> Any:
     """With all that R needs for the methods that do not call Python."""
     tidy, is_linear = results.tidy(), isinstance(results, RRRResults)
     parts = {
         **results._r_elements(),
+        "summary": summary_text(results) if with_summary else None,
+        "null.vectors": _null_vectors(results._estimability),
         **(_linear_parts(results) if is_linear else _generalized_parts(results)),
         "tidy": as_data_frame(tidy),
         "glance": as_data_frame(results.glance()),
@@ -104,6 +107,20 @@ def as_r_fit(results: Any) -> Any:
         df = results._uncertainty.df  # gaps may leave each response its own number of clusters
         parts["df.tests"] = df if (df != df[0]).any() else df[0].item()
     return fit_as_r_list(results._report, parts)
+
+
+def summary_text(results: Any) -> str:
+    return str(results.summary().as_text())
+
+
+def _null_vectors(known: Estimability) -> dict[str, Any] | None:
+    if known.is_complete:
+        return None
+    return {
+        "terms": pd.DataFrame(known.terms),
+        "levels": [pd.DataFrame(own) for own in known.levels],
+        "responses": known.responses + 1.0,
+    }
 
 
 def _linear_parts(results: RRRResults) -> dict[str, Any]:

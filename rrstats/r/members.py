@@ -16,6 +16,7 @@ from ..models.linear.term_selection import TermSelection
 from ..models.linear.varpart import varpart
 from ..models.results import Results
 from ..readers.r_read import RValue
+from .fitting import summary_text
 from .generalized import likelihood_ratio, link_errors
 from .influence import influence_as_in_glm, influence_as_in_lm
 from .values import ROW, arguments_of, to_python, to_r
@@ -28,8 +29,8 @@ MEMBERS: dict[str, tuple[str, ...]] = {
             "eigenvalues", "explained_variation", "resid_quantile",
             "get_robustcov_results", "info_criteria", "loo", "mv_test", "rank_test", "resid",
             "resid_pearson", "rsquared_adj", "rsquared_loo", "rsquared_total", "scores",
-            "shrunken_singular_values", "t_test", "transform", "variance_partition", "vif",
-            "wald_test", "y_correlations",
+            "shrunken_singular_values", "summary", "t_test", "transform", "variance_partition",
+            "vif", "wald_test", "y_correlations",
         ),
         (),
     ),
@@ -158,10 +159,12 @@ _LINEAR: dict[str, Callable[..., Any]] = {
     "influence": influence_as_in_lm,
     "ordination": _ordination,
     "select_terms": _select_terms,
+    "summary": summary_text,
 }
 _GENERALIZED: dict[str, Callable[..., Any]] = {
     "compare": _compare,
     "influence": influence_as_in_glm,
     "link_errors": link_errors,
     "ordination": _ordination,
+    "summary": summary_text,
 }

@@ -43,7 +43,7 @@ augment.rrstats <- function(x, data = NULL, newdata = NULL, type.predict = NULL,
   }
   for (kind in names(added)) table[paste0(".", kind, "_", colnames(added[[kind]]))] <- columns_of(added[[kind]])
   if (x$rank > 0) {
-    factors <- factor_scores(x, newdata)
+    factors <- already_warned(factor_scores(x, newdata))
     table[paste0(".", colnames(factors))] <- columns_of(factors)
   }
   if (is.null(newdata) && !is.null(x[["outliers"]])) table$.outlier <- x$outlier.table$outlier

@@ -14,8 +14,7 @@ robust_errors <- function(fit, type = if (is.null(cluster)) "HC1" else "cluster"
   groups <- if (length(ways) > 1) do.call(cbind, unname(ways)) else ways[[1]]
   robust <- ask(fit, "get_robustcov_results", list(cov_type = type, groups = groups))
   robust$tidy$term <- fit$tidy$term
-  changed <- c("tidy", "df.tests", "summary", "saved.model")
-  fit[changed] <- robust[changed]
+  for (name in c("tidy", "df.tests", "summary", "saved.model")) fit[[name]] <- robust[[name]]
   fit
 }
 

@@ -97,10 +97,16 @@ print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   invisible(x)
 }
 
+# The summary can cost more than the fit, so Python writes it on demand. Fits of earlier releases hold it.
+`$.rrstats` <- function(x, name) {
+  value <- .subset2(x, name, exact = FALSE)
+  if (is.null(value) && name == "summary") ask(x, "summary") else value
+}
+
 summary.rrstats <- function(object, coefficients = FALSE, ...) {
   refuse_extras(...)
-  parts <- c("summary", "rank", "coefficients", "r.squared", "path", "selection", "na.action")
-  result <- unclass(object)[intersect(parts, names(object))]
+  parts <- c("rank", "coefficients", "r.squared", "path", "selection", "na.action")
+  result <- c(list(summary = object$summary), unclass(object)[intersect(parts, names(object))])
   if (check_flag(coefficients, "coefficients")) result$tests <- coefficient_tests(object)
   kept <- names_with_phrases(names_in_fit(object))
   structure(result, kept.names = if (length(kept)) kept, class = "summary.rrstats")

@@ -16,12 +16,13 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
 
   frame <- if (!missing(newdata) && !is.null(newdata)) new_frame(object, newdata, na.action)
   pad <- function(values) stats::napredict(if (is.null(frame)) object$na.action else attr(frame, "na.action"), values)
-  if (is.null(frame) && type == "response" && !has_errors) return(stats::fitted(object))
   eta <- if (is.null(frame)) {
     element(object, if (is_generalized(object)) "linear.predictors" else "fitted.values")
   } else {
     design_of(object, frame) %*% coef(object) + frame_offset(frame) + absorbed_effects(object, frame)
   }
+  warn_of_undetermined(object, frame, eta)
+  if (is.null(frame) && type == "response" && !has_errors) return(stats::fitted(object))
   to_mean <- is_generalized(object) && type != "link"
   on_scale <- function(eta) pad(if (to_mean) inverse_link(object, eta) else eta)
   values <- on_scale(eta)
@@ -30,7 +31,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   }
   if (!has_errors) return(values)
   if (to_mean && (interval == "prediction" || "multinomial" %in% object$family)) {
-    found <- family_prediction(object, frame, level, list(weights = weights, trials = trials))
+    found <- already_warned(family_prediction(object, frame, level, list(weights = weights, trials = trials)))
     labels <- list(rownames(eta), colnames(values))
     column <- function(name) pad(matrix(found[, name], nrow(eta), dimnames = labels))
     prefix <- if (interval == "prediction") "obs_ci_" else "mean_ci_"
@@ -38,7 +39,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
     return(if (se.fit) list(fit = values, se.fit = column("mean_se"), df = object$df.tests) else values)
   }
 
-  errors <- lapply(prediction_errors(object, frame, weights), function(table) {
+  errors <- lapply(already_warned(prediction_errors(object, frame, weights)), function(table) {
     structure(as_matrix(table), dimnames = dimnames(eta))
   })
   if (interval != "none") {
@@ -48,6 +49,41 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   if (!se.fit) return(values)
   slopes <- if (to_mean) inverse_link(object, eta, slopes = TRUE) else 1
   list(fit = values, se.fit = pad(errors$se_mean * slopes), df = object$df.tests)
+}
+
+undetermined <- "The data do not determine the "
+
+# As in inference/estimability.py: a row is estimable if no null vector moves its prediction.
+warn_of_undetermined <- function(fit, frame, eta) {
+  vectors <- fit[["null.vectors"]]
+  if (is.null(vectors)) return(invisible())
+  if (is.null(frame)) frame <- fit$model
+  moves <- design_of(fit, frame) %*% vectors$terms
+  codes <- absorbed_codes(fit[["absorbed"]], fit$absorbed.levels, frame)
+  for (at in seq_along(vectors$levels)) moves <- moves + vectors$levels[[at]][codes[, at], , drop = FALSE]
+  moved <- abs(moves) > 1e-6 & !is.na(eta[, 1])
+  cells <- moved %*% outer(vectors$responses, seq_len(ncol(eta)), "==") > 0
+  # Separation frees a linear predictor too, but its mean is known: it is at the edge.
+  if (any(vectors$responses > 0)) cells <- cells & inverse_link(fit, eta, slopes = TRUE) > 1e-6
+  cells[rowSums(moved[, vectors$responses == 0, drop = FALSE]) > 0, ] <- TRUE
+  rows <- row.names(frame)[rowSums(cells) > 0]
+  if (!length(rows)) return(invisible())
+  quoted <- function(names) {
+    paste0(toString(sQuote(names[seq_len(min(length(names), 5))], FALSE)), if (length(names) > 5) paste(" and", length(names) - 5, "more"))
+  }
+  marked <- colSums(cells) > 0
+  warning(
+    undetermined, "predictions", if (!all(marked)) paste(" of", quoted(colnames(eta)[marked])), " in ", length(rows),
+    ngettext(length(rows), " row: ", " rows: "), quoted(rows), ". No such combination of levels or values was observed, ",
+    "so the numbers are arbitrary: another coding of the same model gives others.", call. = FALSE
+  )
+}
+
+# Python would repeat that warning, with positions for the rows' names.
+already_warned <- function(code) {
+  withCallingHandlers(code, warning = function(given) {
+    if (startsWith(conditionMessage(given), undetermined)) invokeRestart("muffleWarning")
+  })
 }
 
 prediction_errors <- function(fit, frame, weights) {

@@ -21,7 +21,7 @@ call_python <- function(request, fits = list()) {
   folder <- new_folder("rrstats")
   on.exit(unlink(folder, recursive = TRUE))
   files <- file.path(folder, c("request.rds", "reply.rds", "model-reply"))
-  saveRDS(c(list(protocol = protocol), request), files[1], compress = FALSE, version = 2)
+  saveRDS(c(list(protocol = protocol, defer.summary = TRUE), request), files[1], compress = FALSE, version = 2)
   for (at in seq_along(models)) writeBin(models[[at]], file.path(folder, paste0("model-", at)))
 
   python <- find_python()

@@ -5,6 +5,9 @@
 Only \code{se.fit} and \code{interval} call Python. Both take the rank as known. With a family,
 confidence intervals are formed on the scale of the link. Prediction intervals are quantiles of the
 family, widened for the error of the mean, and need \code{type = "response"}.
+
+A warning names the rows that the data do not determine, such as those in an empty cell of
+\code{a * b}. Their predictions depend on the coding of the model.
 }
 \usage{
 \method{predict}{rrstats}(object, newdata, se.fit = FALSE, interval = "none", level = 0.95,

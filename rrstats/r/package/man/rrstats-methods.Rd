@@ -12,12 +12,14 @@
 \alias{model.matrix.rrstats}
 \alias{print.rrstats}
 \alias{summary.rrstats}
+\alias{$.rrstats}
 \title{Methods for Reduced-Rank Fits}
 \description{
 \code{fitted}, \code{nobs}, \code{df.residual}, \code{weighted.residuals}, \code{AIC}, \code{BIC} and
 \code{update} work too. Standard errors take the rank as known. \code{deviance}, \code{sigma} and
 \code{df.residual} pool the responses. \code{logLik} counts the exact degrees of freedom, and the
-variances that were estimated. Only the Pearson, response and quantile residuals of a family call Python.
+variances that were estimated. Only \code{summary}, and the Pearson, response and quantile residuals of a
+family, call Python. So does \code{fit$summary}, which is the text of the summary.
 
 A robust fit's outliers have a weight of zero, so \code{weighted.residuals} and \code{case.names}
 leave them out, as for \code{lm}.
