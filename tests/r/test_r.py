@@ -139,6 +139,7 @@ def test_plain_r_reads_an_exported_fit(run_r, tmp_path, elnino):
     assert run_r(code, tmp_path) == "checked"
 
 
+@pytest.mark.release
 def test_the_r_package_installs_and_passes_its_check(run_r, r_library, tmp_path):
     folder = tmp_path / "a folder with spaces"
     shutil.copytree(SOURCE, folder / "rrstats")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from rrstats import RRR
+from rrstats import RRR, RRRResults
 from rrstats.r import bridge, members
 from tests.helpers import draw
 
 ROOT = Path(__file__).parents[2]
-FIRST_RELEASE, SECOND_RELEASE = "5ddd5a1", "3f44f78"
+FIRST_RELEASE, SECOND_RELEASE, THIRD_RELEASE = "5ddd5a1", "3f44f78", "1ef314b"
 
 
 @pytest.fixture
@@ -27,6 +27,23 @@ def source_of(tmp_path):
     return unpack
 
 
+@pytest.fixture
+def install_old(source_of, run_r, tmp_path):
+    """Put the R package of an earlier release in old-library/."""
+
+    def install(commit, folder="old/rrstats/r/package"):
+        source_of(commit)
+        code = f"""
+        dir.create("old-library")
+        install.packages("{folder}", "old-library", repos = NULL, type = "source", quiet = TRUE,
+                         INSTALL_opts = "--no-byte-compile")
+        """
+        run_r(code, tmp_path)
+
+    return install
+
+
+@pytest.mark.release
 def test_each_side_says_which_to_update(in_r, source_of):
     source_of(FIRST_RELEASE)
     in_r(f"""
@@ -67,6 +84,7 @@ def test_advice_names_what_r_has(in_r):
     """)
 
 
+@pytest.mark.release
 def test_a_python_without_the_worker_answers_each_call(in_r, source_of):
     source_of(SECOND_RELEASE)
     code = """
@@ -76,14 +94,9 @@ def test_a_python_without_the_worker_answers_each_call(in_r, source_of):
     in_r(code, PYTHONPATH="old")
 
 
-def test_fits_of_the_first_release_give_what_they_gave(in_r, source_of, run_r, tmp_path):
-    source_of(FIRST_RELEASE)
-    install = """
-    dir.create("old-library")
-    install.packages("old/rrstats/r", "old-library", repos = NULL, type = "source", quiet = TRUE,
-                     INSTALL_opts = "--no-byte-compile")
-    """
-    run_r(install, tmp_path)
+@pytest.mark.release
+def test_fits_of_the_first_release_give_what_they_gave(in_r, install_old):
+    install_old(FIRST_RELEASE, "old/rrstats/r")
     answers = """
     answers <- function(fit) list(
       coef(fit), residuals(fit), fitted(fit), predict(fit, mtcars), confint(fit), sigma(fit),
@@ -107,6 +120,93 @@ def test_fits_of_the_first_release_give_what_they_gave(in_r, source_of, run_r, t
                         check.names = FALSE))
     """
     in_r(answers + new)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("commit", [SECOND_RELEASE, THIRD_RELEASE])
+def test_later_r_packages_and_their_fits_still_work(in_r, install_old, commit):
+    install_old(commit)
+    both = """
+    fit_all <- function() list(
+      rrstats(cbind(mpg, qsec) ~ hp + wt + Condition(am), mtcars, weights = carb, rank = 1),
+      rrstats(cbind(carb, gear) ~ hp + wt, mtcars, family = poisson, rank = 1)
+    )
+    answers <- function(fit) list(
+      coef(fit), residuals(fit), predict(fit, mtcars, se.fit = TRUE), vcov(fit), capture.output(fit)
+    )
+    summarises <- function(fit) {
+      text <- function(fit) paste(capture.output(summary(fit)), collapse = " ")
+      stopifnot(grepl("Selected rank", text(fit)), grepl("HC1", text(robust_errors(fit))))
+    }
+    """
+    old = """
+    fits <- fit_all()
+    for (fit in fits) summarises(fit)
+    with_new_python <- lapply(fits, answers)
+    Sys.setenv(PYTHONPATH = "old")
+    saved <- fit_all()
+    stopifnot(all.equal(with_new_python, lapply(saved, answers), tolerance = 1e-6))
+    saveRDS(list(fits = saved, answers = lapply(saved, answers)), "old.rds")
+    """
+    in_r(both + old, "old-library")
+    new = """
+    old <- readRDS("old.rds")
+    stopifnot(all.equal(lapply(old$fits, answers), old$answers))
+    for (fit in old$fits) summarises(fit)
+    """
+    in_r(both + new)
+
+
+def test_the_summary_and_its_leave_one_out_error_wait_until_asked(in_r, tmp_path):
+    in_r("""
+    fit <- rrstats(cbind(mpg, qsec) ~ hp + wt, mtcars, rank = 1)
+    stopifnot(!"summary" %in% c(names(fit), names(robust_errors(fit))))
+    writeBin(fit$saved.model, "model")
+    saveRDS(fit, "fit.rds")
+    writeLines(summary(readRDS("fit.rds"))$summary, "summary.txt")
+    stopifnot(identical(fit$summary, summary(fit)$summary))
+    stopifnot(grepl("HC1", robust_errors(fit)$summary))
+    """)
+    results = RRRResults.load(tmp_path / "model")
+    assert results._fit.choice.loo is None
+    assert (tmp_path / "summary.txt").read_text() == results.summary().as_text() + "\n"
+    assert f"{results.rsquared_loo:.3f}" in results.summary().as_text()
+
+
+def test_predict_names_the_rows_that_the_data_do_not_determine(in_r):
+    in_r("""
+    warnings_of <- function(code) {
+      found <- character()
+      withCallingHandlers(code, warning = function(given) {
+        found <<- c(found, conditionMessage(given))
+        invokeRestart("muffleWarning")
+      })
+      found
+    }
+    warns <- function(code, text) stopifnot(identical(grepl(text, warnings_of(code)), TRUE))
+    options(warn = 2)
+    cars <- transform(mtcars, cyl = factor(cyl), gear = factor(gear))
+    new <- data.frame(cyl = c("8", "8", NA), gear = c("3", "4", "4"), wt = 3,
+                      row.names = c("seen", "empty", "gap"))
+    for (family in list(NULL, poisson)) {
+      fit <- rrstats(cbind(carb, hp) ~ cyl * gear, cars, rank = 2, family = family)
+      warns(predict(fit, new), "predictions in 1 row: 'empty'[.]")
+      warns(predict(fit, new, se.fit = TRUE), "'empty'")
+      warns(rrstats:::augment.rrstats(fit, newdata = new), "'empty'")
+      invisible(list(predict(fit), predict(fit, cars), predict(fit, cars[0, ])))
+    }
+    fit <- rrstats(mpg ~ cyl * gear, cars, weights = as.numeric(hp != 175 | gear != 5), rank = 1)
+    warns(predict(fit), "1 row: 'Ferrari Dino'")
+
+    cars$carb[cars$cyl == 6] <- NA
+    fit <- rrstats(cbind(carb, vs) ~ wt + Condition(cyl), cars, rank = 1, family = poisson)
+    warns(predict(fit, cars), "of 'carb' in 7 rows: 'Mazda RX4', .* and 2 more")
+
+    panel <- expand.grid(firm = 1:6, year = 1:4)
+    panel <- transform(panel, sector = firm %% 2, x = sin(1:24), y = cos(1:24))
+    fit <- rrstats(y ~ x + Absorb(firm + sector + year), panel, rank = 1)
+    warns(predict(fit, transform(panel, sector = replace(sector, 9, 0))), "1 row: '9'")
+    """)
 
 
 def test_an_exported_fit_gives_what_it_holds_or_says_why_not(in_r, tmp_path):
@@ -158,7 +258,7 @@ def test_only_listed_members_are_reached_and_text_stays_text(in_r):
 
 def test_the_listed_members_are_public_and_documented():
     page = (bridge.SOURCE / "man" / "rrstats_get.Rd").read_text("utf-8")
-    own_functions = {"compare", "get_robustcov_results", "influence", "link_errors"}
+    own_functions = {"compare", "get_robustcov_results", "influence", "link_errors", "summary"}
     assert {name for name in members.MEMBERS if f'"{name}"' not in page} == own_functions
     names = [*members.MEMBERS, *(part for parts in members.MEMBERS.values() for part in parts)]
     assert not [name for name in names if name.startswith("_")]
