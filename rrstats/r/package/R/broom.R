@@ -3,7 +3,7 @@ tidy.rrstats <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = 
   check_level(conf.level, "conf.level")
   table <- element(x, "tidy")
   if (check_flag(conf.int, "conf.int")) {
-    margin <- with_errors(x)$std.error * stats::qt((1 + conf.level) / 2, x$df.tests)
+    margin <- with_errors(x)$std.error * t_quantiles(x, conf.level, nrow(coef(x)))
     table$conf.low <- ifelse(is.finite(margin), table$estimate - margin, -Inf)
     table$conf.high <- ifelse(is.finite(margin), table$estimate + margin, Inf)
   }

@@ -121,3 +121,9 @@ rrstats_get <- function(fit, what, ...) {
   }
   convert(ask(fit, what, arguments))
 }
+
+# For so many values of each response in turn. Gaps may leave each response its own number of clusters.
+t_quantiles <- function(fit, level, each) {
+  quantiles <- stats::qt((1 + level) / 2, pmax(fit$df.tests, 1))
+  if (length(quantiles) > 1) rep(quantiles, each = each) else quantiles
+}

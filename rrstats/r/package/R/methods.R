@@ -114,7 +114,7 @@ summary.rrstats <- function(object, coefficients = FALSE, ...) {
 
 coefficient_tests <- function(fit) {
   table <- with_errors(fit)
-  letter <- if (is.finite(fit$df.tests)) "t" else "z"
+  letter <- if (is.finite(fit$df.tests[1])) "t" else "z"
   titles <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
   lapply(split(table, factor(table$response, unique(table$response))), function(part) {
     structure(as.matrix(part[c("estimate", "std.error", "statistic", "p.value")]), dimnames = list(part$term, titles))

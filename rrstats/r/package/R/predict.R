@@ -43,7 +43,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
     structure(as_matrix(table), dimnames = dimnames(eta))
   })
   if (interval != "none") {
-    margin <- stats::qt((1 + level) / 2, object$df.tests) * errors[[if (interval == "confidence") "se_mean" else "se_obs"]]
+    margin <- t_quantiles(object, level, nrow(eta)) * errors[[if (interval == "confidence") "se_mean" else "se_obs"]]
     values <- with_limits(values, on_scale(eta - margin), on_scale(eta + margin))
   }
   if (!se.fit) return(values)

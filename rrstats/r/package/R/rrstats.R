@@ -28,6 +28,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   frame_call$formula <- model$terms
   frame_call$data <- data
   frame_call$position <- seq_len(n_rows)
+  if (!missing(trials) && length(given <- eval(call$trials, data, environment(formula))) == 1) frame_call$trials <- rep(given, n_rows)
   if (length(folds) > 1) frame_call$folds <- folds
   if (!is.null(family) && missing(na.action)) frame_call$na.action <- omit_rows_but_keep_cells
   for (name in names(model$absorbed)) frame_call[[name]] <- model$absorbed[[name]]

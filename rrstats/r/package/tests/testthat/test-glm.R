@@ -57,3 +57,22 @@ test_that("proportions weighted by their totals have glm's AIC", {
   fit <- rrstats(I(ncases / total) ~ agegp, data, weights = total, family = binomial, rank = 1)
   expect_equal(AIC(fit), AIC(glm(ncases / total ~ agegp, binomial, data, total, control = precisely)))
 })
+
+test_that("one number gives the trials of every row", {
+  data <- transform(mtcars, n = 8)
+  expect_equal(
+    coef(rrstats(carb ~ wt, data, family = binomial, trials = 8, rank = 1)),
+    coef(rrstats(carb ~ wt, data, family = binomial, trials = n, rank = 1))
+  )
+})
+
+test_that("a response with gaps has intervals on its own clusters", {
+  data <- transform(mtcars, site = rep(1:8, 4), few = ifelse(rep(1:8, 4) < 4, gear, NA))
+  clustered <- function(formula) {
+    fit <- rrstats(formula, data, family = poisson, rank = 1)
+    robust_errors(fit, cluster = data$site)
+  }
+  both <- clustered(cbind(carb, few) ~ wt)
+  expect_equal(as.vector(both$df.tests), c(7, 2))
+  expect_equal(unname(confint(both)[3:4, ]), unname(confint(clustered(few ~ wt))), tolerance = 1e-5)
+})
