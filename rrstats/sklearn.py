@@ -147,8 +147,10 @@ class ReducedRankRegressor(
             )
         params = self.results_.params.to_numpy()
         coef = params[int(self.fit_intercept) :].T.copy()
+        self._predictors: Any = slice(None)
         if len(coef.T) < X.shape[1]:
-            coef = np.insert(coef, columns_of_ones({"exog": exog})["exog"][0], 0, axis=1)
+            ones = columns_of_ones({"exog": exog})["exog"][0]
+            coef, self._predictors = np.insert(coef, ones, 0, 1), np.arange(X.shape[1]) != ones
         intercept = params[0].copy() if self.fit_intercept else np.zeros(len(coef))
         self.coef_, self.intercept_ = (coef[0], intercept[0]) if y.ndim == 1 else (coef, intercept)
         self.rank_ = self._n_features_out = self.results_.rank
@@ -164,7 +166,8 @@ class ReducedRankRegressor(
         """
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", reset=False)
-        self.results_._estimability.warn(Rows(pd.RangeIndex(X.shape[0]), X[:, :0], X))
+        if not (known := self.results_._estimability).is_complete:
+            known.warn(Rows(pd.RangeIndex(X.shape[0]), X[:, :0], X[:, self._predictors]))
         return X @ self.coef_.T + self.intercept_
 
     def transform(self, X: Any) -> Any:

@@ -33,6 +33,7 @@ def test_released_flags_keep_their_values_and_defaults():
         assert set(choices) <= set(present[name][2]), name
 
 
+@pytest.mark.release
 def test_the_first_r_package_works_with_this_python(run_r, tmp_path):
     command = ["git", "archive", "-o", tmp_path / "old.tar", "5ddd5a1:rrstats/r"]
     if subprocess.run(command, cwd=Path(__file__).parent.parent, check=False).returncode:

@@ -27,7 +27,8 @@ from .uncertainty import by_response, tail_probability
 METHODS = ("rows", "residuals")
 _MOSTLY_LOST = (
     "Most resamples of the rows lose a column of the design, as when a factor has rare levels or "
-    'there are few rows for each predictor. Use method="residuals".'
+    "there are few rows for each predictor. Merge rare levels, or use fewer predictors. Without "
+    'groups, and with more rows than columns, method="residuals" also serves.'
 )
 
 

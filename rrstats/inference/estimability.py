@@ -1,8 +1,8 @@
 """Which rows of the design the data determine.
 
 A null vector is a change of the coefficients that changes no fitted cell. A row is estimable if
-no null vector moves its prediction either. Two random null
-vectors stand for all the others, so the check costs what two more responses would.
+no null vector moves its prediction either. Two random null vectors stand for all the others, so the
+check costs what two more responses would.
 """
 
 from collections.abc import Callable, Iterator

@@ -10,7 +10,6 @@ from .._errors import check_integer
 from ..core.fit import Splits
 from ..core.linalg import Array
 from ..design.origin import Origin
-from ..design.sparse import dense
 
 
 def make_splits(
@@ -108,7 +107,5 @@ def classes_of(endog: Array, are_indicators: bool = False) -> Array | None:
     """Each row's class, if the responses are one column of whole numbers, or indicators."""
     if not (are_indicators or endog.shape[1] == 1):
         return None
-    values = np.nan_to_num(dense(endog))
-    if are_indicators:
-        return np.asarray(values.argmax(axis=1))
-    return None if np.any(values % 1) else values[:, 0]
+    values = np.nan_to_num(endog @ np.arange(1.0, endog.shape[1] + 1))
+    return None if np.any(values % 1) else values

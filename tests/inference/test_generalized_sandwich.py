@@ -122,7 +122,7 @@ def test_a_response_has_only_the_clusters_in_which_it_is_seen():
     alone = sm.GLM(Y[:30, 1], sm.add_constant(X[:30, 0]), sm.families.Poisson())
     expected = alone.fit(cov_type="cluster", cov_kwds={"groups": clusters[:30]}, tol=1e-12)
     close(results.bse["y2"], expected.bse, 1e-6)
-    close(np.log(results.pvalues["y2"]), np.log(2 * stats.t.sf(abs(expected.tvalues), 2)), 1e-6)
+    close_pvalues(results.pvalues["y2"], 2 * stats.t.sf(abs(expected.tvalues), 2), 1e-6)
     assert np.isinf(results.bse["y1"]).all()
     assert results.wald_test("x1")["df_denom"].tolist() == [0, 2, 29]
     assert results.wald_test("x1")["pvalue"]["y1"] > 0.99

@@ -159,10 +159,10 @@ def test_errors_out_of_sample_ignore_the_scale_of_the_weights(metric):
 @pytest.mark.parametrize("model", [RRR, GeneralizedRRR])
 def test_repeating_the_folds_does_not_shrink_their_standard_error(model):
     folds = list(KFold(4).split(np.zeros(40)))
-    once, often = (model(*draw()).fit_cv(folds=folds * times).path for times in (1, 3))
+    once, often = (model(*draw(q=2)).fit_cv(folds=folds * times).path for times in (1, 3))
     close(often["cv_se"], once["cv_se"])
     with pytest.raises(ValueError, match="different test rows"):
-        model(*draw()).fit_cv(folds=folds[:1] * 3, rule="1se")
+        model(*draw(q=2)).fit_cv(folds=folds[:1] * 3, rule="1se")
 
 
 def test_a_stratified_splitter_sees_the_classes():

@@ -42,7 +42,8 @@ def test_squared_error_is_near_that_of_refits(name, shape):
     exact = np.mean(by_row["weights"][:, None] * (Y - refitted(fit, Y, X, **by_row)) ** 2)
     inside = results.ssr / Y.size
     # What leaving out adds to the error on the fit's own rows is right to a tenth.
-    assert results.loo - inside == pytest.approx(exact - inside, rel=0.1)
+    loo = results.loo * by_row["weights"].mean()
+    assert loo - inside == pytest.approx(exact - inside, rel=0.1)
 
 
 @pytest.mark.parametrize("shape", [(12, 4, 3), (7, 9, 8)], ids=str)
