@@ -30,7 +30,7 @@ from .readers.sheet import holds_row_names
 from .readers.tables import read_table
 from .report.flags import with_flags
 from .report.text import printable
-from .selection.cross_validation import RULES
+from .selection.choice import RULES
 from .storage.atomic import atomic_writer
 from .storage.outputs import has_row_names, numbers_as_csv, report_as_json
 

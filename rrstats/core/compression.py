@@ -59,6 +59,14 @@ class Sample:
         parts = self.controls[rows], self.exog[rows], self.endog[rows]
         return Sample(*parts, weights, self.intercept, absorbed, self.check_dense)
 
+    def dense(self) -> "Sample":
+        if self.check_dense is None:
+            return self
+        parts = self.controls, self.exog, self.endog
+        self.check_dense("This", (self.endog.shape[0], sum(part.shape[1] for part in parts)))
+        controls, exog, endog = map(dense, parts)
+        return Sample(controls, exog, endog, self.weights, self.intercept, self.absorbed)
+
     def projection(self, rows: Array | slice) -> Projection:
         """On the absorbed factors, for some rows that count."""
         assert self.absorbed is not None

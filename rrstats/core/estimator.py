@@ -56,6 +56,7 @@ class Estimator(ABC):
     name: ClassVar[str]
     is_penalty: ClassVar[bool] = True  # users ask for it by name, as penalty=
     options: ClassVar[tuple[str, ...]] = ()  # that it takes, beyond alpha and rank
+    penalises_slopes: ClassVar[bool] = True  # and not only the least-squares fit
 
     @classmethod
     @abstractmethod
@@ -111,9 +112,16 @@ class Estimator(ABC):
         """Given a position, it may leave the other candidates out."""
         raise NoFormula(f"it has no formula for a {self.name} fit")
 
+    def why_no_loo(self, problem: Problem) -> str | None:
+        return None
+
     def loo_work(self, problem: Problem, path: Path, position: int) -> float:
-        """About how many multiplications that takes for one candidate, or its folds do."""
+        """About how many multiplications that takes for one candidate."""
         return 0.0
+
+    def folds_work(self, problem: Problem, path: Path, position: int) -> float:
+        """The same for ten folds."""
+        return 10.0 * problem.reduction.nobs * sum(problem.shape) ** 2
 
     def solve_by_loo(self, problem: Problem, selector: Selector, sample: Sample) -> Candidates:
         """For rows in memory, which a search may use to decide where to stop."""

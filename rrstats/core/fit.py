@@ -2,16 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from .criteria import Selector
 from .linalg import Array, share
 from .path import Path
-
-# Positions of the training rows, where None means all others, and of the test rows.
-Splits: TypeAlias = list[tuple[Array | None, Array]]
+from .sampling import Splits
 
 # Multiplications that take a few seconds. Rules count work, and never read a clock, so that a fit
 # and its summary are the same on every machine.
@@ -38,6 +35,7 @@ class Note:
 
     template: str
     columns: tuple[int, ...] = ()
+    kind: str = ""  # for the code that acts on a note, which never reads its text
 
 
 @dataclass(frozen=True)
@@ -98,6 +96,13 @@ class Choice:
     validation: Validation | None = None
     loo: LeaveOneOut | None = None  # held if it was the criterion, and in a saved model
     contenders: tuple[Contender, ...] = ()
+
+    @property
+    def held_out_errors(self) -> Array:
+        """Of each candidate, if folds or leave-one-out judged them."""
+        judged = self.validation or self.loo
+        assert judged is not None
+        return judged.error
 
 
 @dataclass(frozen=True)
@@ -169,6 +174,16 @@ class Fit(ABC):
         """Whether the leave-one-out error comes soon enough to be computed unasked."""
 
     @property
+    def refits_quickly(self) -> bool:
+        """The same for ten folds."""
+        return False
+
+    @property
+    def settles_slopes(self) -> bool:
+        """Whether a penalty decides the slopes that the design leaves open."""
+        return bool(self.alpha)
+
+    @property
     @abstractmethod
     def explained(self) -> float:
         """The share of the loss of rank 0 that the fit removes, on its own rows."""
@@ -228,13 +243,6 @@ class Fit(ABC):
     def loo_criterion(self) -> LeaveOneOut | None:
         """The leave-one-out errors, if they are the fit's criterion."""
         return self.choice.loo if self.selector.criterion == "loo" else None
-
-    @property
-    def held_out_errors(self) -> Array:
-        """Of each candidate, for a fit that was chosen by folds or by leave-one-out."""
-        judged = self.validation or self.loo_criterion
-        assert judged is not None
-        return judged.error
 
     @property
     def rank(self) -> int:

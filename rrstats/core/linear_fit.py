@@ -65,6 +65,14 @@ class LinearFit(Fit):
         return work + (absorbed.leverage_work if absorbed else 0.0) <= QUICK_WORK
 
     @property
+    def refits_quickly(self) -> bool:
+        return self.estimator.folds_work(self.problem, self.path, self.position) <= QUICK_WORK
+
+    @property
+    def settles_slopes(self) -> bool:
+        return bool(self.alpha) and self.estimator.penalises_slopes
+
+    @property
     def explained(self) -> float:
         return float(self.rsquared_path[self.position])
 
@@ -178,26 +186,6 @@ class LinearFit(Fit):
                 f"there is no fit of rank {rank}. Use a smaller alpha, or fit(rank={rank})."
             )
         return fit
-
-
-def select(
-    problem: Problem, candidates: Candidates, selector: Selector, position: int | None = None
-) -> LinearFit:
-    """Keep the candidate at `position`, or else the one that the criterion picks."""
-    path = candidates.path
-    if position is None:
-        return keep(problem, candidates, Choice(selector, selector.choose(problem, path), True))
-    if not selector.in_range(path)[position]:
-        if replace(selector, max_selected=None).in_range(path)[position]:
-            raise ValueError(
-                f"The fit that was asked for has more than max_selected={selector.max_selected} "
-                "predictors. Leave out alpha, so that it can be chosen."
-            )
-        raise ValueError(
-            f"The fit that was asked for has rank {path.rank[position]}, which lies outside "
-            "min_rank and max_rank. Those only narrow a search."
-        )
-    return keep(problem, candidates, Choice(selector, position))
 
 
 def keep(problem: Problem, candidates: Candidates, choice: Choice) -> LinearFit:

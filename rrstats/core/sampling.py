@@ -1,12 +1,40 @@
 """How the rows depend on each other. Whatever splits, resamples, flips or sums them asks here."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .linalg import Array
+
+
+class Split(NamedTuple):
+    train: Array | None  # positions, or None for all other rows
+    test: Array
+    shares: Array | None = None  # of each test row's repeats. The rest of them train
+
+    def training(self, n_rows: int) -> Array:
+        return np.delete(np.arange(n_rows), self.test) if self.train is None else self.train
+
+
+Splits: TypeAlias = list[Split]
+
+
+class Resample(NamedTuple):
+    rows: Array  # positions, each as often as it was drawn
+    repeats: Array | None = None  # for a row that has them, how many were drawn
+
+    def carry(self, splits: Splits) -> Splits:
+        """Copies of a row stay in its fold, or they would be predicted from themselves."""
+        carried = []
+        for train, test, shares in splits:
+            tested = np.flatnonzero(np.isin(self.rows, test))
+            train = None if train is None else np.flatnonzero(np.isin(self.rows, train))
+            shares = None if shares is None else shares[np.isin(test, self.rows)]
+            carried += [Split(train, tested, shares)] * bool(len(tested))
+        return carried
 
 
 @dataclass(frozen=True)
@@ -16,6 +44,12 @@ class Sampling:
     rows: Array  # positions of the rows that count. The other two have an entry for each
     groups: Array | None = None  # numbered from 0
     repeats: Array | None = None  # never with groups, which keep a row's copies together
+
+    def grouped(self, codes: Array | None) -> "Sampling":
+        """`codes` has a number for every row, whether it counts or not."""
+        if codes is None:
+            return self
+        return Sampling(self.rows, np.unique(codes[self.rows], return_inverse=True)[1])
 
     @property
     def is_plain(self) -> bool:
@@ -49,3 +83,41 @@ class Sampling:
         if self.repeats is None:
             return 2.0 * rng.integers(2, size=shape, dtype=np.int8) - 1
         return np.asarray(2 * rng.binomial(self.repeats, 0.5, shape) / self.repeats - 1)
+
+    def splits(self, count: int | None, rng: np.random.Generator) -> Splits:
+        """So many random folds; for None ten, or as many as there can be."""
+        count = count or max(min(10, self.n_units), 2)
+        if self.repeats is not None:
+            drawn = rng.multinomial(self.repeats, np.full(count, 1 / count)).T / self.repeats
+            return [Split(None, self.rows[own > 0], own[own > 0]) for own in drawn if own.any()]
+        if self.groups is None:
+            return splits_by(rng.permutation(np.arange(len(self.rows)) % count), self.rows)
+        return splits_by(deal_groups(count, np.bincount(self.groups), rng)[self.groups], self.rows)
+
+    def resamples(self, rng: np.random.Generator) -> Iterator[Resample]:
+        """Without end, each of as many units as there are, drawn with replacement."""
+        count = self.n_units
+        if count < 2:
+            raise ValueError("groups must divide the rows into at least two groups.")
+        while True:
+            if self.repeats is not None:
+                drawn = rng.multinomial(count, self.repeats / count)
+                yield Resample(self.rows[drawn > 0], drawn[drawn > 0])
+            elif self.groups is None:
+                yield Resample(rng.choice(self.rows, count))
+            else:
+                drawn = np.bincount(rng.choice(count, count), minlength=count)
+                yield Resample(self.rows.repeat(drawn[self.groups]))
+
+
+def deal_groups(count: int, sizes: Array, rng: np.random.Generator) -> Array:
+    """The fold of each group. Dealing from the largest down keeps the folds of like size."""
+    shuffled, folds = rng.permutation(len(sizes)), np.empty(len(sizes), dtype=int)
+    folds[shuffled[np.argsort(-sizes[shuffled], kind="stable")]] = np.arange(len(sizes)) % count
+    return folds
+
+
+def splits_by(labels: Array, rows: Array) -> Splits:
+    if len(splits := [Split(None, rows[labels == label]) for label in np.unique(labels)]) < 2:
+        raise ValueError("folds must have at least two different labels.")
+    return splits

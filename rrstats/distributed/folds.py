@@ -10,9 +10,10 @@ import pandas as pd
 from .._errors import did_you_mean
 from .._glue import sample_of
 from ..core.compression import Compressed, compress, merge
+from ..core.sampling import deal_groups
 from ..design.design import Array, Design, Labels, Rows
 from ..formula.partitioned import PartitionedFormula
-from ..selection.splits import count_folds, deal_groups
+from ..selection.splits import count_folds
 from .blocks import as_task
 from .rows import LazyRows, in_a_tree
 
@@ -31,7 +32,7 @@ def compress_folds(
         )
     divides: list[_Divide]
     if column is None:
-        count = count_folds(folds, nobs, ", the number of rows")
+        count = count_folds(folds, nobs, False)
         partitions, seed = source.blocks.delayed, int(rng.integers(2**63))
         divides = [
             partial(_at_random, source.to_rows, count, (seed, at)) for at in range(len(partitions))
@@ -41,7 +42,8 @@ def compress_folds(
         sizes = in_a_tree(_add_sizes, list(map(as_task(partial(_sizes, read)), partitions)))
         sizes = sizes.iloc[np.argsort(sizes.index.astype(str))]  # whatever order Dask gave them
         if groups is not None:
-            fold_of = pd.Series(deal_groups(folds, sizes.to_numpy(), rng), sizes.index)
+            count = count_folds(folds, len(sizes), True)
+            fold_of = pd.Series(deal_groups(count, sizes.to_numpy(), rng), sizes.index)
         else:
             fold_of = pd.Series(np.arange(len(sizes)), sizes.index)
         count = int(fold_of.max()) + 1

@@ -1,35 +1,32 @@
 """Refit to resampled data."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice, warn_user
-from ..core.compression import Sample, compress
-from ..core.criteria import Selector
-from ..core.fit import Factors, Fit, Splits, Validation, factor_names
-from ..core.generalized.refit import Refit
-from ..core.linalg import Array
-from ..core.linear_fit import LinearFit, select
+from .._errors import check_choice, listing, warn_user
+from ..core.fit import Fit, factor_names
+from ..core.linalg import Array, column_squares, share
+from ..core.linear_fit import LinearFit
 from ..core.progress import steps
-from ..core.reduction import Reduction, reduce
-from ..core.spectral.rank import all_ranks
+from ..core.reduction import Reduction
+from ..core.sampling import Resample, Splits
 from ..design.design import Labels
-from ..selection.cross_validation import Folds, cross_validate
-from ..selection.leave_one_out import TrainingRows, copies_as_weights, select_with_rows
-from ..selection.splits import fixed_splits
-from .alignment import LOADINGS, aligned_loadings, linear_directions
+from ..selection.choice import choose, cross_validate
+from ..selection.fitter import F, Fitter, Refit
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
+LOADINGS = ("y_loadings", "x_loadings", "x_weights")
 _MOSTLY_LOST = (
-    "Most resamples of the rows lose a column of the design, as when a factor has rare levels or "
-    "there are few rows for each predictor. Merge rare levels, or use fewer predictors. Without "
-    'groups, and with more rows than columns, method="residuals" also serves.'
+    "Most resamples of the rows lose a class or a column of the design, as when a factor has rare "
+    "levels or there are few rows for each predictor. Merge rare levels, or use fewer predictors. "
+    "A penalty on the coefficients needs no full design, unless a criterion chooses it anew."
 )
+_OR_RESIDUALS = ' With more rows than columns, and no groups, method="residuals" also serves.'
 
 
 @dataclass(frozen=True)
@@ -152,149 +149,102 @@ def _percentiles(draws: Array, alpha: float) -> dict[str, Array]:
     return {"lower": np.where(known, lower, -np.inf), "upper": np.where(known, upper, np.inf)}
 
 
-def collect(
-    fit: Fit, draw: Callable[[], Fit | Refit | None], directions: Callable[[Factors], Array],
-    labels: Labels, n_boot: int, mostly_lost: str,
-) -> BootstrapResults:  # fmt: skip
-    """`draw` refits one resample, or gives None for one that must be drawn again."""
-    loadings = {name: np.empty((n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS}
-    draws, ranks = np.empty((n_boot, *fit.estimates.shape)), np.empty(n_boot, dtype=int)
-    redrawn = unconverged = 0
-    for done in steps(range(n_boot), "resamples"):
-        while (refit := draw()) is None:
+def bootstrap(fit: F, fitter: Fitter[F], labels: Labels, plan: Resampling) -> BootstrapResults:
+    """`labels` are those of the estimates."""
+    loadings = {
+        name: np.empty((plan.n_boot, *getattr(fit.factors, name).shape)) for name in LOADINGS
+    }
+    draws, ranks = np.empty((plan.n_boot, *fit.estimates.shape)), np.empty(plan.n_boot, dtype=int)
+    separated, absent = np.zeros((2, plan.n_boot, fit.coefficients.shape[1]), dtype=bool)
+    refits, redrawn, unconverged = _refits(fit, fitter, plan), 0, 0
+    for done in steps(range(plan.n_boot), "resamples"):
+        while (refit := next(refits)) is None:
             redrawn += 1
             if redrawn > 20 + 3 * done:
-                raise ValueError(mostly_lost)
+                raise ValueError(_MOSTLY_LOST + _OR_RESIDUALS * isinstance(fit, LinearFit))
         draws[done], ranks[done] = refit.estimates, refit.rank
-        for name, aligned in aligned_loadings(refit.factors, fit.factors, directions).items():
-            loadings[name][done] = aligned
+        separated[done], absent[done] = refit.separated, refit.absent
+        turn = _matching(*(fitter.directions(fit, one) for one in (refit.factors, fit.factors)))
+        for name, table in loadings.items():
+            table[done] = getattr(refit.factors, name) @ turn
         unconverged += not refit.converged
     if unconverged:
-        warn_user(f"{unconverged} of the {n_boot} refits did not converge, and are not reliable.")
+        warn_user(
+            f"{unconverged} of the {plan.n_boot} refits did not converge, and are not reliable."
+        )
+    names = ["the reference class", *labels.responses][-absent.shape[1] :]
+    _warn(
+        separated, names,
+        "were separated. The data do not set the size of the coefficients that separate them, so "
+        "distrust the standard errors and outer limits of those",
+    )  # fmt: skip
+    _warn(absent, names, "did not vary. Their figures come from the other resamples")
     loadings["y_loadings"] = loadings["y_loadings"][:, -len(labels.responses) :]  # no reference
     return BootstrapResults(draws, ranks, loadings, redrawn, labels)
 
 
-def bootstrap(fit: LinearFit, sample: Sample, labels: Labels, plan: Resampling) -> BootstrapResults:
-    method, reselect, rng = plan.method, plan.reselect, plan.rng
-    if fit.reduction.residual_rows == 0:
-        _check_saturated(
-            method, by_criterion=reselect and not (fit.validation or fit.loo_criterion)
-        )
-    if method == "residuals" and plan.groups is not None:
-        raise ValueError('groups= resamples whole groups of rows, so it needs method="rows".')
-    resamples = (
-        _rows(sample, plan.groups, rng) if method == "rows" else _residuals(fit, sample, rng)
-    )
+def _refits(fit: F, fitter: Fitter[F], plan: Resampling) -> Iterator[Refit | None]:
+    """None stands for a resample that must be drawn again."""
+    validation = fit.validation
+    by_criterion = plan.reselect and not (validation or fit.loo_criterion)
+    fitter.check_resampling(fit, plan.method, by_criterion)
+    sampling = fitter.sampling.grouped(plan.groups)
+    drawn: Iterator[tuple[Resample, Fitter[F] | None]]
+    if plan.method == "rows":
+        drawn = ((one, fitter.on(one)) for one in sampling.resamples(plan.rng))
+    else:
+        same = Resample(np.arange(sampling.rows.max() + 1))
+        drawn = ((same, other) for other in fitter.with_other_residuals(fit, plan.rng))
+        if sampling.groups is not None:
+            raise ValueError('groups= resamples whole groups of rows, so it needs method="rows".')
 
-    def draw() -> LinearFit | None:
-        resample, source_rows = next(resamples)
-        if _lost_columns(fit, reduction := reduce(compress(resample)), reselect):
-            return None
-        return _refit(fit, reduction, resample, source_rows, reselect)
+    def own_splits(resample: Resample) -> Splits:
+        return resample.carry(fitter.sampling.splits(None, np.random.default_rng(0)))
 
-    return collect(fit, draw, partial(linear_directions, fit), labels, plan.n_boot, _MOSTLY_LOST)
-
-
-def _check_saturated(method: str, by_criterion: bool) -> None:
-    problem = "The design leaves least squares no residual df"
-    if method == "residuals":
-        raise ValueError(
-            f"{problem}, so the residuals hold none of the noise that moves the coefficients. "
-            'Use method="rows".'
-        )
-    if by_criterion:
-        raise ValueError(
-            f"{problem}, so repeated rows would pass for error-free data and mislead the "
-            'criterion. To choose the rank anew, bootstrap a fit by criterion="loo" or fit_cv().'
-        )
+    for resample, other in drawn:
+        if other is None or _has_lost(fit, fitter.reduction, other.reduction, by_criterion):
+            yield None
+        elif not plan.reselect:
+            yield other.refit(fit)
+        elif validation is None:
+            yield other.refit(fit, choose(other, fit.selector, partial(own_splits, resample)))
+        else:
+            splits = resample.carry(validation.splits or [])
+            yield other.refit(fit, cross_validate(other, fit.selector, splits, validation.rule))
 
 
-def _lost_columns(fit: LinearFit, resampled: Reduction, reselect: bool) -> bool:
-    """A coefficient that the resample cannot estimate would be recorded as zero."""
-    original = fit.reduction
+def _has_lost(fit: Fit, original: Reduction, resampled: Reduction, by_criterion: bool) -> bool:
+    """Whether a coefficient would be recorded as zero for want of rows. A penalty does mean it."""
     if resampled.control_rank < original.control_rank:
         return True
-    by_criterion = reselect and fit.validation is None
-    if fit.path.n_selected is not None and fit.is_shrunken and not by_criterion:
-        return False  # in a sparse fit that zero is an answer: the predictor was not selected
-    if original.residual_rows == 0:
-        return resampled.max_rank < fit.rank  # repeated rows always lower a wide design's rank
+    # Least squares' criteria would take repeated rows that it fits exactly for error-free data.
+    if fit.settles_slopes and not (by_criterion and isinstance(fit, LinearFit)):
+        return False
+    if original.residual_rows == 0:  # repeated rows always lower a wide design's rank
+        return resampled.design_rank < fit.rank
     return resampled.design_rank < original.design_rank
 
 
-def _refit(
-    fit: LinearFit, reduction: Reduction, sample: Sample, source: Array, reselect: bool
-) -> LinearFit:
-    problem = fit.problem.for_rows(reduction)
-    if not reselect:
-        chosen = fit.estimator.only(fit.position).within_limit(problem, fit.selector)
-        return select(problem, chosen, Selector(), position=0)
-    # If fit_auto() kept no predictor, its winner has no other candidate to offer.
-    is_null = fit.choice.contenders and fit.alpha is None
-    candidates = (all_ranks(problem) if is_null else fit.estimator).solve(problem, fit.selector)
-    if fit.validation is None:
-        return select_with_rows(problem, candidates, fit.selector, _distinct_rows(sample, source))
-    folds = Folds.of_rows(sample, resampled_splits(fit.validation, source))
-    return cross_validate(folds, problem, candidates, fit.selector, fit.validation.rule)
+def _matching(own: Array, target: Array) -> Array:
+    """Reorders and flips a refit's factors to match the fit's. One that it lacks becomes zero.
+
+    They are not rotated, since that would hide how uncertain their directions are.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    lengths = np.outer(np.sqrt(column_squares(own)), np.sqrt(column_squares(target)))
+    cosines = share(own.T @ target, lengths)
+    matched, turn = linear_sum_assignment(np.abs(cosines), maximize=True), np.zeros_like(cosines)
+    turn[matched] = np.sign(cosines[matched])
+    return turn
 
 
-def _distinct_rows(sample: Sample, source: Array) -> TrainingRows:
-    distinct = partial(copies_as_weights, sample, source)
-    return TrainingRows(
-        lambda sums: sums(distinct()),
-        distinct,
-        lambda: Folds.of_rows(rows := distinct(), fixed_splits(rows.counted_rows)),
-    )
-
-
-def resampled_splits(validation: Validation, source: Array) -> Splits:
-    """Copies of a row stay in its fold, or they would be predicted from themselves."""
-    assert validation.splits is not None
-    return [
-        (None if train is None else np.flatnonzero(np.isin(source, train)), tested)
-        for train, test in validation.splits
-        if len(tested := np.flatnonzero(np.isin(source, test)))
-    ]
-
-
-def resampled_rows(
-    counted: Array, groups: Array | None, rng: np.random.Generator
-) -> Iterator[Array]:
-    members = None if groups is None else np.unique(groups[counted], return_inverse=True)[1]
-    if members is not None and not members.any():
-        raise ValueError("groups must divide the rows into at least two groups.")
-    while True:
-        if members is None:
-            yield rng.choice(counted, len(counted))
-        else:
-            count = members.max() + 1
-            yield counted.repeat(np.bincount(rng.choice(count, count), minlength=count)[members])
-
-
-def _rows(
-    sample: Sample, groups: Array | None, rng: np.random.Generator
-) -> Iterator[tuple[Sample, Array]]:
-    for rows in resampled_rows(sample.counted_rows, groups, rng):
-        yield sample.take(rows), rows
-
-
-def _residuals(
-    fit: LinearFit, sample: Sample, rng: np.random.Generator
-) -> Iterator[tuple[Sample, Array]]:
-    """Add whole rows of residuals to the fit, which keeps the responses' correlation."""
-    reduction = fit.reduction
-    regressors = np.hstack([sample.fixed, sample.exog])
-    fitted = regressors @ fit.coefficients
-    # Least-squares residuals hold none of the signal that the fit leaves out.
-    pilot = regressors @ reduction.coefficients(reduction.x_inverse, reduction.h)
-    counted = sample.counted_rows
-    scales = sample.root_weights[counted]
-    errors = (
-        (sample.endog - pilot)[counted] * scales * np.sqrt(reduction.nobs / reduction.residual_rows)
-    )
-    errors -= errors.mean(axis=0)
-    while True:
-        endog = fitted.copy()
-        endog[counted] += errors[rng.integers(len(counted), size=len(counted))] / scales
-        yield replace(sample, endog=endog), np.arange(len(endog))
+def _warn(marks: Array, names: Sequence[Hashable], what: str) -> None:
+    """`marks` is resamples by responses. The responses that are marked most often come first."""
+    if (counts := marks.sum(axis=0)).any():
+        order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        responses = listing(f"{names[at]} in {counts[at]}" for at in order)
+        warn_user(
+            f"In {marks.any(axis=1).sum()} of the {len(marks)} resamples some responses "
+            f"({responses}) {what}."
+        )

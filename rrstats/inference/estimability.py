@@ -21,11 +21,11 @@ from ..core.generalized.covariance import Covariance
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.observations import Observations
 from ..core.generalized.separation import EDGE
+from ..core.generalized.translation import translate
 from ..core.iterative.sets.estimator import Sets
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit
 from ..core.reduction import Reduction, reduce
-from ..core.spectral.shrinkage import Shrinkage
 from ..design.design import Design, HeldRows, Labels, LevelEffects, Rows
 from . import generalized
 
@@ -72,7 +72,7 @@ class Estimability:
             assert isinstance(fit, GeneralizedFit)
             means = np.vstack([generalized.mean(fit, block) for block in blocks])
             variances = fit.families.variance(means, fit.dispersion)
-            cells[suspects] &= fit.families.have_scale | (variances > EDGE)
+            cells[suspects] &= ~fit.families.have_bounds | (variances > EDGE)
         cells[moved[:, is_shared].any(axis=1)] = True
         return cells
 
@@ -104,8 +104,7 @@ class Estimability:
 
 def of_linear(fit: LinearFit, design: Design) -> Estimability:
     reduction, estimator, rng = fit.reduction, fit.estimator, np.random.default_rng(0)
-    # A penalty on the slopes settles them. A rule on the fit's singular values does not.
-    is_free = not fit.alpha or isinstance(estimator, Shrinkage)
+    is_free = not fit.settles_slopes
     free = np.full(reduction.n_predictors, is_free and _slopes_count(fit, reduction, design.labels))
     if isinstance(estimator, Sets):
         free &= estimator.ranks[fit.position][estimator.members] > 0
@@ -124,7 +123,8 @@ def _slopes_count(fit: Fit, reduction: Reduction, labels: Labels) -> bool:
 
     A table of crossed factors with a row in each cell is wide only for its empty cells.
     """
-    if fit.rank == 0 or reduction.n_predictors <= reduction.free_rows:
+    has_room = reduction.residual_rows > reduction.free_rows / 10  # more than a few repeated rows
+    if fit.rank == 0 or reduction.n_predictors <= reduction.free_rows or has_room:
         return fit.rank > 0
     variables = [labels.variables_of(term) for term in labels.term_columns()]
     largest = max(variables, key=len)
@@ -164,7 +164,7 @@ def _by_response(
 ) -> Iterator[tuple[int, Array]]:
     rng, covariance, families = np.random.default_rng(0), fit.covariance, fit.families
     if covariance is None and not fit.alpha and (data := read()):  # saved in format 2
-        covariance = Covariance.at(*restore(fit, data), families.have_scale)
+        covariance = Covariance.at(*restore(fit, translate(data)), families.have_scale)
     if covariance is not None:
         reduction = covariance.reduction
         free = np.full(reduction.n_predictors, _slopes_count(fit, reduction, labels))

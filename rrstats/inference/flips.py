@@ -129,10 +129,11 @@ class Flipped:
 
         A rare species has scores in few directions, and so a longer tail. Each ratio is taken as
         a mean of chi-squares with the flips' own variance, and made normal by its cube root.
+        A constant keeps it positive.
         """
         ratios = self.ratios
         variances = np.clip(ratios[1:].var(axis=0), 2 / width, 2) / 9
-        return np.asarray(np.exp((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances) / 10))
+        return np.asarray((np.cbrt(ratios) - 1 + variances) / np.sqrt(variances) + 3 * width)
 
 
 def _batched(parts: Iterable[Scores]) -> Iterator[list[Scores]]:

@@ -1,16 +1,21 @@
 """Predictions, residuals, covariance and influence of a generalised fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from .._errors import warn_user
+from ..core.fit import Fit
 from ..core.generalized.assembly import restore
 from ..core.generalized.covariance import Covariance
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.implicit import is_large
 from ..core.generalized.leverage import leverages
 from ..core.generalized.observations import Observations, linear_predictor
+from ..core.generalized.remarks import ROBUST_BUT_SEPARATED, USE_ROBUST_ERRORS, USES_ROBUST_ERRORS
+from ..core.generalized.translation import translate
 from ..core.linalg import Array, share
 from ..core.reduction import Reduction
 from ..design.design import Labels, Rows
@@ -35,7 +40,7 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
     eta = data.linear_predictor(fit.coefficients)
     fitted = families.mean(eta)
     differences: Array = data.endog - fitted
-    dispersion = np.where(families.dispersed & ~families.have_scale, fit.dispersion, 1.0)
+    dispersion = np.where(families.dispersed & ~families.have_precisions, fit.dispersion, 1.0)
     if kind == "pearson":
         precision = share(likelihood.cells.weights, families.variance(fitted, dispersion))
         return np.asarray(differences * np.sqrt(precision))
@@ -64,7 +69,9 @@ class GeneralizedUncertainty(Uncertainty):
                 "covariance. Use a lower rank."
             )
         exact = fit.families.have_scale
-        return fit.covariance or Covariance.at(*restore(fit, self._observations()), exact)
+        return fit.covariance or Covariance.at(
+            *restore(fit, translate(self._observations())), exact
+        )
 
     @property
     def reduction(self) -> Reduction:
@@ -72,6 +79,16 @@ class GeneralizedUncertainty(Uncertainty):
 
     def shifts(self, kind: str, groups: Array | None) -> Shifts:
         return generalized_shifts(self.fit, self._observations(), kind, groups)
+
+    def with_sandwich(self, kind: str, groups: Array | None) -> Fit:
+        notes = tuple(
+            USES_ROBUST_ERRORS if one == USE_ROBUST_ERRORS else one for one in self.fit.notes
+        )
+        fit = replace(self.fit, covariance=self.plain, notes=notes)
+        fit = replace(fit, sandwich=self.shifts(kind, groups).sandwich(kind, groups))
+        if fit.separated.any():
+            warn_user(ROBUST_BUT_SEPARATED)
+        return fit
 
     def plain_errors(self, location: Array) -> Array:
         return self.plain.errors(location)[:, self._first :]
@@ -87,12 +104,14 @@ class GeneralizedInfluence(Influence):
         if not fit.converged:
             raise ValueError("The fit is not at the likelihood's maximum. Use a lower rank.")
         super().__init__(rows, labels)
-        (translation, point), counted = restore(fit, data), data.counted_rows
+        (translation, point), counted = restore(fit, translate(data)), data.counted_rows
         if is_large(point):
             raise ValueError(TOO_LARGE)
         self._leverage = leverage = np.zeros(data.endog.shape)
         leverage[counted] = translation.spread(leverages(point), 0.0)
         squares, df = np.nan_to_num(residuals(fit, data, "pearson")) ** 2, leverage.sum(axis=0)
         left_over = np.sum(~np.isnan(data.endog[counted]), axis=0) - df
-        self.variances = np.where(fit.families.have_scale, share(squares.sum(0), left_over), 1.0)
+        self.variances = np.where(
+            fit.families.have_precisions, share(squares.sum(0), left_over), 1.0
+        )
         self._cooks_distance = over_slack(share(squares * leverage, self.variances * df), leverage)

@@ -14,6 +14,7 @@ from ..core.generalized.assembly import balanced, restore
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.observations import Observations
 from ..core.generalized.ranks import Null
+from ..core.generalized.translation import translate
 from ..core.linalg import Array, column_squares, share, thin_svd
 from ..core.metric import Metric
 from ..core.problem import Problem
@@ -117,9 +118,13 @@ def ordinate_factors(
         raise ValueError(
             "A fit of rank 0 has no factors to show. Use fit(rank=1), or a weaker penalty."
         )
-    (translation, point), factors, counted = restore(fit, data), fit.factors, data.counted_rows
+    (translation, point), factors, counted = (
+        restore(fit, translate(data)),
+        fit.factors,
+        data.counted_rows,
+    )
     objective, reduction = translation.objective, translation.reduction
-    null, likelihood = Null.of(objective).outcome.point, objective.whole.likelihood
+    null, likelihood = Null.of(objective).point, objective.whole.likelihood
     loadings = balanced(factors.y_loadings[translation.active].T / translation.units, null)
     loadings = translation.spread(loadings, 0.0).T * np.sqrt(1 - reduction.intercept / fit.nobs)
     values = np.sqrt(column_squares(loadings))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import warn_user
+from ..core.generalized.families import Family
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.likelihood import FAMILIES
 from ..core.generalized.observations import Observations
@@ -18,39 +19,53 @@ from .uncertainty import tail_probability
 
 # The error of a linear predictor is summed over this grid of standard errors.
 _NODES = np.linspace(-5, 5, 41)
-_LARGEST_COUNT = 2.0**52
+_LARGEST_COUNT, _MOST_HALVINGS = 2.0**52, 120
 
 
 @dataclass(frozen=True)
-class _Counts:
-    """The distribution of one response's counts, successes or indicators."""
+class _Law:
+    """The distribution of one response. Its values are not divided by the trials."""
 
-    family: str
+    family: Family
     dispersion: Array
 
-    def tail(self, count: Array, mean: Array, trials: Array, upper: bool) -> Array:
-        """The chance of at most `count`, or with `upper` of more, for any count."""
-        family = FAMILIES[self.family]
-        below, above = count <= -1, count >= self.most(trials)
-        inside = np.where(below | above, -0.5, count)
-        chances = family.tail(inside, mean, self.dispersion, trials, upper)
+    @classmethod
+    def of(cls, fit: GeneralizedFit, response: int) -> "_Law":
+        return cls(FAMILIES[fit.families.singly.names[response]], fit.dispersion[response])
+
+    def tail(self, value: Array, mean: Array, size: Array, upper: bool) -> Array:
+        """The chance of at most `value`, or with `upper` of more, for any value."""
+        family = self.family
+        below, above = value <= family.least - family.is_discrete, value >= self.most(size)
+        inside = np.where(below | above, family.least + 0.5 - family.is_discrete, value)
+        chances = family.tail(inside, mean, self.dispersion, size, upper)
         return np.where(below, float(upper), np.where(above, float(not upper), chances))
 
-    def most(self, trials: Array) -> Array:
-        family = FAMILIES[self.family]
-        return trials if family.has_trials or family.joint else np.full(trials.shape, np.inf)
+    def most(self, size: Array) -> Array:
+        return size if self.family.has_trials else np.full(size.shape, np.inf)
 
-    def limit(self, means: Array, trials: Array, tail: float, upper: bool) -> Array:
-        """The count that cuts off at most `tail`. `means` has each row's mean at the nodes."""
-        masses = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-        # The limit is above `low`, and at most `high`. Double until that is known, and then halve.
-        low, high = np.full(len(means), -1.0), np.full(len(means), np.inf)
-        while len(rows := np.flatnonzero((high - low > 1) & (low < _LARGEST_COUNT))):
-            middle = (low[rows] + np.minimum(high[rows], 3 * low[rows] + 4)) // 2
-            chances = self.tail(middle[:, None], means[rows], trials[rows, None], upper) @ masses
-            reached = chances <= tail if upper else chances > tail
+    def limit(self, means: Array, size: Array, tail: float, upper: bool) -> Array:
+        """The value that cuts off at most `tail`. `means` has each row's mean at the nodes."""
+        masses, is_discrete = np.exp(-(_NODES**2) / 2), self.family.is_discrete
+        # The limit is above `low`, and at most `high`. Counts double until that is known, and then
+        # halve. Other values halve on a scale that reaches any magnitude.
+        low, high = (
+            np.full(len(means), end) for end in ((-1.0, np.inf) if is_discrete else (-1e150, 1e150))
+        )
+        for _ in range(_MOST_HALVINGS):
+            rows = np.flatnonzero(
+                (high - low > is_discrete) & ((low < _LARGEST_COUNT) | (not is_discrete))
+            )
+            if is_discrete:
+                middle = (low[rows] + np.minimum(high[rows], 3 * low[rows] + 4)) // 2
+            else:
+                middle = np.sinh((np.arcsinh(low[rows]) + np.arcsinh(high[rows])) / 2)
+            if not len(rows):
+                break
+            chances = self.tail(middle[:, None], means[rows], size[rows, None], upper) @ masses
+            reached = chances <= tail * masses.sum() if upper else chances > tail * masses.sum()
             high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
-        return np.asarray(np.minimum(high, self.most(trials)))
+        return np.asarray(np.minimum(high, self.most(size)))
 
 
 def trials_of(data: Observations) -> Array:
@@ -65,16 +80,17 @@ def quantile_residuals(fit: GeneralizedFit, data: Observations, rng: np.random.G
 
     families, trials = fit.families, trials_of(data)
     means, counts = families.mean(data.linear_predictor(fit.coefficients)), data.endog * trials
-    if np.any(np.abs(counts - counts.round())[data.counted_rows][:, ~families.have_scale] > 0.01):
+    if np.any(np.abs(counts - counts.round())[data.counted_rows][:, families.are_discrete] > 0.01):
         warn_user("Some counts are not whole numbers, so their quantile residuals are not normal.")
     residuals = share(generalized.residuals(fit, data, "pearson"), np.sqrt(fit.dispersion))
     draws = rng.random(counts.shape)
-    for at in np.flatnonzero(~families.have_scale):
-        law, draw = _Counts(families.names[at], fit.dispersion[at]), draws[:, at]
+    sizes = np.where(families.have_precisions, data.likelihood.cells.case_weights, trials)
+    for at in np.flatnonzero(~families.have_scale).tolist():
+        law, draw, step = _Law.of(fit, at), draws[:, at], families.are_discrete[at]
         # Each tail is computed apart, since one less a tiny chance would round to one.
         lower, upper = (
-            draw * law.tail(counts[:, at], means[:, at], trials[:, at], side)
-            + (1 - draw) * law.tail(counts[:, at] - 1, means[:, at], trials[:, at], side)
+            draw * law.tail(counts[:, at], means[:, at], sizes[:, at], side)
+            + (1 - draw) * law.tail(counts[:, at] - step, means[:, at], sizes[:, at], side)
             for side in (False, True)
         )
         residuals[:, at] = np.sign(upper - lower) * ndtri(np.minimum(lower, upper).clip(1e-300))
@@ -97,34 +113,38 @@ class GeneralizedPrediction(PredictionResults):
         if families.joint:
             self._eta, self._errors = _log_odds(uncertainty, design, self._eta, self._errors)
         self._errors[rows.incomplete] = np.nan
-        # The variance function at no dispersion is the slope of the mean, under all these links.
-        slopes = families.variance(mean, families.have_scale.astype(float))
+        slopes = np.abs(families.singly.slope(self._eta))
         se_mean = np.where(np.isinf(self._errors), 1.0, slopes) * self._errors
         # A Gaussian variance is corrected for the df, as in least squares.
         unbiased = fit.likelihoods.n_cells / max(fit.df_resid, 1e-12)
         dispersion = fit.dispersion * np.where(families.have_scale, unbiased, 1.0)
-        precision = np.where(families.have_scale, row_weights(rows, weights)[:, None], trials)
+        self._sizes = np.where(
+            families.have_precisions, row_weights(rows, weights)[:, None], trials
+        )
         super().__init__(
-            uncertainty, rows, labels, mean, se_mean, families.variance(mean, dispersion), precision
+            uncertainty,
+            rows,
+            labels,
+            mean,
+            se_mean,
+            families.variance(mean, dispersion),
+            self._sizes,
         )
 
     def _limits(self, obs: bool, alpha: float) -> dict[str, Array]:
         if obs:
             return self._of_new_cells(alpha)
         limits = self._uncertainty.limits(self._eta, self._errors, alpha)
-        return {side: self._to_mean(limit) for side, limit in limits.items()}
-
-    def _to_mean(self, eta: Array) -> Array:
-        families = self._fit.families
-        mean = FAMILIES["binomial"].mean(eta) if families.joint else families.mean(eta)
-        return np.where(np.isposinf(eta) & (mean > 1), np.inf, mean)
+        ends = [self._fit.families.singly.mean(limit) for limit in limits.values()]
+        ends[1] = np.where(np.isposinf(limits["upper"]) & (ends[1] > 1), np.inf, ends[1])
+        return {"lower": np.minimum(*ends), "upper": np.maximum(*ends)}  # a link may fall
 
     def _of_new_cells(self, alpha: float) -> dict[str, Array]:
         """Quantiles of the family, mixed over the error of the linear predictor."""
         from scipy.special import ndtri
 
         fit, tail = self._fit, tail_probability(alpha)
-        if any(note.template.startswith(OVERDISPERSED) for note in fit.notes):
+        if any(note.kind == OVERDISPERSED for note in fit.notes):
             warn_user(
                 "The responses vary more than their family allows, so the intervals for new "
                 "observations are too narrow. See the notes of the summary."
@@ -133,15 +153,13 @@ class GeneralizedPrediction(PredictionResults):
         # With few clusters the errors are widened, as the t distribution widens the mean's limits.
         margins = self._uncertainty.limits(np.zeros(1), self._errors, alpha)["upper"]
         errors = margins / -ndtri(tail)
-        for at in np.flatnonzero(~fit.families.have_scale):
-            name, trials = fit.families.names[at], self._trials[:, at]
-            law, known = _Counts(name, fit.dispersion[at]), np.isfinite(errors[:, at])
-            nodes = self._eta[known, at, None] + errors[known, at, None] * _NODES
-            means = FAMILIES["binomial" if fit.families.joint else name].mean(nodes)
-            for side, end in (("lower", 0 * trials), ("upper", law.most(trials))):
-                counts = np.where(np.isnan(errors[:, at]), np.nan, end)
-                counts[known] = law.limit(means, trials[known], tail, side == "upper")
-                limits[side][:, at] = counts / trials
+        for at in np.flatnonzero(~fit.families.have_scale).tolist():
+            law, known, sizes = _Law.of(fit, at), np.isfinite(errors[:, at]), self._sizes[:, at]
+            means = law.family.mean(self._eta[known, at, None] + errors[known, at, None] * _NODES)
+            for side, end in (("lower", law.family.least), ("upper", law.most(sizes))):
+                values = np.where(np.isnan(errors[:, at]), np.nan, end)
+                values[known] = law.limit(means, sizes[known], tail, side == "upper")
+                limits[side][:, at] = values / self._trials[:, at]
         return limits
 
 

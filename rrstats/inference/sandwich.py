@@ -14,6 +14,7 @@ from ..core.generalized.covariance import row_shifts
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.leverage import leverages
 from ..core.generalized.observations import Observations
+from ..core.generalized.translation import translate
 from ..core.linalg import Array, row_squares
 from ..core.linear_fit import LinearFit
 
@@ -123,9 +124,11 @@ def generalized_shifts(
     fit: GeneralizedFit, data: Observations, kind: str, groups: Array | None
 ) -> Shifts:
     """A row moves the parameters by the inverse Hessian times its score, at fixed dispersions."""
-    translation, point = restore(fit, data)
+    translation, point = restore(fit, translate(data))
     objective, reduction = point.objective, translation.reduction
-    joint, counts = fit.families.joint, objective.margins.counts
+    joint, observed = fit.families.joint, point.whole.block.likelihood.cells.weights > 0
+    copies = data.sampling.copies[:, None]  # a row's repeats are independent, unless in a cluster
+    counts, apart = np.sum(copies * observed, axis=0), copies if groups is None else 1
     if joint and kind in ("hc2", "hc3"):
         raise ValueError(f'{kind.upper()} corrects cells singly, but classes are joint. Use "HC1".')
     used = (objective.df_fixed + objective.df_naive(fit.rank)) / objective.free_responses
@@ -134,15 +137,16 @@ def generalized_shifts(
             f"Robust errors need residuals, but a response has only {counts.min()} cells for "
             f"{used:.3g} parameters. Leave it out, or use a lower rank."
         )
-    observed = point.whole.block.likelihood.cells.weights > 0
     totals = None if groups is None else _cluster_totals(groups[data.counted_rows], observed)
-    leverage = leverages(point) if kind in ("hc2", "hc3") else 0.0
+    leverage = leverages(point) / apart if kind in ("hc2", "hc3") else 0.0
     inflation = _inflation(kind, leverage, counts, counts - used, totals)
     scores = point.whole.derivatives.score * inflation
     # All responses fit L together, so a row has far more leverage on it than any one cell has.
-    shifts = row_shifts(translation, point, scores, {"hc0": 0.0, "hc3": 1.0}.get(kind, 0.5))
-    if objective.alpha:  # only without a penalty do they sum to zero
-        shifts = (one - one.mean(axis=0) for one in shifts)
+    power = {"hc0": 0.0, "hc3": 1.0}.get(kind, 0.5)
+    shifts = row_shifts(translation, point, scores, power, copies)
+    if objective.penalty:  # only without a penalty do they sum to zero
+        shifts = (one - copies * one.sum(axis=0) / copies.sum() for one in shifts)
+    shifts = (one / np.sqrt(apart) for one in shifts)
     if totals is not None and np.ndim(totals.count):
         totals = replace(totals, count=translation.spread(totals.count, totals.count.max()))
     return _summed(Shifts(shifts, (fit.estimates.shape[1], reduction.total_rank), np.inf), totals)

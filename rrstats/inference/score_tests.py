@@ -129,8 +129,8 @@ def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permu
     def scores(at: int, added: Array, given: Array, residuals: Array) -> Scores:
         variance = np.sum(residuals**2) / (copies @ observed[:, at])
         variance = variance if variance > 1e-12 else 0.0  # as when the controls separate it
-        floor = np.zeros(1) if families.have_scale[at] else np.full(1, added.shape[2])
-        if sampling.groups is not None or families.have_scale[at]:
+        floor = np.zeros(1) if families.have_precisions[at] else np.full(1, added.shape[2])
+        if sampling.groups is not None or families.have_precisions[at]:
             flat = (part.reshape(len(part), -1) for part in (added, residuals))
             floor = np.maximum(floor, alike_groups_floor(next(flat), next(flat), sampling).mean())
         floor = share(floor * tied[at], variance)
@@ -145,7 +145,7 @@ def _orthonormal(columns: Array) -> Array:
 
 
 def _need_residuals(translation: Translation) -> None:
-    if translation.reduction.residual_rows == 0:
+    if translation.reduction.residual_rows == 0 and not translation.has_repeats:
         raise ValueError(
             "A permutation test needs residual degrees of freedom, but the terms use up all "
             f"{translation.reduction.nobs} rows. Use fewer terms, or fit_cv() to judge the fit."

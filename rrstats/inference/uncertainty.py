@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +41,9 @@ class Uncertainty(ABC):
     @abstractmethod
     def shifts(self, kind: str, groups: Array | None) -> Shifts:
         """Of the robust errors, which need the rows."""
+
+    def with_sandwich(self, kind: str, groups: Array | None) -> Fit:
+        return replace(self.fit, sandwich=self.shifts(kind, groups).sandwich(kind, groups))
 
     @property
     def df(self) -> Array:

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from .._errors import check_choice, check_flag, check_integer
+from .._glue import naming_columns
 from ..core.compression import Sample
 from ..core.linalg import Array
 from ..design.absorbed import refuse_absorbed
@@ -42,12 +43,6 @@ class Analysis(Results[FitT]):
     @abstractmethod
     def _counted(self, purpose: str) -> tuple[Rows, Sample]:
         """The training rows, and a sample that says which of them count."""
-
-    @abstractmethod
-    def _with_sandwich(self, fit: FitT, kind: str, groups: Array | None, purpose: str) -> Self: ...
-
-    @abstractmethod
-    def _bootstrap(self, plan: bootstrap.Resampling) -> BootstrapResults: ...
 
     @abstractmethod
     def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame: ...
@@ -94,7 +89,16 @@ class Analysis(Results[FitT]):
         if groups is not None:
             codes = np.column_stack([self._group_codes(one, purpose) for one in _ways(groups)])
             codes = codes[:, 0] if codes.shape[1] == 1 else codes
-        return self._with_sandwich(self._fit, kind, codes, purpose)
+        return self._with_sandwich(kind, codes, purpose)
+
+    def _with_sandwich(self, kind: str, groups: Array | None, purpose: str) -> Self:
+        self._rows(None, None, purpose)
+        return self._with(cast(FitT, self._uncertainty.with_sandwich(kind, groups)))
+
+    def _with_same_errors(self, other: Self) -> Self:
+        if (robust := self._fit.sandwich) is None:
+            return other
+        return other._with_sandwich(robust.kind, robust.groups, "at_rank() with robust errors")
 
     @property
     def cov_type(self) -> str:
@@ -139,6 +143,7 @@ class Analysis(Results[FitT]):
         BootstrapResults
             The resampled estimates, with their standard errors and intervals.
         """
+        stored_rows(self._design, "bootstrap()")
         plan = bootstrap.Resampling(
             n_boot=check_integer("n_boot", n_boot, 2),
             method=check_choice("method", method, bootstrap.METHODS),
@@ -146,7 +151,10 @@ class Analysis(Results[FitT]):
             groups=None if groups is None else self._group_codes(groups, "bootstrap()"),
             rng=np.random.default_rng(rng),
         )
-        return self._bootstrap(plan)
+        with naming_columns(self._labels):
+            return bootstrap.bootstrap(
+                self._fit, self._fitter("bootstrap()"), self._estimated, plan
+            )
 
     # Permutation tests
 
@@ -252,7 +260,8 @@ class Analysis(Results[FitT]):
 
     def _permuter(self, purpose: str, n_permutations: Any, blocks: Any, rng: Any) -> Permuter:
         refuse_absorbed(self._labels, purpose, NO_PERMUTING)
-        permuter = make_permuter(n_permutations, blocks, rng, self._origin, *self._counted(purpose))
+        rows, sampling = self._counted(purpose)[0], self._fitter(purpose).sampling
+        permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sampling)
         warn_of_robust_errors(self._fit, purpose)
         return permuter
 

@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import check_choice
+from .._glue import naming_columns
 from ..core.fit import LIKELIHOOD_CRITERIA, LeaveOneOut
 from ..design.design import Design, HeldRows
 from ..design.origin import Origin
 from ..report.path_tables import contenders_table, selection_table
 from ..report.report import Report
+from ..selection.choice import out_of_sample
+from ..selection.fitter import Fitter
 from .coefficients import Coefficients, FitT
 
 
@@ -56,23 +59,35 @@ class Figures(Coefficients[FitT]):
         return replace(self._report, path=self.path.assign(loo=self._loo.error))
 
     @abstractmethod
-    def _leave_out(self) -> LeaveOneOut: ...
+    def _fitter(self, purpose: str) -> Fitter[FitT]:
+        """With the candidates that the fit was chosen from."""
+
+    def _out_of_sample(self, is_asked: bool) -> LeaveOneOut:
+        held = self._fit.choice.loo
+        if held is not None and np.isfinite(held.error[self._fit.position]):
+            return held
+        with naming_columns(self._labels):
+            return out_of_sample(self._fitter("The leave-one-out error"), self._fit, is_asked)
 
     @cached_property
     def _loo(self) -> LeaveOneOut:
-        held = self._fit.choice.loo
-        return (
-            self._leave_out() if held is None or np.isnan(held.error[self._fit.position]) else held
-        )
+        return self._out_of_sample(is_asked=True)
+
+    def _fit_with_loo(self, is_asked: bool) -> FitT:
+        """For a summary or a file, which start no long job and never fail for want of it."""
+        fit = self._fit
+        if (
+            isinstance(self._design.source, HeldRows)
+            and fit.leaves_out_quickly
+            and not fit.loo_criterion
+        ):
+            with contextlib.suppress(ValueError):
+                return replace(fit, choice=replace(fit.choice, loo=self._out_of_sample(is_asked)))
+        return fit
 
     @cached_property
     def _saved_fit(self) -> FitT:
-        """For a summary or a file, which start no long job and never fail for want of it."""
-        fit = self._fit
-        if isinstance(self._design.source, HeldRows) and fit.leaves_out_quickly:
-            with contextlib.suppress(ValueError):
-                return replace(fit, choice=replace(fit.choice, loo=self._loo))
-        return fit
+        return self._fit_with_loo(is_asked=False)
 
     @property
     def rank(self) -> int:
@@ -109,7 +124,7 @@ class Figures(Coefficients[FitT]):
         """The mean error per entry, when each row is predicted from the others.
 
         It is the squared error, or for a family the deviance, on the scale of `cv_error`. It comes
-        from a formula and needs no refits. Where that fails, ten folds serve, as the summary says.
+        from a formula and needs no refits. Where that fails, ten folds serve.
         """
         return float(self._loo.error[self._fit.position])
 

@@ -2,11 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from .._errors import ExplainsMembers
+from .._errors import ExplainsMembers, check_choice
+from .._glue import naming_columns
+from ..core.criteria import Selector
 from ..core.reduction import Reduction
 from ..design.design import Design
+from ..design.origin import Origin
+from ..selection.choice import RULES, choose, cross_validate
+from ..selection.contest import Contest
+from ..selection.fitter import Fitter
+from .grouped import make_division
 from .progress import shows_progress
 
 _R = TypeVar("_R")
@@ -14,6 +22,7 @@ _R = TypeVar("_R")
 
 class Model(ABC, ExplainsMembers, Generic[_R]):
     _design: Design
+    _origin: Origin | None
 
     @property
     @abstractmethod
@@ -73,7 +82,27 @@ class Model(ABC, ExplainsMembers, Generic[_R]):
         RRRResults or GeneralizedRRRResults
             The winner, fitted to all rows.
         """
-        return self._fit_auto(folds, groups, rng)
+        contest = self._contest()
+        if folds is not None or groups is not None:
+            splits = make_division(self._design, self._origin, contest.fitter, folds, groups, rng)
+            contest = replace(contest, splits=splits)
+        with naming_columns(self._design.labels):
+            return self._results(contest.winner())
 
     @abstractmethod
-    def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> _R: ...
+    def _contest(self) -> Contest[Any]: ...
+
+    @abstractmethod
+    def _results(self, fit: Any) -> _R: ...
+
+    def _choose(self, fitter: Fitter[Any], selector: Selector) -> _R:
+        with naming_columns(self._design.labels):
+            return self._results(choose(fitter, selector))
+
+    def _cross_validate(
+        self, fitter: Fitter[Any], selector: Selector, folds: Any, groups: Any, rule: Any, rng: Any
+    ) -> _R:
+        rule = check_choice("rule", rule, RULES)
+        splits = make_division(self._design, self._origin, fitter, folds, groups, rng)
+        with naming_columns(self._design.labels):
+            return self._results(cross_validate(fitter, selector, splits, rule))

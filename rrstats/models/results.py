@@ -344,7 +344,9 @@ class Results(Figures[FitT]):
         still predicts and prints its summary.
         """
         remove_data = check_flag("remove_data", remove_data)
-        saved_model.save(path, self._format, self._saved_fit, self._design, remove_data)
+        # Without the rows, the error out of sample could not be found later.
+        fit = self._fit_with_loo(is_asked=True) if remove_data else self._saved_fit
+        saved_model.save(path, self._format, fit, self._design, remove_data)
 
     @classmethod
     @explains_keywords

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._errors import counted, listing
 from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.remarks import ROBUST_BUT_SEPARATED
 from ..core.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
@@ -21,10 +22,6 @@ from .report import CRITERION_TITLES, Measure, Report
 _REMEDY = (
     'Use fit_regularized("nuclear") or fit_cv(penalty="nuclear"), or leave out rare responses '
     "and merge rare levels."
-)
-ROBUST_BUT_SEPARATED = (
-    "A separated response has residuals near zero, so its robust errors are too small. "
-    "anova_responses() and anova() stay valid under separation."
 )
 _MEASURES = (
     Measure("llf", "log-lik.", 1, "Log-Likelihood:"),

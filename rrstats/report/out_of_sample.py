@@ -21,6 +21,11 @@ def on_prediction(fit: Fit, loo_call: str, why_slow: str = TAKES_LONG) -> Iterat
     yield from _on_contenders(fit)
     if loo is None and not (fit.leaves_out_quickly or fit.choice.contenders):
         yield f'{why_slow}, so it was not computed. Ask for it with criterion="loo".'
+    if loo is not None and np.isinf(loo.error[position]):
+        yield (
+            "The formula for leave-one-out does not hold for this fit. Its loo comes from ten "
+            "folds instead, which take too long for a summary."
+        )
     if loo is None or (best := loo.best(fit.path, fit.selector)) is None:
         return
     if loo.n_folds:

@@ -20,20 +20,12 @@ from ..core.iterative.sparse.estimator import Sparse
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, keep
 from ..core.problem import Problem
-from ..core.spectral.rank import RankConstraint
 from ..core.spectral.ridge import Ridge, design_svd
-from .contest import NO_PREDICTORS, Entry, simplest_alike, winner_of
-from .cross_validation import Folds, cross_validate
-from .leave_one_out import (
-    MANY_LEVELS,
-    TrainingRows,
-    by_folds_instead,
-    has_leverages,
-    solve_with_rows,
-)
+from .choice import validated
+from .contest import BY_LOO, NO_PREDICTORS, Contest, Entry, simplest_alike
+from .fitter import Division
+from .least_squares import MANY_LEVELS, NULL, LeastSquares
 
-_BY_LOO = Selector("loo")
-_NULL = RankConstraint(np.zeros(1, dtype=int))
 # The elastic net's weight on the squares over that on the norms, for rows of unit length.
 _RIDGE_TO_LASSO = 10.0
 # What one sparse candidate may take. There are some twenty on each of up to four paths.
@@ -54,72 +46,73 @@ _ROUGH_ERRORS = Note(
 )
 
 
-def fit_auto(problem: Problem, groups: Array, rows: TrainingRows, folds: Folds | None) -> LinearFit:
-    """By leave-one-out, unless `folds` are given or it cannot be used."""
-    notes: tuple[Note, ...] = ()
-    if folds is None and (problem.metric.fits_residuals or rows.sample is None):
-        reason = FITTED_METRIC if rows.sample else "it would read the rows again for every fit"
-        folds, notes = rows.folds(), (by_folds_instead(reason),)
-    if folds is None and not has_leverages(problem):
-        folds, notes = rows.folds(), (by_folds_instead(MANY_LEVELS),)
-    fit = winner_of(_Contest(problem, groups, rows, folds).entries())
-    if fit.df_exact > _SATURATED * problem.reduction.free_observations:
-        notes = (*notes, _INTERPOLATES)
-    return replace(fit, notes=(*fit.notes, *notes))
-
-
 @dataclass(frozen=True)
-class _Contest:
-    problem: Problem
-    groups: Array
-    rows: TrainingRows
-    folds: Folds | None
+class LinearContest(Contest[LinearFit]):
+    fitter: LeastSquares
+    groups: Array  # of the predictors' columns
+
+    @property
+    def problem(self) -> Problem:
+        return self.fitter.problem
+
+    def instead_of_loo(self) -> tuple[str, Division] | None:
+        if self.fitter.rows.dense is None:
+            return "it would read the rows again for every fit", self.fitter.own_splits()
+        if self.problem.metric.fits_residuals:
+            return FITTED_METRIC, self.fitter.own_splits()
+        return None if self.fitter.has_leverages else (MANY_LEVELS, self.fitter.own_splits())
 
     def entries(self) -> Iterator[Entry[LinearFit] | Contender]:
         if not self.problem.singular_values.any():
-            yield Entry(NO_PREDICTORS, self._best(_NULL), "fit(rank=0)")
+            yield Entry(NO_PREDICTORS, self._best(NULL), "fit(rank=0)")
             return
         ridge = self._best(_ridge(self.problem))
         yield Entry(NO_PREDICTORS, self._null_beside(ridge), "fit(rank=0)")
         rivals = list(self._rivals(ridge))
-        if self.folds is None and any(isinstance(rival, Sparse) for _, _, rival in rivals):
+        if self.splits is None and any(isinstance(rival, Sparse) for _, _, rival in rivals):
             ridge = self._by_one_step(ridge)
-        yield Entry("ridge", ridge, _call(ridge, ", standardize=True"), _PRECEDENCE["ridge"])
+        yield Entry(
+            "ridge",
+            _noting_saturation(ridge),
+            _call(ridge, ", standardize=True"),
+            _PRECEDENCE["ridge"],
+        )
         for kind, name, rival in rivals:
             if isinstance(rival, str):
                 yield Contender(name, call=rival)
                 continue
             fit, mix = self._best(rival), f", l1_ratio={rival.l1_ratio!r}" * (rival.l1_ratio < 1)
-            yield Entry(name, _noting_limit(fit, rival), _call(fit, mix), _PRECEDENCE[kind])
+            yield Entry(
+                name,
+                _noting_saturation(_noting_limit(fit, rival)),
+                _call(fit, mix),
+                _PRECEDENCE[kind],
+            )
 
     def _best(self, estimator: Estimator) -> LinearFit:
-        problem = self.problem
-        candidates = solve_with_rows(problem, estimator, _BY_LOO, self.rows)
-        if self.folds is None:
-            loo = candidates.loo or candidates.estimator.leave_one_out(problem, self.rows.total)
-            choice, errors = Choice(_BY_LOO, 0, loo=loo), loo.error
+        fitter = replace(self.fitter, estimator=estimator)
+        if self.splits is None:
+            tried = fitter.search(BY_LOO)
+            choice = Choice(BY_LOO, 0, loo=tried.loo)
         else:
-            validated = cross_validate(self.folds, problem, candidates, Selector(), "min")
-            candidates = replace(candidates, path=validated.path)
-            choice, errors = validated.choice, validated.held_out_errors
-        position = simplest_alike(errors, candidates.path, problem.reduction.nobs)
-        return keep(problem, candidates, replace(choice, position=position))
+            tried, choice = validated(fitter, BY_LOO, self.splits, "min")
+        position = simplest_alike(choice.held_out_errors, tried.path, fitter.n_rows)
+        return tried.keep(replace(choice, position=position))
 
     def _null_beside(self, ridge: LinearFit) -> LinearFit:
         """Ridge's pass over the rows has already found its leave-one-out error."""
         if (loo := ridge.choice.loo) is None:
-            return self._best(_NULL)
-        choice = Choice(_BY_LOO, 0, loo=replace(loo, error=np.array([loo.null_error])))
-        return keep(self.problem, _NULL.solve(self.problem, _BY_LOO), choice)
+            return self._best(NULL)
+        choice = Choice(BY_LOO, 0, loo=replace(loo, error=np.array([loo.null_error])))
+        return keep(self.problem, NULL.solve(self.problem, BY_LOO), choice)
 
     def _by_one_step(self, fit: LinearFit) -> LinearFit:
         """Ridge by the formula of its rivals. On wide data that errs high, and its own errs low."""
         problem, ridge, loo = self.problem, fit.estimator, fit.choice.loo
-        if not (
-            self.rows.sample and loo and isinstance(ridge, Ridge) and 0 < fit.rank < fit.max_rank
-        ):
+        rows = self.fitter.rows.dense
+        if not (rows and loo and isinstance(ridge, Ridge) and 0 < fit.rank < fit.max_rank):
             return fit
-        scorer = LooScorer(problem, self.rows.sample())
+        scorer = LooScorer(problem, rows())
         first_order = loo.error.reshape(len(ridge.alphas), -1)
         errors = np.full(first_order.shape, np.inf)
         errors[:, [0, -1]] = first_order[:, [0, -1]]  # at both ends it is exact
@@ -203,6 +196,11 @@ def _noting_limit(fit: LinearFit, estimator: Sparse) -> LinearFit:
         return fit
     note = Note(f"Fits of over {penalised.max()} predictors would take long, and were not tried.")
     return replace(fit, notes=(*fit.notes, note))
+
+
+def _noting_saturation(fit: LinearFit) -> LinearFit:
+    is_saturated = fit.df_exact > _SATURATED * fit.reduction.free_observations
+    return replace(fit, notes=(*fit.notes, *[_INTERPOLATES] * is_saturated))
 
 
 def _call(fit: LinearFit, options: str) -> str:

@@ -9,19 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.criteria import Selector
-from ..core.fit import QUICK_WORK, Contender, Note, Splits
+from ..core.fit import QUICK_WORK, Choice, Contender
+from ..core.generalized.assembly import restore
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.leverage import left_out_work
-from ..core.generalized.observations import Observations
-from ..core.generalized.search import Grid, Search
-from ..core.generalized.translation import translate
+from ..core.generalized.search import Grid
 from ..core.linalg import Array
-from .contest import NO_PREDICTORS, Entry, winner_of
-from .held_out_deviance import cross_validate
-from .leave_one_out import by_folds_instead
-from .left_out_deviance import choose, dispersions_for_new_rows
-from .splits import fixed_splits
+from .choice import choose, cross_validate
+from .contest import BY_LOO, NO_PREDICTORS, Contest, Entry
+from .deviance import best_dispersions, left_out_predictors
+from .fitter import Division
+from .likelihood import MaximumLikelihood
 
 _FOR_NEW_ROWS = (
     "The dispersion of {names} was fitted to predictions of rows that were left out, and then "
@@ -31,58 +29,70 @@ _FOR_NEW_ROWS = (
 _LARGE = 3e6
 
 
-def fit_auto(observations: Observations, splits: Splits | None) -> GeneralizedFit:
-    """By leave-one-out, unless `splits` are given or it cannot be used."""
-    objective, counted = translate(observations).objective, observations.counted_rows
-    is_large = len(counted) * math.prod(objective.shape) > _LARGE
-    size, joint = objective.n_fixed + objective.max_rank, observations.families.joint
-    work = left_out_work(len(counted), objective.shape, size, objective.max_rank, joint)
-    notes: tuple[Note, ...] = ()
-    if splits is None and work > QUICK_WORK / 4:
-        splits = fixed_splits(counted, 5)
-        if is_large:
-            splits = [(np.setdiff1d(counted, splits[0][1]), splits[0][1])]
-        notes = (by_folds_instead("it would take long at this size"),)
-    fit = winner_of(_Contest(observations, splits).entries(is_large))
-    return replace(fit, notes=(*fit.notes, *notes))
-
-
 @dataclass(frozen=True)
-class _Contest:
-    observations: Observations
-    splits: Splits | None
+class GeneralizedContest(Contest[GeneralizedFit]):
+    fitter: MaximumLikelihood
 
-    def entries(self, is_large: bool) -> Iterator[Entry[GeneralizedFit] | Contender]:
+    @property
+    def _is_large(self) -> bool:
+        objective = self.fitter.translation.objective
+        return objective.nobs * math.prod(objective.shape) > _LARGE
+
+    def instead_of_loo(self) -> tuple[str, Division] | None:
+        objective = self.fitter.translation.objective
+        rank, joint = objective.max_rank, objective.families.joint
+        work = left_out_work(objective.nobs, objective.shape, objective.n_fixed + rank, rank, joint)
+        if work <= QUICK_WORK / 4:
+            return None
+        splits = self.fitter.sampling.splits(5, np.random.default_rng(0))
+        return "it would take long at this size", splits[:1] if self._is_large else splits
+
+    def entries(self) -> Iterator[Entry[GeneralizedFit] | Contender]:
         grid, options = Grid(penalised=True, is_coarse=True), ""
         judge, fit = self._judging(grid)
         null = judge._best(Grid(rank=0))
-        if fit.rank and self.observations.families.estimated.any():
-            found = dispersions_for_new_rows(fit, self.observations)
-            held = self.observations.holding(_steadied(found, null))
+        if fit.rank and fit.families.estimated.any():
+            held = self.fitter.source.holding(_steadied(self._dispersions_for_new_rows(fit), null))
             grid, options = replace(grid, why_held=_FOR_NEW_ROWS), ", dispersion=results.dispersion"
-            judge, fit = replace(judge, observations=held)._judging(grid)
+            judge, fit = replace(judge, fitter=MaximumLikelihood.of(held, grid))._judging(grid)
             # Deviances can be compared only at the same dispersions.
             null = replace(null, choice=judge._best(Grid(rank=0)).choice)
         yield Entry(NO_PREDICTORS, null, "fit(rank=0)")
         yield Entry("nuclear", fit, _call(fit, options), 1)
         by_bic = fit.best("bic", "exact")
         rank = max(0 if by_bic is None else int(fit.path.rank[by_bic]), 1)
-        if rank < fit.rank and is_large:
+        if rank < fit.rank and self._is_large:
             yield Contender("nuclear, lower rank", call="they would take too long at this size")
         elif rank < fit.rank:
-            lower = judge._best(replace(grid, rank=rank), fall_back=False)
+            lower = judge._best(replace(grid, rank=rank), keeps_formula=True)
             yield Entry("nuclear, lower rank", lower, _call(lower, f", rank={rank}{options}"), 1)
 
-    def _judging(self, grid: Grid) -> tuple["_Contest", GeneralizedFit]:
+    def _judging(self, grid: Grid) -> tuple["GeneralizedContest", GeneralizedFit]:
         """If leave-one-out gives way to folds here, the others must be judged by those too."""
         fit = self._best(grid)
         return replace(self, splits=fit.validation.splits) if fit.validation else self, fit
 
-    def _best(self, grid: Grid, fall_back: bool = True) -> GeneralizedFit:
-        search = Search.of(translate(self.observations), grid)
-        if self.splits is None:
-            return choose(self.observations, search, Selector("loo"), fall_back)
-        return cross_validate(self.observations, search, Selector("bic"), self.splits, "min")
+    def _best(self, grid: Grid, keeps_formula: bool = False) -> GeneralizedFit:
+        fitter = replace(self.fitter, grid=grid)
+        if self.splits is not None:
+            return cross_validate(fitter, BY_LOO, self.splits, "min")
+        loo = (tried := fitter.search(BY_LOO)).loo if keeps_formula else None
+        if loo and (best := loo.best(tried.path, BY_LOO)) is not None:
+            return tried.keep(Choice(BY_LOO, best, True, loo=loo))
+        return choose(fitter, BY_LOO)
+
+    def _dispersions_for_new_rows(self, fit: GeneralizedFit) -> Array:
+        """Those that suit the means of rows that were left out. NaN where none is estimated."""
+        translation, alone = self.fitter.translation, self.fitter.only(fit)
+        if fit.validation is None or fit.validation.splits is None:
+            left_out = left_out_predictors(restore(fit, translation)[1])
+            best = best_dispersions(translation.objective.families, [left_out])
+            best *= translation.variance_units
+        else:
+            folds = alone.held_out_cells(fit.validation.splits, alone.grid)
+            predicted = [list(cells.predictions())[-1] for cells in folds]
+            best = best_dispersions(fit.families, predicted)[translation.active]
+        return np.where(fit.families.estimated, translation.spread(best, np.nan), np.nan)
 
 
 def _steadied(dispersions: Array, null: GeneralizedFit) -> Array:
@@ -90,7 +100,7 @@ def _steadied(dispersions: Array, null: GeneralizedFit) -> Array:
 
     So each keeps at least the median share of its value at rank 0, and at most all of it.
     """
-    counts = np.isfinite(dispersions) & ~null.families.have_scale & (null.dispersion > 0)
+    counts = np.isfinite(dispersions) & null.families.are_discrete & (null.dispersion > 0)
     steadied = dispersions.copy()
     if counts.any():
         shares = np.minimum(dispersions[counts] / null.dispersion[counts], 1)

@@ -45,10 +45,21 @@ def _to_format_4(content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _to_format_5(content: dict[str, Any]) -> dict[str, Any]:
+    if "notes" not in content:  # of cointegration
+        return content
+    notes = [
+        dict(note, kind="overdispersed" * note["template"].startswith("Overdispersed, with"))
+        for note in content["notes"]
+    ]
+    return {**content, "notes": notes}
+
+
 _STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [
     _to_format_2,
     _to_format_3,
     _to_format_4,
+    _to_format_5,
 ]
 FORMAT_VERSION = len(_STEPS) + 1
 

@@ -15,6 +15,7 @@ from ..core.metric import Metric
 from ..core.path import Path
 from ..core.problem import Spectrum
 from ..core.reduction import Reduction
+from ..core.sampling import Split
 from ..core.spectral.layers import Layers
 from ..design.design import Labels
 
@@ -59,6 +60,7 @@ SELECTOR = Record(
     Selector, "criterion df_method min_rank max_rank scale max_df_fraction max_selected"
 )
 LOO = Record(LeaveOneOut, "error null_error n_determined n_folds")
+NOTE = Record(lambda columns, **rest: Note(columns=tuple(columns), **rest), "template columns kind")
 CONTENDER = Record(Contender, "name rank alpha error call chosen")
 VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
 
@@ -76,13 +78,16 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "loo": fit.choice.loo and LOO.write(fit.choice.loo),
         "contenders": [CONTENDER.write(one) for one in fit.choice.contenders],
         "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
-        "notes": [{"template": note.template, "columns": note.columns} for note in fit.notes],
+        "notes": [NOTE.write(note) for note in fit.notes],
     }
 
 
 def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Fit`."""
     judged = content["judged"] and PATH.read(content["judged"])
+    validation = content["validation"] and VALIDATION.read(content["validation"])
+    if validation and validation.splits:
+        validation = replace(validation, splits=[Split(*one) for one in validation.splits])
     return {
         "coefficients": content["coefficients"],
         "path": replace(PATH.read(content["path"]), judged=judged),
@@ -90,10 +95,10 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             selector=SELECTOR.read(content["selector"]),
             position=content["position"],
             searched=content["searched"],
-            validation=content["validation"] and VALIDATION.read(content["validation"]),
+            validation=validation,
             loo=content["loo"] and LOO.read(content["loo"]),
             contenders=tuple(map(CONTENDER.read, content["contenders"])),
         ),
         "sandwich": content["sandwich"] and SANDWICH.read(content["sandwich"]),
-        "notes": tuple(Note(note["template"], tuple(note["columns"])) for note in content["notes"]),
+        "notes": tuple(map(NOTE.read, content["notes"])),
     }

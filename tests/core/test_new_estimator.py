@@ -119,3 +119,7 @@ def test_what_needs_the_spectrum_names_the_alternative(results):
         results.get_influence()
     with pytest.raises(ValueError, match="bootstrap"):
         _ = results.bse
+
+
+def test_its_error_out_of_sample_comes_from_folds(results):
+    assert results.loo == RRR(Y, X).fit_cv(penalty="pcr", rng=0).path["cv_error"][3]

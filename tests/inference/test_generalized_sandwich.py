@@ -52,8 +52,8 @@ def test_reduced_rank_agrees_with_changing_each_clusters_weight(family):
     moved = [fit(base * (1 + step * (groups == one))).params - plain.params for one in range(4)]
     shifts = np.array([one.to_numpy().ravel("F") / step for one in moved])
     q = plain.params.shape[1]
-    correction = 4 / 3 * 79 / (80 - (plain.df_naive + q) / q)
-    robust = plain._with_sandwich(plain._fit, "hc0", groups, "")  # with no allowance for leverage
+    correction = 4 / 3 * (base.sum() - 1) / (base.sum() - (plain.df_naive + q) / q)
+    robust = plain._with_sandwich("hc0", groups, "")  # with no allowance for leverage
     close(robust.cov_params(), correction * shifts.T @ shifts, 1e-3)
     close(robust.bse.to_numpy().ravel("F") ** 2, correction * np.sum(shifts**2, axis=0), 1e-3)
 

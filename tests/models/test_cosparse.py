@@ -69,9 +69,7 @@ def test_df_and_leverage_equal_finite_differences(shape, model, options):
 
     def fitted(Y):
         moved = RRR(Y, X, **model)
-        return moved._select(
-            estimator.solve(moved._problem, fit._fit.selector), fit._fit.selector, 0
-        ).fittedvalues
+        return moved._choose(moved._fitter(estimator, lambda _: 0), fit._fit.selector).fittedvalues
 
     moves = jacobian(fitted, Y)
     own = np.einsum("ijij->ij", moves)

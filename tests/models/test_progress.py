@@ -65,7 +65,7 @@ def test_an_interrupt_clears_the_bar_and_leaves_the_model_usable(shown, monkeypa
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("rrstats.inference.bootstrap._refit", interrupt)
+        patch.setattr("rrstats.selection.least_squares.LeastSquares.refit", interrupt)
         with pytest.raises(KeyboardInterrupt):
             shown(JOBS["resamples"], terminal)
     assert terminal.getvalue().endswith(" \r")

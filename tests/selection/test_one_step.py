@@ -166,7 +166,6 @@ def test_folds_take_over_for_a_family_too(monkeypatch):
     assert "Folds took the place of leave-one-out" in summary_text(results)
     expected = model.fit_cv(penalty="nuclear", alpha=[9, 3], rng=0).path["cv_error"]
     close(results.path["cv_error"], expected)
-    assert "comes from 10 folds" in summary_text(results)
     assert results.loo == pytest.approx(expected.min(), rel=1e-5)
 
 
@@ -186,5 +185,5 @@ def test_a_step_that_overshoots_gives_way_to_folds(public_data):
     data = pd.read_csv(public_data / "data" / "beetle.csv")
     model = GeneralizedRRR(data.iloc[:, 17:], data.iloc[:, :17], family="negativebinomial")
     results = model.fit(1)
-    assert "comes from 10 folds" in summary_text(results)
+    assert "Its loo comes from ten folds instead" in summary_text(results)
     assert results.loo == pytest.approx(0.547, rel=0.1)  # from 87 refits; one step gives 6.3

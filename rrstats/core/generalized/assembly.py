@@ -9,51 +9,38 @@ import numpy as np
 from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
 from ..linalg import Array, column_squares, share
-from ..path import Path
 from .blocks import Source
 from .covariance import Covariance
 from .fit import GeneralizedFit, PathLikelihood
 from .objective import Block, Parameters, Point, point_at
+from .penalty import NuclearNorm
 from .remarks import remarks
 from .search import Candidate, Search, column, weak_penalty
-from .translation import Translation, translate
-
-NO_SOUND_CANDIDATE = (
-    "No candidate is eligible: each lies outside min_rank and max_rank, is separated, did not "
-    'converge, or has df above max_df_fraction. Relax these, or use fit_regularized("nuclear").'
-)
+from .translation import Translation
 
 
-def select(observations: Source, search: Search, selector: Selector) -> GeneralizedFit:
-    """Keep the candidate that the grid names, or else the one that the criterion picks."""
-    candidates, grid = search.follow(selector), search.grid
-    path = search.path(candidates)
-    if grid.names_one(len(candidates)):
-        return assemble(observations, search, candidates, named(path, selector))
-    likelihoods = _likelihoods(search.translation, candidates)
+def position_by_criterion(
+    search: Search, candidates: Sequence[Candidate], selector: Selector
+) -> int:
+    path, likelihoods = search.path(candidates), _likelihoods(search.translation, candidates)
     position = path.lowest(
         likelihoods.score(path, selector.criterion, selector.df_method),
         likelihoods.eligible(path, selector, selector.df_method),
     )
     if position is None:
-        raise ValueError(NO_SOUND_CANDIDATE)
-    return assemble(observations, search, candidates, Choice(selector, position, True))
-
-
-def named(path: Path, selector: Selector) -> Choice:
-    if not selector.in_range(path)[-1]:
         raise ValueError(
-            f"The fit that was asked for has rank {path.rank[-1]}, which lies outside "
-            "min_rank and max_rank. Those only narrow a search."
+            "No candidate is eligible: each lies outside min_rank and max_rank, is separated, did "
+            "not converge, or has df above max_df_fraction. Relax these, or use "
+            'fit_regularized("nuclear").'
         )
-    return Choice(selector, len(path.rank) - 1)
+    return position
 
 
 def assemble(
     observations: Source, search: Search, candidates: Sequence[Candidate], choice: Choice
 ) -> GeneralizedFit:
     chosen = candidates[choice.position]
-    point, null = chosen.point(), search.null.outcome.point
+    point, null = chosen.point(), search.null.point
     translation, is_shrunken = search.translation_of(point), search.grid.penalised and chosen.alpha
     covariance = errors = None
     if not is_shrunken:
@@ -96,9 +83,9 @@ def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> P
     )
 
 
-def restore(fit: GeneralizedFit, observations: Source) -> tuple[Translation, Point]:
+def restore(fit: GeneralizedFit, translation: Translation) -> tuple[Translation, Point]:
     """The solver's view of a fit, from its coefficients and its rows."""
-    translation, alpha = translate(observations), fit.alpha or 0.0
+    alpha = fit.alpha or 0.0
     holding = translation.objective.families.have_scale & translation.objective.families.estimated
     if fit.weakly_penalised[fit.position]:
         alpha, holding = weak_penalty(translation.objective)
@@ -106,9 +93,8 @@ def restore(fit: GeneralizedFit, observations: Source) -> tuple[Translation, Poi
     if alpha:
         translation = translation.for_penalty(fit.standardize is not False)
         # The responses are scaled to a variance of 1 at rank 0, where the penalty holds it.
-        objective = replace(
-            translation.objective.holding(np.where(holding, 1.0, np.nan)), alpha=alpha
-        )
+        held = translation.objective.holding(np.where(holding, 1.0, np.nan))
+        objective = replace(held, penalty=NuclearNorm(alpha))
     table = fit.coefficients[:, active].copy()
     table[: len(translation.base)] -= translation.base[:, active]
     reduction, turn = translation.reduction, translation.turn

@@ -31,7 +31,7 @@ class Covariance:
 
     @classmethod
     def at(cls, translation: Translation, point: Point, exact: Array) -> "Covariance":
-        """`exact` marks the responses that, if they are settled, are so without error."""
+        """`exact` marks the responses that, if they are inactive, have no error."""
         objective, moves, reduction = point.objective, Moves.at(point), translation.reduction
         families, counts = objective.families, objective.margins.counts
         inverse = Elimination.of(hessian(moves, bool(families.estimated.any()))).inverse(moves)
@@ -47,7 +47,7 @@ class Covariance:
         return cls(inverse, reduction, translation.active, units * corrections, limits)
 
     def _roots(self, location: Array, response: int) -> tuple[Array, Array]:
-        """Classes are measured from the first. A settled response has roots of zero."""
+        """Classes are measured from the first. An inactive response has roots of zero."""
         at = min(int(np.searchsorted(self.active, response)), len(self.active) - 1)
         scaled = location * (self.scales[at] * (self.active[at] == response))
         own, shared = self.inverse.roots(at, 0 if self.inverse.joint else None)
@@ -85,11 +85,11 @@ def _in_bases(inverse: InverseHessian, translation: Translation) -> InverseHessi
 
 
 def row_shifts(
-    translation: Translation, point: Point, scores: Array, power: float
+    translation: Translation, point: Point, scores: Array, power: float, copies: Array
 ) -> Iterator[Array]:
     """For each response but a reference class, how each row's scores move its coordinates.
 
-    A row's pull on L is divided by one less its leverage on L, to this `power`.
+    A row's pull on L is divided by one less each of its `copies`' leverage on L, to this `power`.
     """
     moves, design = Moves.at(point), np.hstack([point.whole.block.z, point.whole.block.x])
     inverse = Elimination.of(hessian(moves)).inverse(moves)
@@ -108,7 +108,7 @@ def row_shifts(
             leverage -= row_squares(
                 np.asarray(sum(pulls(at, 1, slopes.coupling) for at in responses))
             )
-        slack = 1 - np.minimum(leverage / point.rank, _MOST_LEVERAGE)
+        slack = 1 - np.minimum(leverage / copies[:, 0] / point.rank, _MOST_LEVERAGE)
         on_shared = on_shared / np.reshape(slack, (-1, 1)) ** power
     turned = _in_bases(inverse, translation)
     units = translation.units * np.sqrt(translation.reduction.total_weight)

@@ -7,12 +7,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..linalg import Array
+from ..linalg import Array, share
 
 # Keeps the cube of a mean finite, at gaps and in trial steps.
 _MAX_LOG_MEAN = 200.0
 # A Gaussian response, scaled to unit variance, counts as fitted exactly at this variance.
 MIN_VARIANCE = 1e-12
+_STEP = 1e-5  # of a central difference in the linear predictor
 
 
 @dataclass(frozen=True)
@@ -91,18 +92,27 @@ class Family(ABC):
     bounds: ClassVar[tuple[float, ...]] = ()
     # Whether the columns are the classes of one response.
     joint: ClassVar[bool] = False
-    # Whether the response has units, and the dispersion is its variance. It can then be
-    # standardised, and its likelihood has no bound if it is fitted exactly.
+    # Whether the response is normal about its linear predictor. It can then be standardised, and
+    # its likelihood has no bound if it is fitted exactly.
     has_scale: ClassVar[bool] = False
+    # Whether its values, or those times the trials, are whole numbers; and the least of them.
+    is_discrete: ClassVar[bool]
+    least: ClassVar[float] = 0.0
+    # Whether a weight divides the cell's variance. Otherwise it repeats the cell.
+    has_precisions: ClassVar[bool] = False
     # Whether the response is a share of a number of trials.
     has_trials: ClassVar[bool] = False
-    # Whether the observed second derivatives are the expected ones.
-    is_canonical: ClassVar[bool] = True
+    # Whether the link's slope is the variance, so that observed and expected weights agree.
+    is_canonical: ClassVar[bool] = False
     # What to do about a variance above the family's, where it has no dispersion to absorb that.
     if_overdispersed: ClassVar[str | None] = None
 
     @abstractmethod
     def mean(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def slope(self, eta: Array) -> Array:
+        """Of the mean, by the linear predictor."""
 
     @abstractmethod
     def variance(self, mean: Array, dispersion: Array) -> Array: ...
@@ -122,25 +132,26 @@ class Family(ABC):
     @abstractmethod
     def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array: ...
 
-    def tail(
-        self, count: Array, mean: Array, dispersion: Array, trials: Array, upper: bool
-    ) -> Array:
-        """The chance of at most `count`, or with `upper` of more. Not for a family with a scale.
+    @abstractmethod
+    def tail(self, value: Array, mean: Array, dispersion: Array, size: Array, upper: bool) -> Array:
+        """The chance of at most `value`, or with `upper` of more. Its inverse gives draws.
 
-        As written here, for successes. The count is above -1, and below any number of trials.
+        `size` is the number of trials, or the precision. The value is inside the range.
         """
-        from scipy.special import betainc
-
-        first, second = count + 1, trials - count
-        return np.asarray(
-            betainc(first, second, mean) if upper else betainc(second, first, 1 - mean)
-        )
 
     def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
-        """As written here, for a canonical link."""
-        mean = self.mean(eta)
-        weights = cells.weights * self.variance(mean, dispersion)
-        return Derivatives(cells.weights * (cells.values - mean), weights, weights)
+        """As for any GLM (McCullagh and Nelder 1989, section 2.5)."""
+        if self.is_canonical:
+            mean = self.mean(eta)
+            weights = cells.weights * self.variance(mean, dispersion)
+            return Derivatives(cells.weights * (cells.values - mean), weights, weights)
+
+        def gain(at: Array) -> Array:
+            return cells.weights * share(self.slope(at), self.variance(self.mean(at), dispersion))
+
+        residuals, expected = cells.values - self.mean(eta), gain(eta) * self.slope(eta)
+        bend = (gain(eta + _STEP) - gain(eta - _STEP)) / (2 * _STEP)
+        return Derivatives(gain(eta) * residuals, expected - bend * residuals, expected)
 
 
 class DispersedFamily(Family):
@@ -165,10 +176,19 @@ class Gaussian(DispersedFamily):
     """The dispersion is the variance of a cell of weight one. Its guess is exact."""
 
     name, link, has_scale = "gaussian", "identity", True
+    is_discrete, least, has_precisions, is_canonical = False, -np.inf, True, True
     min_dispersion = MIN_VARIANCE
 
     def mean(self, eta: Array) -> Array:
         return eta
+
+    def slope(self, eta: Array) -> Array:
+        return np.ones_like(eta)
+
+    def tail(self, value: Array, mean: Array, dispersion: Array, size: Array, upper: bool) -> Array:
+        from scipy.special import ndtr
+
+        return np.asarray(ndtr((1 - 2 * upper) * (value - mean) * np.sqrt(share(size, dispersion))))
 
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return np.broadcast_to(dispersion, mean.shape)
@@ -208,12 +228,23 @@ class Gaussian(DispersedFamily):
 
 
 class Binomial(Family):
-    name, link, bounds = "binomial", "logit", (0.0, 1.0)
+    name, link, bounds, is_discrete, is_canonical = "binomial", "logit", (0.0, 1.0), True, True
     has_trials, if_overdispersed = True, "Check the rank with fit_cv()."
 
     def mean(self, eta: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.asarray(1 / (1 + np.exp(-eta)))
+
+    def slope(self, eta: Array) -> Array:
+        return np.asarray(self.mean(eta) * (1 - self.mean(eta)))
+
+    def tail(self, value: Array, mean: Array, dispersion: Array, size: Array, upper: bool) -> Array:
+        from scipy.special import betainc
+
+        first, second = value + 1, size - value
+        return np.asarray(
+            betainc(first, second, mean) if upper else betainc(second, first, 1 - mean)
+        )
 
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return np.asarray(mean * (1 - mean))
@@ -239,11 +270,13 @@ class Binomial(Family):
 
 
 class Poisson(Family):
-    name, link, bounds = "poisson", "log", (0.0,)
+    name, link, bounds, is_discrete, is_canonical = "poisson", "log", (0.0,), True, True
     if_overdispersed: ClassVar[str | None] = 'Use family="negativebinomial".'
 
     def mean(self, eta: Array) -> Array:
         return np.asarray(np.exp(capped(eta)))
+
+    slope = mean
 
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return mean
@@ -266,19 +299,19 @@ class Poisson(Family):
     def unit_deviance(self, values: Array, eta: Array, dispersion: Array) -> Array:
         return np.asarray(2 * (x_log_x(values) - values * capped(eta) - values + self.mean(eta)))
 
-    def tail(
-        self, count: Array, mean: Array, dispersion: Array, trials: Array, upper: bool
-    ) -> Array:
+    def tail(self, value: Array, mean: Array, dispersion: Array, size: Array, upper: bool) -> Array:
         from scipy.special import gammainc, gammaincc
 
-        return np.asarray((gammainc if upper else gammaincc)(count + 1, mean))
+        return np.asarray((gammainc if upper else gammaincc)(value + 1, mean))
 
 
 class Multinomial(Poisson):
-    """Every class has a column of indicators, so that none is special to a penalty."""
+    """Every class has a column of indicators, so that none is special to a penalty.
+
+    Single cells are described by the binomial family, as a class against the rest.
+    """
 
     name, link, joint, if_overdispersed = "multinomial", "logit", True, None
-    tail = Family.tail  # a class against the rest is one trial
 
     def mean(self, eta: Array) -> Array:
         odds = np.exp(eta - eta.max(axis=1, keepdims=True))

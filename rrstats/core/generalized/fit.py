@@ -19,7 +19,7 @@ CRITERIA = ("aicc", "aic", "bic", "hqic")  # in the order of the path's columns
 
 @dataclass(frozen=True)
 class PathLikelihood:
-    """What the criteria need, beside the `Path`. Responses that are settled do not count."""
+    """What the criteria need, beside the `Path`. Inactive responses do not count."""
 
     nobs: int
     n_cells: int

@@ -51,7 +51,7 @@ class Moves:
     def at(cls, point: Point) -> "Moves":
         rank = point.rank
         axes = np.linalg.qr(point.left, mode="complete")[0]
-        if point.objective.alpha:  # the penalty fixes all but a rotation
+        if point.objective.penalty:  # the penalty fixes all but a rotation
             return cls(point, axes, np.triu(np.ones((rank, len(axes)), dtype=bool)))
         return cls(point, axes[:, rank:], np.ones((rank, len(axes) - rank), dtype=bool))
 
@@ -112,13 +112,14 @@ def _by_dispersion(moves: Moves) -> DispersionDerivatives:
 
 def gradient(moves: Moves, dispersions: bool) -> tuple[Array, Array]:
     """Of the objective, by each response's own parameters and by L."""
-    point, alpha = moves.point, moves.point.objective.alpha
+    point, penalty = moves.point, moves.point.objective.penalty
     scores, size = moves.sums(dispersions).scores, point.own.shape[1]
     own = -scores[:, :size]
-    own[:, point.objective.n_fixed :] += alpha * point.right
+    own[:, point.objective.n_fixed :] += penalty.gradient(point.right)
     if dispersions:
         own = np.column_stack([own, -_by_dispersion(moves).score])
-    return own, moves.pack(alpha * point.left.T @ moves.axes - point.right.T @ scores[:, size:])
+    by_left = penalty.gradient(point.left).T @ moves.axes - point.right.T @ scores[:, size:]
+    return own, moves.pack(by_left)
 
 
 def _information(moves: Moves, sums: _Sums) -> BlockMatrix:
@@ -193,7 +194,6 @@ def hessian(moves: Moves, dispersions: bool = False, expected: bool = False) -> 
     sums = moves.sums(dispersions and (not expected or objective.families.are_canonical), expected)
     blocks = _information(moves, sums)
     responses, size = point.own.shape
-    factors = np.arange(objective.n_fixed, size)
 
     cross = blocks.cross
     if not expected and cross.size:
@@ -205,13 +205,12 @@ def hessian(moves: Moves, dispersions: bool = False, expected: bool = False) -> 
     own, shared = blocks.own, blocks.shared
     diagonal = np.einsum("bii->bi", own)
     diagonal += _ridge(diagonal, objective)
-    penalty = np.zeros((responses, size))
-    penalty[:, factors] = objective.alpha
-    diagonal += penalty.reshape(diagonal.shape)
+    curvature = objective.penalty.hessian
+    diagonal += curvature * np.resize(np.arange(size) >= objective.n_fixed, diagonal.shape)
     if objective.families.joint:  # nothing depends on the classes' sum, so pin it
         typical = diagonal.reshape(responses, size).mean(axis=0) + objective.unit
         own += np.kron(np.full((responses, responses), 1 / responses), np.diag(typical))
-    shared[np.diag_indices_from(shared)] += _ridge(np.diagonal(shared), objective) + objective.alpha
+    shared[np.diag_indices_from(shared)] += _ridge(np.diagonal(shared), objective) + curvature
     blocks = BlockMatrix(own, cross, shared)
     return _with_dispersions(blocks, moves) if dispersions else blocks
 

@@ -19,7 +19,7 @@ def is_large(point: Point) -> bool:
     """Whether a penalised fit's Hessian must not be stored."""
     # The largest block joins L to itself, or to the responses' own parameters.
     entries = point.left.size * max(point.left.size, point.own.size // 8)
-    return bool(point.objective.alpha and entries > krylov.MAX_DENSE**2)
+    return bool(point.objective.penalty and entries > krylov.MAX_DENSE**2)
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class ImplicitHessian:
             lambda fit: (column_squares(fit.block.x), fit.derivatives.observed.sum(axis=0))
         )
         by_factor = weights / objective.nobs @ point.right**2
-        return np.asarray(np.outer(squares, by_factor) + objective.alpha)
+        return np.asarray(np.outer(squares, by_factor) + objective.penalty.hessian)
 
     def gradient(self) -> tuple[Array, Array]:
         point = self.point
-        by_left = point.objective.alpha * point.left - point.x_score @ point.right
+        by_left = point.objective.penalty.gradient(point.left) - point.x_score @ point.right
         return gradient(self._held, dispersions=False)[0], by_left
 
     def _solve_own(self, by_own: Array) -> Array:
@@ -85,7 +85,7 @@ class ImplicitHessian:
         return -self._solve_own(by_own)
 
     def _schur_times(self, left: Array) -> Array:
-        return self.point.objective.alpha * left + self._on_left(self._follow(left), left)
+        return self.point.objective.penalty.hessian * left + self._on_left(self._follow(left), left)
 
     def _solve_left(self, target: Array) -> Array:
         return krylov.conjugate_gradients(self._schur_times, target, self._diagonal, _ACCURACY)

@@ -90,7 +90,9 @@ def determined_cells(objective: Objective) -> Callable[[Block], Array]:
 
 def _determined(inverses: Array, block: Block) -> Array:
     leverage = sum(z[:, None] * (block.z @ inverses[:, at].T) for at, z in enumerate(block.z.T))
-    return np.asarray((block.likelihood.cells.weights > 0) & (leverage > 1 - _NO_ROOM))
+    return np.asarray(
+        (block.likelihood.cells.weights > 0) & (leverage * block.leaving > 1 - _NO_ROOM)
+    )
 
 
 def leaving_out(point: Point) -> Callable[[BlockFit, Array], Array | None] | None:
@@ -103,9 +105,9 @@ def _left_out(of_rows: Roots, fit: BlockFit, skipped: Array) -> Array | None:
 
     None if without some row the point is no minimum.
     """
-    slopes, eta = fit.derivatives, fit.eta.copy()
+    slopes, eta, leaving = fit.derivatives, fit.eta.copy(), fit.block.leaving * ~skipped
     for rows, diagonal, roots in of_rows.parts(fit):
-        score, weights = (part[rows] * ~skipped[rows] for part in (slopes.score, slopes.observed))
+        score, weights = (part[rows] * leaving[rows] for part in (slopes.score, slopes.observed))
         room = 1 - weights * diagonal
         if room.min() < _NO_ROOM:
             return None
@@ -113,7 +115,7 @@ def _left_out(of_rows: Roots, fit: BlockFit, skipped: Array) -> Array | None:
             roots = triangular_root(roots.mT).mT
         weighed = roots * (weights / room)[..., None]
         if slopes.coupling is not None:
-            coupling = (slopes.coupling[rows] * ~skipped[rows])[..., None]
+            coupling = (slopes.coupling[rows] * np.sqrt(leaving[rows]))[..., None]
             weighed -= coupling * (coupling.mT @ roots)
         inner = np.eye(roots.shape[2]) - roots.mT @ weighed
         try:

@@ -28,6 +28,13 @@ FAMILIES: dict[str, Family] = {
 }
 
 
+def _marks(trait: str) -> "cached_property[Array]":
+    """The columns whose family has a trait."""
+    return cached_property(
+        lambda self: np.array([bool(getattr(FAMILIES[name], trait)) for name in self.names], bool)
+    )
+
+
 @dataclass(frozen=True)
 class Families:
     """The family of each column."""
@@ -54,13 +61,14 @@ class Families:
     def dispersed(self) -> Array:
         return np.array([isinstance(FAMILIES[name], DispersedFamily) for name in self.names], bool)
 
-    @cached_property
-    def have_scale(self) -> Array:
-        return np.array([FAMILIES[name].has_scale for name in self.names], bool)
+    have_scale, have_trials = _marks("has_scale"), _marks("has_trials")
+    have_precisions, have_bounds = _marks("has_precisions"), _marks("bounds")
+    are_discrete = _marks("is_discrete")
 
-    @cached_property
-    def have_trials(self) -> Array:
-        return np.array([FAMILIES[name].has_trials for name in self.names], bool)
+    @property
+    def singly(self) -> "Families":
+        """For single cells, where a class is one trial against the rest."""
+        return replace(self, names=("binomial",) * len(self.names)) if self.joint else self
 
     @cached_property
     def estimated(self) -> Array:
@@ -101,6 +109,9 @@ class Families:
 
     def mean(self, eta: Array) -> Array:
         return self.gather([family.mean(eta[:, at]) for family, at in self.groups])
+
+    def slope(self, eta: Array) -> Array:
+        return self.gather([family.slope(eta[:, at]) for family, at in self.groups])
 
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return self.gather([f.variance(mean[:, at], dispersion[at]) for f, at in self.groups])

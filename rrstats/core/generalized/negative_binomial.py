@@ -51,16 +51,14 @@ class NegativeBinomial(Poisson, DispersedFamily):
         observed = expected * (1 + dispersion * cells.values) / inflation
         return Derivatives(weights * (cells.values - mean), observed, expected)
 
-    def tail(
-        self, count: Array, mean: Array, dispersion: Array, trials: Array, upper: bool
-    ) -> Array:
+    def tail(self, value: Array, mean: Array, dispersion: Array, size: Array, upper: bool) -> Array:
         from scipy.special import betainc
 
         # At this floor it is the Poisson's to six digits.
-        size = 1 / np.maximum(dispersion, 1e-8 / np.maximum(mean, 1))
+        theta = 1 / np.maximum(dispersion, 1e-8 / np.maximum(mean, 1))
         if upper:
-            return np.asarray(betainc(count + 1, size, mean / (size + mean)))
-        return np.asarray(betainc(size, count + 1, size / (size + mean)))
+            return np.asarray(betainc(value + 1, theta, mean / (theta + mean)))
+        return np.asarray(betainc(theta, value + 1, theta / (theta + mean)))
 
     def shift(self, means: Array) -> Array:
         return np.asarray(1 / np.maximum(means, 1e-6))

@@ -1,6 +1,6 @@
 """Newton's method at one rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,12 +22,16 @@ _FLAT = 1e-6
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """Where the solver stopped."""
+class Optimum:
+    """Where the solver stopped. `Null.judge` adds what it finds of separation."""
 
     point: Point
     converged: bool  # the gradient vanishes, and no direction curves downwards
-    iterations: int
+    # For each response, beyond what the intercept and controls alone separate.
+    separated: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    # If a higher likelihood lies at infinite coefficients: by how much, and for which responses.
+    shortfall: float = 0.0
+    escaping: Array | None = None
 
 
 def minimise(
@@ -35,7 +39,7 @@ def minimise(
     tolerance: float = TOLERANCE,
     maxiter: int = MAX_ITERATIONS,
     max_eta: float = np.inf,
-) -> Outcome:
+) -> Optimum:
     """Gives up when the linear predictor passes `max_eta`."""
     dispersions = bool(point.objective.families.estimated.any())
     tolerance *= point.objective.unit
@@ -54,24 +58,24 @@ def minimise(
         if decrement <= tolerance:
             if damping <= _FLAT:
                 last = _move(moves, own, left)
-                return Outcome(last if _improves(last, point, 0) else point, True, iteration)
+                return Optimum(last if _improves(last, point, 0) else point, True)
             # A saddle: leave it by the direction that curves down most.
             left = np.linalg.eigh(system.schur)[1][:, 0]
             left = -left if by_left @ left > 0 else left
             own, decrement, damping = system.follow(left, own), 0.0, 0.0
         moved = _search(moves, own, left, decrement)
         if moved is None:
-            return Outcome(point, False, iteration)
+            return Optimum(point, False)
         point = fit_own(moved, np.inf, 1).point if damping > _FLAT else moved
         if point.largest_eta > max_eta:
-            return Outcome(point, False, iteration)
-    return Outcome(point, False, maxiter)
+            return Optimum(point, False)
+    return Optimum(point, False)
 
 
-def minimise_implicitly(point: Point) -> Outcome:
+def minimise_implicitly(point: Point) -> Optimum:
     """For a penalised fit, without storing the Hessian. The dispersions take steps of their own."""
     tolerance = TOLERANCE * point.objective.unit
-    for iteration in steps(iter(range(1, MAX_ITERATIONS + 1)), "Newton steps"):
+    for _ in steps(iter(range(MAX_ITERATIONS)), "Newton steps"):
         refitted = fit_own(point, tolerance, 1)
         point = refitted.point
         moves = Moves(point, np.eye(len(point.left)), np.ones(point.left.T.shape, dtype=bool))
@@ -81,9 +85,9 @@ def minimise_implicitly(point: Point) -> Outcome:
         decrement = -float(np.vdot(by_own, own) + np.vdot(by_left, left))
         moved = _search(moves, own, moves.pack(left.T), decrement)
         if moved is None or (decrement <= tolerance and refitted.converged):
-            return Outcome(moved or point, decrement <= tolerance, iteration)
+            return Optimum(moved or point, decrement <= tolerance)
         point = moved
-    return Outcome(point, False, MAX_ITERATIONS)
+    return Optimum(point, False)
 
 
 def _search(moves: Moves, own: Array, left: Array, decrement: float) -> Point | None:
@@ -124,7 +128,7 @@ def _moved_own(point: Point, step: Array) -> tuple[Array, Array]:
     return point.own + step[:, :size], dispersion
 
 
-def fit_own(point: Point, tolerance: float, maxiter: int) -> Outcome:
+def fit_own(point: Point, tolerance: float, maxiter: int) -> Optimum:
     """With L held, the responses are separate GLMs, and each finds its own length of step."""
     families = point.objective.families
     dispersions = bool(families.estimated.any())
@@ -132,7 +136,7 @@ def fit_own(point: Point, tolerance: float, maxiter: int) -> Outcome:
     def pooled(values: Array) -> Array:
         return np.full(len(values), values.sum()) if families.joint else values
 
-    for iteration in range(1, maxiter + 1):
+    for _ in range(maxiter):
         moves = Moves.holding_left(point)
         by_own, by_left = gradient(moves, dispersions)
         step = Elimination.of(hessian(moves, dispersions)).solve(-by_own, by_left)[0]
@@ -147,5 +151,5 @@ def fit_own(point: Point, tolerance: float, maxiter: int) -> Outcome:
             lengths[worse] *= 0 if attempt == _HALVINGS - 1 else 0.5 if attempt < 4 else 0.1
         point = trial
         if decrements.sum() <= tolerance:
-            return Outcome(point, True, iteration)
-    return Outcome(point, False, maxiter)
+            return Optimum(point, True)
+    return Optimum(point, False)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..linalg import Array
 from .implicit import is_large
-from .newton import TOLERANCE, Outcome, minimise, minimise_implicitly
+from .newton import TOLERANCE, Optimum, minimise, minimise_implicitly
 from .objective import BlockFit, Point
-from .ranks import Null, Optimum, full_rank
+from .ranks import Null, full_rank
 
 _GRID_SIZE, _GRID_DEPTH = 41, 1e-4
 _ROUNDS = 30
@@ -32,7 +32,7 @@ def nuclear_path(
     The Gaussian variances, or those marked by `holding`, stay at those of rank 0. Left free, they
     would shrink until the penalty no longer counted.
     """
-    start = null.outcome.point
+    start = null.point
     holding = start.objective.families.have_scale if holding is None else holding
     held = start.objective.holding(np.where(holding, start.dispersion, np.nan))
     point = replace(start, objective=held)
@@ -46,32 +46,32 @@ def nuclear_path(
         while reached > 4 * alpha:
             reached /= 3
             point = _solve(point.with_alpha(reached), cap).point
-        outcome = _solve(point.with_alpha(float(alpha)), cap)
-        point, reached = outcome.point, alpha
-        yield Optimum(point, outcome.converged, null.optimum.separated)
+        optimum = _solve(point.with_alpha(float(alpha)), cap)
+        point, reached = optimum.point, alpha
+        yield replace(optimum, separated=null.optimum.separated)
 
 
-def _solve(point: Point, cap: int) -> Outcome:
+def _solve(point: Point, cap: int) -> Optimum:
     """Alternate Newton's method with adding the factors that the score calls for."""
     point = _grown(point, cap) or point
     for _ in range(_ROUNDS):
         # Without a cap the objective is convex, so that the gradient alone tells a minimum.
         is_cheaper = point.left.size > _LARGE_SYSTEM and cap >= point.objective.max_rank
-        outcome = (minimise_implicitly if is_cheaper or is_large(point) else minimise)(point)
-        point = _pruned(outcome.point)
+        optimum = (minimise_implicitly if is_cheaper or is_large(point) else minimise)(point)
+        point = _pruned(optimum.point)
         grown = _grown(point, cap)
-        if grown is None and (outcome.converged or point.rank == outcome.point.rank):
-            return replace(outcome, point=point)
+        if grown is None and (optimum.converged or point.rank == optimum.point.rank):
+            return replace(optimum, point=point)
         point = grown or point
-    return replace(outcome, converged=False)
+    return replace(optimum, converged=False)
 
 
 def _pruned(point: Point) -> Point:
     """Without the factors that the penalty has driven to zero."""
     objective = point.objective
-    values = np.sum(point.left**2, axis=0)
+    costs = objective.penalty.values(point.left.T) + objective.penalty.values(point.right.T)
     effects = _curvatures(point, point.left, point.right, expected=True)
-    kept = objective.alpha * values + effects > 10 * TOLERANCE * objective.unit
+    kept = costs + effects > 10 * TOLERANCE * objective.unit
     if not kept.all():
         point = point.with_factors(point.left[:, kept], point.right[:, kept])
     if not point.rank:
@@ -88,12 +88,11 @@ def _grown(point: Point, cap: int) -> Point | None:
     score = point.x_score - left @ (left.T @ point.x_score)
     score -= score @ right @ right.T
     new_left, values, new_right = np.linalg.svd(score, full_matrices=False)
-    count = min(int(np.sum(values > objective.alpha)), cap - point.rank)
+    count = min(int(np.sum(values > objective.penalty.alpha)), cap - point.rank)
     new_left, new_right = new_left[:, :count], new_right[:count].T
-    excess = values[:count] - objective.alpha
-    curvature = _curvatures(point, new_left, new_right, expected=False)
-    sizes = excess / np.maximum(curvature, 1e-12 * objective.unit)
-    worthwhile = sizes * excess > 10 * TOLERANCE * objective.unit
+    curvature = _curvatures(point, new_left, new_right, False).clip(1e-12 * objective.unit)
+    sizes = objective.penalty.step(values[:count], curvature)
+    worthwhile = sizes**2 * curvature > 10 * TOLERANCE * objective.unit
     if not worthwhile.any():
         return None
     for _ in range(40):

@@ -1,16 +1,17 @@
 """What the solver minimises, and a point at which it is evaluated."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from ..linalg import Array, row_squares
+from ..linalg import Array
 from .blocks import Blocks, Largest
 from .families import Derivatives
 from .likelihood import Families, Likelihood, Margins
+from .penalty import NuclearNorm
 
 _T = TypeVar("_T")
 
@@ -24,6 +25,7 @@ class Block:
     x: Array
     offset: Array | None = None  # one column, or one for each response
     first_row: int = 0
+    leaving: Array | float = 1.0  # a column, as in `Observations`
 
     def take(self, columns: Array) -> "Block":
         offset = self.offset
@@ -34,9 +36,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Objective:
-    """Minus the log-likelihood at offset + z A + x L R', plus alpha (|L|^2 + |R|^2) / 2.
+    """Minus the log-likelihood at offset + z A + x L R', plus a penalty.
 
-    At its best over the factorisations of B = L R', the penalty is alpha times B's nuclear norm.
     The columns of z and x are independent, and of order one.
     """
 
@@ -45,7 +46,7 @@ class Objective:
     margins: Margins
     n_fixed: int  # the columns of z
     n_predictors: int  # and of x
-    alpha: float = 0.0
+    penalty: NuclearNorm = field(default_factory=NuclearNorm)
 
     @classmethod
     def of(
@@ -169,7 +170,7 @@ class Point(Parameters):
 
     @cached_property
     def loss(self) -> float:
-        return float(self.losses.sum() + self.objective.alpha * np.sum(self.left**2) / 2)
+        return float(self.losses.sum() + self.objective.penalty.values(self.left).sum())
 
     @cached_property
     def rounding(self) -> Array:
@@ -205,7 +206,7 @@ class Point(Parameters):
         return point_at(self.objective, self.fixed, left, right, self.dispersion)
 
     def with_alpha(self, alpha: float) -> "Point":
-        objective = replace(self.objective, alpha=alpha)
+        objective = replace(self.objective, penalty=replace(self.objective.penalty, alpha=alpha))
         return point_at(objective, self.fixed, self.left, self.right, self.dispersion)
 
 
@@ -220,7 +221,7 @@ def point_at(
         right = right @ upper.T
         turn, values, _ = np.linalg.svd(right.T, full_matrices=len(right) < right.shape[1])
         left, right = left @ turn, right @ turn
-        if objective.alpha:
+        if objective.penalty:
             roots = np.sqrt(values[values > 0])
             left, right = left[:, : len(roots)] * roots, right[:, : len(roots)] / roots
     return _evaluate(objective, left, np.hstack([fixed, right]), dispersion)
@@ -238,8 +239,8 @@ def _evaluate(objective: Objective, left: Array, own: Array, dispersion: Array) 
         dispersion = families.best_variances(unit_losses, counts, dispersion)
         losses = families.losses(unit_losses, counts, dispersion)
         kept = kept and BlockFit(kept.block, kept.design, kept.eta, dispersion)
-    if objective.alpha:
-        losses = losses + objective.alpha * row_squares(own[:, objective.n_fixed :]) / 2
+    if objective.penalty:
+        losses = losses + objective.penalty.values(own[:, objective.n_fixed :])
     return Point(left, own, dispersion, objective, unit_losses, losses, float(largest.values), kept)
 
 

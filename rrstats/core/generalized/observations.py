@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..linalg import Array
+from ..sampling import Resample, Sampling, Split
 from ..sparse_rows import dense
 from .blocks import add, spans
 from .likelihood import Families, Likelihood
@@ -32,6 +33,7 @@ class Observations:
     offset: Array | None = None  # one column, or one for each response
     trials: Array | None = None  # likewise; the binomial columns of endog are proportions
     among: Array | None = None  # the only rows that may count, which spares a fold its copy
+    leaving: Array | None = None  # how many times its weight goes when a row is left out
     first_row: int = 0  # of a block, among all rows that count
 
     @cached_property
@@ -98,7 +100,7 @@ class Observations:
 
     @property
     def _by_row(self) -> dict[str, Array]:
-        names = ("endog", "exog", "controls", "weights", "offset", "trials")
+        names = ("endog", "exog", "controls", "weights", "offset", "trials", "leaving")
         return {name: part for name in names if (part := getattr(self, name)) is not None}
 
     @property
@@ -112,6 +114,42 @@ class Observations:
         if self.trials is not None or self.weights is None or not binomial.any():
             return np.zeros_like(binomial)
         return np.asarray(binomial & np.any((self.endog > 0) & (self.endog < 1), axis=0))
+
+    @property
+    def has_other_weights(self) -> bool:
+        """Whether some weight of this block is no number of repeats."""
+        if self.weights is None or self.families.have_precisions.any():
+            return True
+        return bool(self.shares.any() or np.any(self.weights % 1))
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        rows, weights = self.counted_rows, self.weights
+        if weights is None or np.all(weights[rows] == 1):
+            return Sampling(rows)
+        are_repeats = not self.total(lambda block: block.has_other_weights)
+        return Sampling(rows, None, weights[rows].astype(np.int64) if are_repeats else None)
+
+    def divided(self, split: Split) -> tuple["Observations", "Observations"]:
+        """The training and the test part."""
+        if split.shares is None:
+            rows = split.training(self.endog.shape[0])
+            return replace(self, among=rows), replace(self, among=split.test)
+        assert self.weights is not None
+        held = np.zeros(len(self.weights))
+        held[split.test] = split.shares
+        return replace(self, weights=self.weights * (1 - held)), replace(
+            self, weights=self.weights * held
+        )
+
+    def resampled(self, resample: Resample) -> "Observations":
+        """When a row is left out, its copies must go too, or they would predict it."""
+        data, drawn = self.take(resample.rows), resample.repeats
+        if drawn is None:
+            return replace(data, leaving=np.bincount(resample.rows)[resample.rows])
+        # One of the drawn repeats has, on average, this many twins among the others.
+        twins = (drawn - 1) / data.weights
+        return replace(data, weights=drawn * 1.0, leaving=(1 + twins) / drawn)
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..linalg import Array
 from .blocks import Largest
-from .newton import TOLERANCE, Outcome, minimise
+from .newton import TOLERANCE, Optimum, minimise
 from .objective import BlockFit, Objective, Point, point_at
 from .separation import Separation
 from .starts import null_start, starts, widened
@@ -29,40 +29,29 @@ MAX_SHORTFALL = 4.0
 
 
 @dataclass(frozen=True)
-class Optimum:
-    point: Point
-    converged: bool
-    separated: Array  # for each response, beyond what the intercept and controls alone separate
-    # If a higher likelihood lies at infinite coefficients: by how much, and for which responses.
-    shortfall: float = 0.0
-    escaping: Array | None = None
-
-    @property
-    def sound(self) -> bool:
-        return self.converged and not self.separated.any()
-
-
-@dataclass(frozen=True)
 class Null:
     """The fit of rank 0. What it separates is the controls' doing, and no rank's fault."""
 
-    outcome: Outcome
+    optimum: Optimum
     separation: Separation
     separated: Array  # for each response
 
     @classmethod
     def of(cls, objective: Objective) -> "Null":
-        outcome = minimise(null_start(objective))
-        separation = Separation.of(outcome)
-        return cls(outcome, separation, separation.responses(objective))
+        separation = Separation.of(optimum := minimise(null_start(objective)))
+        separated = separation.responses(objective)
+        return cls(replace(optimum, separated=np.zeros_like(separated)), separation, separated)
 
     @property
-    def optimum(self) -> Optimum:
-        return Optimum(self.outcome.point, self.outcome.converged, np.zeros_like(self.separated))
+    def point(self) -> Point:
+        return self.optimum.point
 
-    def judge(self, outcome: Outcome) -> Optimum:
-        separated = Separation.of(outcome).responses(outcome.point.objective, self.separation)
-        return Optimum(outcome.point, outcome.converged and not separated.any(), separated)
+    def judge(self, found: Optimum) -> Optimum:
+        """A fit that is separated has no maximum, and so has not converged."""
+        separated = Separation.of(found).responses(found.point.objective, self.separation)
+        return replace(
+            found, converged=found.converged and not separated.any(), separated=separated
+        )
 
 
 def rank_path(null: Null) -> Iterator[Optimum]:
@@ -82,7 +71,7 @@ def rank_path(null: Null) -> Iterator[Optimum]:
             optimum = null.judge(found[0])
             if _has_outlying_row(below, below.loss - optimum.point.loss):
                 sample = None
-        if sample is None or not (optimum.sound and _all_lead_to(optimum.point, below, sample)):
+        if sample is None or not (optimum.converged and _all_lead_to(optimum.point, below, sample)):
             optimum = _best(
                 null, _explore(itertools.chain(found, map(_roughly, points)), objective)
             )
@@ -93,11 +82,11 @@ def rank_path(null: Null) -> Iterator[Optimum]:
 
 def full_rank(null: Null) -> Optimum:
     """Without a constraint the responses are ordinary GLMs, and one start is enough."""
-    point = null.outcome.point
+    point = null.point
     return null.judge(minimise(widened(point, np.eye(len(point.left)))))
 
 
-def _roughly(start: Point) -> Outcome:
+def _roughly(start: Point) -> Optimum:
     return minimise(start, _ROUGH, _ROUGH_ITERATIONS, RUNAWAY)
 
 
@@ -143,21 +132,21 @@ def _all_lead_to(found: Point, below: Point, sample: Point) -> bool:
     )
 
 
-def _explore(outcomes: Iterator[Outcome], objective: Objective) -> list[Outcome]:
+def _explore(optima: Iterator[Optimum], objective: Objective) -> list[Optimum]:
     """The distinct optima that the starts lead to, roughly located, best first."""
     same = _SAME * objective.unit
-    found = list(itertools.islice(outcomes, _FEW_STARTS))
-    disagree = np.ptp([outcome.point.loss for outcome in found]) > same
+    found = list(itertools.islice(optima, _FEW_STARTS))
+    disagree = np.ptp([optimum.point.loss for optimum in found]) > same
     if disagree or objective.nobs * objective.n_responses <= _SMALL_TABLE:
-        found += itertools.islice(outcomes, _MANY_STARTS - _FEW_STARTS)
-    distinct: list[Outcome] = []
-    for outcome in sorted(found, key=lambda outcome: outcome.point.loss):
-        if not distinct or outcome.point.loss > distinct[-1].point.loss + same:
-            distinct.append(outcome)
+        found += itertools.islice(optima, _MANY_STARTS - _FEW_STARTS)
+    distinct: list[Optimum] = []
+    for optimum in sorted(found, key=lambda optimum: optimum.point.loss):
+        if not distinct or optimum.point.loss > distinct[-1].point.loss + same:
+            distinct.append(optimum)
     return distinct
 
 
-def _best(null: Null, found: list[Outcome]) -> Optimum:
+def _best(null: Null, found: list[Optimum]) -> Optimum:
     best = null.judge(minimise(found[0].point))
     if not best.separated.any():
         return best
@@ -165,7 +154,7 @@ def _best(null: Null, found: list[Outcome]) -> Optimum:
         if rough.converged and rough.point.loss - best.point.loss <= MAX_SHORTFALL:
             # A finite maximum is a step or two from its rough position.
             other = null.judge(minimise(rough.point, maxiter=10))
-            if other.sound:
+            if other.converged:
                 shortfall = other.point.loss - best.point.loss
-                return Optimum(other.point, True, other.separated, shortfall, best.separated)
+                return replace(other, shortfall=shortfall, escaping=best.separated)
     return best

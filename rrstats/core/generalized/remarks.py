@@ -17,7 +17,11 @@ from .search import Candidate, Search
 # Overdispersion or correlation is noted when its ratio is large, and a score test is in no doubt.
 _LARGE_RATIO, _LARGE_SCORE = 1.25, 4.0
 
-OVERDISPERSED = "Overdispersed, with a median of"
+OVERDISPERSED = "overdispersed"
+ROBUST_BUT_SEPARATED = (
+    "A separated response has residuals near zero, so its robust errors are too small. "
+    "anova_responses() and anova() stay valid under separation."
+)
 USE_ROBUST_ERRORS = Note("get_robustcov_results() gives standard errors that allow for this.")
 USES_ROBUST_ERRORS = Note("The robust standard errors of this fit allow for this.")
 
@@ -28,9 +32,9 @@ def remarks(
     translation = search.translation
     active, first_response = translation.active, len(translation.reduction.aliased)
 
-    def about(responses: Array, template: str) -> Iterator[Note]:
+    def about(responses: Array, template: str, kind: str = "") -> Iterator[Note]:
         if len(responses):
-            yield Note(template, tuple((first_response + responses).tolist()))
+            yield Note(template, tuple((first_response + responses).tolist()), kind)
 
     gaps = translation.gaps
     yield from about(
@@ -40,20 +44,23 @@ def remarks(
     )
     if translation.reduction.aliased.any() and errors is not None:
         aliased = np.unique(np.concatenate(dependences(translation.reduction)))
+        given = (
+            "the weak penalty decides them" if chosen.alpha else "those of minimum norm are given"
+        )
         yield Note(
             "Aliased (constant or collinear): {names}. Their coefficients are not identified; "
-            "those of minimum norm are given.",
+            f"{given}.",
             tuple(aliased.tolist()),
         )
-    settled = np.setdiff1d(np.arange(len(gaps)), active)
-    scaled = families.have_scale[settled]
+    inactive = np.setdiff1d(np.arange(len(gaps)), active)
+    scaled = families.have_scale[inactive]
     yield from about(
-        settled[~scaled],
+        inactive[~scaled],
         "All zeros, or all successes: {names}. Such a response gets an infinite intercept, and "
         "adds nothing to the factors, the likelihood or the df.",
     )
     yield from about(
-        settled[scaled],
+        inactive[scaled],
         "Constant, or explained by the controls: {names}. Such a response adds nothing to the "
         "factors, the likelihood or the df.",
     )
@@ -78,7 +85,7 @@ def remarks(
             "The observed cells do not determine all coefficients of {names}, so some of the "
             "values that fill their gaps are arbitrary.",
         )
-    if translation.has_weights and not families.have_scale.all():
+    if translation.has_weights and not families.have_precisions.all():
         reduction = translation.reduction
         yield Note(
             f"The weights count as repeated rows or as trials: the {reduction.nobs} rows stand "
@@ -95,9 +102,10 @@ def remarks(
         if family.if_overdispersed and marked.any():
             misfits += about(
                 active[marked],
-                f"{OVERDISPERSED} {np.median(ratios[marked]):.3g} times the variance that the "
-                "family allows: {names}. The criteria then choose too high a rank, and the plain "
-                f"standard errors are too small. {family.if_overdispersed}",
+                f"Overdispersed, with a median of {np.median(ratios[marked]):.3g} times the "
+                "variance that the family allows: {names}. The criteria then choose too high a "
+                f"rank, and the plain standard errors are too small. {family.if_overdispersed}",
+                OVERDISPERSED,
             )
     if errors is not None and chosen.converged and (ratio := _correlation(point)):
         misfits.append(

@@ -35,7 +35,7 @@ class ScoreTest:
         block = replace(objective.whole, z=given, x=given[:, :0])
         blocks = replace(objective.blocks, kept=block)
         null = Null.of(replace(objective, blocks=blocks, n_fixed=given.shape[1], n_predictors=0))
-        slopes = null.outcome.point.whole.derivatives
+        slopes = null.point.whole.derivatives
         if slopes.coupling is None:
             # In the limit, a separated cell has neither a residual nor a weight.
             kept = ~null.separation.cells(block)
@@ -47,9 +47,9 @@ class ScoreTest:
             weights = weights.reshape(len(given), -1)
         information = _by_block(weighted_products(given, given, weights), size)
         root = np.linalg.inv(np.linalg.cholesky(information + _ridge(information)))
-        means = objective.families.mean(null.outcome.point.whole.eta)
+        means = objective.families.mean(null.point.whole.eta)
         of_cells = block.likelihood.cells, means, objective.families.have_trials
-        return cls(given, scores, weights, size, root, null.outcome.converged, *of_cells)
+        return cls(given, scores, weights, size, root, null.optimum.converged, *of_cells)
 
     @property
     def has_equal_variances(self) -> bool:

@@ -13,9 +13,10 @@ from ..linalg import Array, share
 from ..path import Path
 from ..progress import steps
 from .curvature import degrees_of_freedom
+from .newton import Optimum
 from .nuclear import default_alphas, nuclear_path
 from .objective import Objective, Point, point_at
-from .ranks import Null, Optimum, full_rank, rank_path
+from .ranks import Null, full_rank, rank_path
 from .separation import can_be_fitted_exactly
 from .translation import Translation
 
@@ -89,7 +90,7 @@ class Search:
     def alphas(self) -> Array:
         given = self.grid.alphas
         step = 1 + self.grid.is_coarse
-        return default_alphas(self.null.outcome.point)[::step] if given is None else given
+        return default_alphas(self.null.point)[::step] if given is None else given
 
     def optima(self) -> Iterator[Optimum]:
         grid = self.grid
@@ -115,7 +116,7 @@ class Search:
         return replace(finite, separated=optimum.separated) if finite.converged else optimum
 
     def translation_of(self, point: Point) -> Translation:
-        was_separated = point.objective.alpha and not self.grid.penalised
+        was_separated = point.objective.penalty and not self.grid.penalised
         return self._weak.translation if was_separated else self.translation
 
     def follow(
@@ -151,7 +152,7 @@ class Search:
 
     @cached_property
     def _null_deviances(self) -> Array:
-        return _deviances(self.null.outcome.point, self.null.outcome.point.dispersion)
+        return _deviances(self.null.point, self.null.point.dispersion)
 
     def _measure(self, optimum: Optimum) -> Candidate:
         point, translation = optimum.point, self.translation_of(optimum.point)
@@ -160,7 +161,7 @@ class Search:
         df = (
             degrees_of_freedom(point) - objective.df_fixed if rank and optimum.converged else np.nan
         )
-        null = self.null.outcome.point
+        null = self.null.point
         deviances = _deviances(point, point.dispersion)
         if np.all((point.dispersion == null.dispersion) | objective.families.have_scale):
             null_deviances = self._null_deviances  # a variance has no part in a deviance
@@ -170,7 +171,7 @@ class Search:
         return Candidate(
             point=partial(point_at, *parts),
             rank=rank,
-            alpha=point.objective.alpha,
+            alpha=point.objective.penalty.alpha,
             log_likelihood=translation.log_likelihood(point),
             deviance=float(deviances @ translation.variance_units),
             null_deviance=float(null_deviances @ translation.variance_units),

@@ -11,7 +11,7 @@ from .blocks import Blocks
 from .elimination import Elimination, InverseHessian
 from .families import MIN_VARIANCE
 from .hessian import Moves, hessian
-from .newton import Outcome
+from .newton import Optimum
 from .objective import Block, BlockFit, Objective, Parameters, Point
 from .starts import first_coefficients, moments_at
 
@@ -33,13 +33,13 @@ class Separation:
     undetermined: Callable[[Array, Array], Array] | None  # None if no cell is at the edge
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Separation":
-        point, objective = outcome.point, outcome.point.objective
+    def of(cls, optimum: Optimum) -> "Separation":
+        point, objective = optimum.point, optimum.point.objective
         exact = objective.families.have_scale & (point.dispersion <= MIN_VARIANCE)
         if not point.total(lambda fit: _at_edge(fit).any()):
             return cls(point.parameters, exact, None)
         suspects = objective.blocks.map(partial(_suspects, point.parameters))
-        return cls(point.parameters, exact, undetermined_cells(outcome, suspects))
+        return cls(point.parameters, exact, undetermined_cells(optimum, suspects))
 
     def cells(self, block: Block) -> Array:
         exact: Array = (block.likelihood.cells.weights > 0) & self.exact
@@ -62,7 +62,7 @@ class Separation:
 def _at_edge(fit: BlockFit) -> Array:
     families, cells = fit.block.likelihood.families, fit.block.likelihood.cells
     variances = families.variance(families.mean(fit.eta), fit.dispersion)
-    return np.asarray((cells.weights > 0) & ~families.have_scale & (variances < EDGE))
+    return np.asarray((cells.weights > 0) & families.have_bounds & (variances < EDGE))
 
 
 def _suspects(parameters: Parameters, block: Block) -> tuple[Array, Array]:
@@ -70,15 +70,15 @@ def _suspects(parameters: Parameters, block: Block) -> tuple[Array, Array]:
 
 
 def undetermined_cells(
-    outcome: Outcome, blocks: Blocks[tuple[Array, Array]]
+    optimum: Optimum, blocks: Blocks[tuple[Array, Array]]
 ) -> Callable[[Array, Array], Array]:
     """A function that marks the suspects whose linear predictor the data leave open.
 
     It takes one of the blocks, which is any rows of [z, x] and their suspect cells.
     """
-    point, moves = outcome.point, Moves.at(outcome.point)
+    point, moves = optimum.point, Moves.at(optimum.point)
     inverse = Elimination.of(hessian(moves, expected=True)).inverse(moves)
-    limits = undetermined_variance(point) / (1 if outcome.converged else 1e3)
+    limits = undetermined_variance(point) / (1 if optimum.converged else 1e3)
     if not point.objective.families.joint:
         return partial(_undetermined, inverse, limits, None)
     # Every class is far from a separated reference, so take the one that blames fewer.

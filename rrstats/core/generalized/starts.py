@@ -58,18 +58,18 @@ def starts(null: Point, below: Point) -> Iterator[Point]:
     """For the rank above that of `below`, without end, and the most promising first."""
     rank, width = below.rank + 1, len(below.left)
 
-    def settled(point: Point, directions: Array) -> Point:
+    def fitted(point: Point, directions: Array) -> Point:
         return fit_own(widened(point, directions), len(point.own) * point.objective.unit, 8).point
 
-    yield settled(below, _wanted_directions(below, 1, 0.5))
+    yield fitted(below, _wanted_directions(below, 1, 0.5))
     if rank > 1:
-        yield settled(null, _wanted_directions(null, rank, 0.5))
-    yield settled(null, _wanted_directions(null, rank, 1.0))
+        yield fitted(null, _wanted_directions(null, rank, 0.5))
+    yield fitted(null, _wanted_directions(null, rank, 1.0))
     # Directions that owe nothing to the data, from a sequence that spreads evenly.
     steps = np.sqrt(np.arange(2, 2 + width * rank) + np.pi).reshape(width, rank)
     for number in itertools.count(1):
         directions = (number * 97 * steps) % 1 - 0.5
-        yield settled(null, directions) if number % 2 else settled(below, directions[:, :1])
+        yield fitted(null, directions) if number % 2 else fitted(below, directions[:, :1])
 
 
 def _wanted_directions(point: Point, count: int, power: float) -> Array:

@@ -20,13 +20,13 @@ from .starts import first_coefficients
 class Translation:
     """An objective for the solver, and the way back to the user's coefficients.
 
-    A settled response needs no fit, and would spoil one: it is all zeros, or all successes, or
+    An inactive response needs no fit, and would spoil one: it is all zeros, or all successes, or
     Gaussian and fitted exactly by the intercept and controls.
     """
 
     objective: Objective
     reduction: Reduction  # of the design alone
-    active: Array  # positions of the responses that are not settled
+    active: Array  # positions of the responses that are fitted
     base: Array  # the coefficients of Z that were taken out beforehand; terms by responses
     units: Array  # of each active response's linear predictor
     variance_units: Array  # of each active response's dispersion
@@ -35,6 +35,8 @@ class Translation:
     gaps: Array  # how many each response has, in the rows that count
     has_weights: bool
     has_offset: bool
+    has_repeats: bool  # whether the weights are whole numbers of rows, for every response
+    repeated: Array  # marks the responses whose weights multiply their cells
     variance_floor: float = 0.0  # as a share of a Gaussian variance that the solver held
 
     def coefficients(self, point: Point) -> Array:
@@ -53,9 +55,9 @@ class Translation:
         slopes = self.to_terms[len(reduction.z_inverse) :, self.objective.n_fixed :]
         return np.asarray(reduction.x_coordinates @ slopes / np.sqrt(reduction.total_weight))
 
-    def spread(self, values: Array, settled: float) -> Array:
+    def spread(self, values: Array, fill: float) -> Array:
         """Values of the active responses, among all responses."""
-        whole = np.full((*values.shape[:-1], self.base.shape[1]), settled, dtype=values.dtype)
+        whole = np.full((*values.shape[:-1], self.base.shape[1]), fill, dtype=values.dtype)
         whole[..., self.active] = values
         return whole
 
@@ -111,6 +113,7 @@ class _Survey(NamedTuple):
     leave_bounds: Array  # whether each response is ever off the lower end, and off the upper
     has_weights: bool
     has_offset: bool
+    has_other_weights: bool
 
 
 def _survey(data: Observations) -> _Survey:
@@ -120,7 +123,7 @@ def _survey(data: Observations) -> _Survey:
     for family, cells, at in data.likelihood.parts:
         for end, bound in enumerate(family.bounds):
             leave_bounds[end, at] = np.any((cells.values != bound) & (cells.weights > 0), axis=0)
-    given = data.weights is not None, data.offset is not None
+    given = data.weights is not None, data.offset is not None, data.has_other_weights
     return _Survey(design, data.likelihood.margins(), data.shares, leave_bounds, *given)
 
 
@@ -136,7 +139,7 @@ def translate(source: Source) -> Translation:
             [np.zeros((len(from_x), from_z.shape[1])), from_x],
         ]
     )
-    blocks = data.map(partial(_located, reduction, survey.shares))
+    blocks = data.map(partial(_located, reduction, survey.shares, not survey.has_other_weights))
 
     base, units = np.zeros((len(from_z), len(counts))), np.ones(len(counts))
     variance_units = np.ones(len(counts))
@@ -173,15 +176,22 @@ def translate(source: Source) -> Translation:
         gaps=reduction.nobs - counts,
         has_weights=bool(survey.has_weights),
         has_offset=bool(survey.has_offset),
+        has_repeats=not survey.has_other_weights,
+        repeated=~(source.families.have_precisions | survey.shares),
     )
 
 
-def _located(reduction: Reduction, shares: Array, data: Observations) -> Block:
+def _located(reduction: Reduction, shares: Array, has_repeats: bool, data: Observations) -> Block:
     root_weight = np.sqrt(reduction.total_weight)
     z, x = (np.asfortranarray(a * root_weight) for a in reduction.locate(data.fixed, data.exog))
     likelihood = Likelihood.of(data.families, data.endog, data.weights, data.trials, shares)
     offset = None if data.offset is None else np.asfortranarray(data.offset)
-    return Block(likelihood, z, x, offset, data.first_row)
+    leaving = data.leaving
+    if leaving is None and has_repeats:  # one of the repeats is left out
+        leaving = 1 / np.asarray(data.weights)
+    return Block(
+        likelihood, z, x, offset, data.first_row, 1.0 if leaving is None else leaving[:, None]
+    )
 
 
 def _residuals(block: Block, own: Array) -> Array:

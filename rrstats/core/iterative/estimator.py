@@ -56,7 +56,7 @@ class IterativeEstimator(Estimator):
         scorer = LooScorer(problem, sample)
         settled, solved = self.search(problem, selector, scorer)
         errors = np.array([scorer.error(one) for one in solved])
-        loo = None if self.why_no_loo(problem) else scorer.as_means(errors)
+        loo = scorer.as_means(errors)
         return Candidates(settled, self.path_of(solved), lambda at: solved[at].solution(), loo)
 
     def why_no_loo(self, problem: Problem) -> str | None:
@@ -72,15 +72,21 @@ class IterativeEstimator(Estimator):
         loo = errors_of(problem, [self.solved_at(problem, position)], total)
         return loo.placed(position, self.n_candidates)
 
-    def loo_work(self, problem: Problem, path: Path, position: int) -> float:
+    def _work(self, problem: Problem, path: Path, position: int) -> tuple[float, float]:
+        """Of finding the fit again, in some twenty steps, and of the step without each row."""
         selected = problem.shape[0] if path.n_selected is None else path.n_selected[position]
         rank, size = int(path.rank[position]), int(selected)
-        # The fit is found again first, in some twenty steps; and so is that of each fold.
-        refit = 100 * min(self.unknowns(problem, rank, size), MAX_DENSE) ** 2 * problem.shape[0]
+        unknowns = self.unknowns(problem, rank, size)
+        refit = 100 * min(unknowns, MAX_DENSE) ** 2 * problem.shape[0]
         refit += 100 * problem.reduction.x_coordinates.size * problem.max_rank
-        if self.why_no_loo(problem):
-            return 20.0 * refit + 10 * problem.reduction.nobs * sum(problem.shape) ** 2
-        return refit + step_work(problem, rank, size, self.unknowns(problem, rank, size))
+        return refit, step_work(problem, rank, size, unknowns)
+
+    def loo_work(self, problem: Problem, path: Path, position: int) -> float:
+        return 0.0 if self.why_no_loo(problem) else sum(self._work(problem, path, position))
+
+    def folds_work(self, problem: Problem, path: Path, position: int) -> float:
+        refit = self._work(problem, path, position)[0]
+        return 20 * refit + super().folds_work(problem, path, position)
 
     def solution(self, problem: Problem, position: int) -> Solution:
         return self.solve_grid(problem)[position].solution()

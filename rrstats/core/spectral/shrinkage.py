@@ -21,6 +21,7 @@ GRID_SIZE = 100
 
 @dataclass(frozen=True)
 class Shrinkage(SpectralEstimator):
+    penalises_slopes = False
     alphas: Array
     rank_cap: int | None
 

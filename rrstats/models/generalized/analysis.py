@@ -1,29 +1,22 @@
 """How a generalised fit is tested, resampled, ordinated and checked."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import warn_user
 from ...core.compression import Sample
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.observations import Observations
-from ...core.generalized.remarks import USE_ROBUST_ERRORS, USES_ROBUST_ERRORS
 from ...core.generalized.separation import EDGE
-from ...core.linalg import Array
 from ...design.design import Rows
-from ...inference import generalized, generalized_bootstrap, score_tests
-from ...inference.bootstrap import BootstrapResults, Resampling
+from ...inference import generalized, score_tests
 from ...inference.ordination import Levels, Ordination, ordinate_factors
 from ...inference.permutation import Permuter
 from ...inference.predictive import quantile_residuals
-from ...inference.sandwich import generalized_shifts
 from ...report import row_plots
-from ...report.generalized import ROBUST_BUT_SEPARATED
 from ..analysis import Analysis
-from .families import dense_observations, observations_of, training_observations
+from .families import dense_observations, observations_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,21 +86,6 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         endog, given = np.asarray(rows.endog), 1.0 if rows.weights is None else rows.weights
         weights = np.where(np.isnan(endog).all(axis=1), 0.0, given)
         return rows, Sample(rows.controls, rows.exog, endog, weights, self._labels.intercept)
-
-    def _with_sandwich(
-        self, fit: GeneralizedFit, kind: str, groups: Array | None, purpose: str
-    ) -> Self:
-        data = self._data(purpose)
-        covariance = generalized.GeneralizedUncertainty(fit, lambda: data).plain
-        robust = generalized_shifts(fit, data, kind, groups).sandwich(kind, groups)
-        if fit.separated.any():
-            warn_user(ROBUST_BUT_SEPARATED)
-        notes = tuple(USES_ROBUST_ERRORS if one == USE_ROBUST_ERRORS else one for one in fit.notes)
-        return self._with(replace(fit, sandwich=robust, covariance=covariance, notes=notes))
-
-    def _bootstrap(self, plan: Resampling) -> BootstrapResults:
-        data = training_observations(self._design, self._fit.families, "bootstrap()")
-        return generalized_bootstrap.bootstrap(self._fit, data, self._estimated, plan)
 
     def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame:
         table = score_tests.anova_responses if by_response else score_tests.anova

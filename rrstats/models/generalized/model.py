@@ -16,11 +16,10 @@ from ..._errors import (
 )
 from ..._glue import is_dask, naming_columns
 from ...core.criteria import Selector
-from ...core.fit import LIKELIHOOD_CRITERIA, Splits
+from ...core.fit import LIKELIHOOD_CRITERIA
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
-from ...core.generalized.observations import Observations
-from ...core.generalized.search import Grid, Search
+from ...core.generalized.search import Grid
 from ...core.generalized.translation import translate
 from ...core.reduction import Reduction
 from ...design.arrays import design_from_arrays
@@ -30,12 +29,9 @@ from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula, evaluate_option
 from ...formula.scope import caller_namespace
 from ...report.generalized import warnings_on
-from ...selection.automatic_generalized import fit_auto
-from ...selection.cross_validation import RULES
-from ...selection.held_out_deviance import cross_validate
-from ...selection.left_out_deviance import choose
-from ...selection.splits import classes_of, make_splits
-from ..grouped import origin_for, stored_rows
+from ...selection.automatic_generalized import GeneralizedContest
+from ...selection.likelihood import MaximumLikelihood
+from ..grouped import stored_rows
 from ..model import Model
 from ..options import check_rank, make_selector
 from ..penalties import check_alphas
@@ -266,7 +262,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             The chosen fit. Its `path` lists all that were tried.
         """
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
-        return self._select(Grid(rank=self._rank(rank)), selector)
+        return self._choose(self._fitter(Grid(rank=self._rank(rank))), selector)
 
     @shows_progress
     def fit_regularized(
@@ -317,11 +313,11 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         grid = self._penalised(penalty, alpha, rank, standardize)
         if dispersion is None:
-            return self._select(grid, selector)
+            return self._choose(self._fitter(grid), selector)
         data, labels = self._observations, self._design.labels
         data = data.holding(read_dispersions(dispersion, labels.responses, data.families))
         grid = replace(grid, why_held="The dispersion of {names} is held as it was given.")
-        return self._results(choose(data, Search.of(translate(data), grid), selector))
+        return self._choose(MaximumLikelihood.of(data, grid), selector)
 
     @shows_progress
     def fit_cv(
@@ -356,30 +352,22 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         GeneralizedRRRResults
             The chosen fit, on all rows. Its `path` has the cross-validation errors.
         """
-        rule = check_choice("rule", rule, RULES)
         selector = self._selector(min_rank=min_rank, max_rank=max_rank)
         if penalty is None and (alpha is not None or rank is not None or standardize is not True):
             raise ValueError(
                 "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
             )
         grid = Grid() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
-        data = self._in_memory("fit_cv()")
-        splits, search = self._splits(data, folds, groups, rng), Search.of(self._translation, grid)
-        return self._results(cross_validate(data, search, selector, splits, rule))
+        fitter = self._fitter(grid, "fit_cv()")
+        return self._cross_validate(fitter, selector, folds, groups, rule, rng)
 
-    def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> GeneralizedRRRResults:
-        data, is_given = self._in_memory("fit_auto()"), folds is not None or groups is not None
-        splits = self._splits(data, folds, groups, rng) if is_given else None
-        return self._results(fit_auto(data, splits))
+    def _contest(self) -> GeneralizedContest:
+        return GeneralizedContest(self._fitter(Grid(), "fit_auto()"), None)
 
-    def _in_memory(self, method: str) -> Observations:
-        purpose = f'Unlike criterion="loo", {method} refits on parts of the rows, so it'
-        return self._observations.in_memory(purpose)
-
-    def _splits(self, data: Observations, folds: Any, groups: Any, rng: Any) -> Splits:
-        origin = origin_for("groups", groups, self._origin, stored_rows(self._design, "fit_cv()"))
-        classes = classes_of(data.endog, data.families.joint)
-        return make_splits(folds, groups, origin, data.counted_rows, rng, classes)
+    def _fitter(self, grid: Grid, refitting: str | None = None) -> MaximumLikelihood:
+        purpose = f'Unlike criterion="loo", {refitting} refits on parts of the rows, so it'
+        data = self._observations.in_memory(purpose) if refitting else self._observations
+        return MaximumLikelihood(data, self._translation, grid)
 
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)
@@ -399,10 +387,6 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             self._translation.objective, criterion, df_method, min_rank, max_rank,
             max_df_fraction=max_df_fraction, criteria=(*LIKELIHOOD_CRITERIA, "loo"),
         )  # fmt: skip
-
-    def _select(self, grid: Grid, selector: Selector) -> GeneralizedRRRResults:
-        search = Search.of(self._translation, grid)
-        return self._results(choose(self._observations, search, selector))
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:
         fit = replace(fit, model_dispersion=self._observations.families.given_dispersion)

@@ -37,7 +37,7 @@ def suit_responses(
     census: _Census = total(partial(_census, families, coding, factors))
     if empty := [labels.responses[at] for at in np.flatnonzero(~census.observed)]:
         raise ValueError(f"No cell of {quoted(empty)} is observed in the rows that count.")
-    if labels.weighted and not families.are("gaussian").all():
+    if labels.weighted and not families.have_precisions.all():
         _warn_unless_counts(*census.weights)
     if families.joint:
         codes, classes = _classes(census.used(0), labels.responses[0], levels[0])
@@ -188,7 +188,7 @@ def _fractional(values: Array) -> Array:
 def _breaches(families: Families, coding: _Coding, block: Rows) -> _Breaches:
     """Which rules apply depends on all rows, so each block is held to all of them."""
     (endog, trials), rules = coding.binary(block), dict[str, Array]()
-    if (counts := families.are("poisson") | families.are("negativebinomial")).any():
+    if (counts := families.are_discrete & ~families.have_trials).any():
         rules["negative count"] = counts & (endog < 0)
         rules["fractional count"] = counts & _fractional(endog)
     if families.have_trials.any():

@@ -14,9 +14,9 @@ from ..._errors import (
     in_place_of,
 )
 from ..._glue import is_dask
-from ...core.fit import LeaveOneOut
 from ...core.generalized.blocks import Source
 from ...core.generalized.fit import GeneralizedFit
+from ...core.generalized.search import Grid
 from ...core.linalg import Array
 from ...design.arrays import ArrayRecipe
 from ...design.design import HeldRows, Labels, RemovedRows, Rows, tabulate
@@ -26,7 +26,7 @@ from ...inference.intervals import PredictionResults
 from ...inference.predictive import GeneralizedPrediction, trials_of
 from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
-from ...selection.left_out_deviance import out_of_sample
+from ...selection.likelihood import MaximumLikelihood
 from ...storage.generalized_format import GENERALIZED_FORMAT
 from ..grouped import stored_rows
 from .analysis import GeneralizedAnalysis
@@ -102,9 +102,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             options |= {"alpha": fit.alpha, "standardize": fit.standardize}
             options["dispersion"] = fit.families.given_dispersion
         found = (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
-        if (robust := fit.sandwich) is None:
-            return found
-        return found._with_sandwich(found._fit, robust.kind, robust.groups, "at_rank()")
+        return self._with_same_errors(found)
 
     # Figures
 
@@ -326,9 +324,9 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
                 return training_source(self._design, self._fit.families, "")
         return None
 
-    def _leave_out(self) -> LeaveOneOut:
-        data = training_source(self._design, self._fit.families, "The leave-one-out error")
-        return out_of_sample(self._fit, data)
+    def _fitter(self, purpose: str) -> MaximumLikelihood:
+        grid, data = self._fit.grid, training_source(self._design, self._fit.families, purpose)
+        return MaximumLikelihood.of(data, grid if grid and grid.penalised else Grid())
 
     def _influence(self) -> generalized.GeneralizedInfluence:
         rows = self._rows(None, None, "get_influence()")

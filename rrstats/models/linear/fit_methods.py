@@ -1,22 +1,19 @@
 """The ways to fit under squared error: each checks its options and picks a candidate."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from ..._errors import check_choice
 from ..._glue import naming_columns
-from ...core.criteria import Selector
-from ...core.estimator import Candidates, Estimator
+from ...core.estimator import Estimator
 from ...core.linear_fit import LinearFit
 from ...core.problem import Problem
 from ...core.reduction import Reduction
 from ...core.spectral.rank import all_ranks
-from ...design.origin import Origin
-from ...selection.automatic import fit_auto
-from ...selection.cross_validation import RULES, cross_validate
-from ...selection.leave_one_out import TrainingRows, select_with_rows, solve_with_rows
-from ..grouped import make_folds, rows_of
+from ...selection.automatic import LinearContest
+from ...selection.choice import choose
+from ...selection.least_squares import NULL, LeastSquares
+from ..grouped import least_squares
 from ..model import Model
 from ..options import check_rank, make_selector
 from ..penalties import PenaltyOptions, changed, make_penalised, takes_penalty_options
@@ -29,21 +26,13 @@ from .sets import make_sets
 
 class FitMethods(Model[RRRResults]):
     _problem: Problem
-    _origin: Origin | None
 
     @property
     def _reduction(self) -> Reduction:
         return self._problem.reduction
 
-    def _fit_auto(self, folds: Any, groups: Any, rng: Any) -> RRRResults:
-        design, divided = self._design, None
-        if folds is not None or groups is not None:
-            divided = make_folds(design, self._origin, self.nobs, folds, groups, rng)
-        rows = rows_of(design, self.nobs, "fit_auto()")
-        with naming_columns(design.labels):
-            return self._results(
-                fit_auto(self._problem, design.labels.group_numbers(), rows, divided)
-            )
+    def _contest(self) -> LinearContest:
+        return LinearContest(self._fitter(NULL), None, self._design.labels.group_numbers())
 
     @shows_progress
     def fit(
@@ -90,8 +79,7 @@ class FitMethods(Model[RRRResults]):
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
         position = None if rank is None else check_rank("rank", rank, problem)
-        candidates = all_ranks(problem).solve(problem, selector)
-        return self._select(candidates, selector, position)
+        return self._choose(self._fitter(all_ranks(problem), lambda _: position), selector)
 
     @shows_progress
     @takes_penalty_options
@@ -169,10 +157,12 @@ class FitMethods(Model[RRRResults]):
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction,
             max_selected=options.get("max_selected"),
         )  # fmt: skip
-        estimator = self._penalised(penalty, options)
-        candidates = solve_with_rows(problem, estimator, selector, self._training_rows)
-        is_named = len(candidates.path.rank) == 1 and {"alpha", "rank"} & {*changed(options)}
-        return self._select(candidates, selector, 0 if is_named else None)
+        estimator, is_named = (
+            self._penalised(penalty, options),
+            {"alpha", "rank"} & {*changed(options)},
+        )
+        fitter = self._fitter(estimator, lambda count: 0 if is_named and count == 1 else None)
+        return self._choose(fitter, selector)
 
     @shows_progress
     def fit_robust(
@@ -224,9 +214,8 @@ class FitMethods(Model[RRRResults]):
         position = None if rank is None else check_rank("rank", rank, self._problem)
         ranks = (selector.min_rank, selector.max_rank) if position is None else (position, position)
         design, problem = without_outliers(self._design, self._problem, self._origin, trim, *ranks)
-        candidates = all_ranks(problem).solve(problem, selector)
-        rows = rows_of(design, problem.reduction.nobs, 'criterion="loo"')
-        fit = select_with_rows(problem, candidates, selector, rows, position)
+        fitter = least_squares(design, problem, all_ranks(problem), 'criterion="loo"')
+        fit = choose(replace(fitter, named=lambda _: position), selector)
         return RRRResults(fit, design, self._origin, self)
 
     @shows_progress
@@ -282,7 +271,7 @@ class FitMethods(Model[RRRResults]):
                 f"Options such as {asked[0]} need a penalty. To fix the rank, use fit()."
             )
         estimator = all_ranks(problem) if penalty is None else self._penalised(penalty, options)
-        return self._cross_validate(estimator, selector, folds, groups, rule, rng)
+        return self._cross_validate(self._fitter(estimator), selector, folds, groups, rule, rng)
 
     @shows_progress
     def fit_sets(
@@ -328,34 +317,21 @@ class FitMethods(Model[RRRResults]):
         with naming_columns(labels):
             estimator = make_sets(problem, labels, sets, ranks)
         if folds is not None or groups is not None:
-            return self._cross_validate(estimator, selector, folds, groups, rule, rng)
+            selector = replace(selector, criterion=selector.criterion.replace("loo", "gcv"))
+            return self._cross_validate(self._fitter(estimator), selector, folds, groups, rule, rng)
         if rule != "min":
             raise ValueError("rule applies to cross-validation: give folds= too.")
-        candidates = solve_with_rows(problem, estimator, selector, self._training_rows)
-        return self._select(candidates, selector, None if estimator.is_open else 0)
+        return self._choose(
+            self._fitter(estimator, lambda _: None if estimator.is_open else 0), selector
+        )
 
-    def _cross_validate(
-        self, estimator: Estimator, selector: Selector, folds: Any, groups: Any, rule: Any, rng: Any
-    ) -> RRRResults:
-        rule = check_choice("rule", rule, RULES)
-        divided = make_folds(self._design, self._origin, self.nobs, folds, groups, rng)
-        selector = replace(selector, criterion="gcv") if selector.criterion == "loo" else selector
-        with naming_columns(self._design.labels):
-            candidates = estimator.solve(self._problem, selector)
-            return self._results(cross_validate(divided, self._problem, candidates, selector, rule))
-
-    def _select(
-        self, candidates: Candidates, selector: Selector, position: int | None
-    ) -> RRRResults:
-        rows = self._training_rows
-        with naming_columns(self._design.labels):
-            return self._results(
-                select_with_rows(self._problem, candidates, selector, rows, position)
-            )
-
-    @property
-    def _training_rows(self) -> TrainingRows:
-        return rows_of(self._design, self.nobs, 'criterion="loo"')
+    def _fitter(
+        self, estimator: Estimator, named: Callable[[int], int | None] = lambda _: None
+    ) -> LeastSquares:
+        fitter = least_squares(
+            self._design, self._problem, estimator, "Fitting to parts of the rows"
+        )
+        return replace(fitter, named=named)
 
     def _penalised(self, penalty: Any, options: Mapping[str, Any]) -> Estimator:
         return make_penalised(self._problem, penalty, options, self._design.labels.group_numbers())

@@ -8,6 +8,7 @@ from ..._glue import is_dask, naming_columns, sample_of, training_sample
 from ...core.compression import Compressed, compress, compress_within
 from ...core.problem import Problem, pose
 from ...core.reduction import reduce
+from ...core.sampling import Sampling
 from ...design.absorbed import refuse_absorbed, with_effects
 from ...design.arrays import design_from_arrays
 from ...design.design import Design, HeldRows
@@ -223,7 +224,9 @@ class RRR(FitMethods):
         refuse_absorbed(design.labels, "select_terms()", NO_PERMUTING)
         rows = design.source.rows("select_terms()")
         sample = sample_of(rows, design.labels)
-        permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sample)
+        permuter = make_permuter(
+            n_permutations, blocks, rng, self._origin, rows, Sampling(sample.counted_rows)
+        )
         steps, reason = select_terms(self._problem, design, sample, permuter, alpha, r2_scope)
         design = narrow_design(design, rows, set(steps.index))
         narrowed = training_sample(design, "select_terms()")

@@ -2,34 +2,33 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import check_choice, check_flag, check_integer, in_place_of
-from ..._glue import naming_columns, sample_to_compress, training_sample
+from ..._glue import training_sample
 from ...core.criteria import no_variance_message
-from ...core.fit import LeaveOneOut
 from ...core.iterative.sets.estimator import Sets
-from ...core.linalg import Array, share
+from ...core.linalg import share
 from ...core.linear_fit import LinearFit
+from ...core.spectral.rank import all_ranks
 from ...design.absorbed import refuse_absorbed
-from ...inference import bootstrap, estimability, factors, prediction, rank_tests
-from ...inference.bootstrap import BootstrapResults
+from ...inference import estimability, factors, prediction, rank_tests
 from ...inference.influence import LinearInfluence
 from ...inference.intervals import PredictionResults, linear_prediction
-from ...inference.linear import LinearUncertainty, require_standard_errors
-from ...inference.sandwich import linear_shifts, warn_of_robust_errors
+from ...inference.linear import LinearUncertainty
+from ...inference.sandwich import warn_of_robust_errors
 from ...report import coefficient_plot, own_factors, path_plots, row_plots
 from ...report.describe import describe
 from ...report.outliers import with_outliers
 from ...report.path_tables import linear_path_table
 from ...report.report import Report
-from ...selection.leave_one_out import out_of_sample
+from ...selection.least_squares import LeastSquares
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
-from ..grouped import NO_PERMUTING, rows_of
+from ..grouped import NO_PERMUTING, least_squares
 from ..options import check_rank
 from ..progress import shows_progress
 from ..results import warn_unless_converged
@@ -79,10 +78,7 @@ class RRRResults(OutlierViews, Redundancy):
             A new result. This one is unchanged.
         """
         rank = check_rank("rank", rank, self._fit.problem)
-        fit, robust = warn_unless_converged(self._fit.at_rank(rank)), self._fit.sandwich
-        if robust is None:
-            return self._with(fit)
-        return self._with_sandwich(fit, robust.kind, robust.groups, "at_rank() with robust errors")
+        return self._with_same_errors(self._with(warn_unless_converged(self._fit.at_rank(rank))))
 
     @property
     def model(self) -> "RRR":
@@ -176,9 +172,12 @@ class RRRResults(OutlierViews, Redundancy):
         """R-squared out of sample: one less `loo` over that of the intercept and controls."""
         return self._loo.rsquared(self._fit.position)
 
-    def _leave_out(self) -> LeaveOneOut:
-        rows = rows_of(self._design, self.nobs, "The leave-one-out error")
-        return out_of_sample(self._fit, rows)
+    def _fitter(self, purpose: str) -> LeastSquares:
+        fit = self._fit
+        # If fit_auto() kept no predictor, its winner has no other candidate to offer.
+        is_null = fit.choice.contenders and fit.alpha is None
+        estimator = all_ranks(fit.problem) if is_null else fit.estimator
+        return least_squares(self._design, fit.problem, estimator, purpose)
 
     @property
     def gcv(self) -> float:
@@ -297,20 +296,6 @@ class RRRResults(OutlierViews, Redundancy):
     def _uncertainty(self) -> LinearUncertainty:
         purpose = "A robust covariance across the responses"
         return LinearUncertainty(self._fit, partial(training_sample, self._design, purpose))
-
-    def _with_sandwich(self, fit: LinearFit, kind: str, groups: Array | None, purpose: str) -> Self:
-        sample = training_sample(self._design, purpose)
-        require_standard_errors(fit)
-        robust = linear_shifts(fit, sample, kind, groups).sandwich(kind, groups)
-        return self._with(replace(fit, sandwich=robust))
-
-    def _bootstrap(self, plan: bootstrap.Resampling) -> BootstrapResults:
-        compresses_only = plan.method == "rows" and not (plan.reselect and self._fit.loo_criterion)
-        sample = (sample_to_compress if compresses_only else training_sample)(
-            self._design, "bootstrap()"
-        )
-        with naming_columns(self._labels):
-            return bootstrap.bootstrap(self._fit, sample, self._labels, plan)
 
     @shows_progress
     def rank_test(

@@ -68,7 +68,7 @@ def test_the_df_are_the_divergence(family, gaps, alpha):
     optimum = next(nuclear.nuclear_path(null, [alpha])) if alpha else at_rank(null, 1)
     point = minimise(optimum.point, 1e-20, 3).point
     df, count = degrees_of_freedom(point), point.objective.df_naive(point.rank)
-    assert optimum.sound
+    assert optimum.converged
     assert df == pytest.approx(divergence(point), abs=5e-3)
     assert abs(df - count - point.objective.df_fixed) > 0.05  # so that the count would not pass
 
@@ -108,9 +108,9 @@ def test_the_covariance_inverts_the_hessian_of_an_identified_parametrisation():
 def test_a_saddle_is_left():
     Y, X = draw(40, 5, 4)
     null = null_of("gaussian", Y, X, 1.0)
-    block = null.outcome.point.objective.whole
+    block = null.point.objective.whole
     second_axis = np.linalg.svd(block.x.T @ block.likelihood.cells.values)[0][:, 1:2]
-    saddle = fit_own(widened(null.outcome.point, second_axis), 1e-12, 5).point
+    saddle = fit_own(widened(null.point, second_axis), 1e-12, 5).point
     assert np.isnan(degrees_of_freedom(saddle))
     outcome = minimise(saddle)
     assert outcome.converged
@@ -120,7 +120,7 @@ def test_a_saddle_is_left():
 def test_further_starts_find_what_the_first_misses():
     # Most tables have one optimum. This is one that has two.
     null = null_of("poisson", *draw_table("negativebinomial", 20, 6, 8, 4, 27, signal=1.2))
-    origin = null.outcome.point
+    origin = null.point
     first = minimise(next(starts(origin, origin)))
     assert first.converged
     assert at_rank(null, 1).point.loss < first.point.loss - 30
@@ -128,7 +128,7 @@ def test_further_starts_find_what_the_first_misses():
 
 def test_running_out_of_iterations_is_not_convergence():
     null = null_of("poisson", *draw_table("poisson"))
-    assert not minimise(widened(null.outcome.point, np.eye(4)[:, :1]), maxiter=2).converged
+    assert not minimise(widened(null.point, np.eye(4)[:, :1]), maxiter=2).converged
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "negativebinomial"])
@@ -150,7 +150,7 @@ def test_an_extreme_probability_is_not_separation():
     Y[0] = X[0] @ np.linalg.lstsq(X[1:], Y[1:] - 0.5)[0] > 0
     optimum = full_rank(null_of("binomial", Y, X))
     assert np.abs(optimum.point.whole.eta).max() > 100
-    assert optimum.sound
+    assert optimum.converged
 
 
 @pytest.mark.parametrize("large_system", [0, 10**6], ids=["implicit", "stored"])
@@ -158,7 +158,7 @@ def test_an_extreme_probability_is_not_separation():
 def test_the_nuclear_fit_meets_the_conditions_for_a_minimum(family, large_system, monkeypatch):
     monkeypatch.setattr(nuclear, "_LARGE_SYSTEM", large_system)
     null = null_of(family, *draw_table(family, 60, 5), penalised=True)
-    alphas = nuclear.default_alphas(null.outcome.point)[[0, 1, 5, 20]]
+    alphas = nuclear.default_alphas(null.point)[[0, 1, 5, 20]]
     optima = list(nuclear.nuclear_path(null, alphas))
     assert [optimum.point.rank > 0 for optimum in optima] == [False, True, True, True]
     for alpha, optimum in zip(alphas, optima, strict=True):
@@ -174,7 +174,7 @@ def test_the_nuclear_fit_meets_the_conditions_for_a_minimum(family, large_system
 
 def test_a_general_optimiser_does_no_better():
     null = null_of(MIXTURE, *draw_table(MIXTURE, 50, 3, gaps=0.1))
-    block, best = null.outcome.point.objective.whole, at_rank(null, 1).point
+    block, best = null.point.objective.whole, at_rank(null, 1).point
 
     def loss(theta):
         eta = theta[:4] + np.outer(block.x @ theta[4:7], theta[7:11])
