@@ -14,6 +14,9 @@ from .sampling import Splits
 # and its summary are the same on every machine.
 QUICK_WORK = 3e10
 
+# The rule by which a model with groups chooses: the least error, if that clearly beats rank 0.
+BY_GROUPS = "groups"
+
 LIKELIHOOD_CRITERIA = ("aic", "bic", "hqic", "aicc")
 
 
@@ -144,6 +147,8 @@ class Sandwich:
     df: float | Array  # of the tests; for each response, if gaps leave some fewer clusters
     covariances: Array  # a matrix for each response
     groups: Array | None  # each row's cluster, while the rows are at hand
+    # Random directions among those that one group alone determines, and the jackknife cannot judge.
+    unknown: Array | None = None
 
     @property
     def title(self) -> str:

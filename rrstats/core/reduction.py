@@ -133,6 +133,12 @@ class Reduction:
         table[:n_fixed] = self.z_inverse @ (self.y_on_z - self.x_on_z @ slopes)
         return table
 
+    def coordinates_of(self, coefficients: Array) -> Array:
+        """Their fitted values, in the orthonormal bases of Z and of the adjusted X."""
+        fixed, slopes = np.split(coefficients, [len(self.z_inverse)])
+        on_z = self.z_coordinates @ fixed + self.x_on_z @ slopes
+        return np.vstack([on_z, self.x_coordinates @ slopes])
+
     def locate(self, fixed: Array, exog: Array) -> tuple[Array, Array]:
         """Rows of Z and X, in the orthonormal bases of Z and of the adjusted X."""
         on_z = fixed @ self.z_inverse

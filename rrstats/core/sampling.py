@@ -69,6 +69,12 @@ class Sampling:
     def n_units(self) -> int:
         return int(self.copies.sum())
 
+    def nests(self, levels: Array) -> bool:
+        """Whether each level of a factor lies within one group."""
+        owners = np.zeros(levels.max() + 1, dtype=int)
+        owners[levels] = self.members
+        return bool((owners[levels] == self.members).all())
+
     def totals(self, factors: Array | None = None) -> Any:
         """A sparse matrix that sums the rows of each group, after multiplying them by `factors`."""
         from scipy.sparse import csc_array

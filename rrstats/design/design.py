@@ -42,6 +42,9 @@ class Labels:
     term_variables: dict[str, list[str]] | None = None  # of each term that is a product
     groups: list[int] | None = None  # for each predictor column, counting up from 0
     absorbed: list[str] = field(default_factory=list)  # the factors that are projected out
+    n_groups: int = 0  # of the rows that count; 0 if the rows are independent
+    grouped_by: str | None = None  # the name of the groups' column
+    dominated: list[str] = field(default_factory=list)  # terms that one group all but decides
 
     def term_columns(self) -> dict[Hashable, list[int]]:
         """The positions among the predictors of each term's columns, in the model's order."""
@@ -281,6 +284,7 @@ class Design:
     screening: Screening | None = None  # of a robust fit, whose outliers have a weight of zero
     levels: list[pd.Index] = field(default_factory=list)  # of the absorbed factors
     effects: LevelEffects | None = None  # of those levels, once the rows have been read
+    groups: Array | None = None  # a number for each row's group, while the rows are in memory
 
 
 def tabulate(

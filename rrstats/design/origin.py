@@ -18,12 +18,12 @@ class Origin:
     kept: Array
     table: Table | None = None
 
-    def group_codes(self, argument: str, labels: Any) -> Array:
-        """A number for each fitted row's label."""
-        codes: Array = pd.factorize(self.group_labels(argument, labels))[0]
+    def group_codes(self, argument: str, labels: Any, needed: Any = slice(None)) -> Array:
+        """A number for each fitted row's label. Only the `needed` rows must have one."""
+        codes: Array = pd.factorize(self.group_labels(argument, labels, needed))[0]
         return codes
 
-    def group_labels(self, argument: str, labels: Any) -> pd.Series:
+    def group_labels(self, argument: str, labels: Any, needed: Any = slice(None)) -> pd.Series:
         """Each fitted row's label, from a column's name or one label per row."""
         if isinstance(labels, str):
             if self.table is None:
@@ -39,8 +39,9 @@ class Origin:
         else:
             check_aligned(argument, labels, self.index, "the data")
             fitted = pd.Series(labels)[self.kept]
-        if fitted.isna().any():
-            raise ValueError(f"{argument} has missing values.")
+        if (absent := fitted.isna().to_numpy()[needed]).any():
+            row = self.index[self.kept][needed][absent].tolist()[0]
+            raise ValueError(f"{argument} has missing values, first in row {row!r}.")
         return fitted
 
     def fitted_positions(self, argument: str, rows: Any) -> Array:

@@ -39,7 +39,7 @@ def compress_folds(
         ]
     else:
         partitions, read = _with_column(source, column)
-        sizes = in_a_tree(_add_sizes, list(map(as_task(partial(_sizes, read)), partitions)))
+        sizes = _group_sizes(partitions, read)
         sizes = sizes.iloc[np.argsort(sizes.index.astype(str))]  # whatever order Dask gave them
         if groups is not None:
             count = count_folds(folds, len(sizes), True)
@@ -56,6 +56,16 @@ def compress_folds(
     ]
     # With only a few rows in each partition, random folds can come out empty.
     return [fold for fold in in_a_tree(_merge_by_fold, parts) if fold.nobs]
+
+
+def count_groups(design: Design, column: Any) -> int:
+    if not isinstance(column, str):
+        raise ValueError("On Dask, groups must be the name of a column, in a model from a formula.")
+    return len(_group_sizes(*_with_column(cast(LazyRows, design.source), column)))
+
+
+def _group_sizes(partitions: list[Any], read: Callable[[Any], Any]) -> pd.Series:
+    return in_a_tree(_add_sizes, list(map(as_task(partial(_sizes, read)), partitions)))
 
 
 def _with_column(source: LazyRows, column: str) -> tuple[list[Any], Callable[[Any], Any]]:

@@ -71,12 +71,17 @@ _TOKEN = re.compile(
 )
 _is_name = re.compile(_NAME).fullmatch
 _is_number = re.compile(_NUMBER).fullmatch
+RANDOM_EFFECTS = (
+    'Random effects and formulas in several parts are not supported. For (1 | g), pass groups="g", '
+    "which errors, tests and folds then respect. To give each group its own intercept as well, add "
+    "Absorb(g). Controls go in Condition()."
+)
 _HINTS = {
     "[": "Indexing is not supported: use all_of(), starts_with() or a new column.",
     "$": "Name a column without its frame, and pass the frame as data.",
     "~": "A formula has one ~.",
     "&&": "Use & to combine conditions row by row.",
-    "||": "Use | to combine conditions row by row.",
+    "||": f"Use | to combine conditions row by row. {RANDOM_EFFECTS}",
     "%*%": "Compute matrix products before the formula.",
     **dict.fromkeys("`'\"", "The quote is not closed."),
 }

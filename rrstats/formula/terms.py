@@ -9,7 +9,19 @@ from .._errors import FormulaError, quoted
 from .algebra import PRODUCT_OPERATORS, TermSet, Unexpanded, fewest_terms, interact, variables_in
 from .limits import SizeLimit
 from .scope import Scope
-from .syntax import Call, Chain, Constant, Dot, Group, Node, Unary, deparse, label_of, walk
+from .syntax import (
+    RANDOM_EFFECTS,
+    Call,
+    Chain,
+    Constant,
+    Dot,
+    Group,
+    Node,
+    Unary,
+    deparse,
+    label_of,
+    walk,
+)
 
 _SPECIAL = ("Condition", "Absorb", "offset")
 
@@ -174,10 +186,8 @@ class _RightSide:
                 f"{text} is not a term. Only 0 and 1 can stand alone; for a column of that name, "
                 f"write `{node.value}`."
             )
-        raise FormulaError(
-            f"{text} is not a term. To compute with it, write I({text}). Random effects and "
-            "formulas in several parts are not supported; controls go in Condition()."
-        )
+        advice = f" {RANDOM_EFFECTS}" * ("|" in text)
+        raise FormulaError(f"{text} is not a term.{advice} To compute with it, write I({text}).")
 
     def _variables(self, nodes: Iterable[Node]) -> TermSet:
         positions = self.positions

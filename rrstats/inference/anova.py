@@ -61,7 +61,7 @@ def anova(
     if by == "axis":
         return _table(_axes(problem, regression, permuter), problem, "axis")
     lines = []
-    for name, directions, others in _with_others(regression, tested, by, permuter.blocks):
+    for name, directions, others in _with_others(regression, tested, by, permuter):
         pvalue: float | None = np.nan
         if directions.shape[1]:
             pvalue = permutation_pvalue(regression, regression.along(directions), others, permuter)
@@ -81,7 +81,7 @@ def anova_responses(
     adjusted = without(weighted, regression.controls) * (reduction.response_squares > 0)
     regression = replace(regression, responses=adjusted)
     tests: dict[Hashable, Test] = {}
-    for name, directions, others in _with_others(regression, tested, by, permuter.blocks):
+    for name, directions, others in _with_others(regression, tested, by, permuter):
         df, columns = directions.shape[1], regression.along(directions)
         squares = column_squares(directions.T @ reduction.h) * reduction.residual_rows
         real = squares > 1e-24 * reduction.response_squares * reduction.residual_rows
@@ -104,12 +104,12 @@ def tested_directions(
 
 
 def _with_others(
-    regression: Regression, tested: Mapping[Hashable, Array], by: str | None, blocks: Array
+    regression: Regression, tested: Mapping[Hashable, Array], by: str | None, permuter: Permuter
 ) -> Iterator[tuple[Hashable, Array, Array]]:
     """Each line's name and directions, and the columns that it is adjusted for."""
     earlier = np.zeros((regression.basis.shape[1] - regression.control_rank, 0))
     for name, directions in tested.items():
-        if by == "terms" and blocks.any():
+        if by == "terms" and (blocks := permuter.blocks).any() and not permuter.flips_groups:
             yield name, directions, _others_in_blocks(regression, directions, earlier, blocks)
             earlier = np.hstack([earlier, directions])
         else:
@@ -122,6 +122,7 @@ def term_pvalue(
 ) -> float | None:
     """Of `directions` beside the controls and `given`, both in the basis P."""
     others = np.hstack([regression.controls, regression.along(given)])
+    regression = replace(regression, responses=without(regression.responses, others))
     return permutation_pvalue(regression, regression.along(directions), others, permuter)
 
 
@@ -144,7 +145,8 @@ def _axes(problem: Problem, regression: Regression, permuter: Permuter) -> list[
     """Each axis is tested as the first, once the earlier ones have joined the controls.
 
     The responses lose the earlier axes' directions too. The fit has used up the noise along them,
-    and permutations that still had it would be too hard to beat.
+    and permutations that still had it would be too hard to beat. The user's own permutations keep
+    them, as vegan's do.
     """
     spectrum = problem.spectrum
     count = int(np.count_nonzero(spectrum.values))
@@ -154,8 +156,9 @@ def _axes(problem: Problem, regression: Regression, permuter: Permuter) -> list[
     responses = regression.responses @ np.linalg.qr(loadings, mode="complete")[0]
     lines, least = [], 0.0
     for axis in range(count):
-        remaining = replace(regression, responses=responses[:, axis:])
         others = np.hstack([regression.controls, sites[:, :axis]])
+        kept = responses[:, axis:] if permuter.orders is None else without(responses, others)
+        remaining = replace(regression, responses=kept)
         pvalue = permutation_pvalue(remaining, sites[:, axis:], others, permuter, first_axis=True)
         # An axis is real only if all before it are.
         least = max(least, pvalue or 1.0)

@@ -194,9 +194,7 @@ def _refits(fit: F, fitter: Fitter[F], plan: Resampling) -> Iterator[Refit | Non
         drawn = ((one, fitter.on(one)) for one in sampling.resamples(plan.rng))
     else:
         same = Resample(np.arange(sampling.rows.max() + 1))
-        drawn = ((same, other) for other in fitter.with_other_residuals(fit, plan.rng))
-        if sampling.groups is not None:
-            raise ValueError('groups= resamples whole groups of rows, so it needs method="rows".')
+        drawn = ((same, other) for other in fitter.with_other_residuals(fit, sampling, plan.rng))
 
     def own_splits(resample: Resample) -> Splits:
         return resample.carry(fitter.sampling.splits(None, np.random.default_rng(0)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..core.generalized.translation import translate
 from ..core.linalg import Array, share
 from ..core.reduction import Reduction
 from ..design.design import Labels, Rows
+from ..selection.fitter import Fitter
 from .influence import TOO_LARGE, Influence, over_slack
 from .prediction import fixed_columns
 from .sandwich import Shifts, generalized_shifts
@@ -47,15 +49,25 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
     return np.asarray(np.sign(differences) * np.sqrt(likelihood.deviances(eta, dispersion)))
 
 
+def with_robust_notes(fit: GeneralizedFit) -> GeneralizedFit:
+    notes = (USES_ROBUST_ERRORS if one == USE_ROBUST_ERRORS else one for one in fit.notes)
+    return replace(fit, notes=tuple(notes))
+
+
 class GeneralizedUncertainty(Uncertainty):
     fit: GeneralizedFit
     plain_df = np.inf
 
-    def __init__(self, fit: GeneralizedFit, observations: Callable[[], Observations]) -> None:
+    def __init__(
+        self,
+        fit: GeneralizedFit,
+        observations: Callable[[], Observations],
+        fitter: Callable[[], Fitter[Any]],
+    ) -> None:
         """Only a robust covariance across the responses, or one that was not saved, needs rows."""
         if fit.standard_errors is None:
             raise ValueError(SHRUNKEN)
-        self.fit, self._observations = fit, observations
+        self.fit, self._observations, self.fitter = fit, observations, fitter
         self._first = int(fit.families.joint)
         if fit.sandwich is None:
             self.bse = fit.standard_errors[:, self._first :]
@@ -77,16 +89,21 @@ class GeneralizedUncertainty(Uncertainty):
     def reduction(self) -> Reduction:
         return self.plain.reduction
 
-    def shifts(self, kind: str, groups: Array | None) -> Shifts:
+    def weighted_rows(self) -> Array:
+        data = self._observations().counted()
+        roots = 1.0 if data.weights is None else np.sqrt(data.weights)[:, None]
+        return np.asarray(np.hstack(self.reduction.locate(data.fixed, data.exog)) * roots)
+
+    def observed(self) -> Array:
+        return np.asarray(~np.isnan(self._observations().counted().endog[:, self._first :]))
+
+    def one_step(self, kind: str, groups: Array | None) -> Shifts:
         return generalized_shifts(self.fit, self._observations(), kind, groups)
 
     def with_sandwich(self, kind: str, groups: Array | None) -> Fit:
-        notes = tuple(
-            USES_ROBUST_ERRORS if one == USE_ROBUST_ERRORS else one for one in self.fit.notes
-        )
-        fit = replace(self.fit, covariance=self.plain, notes=notes)
+        fit = replace(with_robust_notes(self.fit), covariance=self.plain)
         fit = replace(fit, sandwich=self.shifts(kind, groups).sandwich(kind, groups))
-        if fit.separated.any():
+        if fit.separated.any() and kind != "jackknife":
             warn_user(ROBUST_BUT_SEPARATED)
         return fit
 

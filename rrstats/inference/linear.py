@@ -1,6 +1,7 @@
 """The covariance of the coefficients under squared error, to first order at a given rank."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from ..core.compression import Sample
 from ..core.linalg import Array, column_squares, row_squares, triangular_root
 from ..core.linear_fit import LinearFit
 from ..core.reduction import Reduction
+from ..selection.fitter import Fitter
+from .permutation import regressor_basis
 from .sandwich import Shifts, linear_shifts, projections
 from .uncertainty import SHRUNKEN, Uncertainty
 
@@ -27,10 +30,12 @@ def require_standard_errors(fit: LinearFit) -> None:
 class LinearUncertainty(Uncertainty):
     fit: LinearFit
 
-    def __init__(self, fit: LinearFit, sample: Callable[[], Sample]) -> None:
-        """Only a robust covariance across the responses asks for the `sample`."""
+    def __init__(
+        self, fit: LinearFit, sample: Callable[[], Sample], fitter: Callable[[], Fitter[Any]]
+    ) -> None:
+        """Only robust errors ask for the `sample` or the `fitter`."""
         require_standard_errors(fit)
-        self.fit, self._sample = fit, sample
+        self.fit, self._sample, self.fitter = fit, sample, fitter
         self.plain_df = fit.reduction.residual_rows
         # Roots of the residuals' cross-products, and of those of their projection on the factors.
         root, self._rows = fit.reduction.residual_root, fit.reduction.residual_rows
@@ -52,7 +57,10 @@ class LinearUncertainty(Uncertainty):
         inside = on_x @ self._kept
         return np.hstack([on_z, inside]), on_x - inside @ self._kept.T
 
-    def shifts(self, kind: str, groups: Array | None) -> Shifts:
+    def weighted_rows(self) -> Array:
+        return regressor_basis(self.reduction, self._sample())
+
+    def one_step(self, kind: str, groups: Array | None) -> Shifts:
         return linear_shifts(self.fit, self._sample(), kind, groups)
 
     def plain_errors(self, location: Array) -> Array:

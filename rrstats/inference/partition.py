@@ -11,6 +11,9 @@ from ..core.linalg import Array, column_squares, row_squares, share
 from ..core.problem import Problem
 from ..core.reduction import Reduction
 from ..selection.subspaces import Span, adjusted_rsquared, squares_along
+from .anova import term_pvalue
+from .flips import Scores
+from .permutation import Permuter, Regression
 
 
 def variance_inflation(reduction: Reduction) -> Array:
@@ -24,7 +27,9 @@ def variance_inflation(reduction: Reduction) -> Array:
     return np.where(basis.aliased, np.inf, column_squares(centred) * row_squares(basis.inverse))
 
 
-def partition(problem: Problem, sets: Mapping[str, Sequence[int]]) -> pd.DataFrame:
+def partition(
+    problem: Problem, sets: Mapping[str, Sequence[int]], grouped: tuple[Regression, Permuter] | None
+) -> pd.DataFrame:
     """`sets` holds the positions of each set's columns among the predictors."""
     reduction = problem.reduction
     if reduction.residual_rows == 0:
@@ -35,11 +40,12 @@ def partition(problem: Problem, sets: Mapping[str, Sequence[int]]) -> pd.DataFra
     groups = [
         group for size in range(1, len(sets) + 1) for group in itertools.combinations(sets, size)
     ]
-    combined = {frozenset[str](): np.zeros(3)}
+    combined, spans = {frozenset[str](): np.zeros(3)}, {}
     for group in groups:
-        span = Span.of(reduction, (column for name in group for column in sets[name]))
+        span = spans[group] = Span.of(reduction, (at for name in group for at in sets[name]))
         squares, df = squares_along(problem, span.directions), span.basis.rank
-        adjusted = adjusted_rsquared(problem, problem.sse_null - squares, df)
+        cost = df if grouped is None else _df_by_groups(problem, span.directions, *grouped)
+        adjusted = adjusted_rsquared(problem, problem.sse_null - squares, cost)
         combined[frozenset(group)] = np.array([df, share(squares, problem.sse_total), adjusted])
 
     everything = frozenset(sets)
@@ -58,4 +64,30 @@ def partition(problem: Problem, sets: Mapping[str, Sequence[int]]) -> pd.DataFra
     lines["residual", "Residual"] = [reduction.free_rows, 1, 1] - combined[everything]
     index = pd.MultiIndex.from_tuples(list(lines), names=["fraction", "sets"])
     table = pd.DataFrame(list(lines.values()), index, ["df", "rsquared", "rsquared_adj"])
+    if grouped is not None:
+        tests = {
+            ("combined", " + ".join(group)): (span.directions, span.directions[:, :0])
+            for group, span in spans.items()
+        }
+        for name, columns in sets.items():
+            rest = spans[tuple(other for other in sets if other != name)]
+            tests["unique", name] = rest.added_by(columns), rest.directions
+        pvalues = {
+            line: term_pvalue(grouped[0], *test, grouped[1])
+            for line, test in tests.items()
+            if test[0].size
+        }
+        table["pvalue"] = [pvalues.get(line, np.nan) for line in lines]
     return table.astype({"df": int})
+
+
+def _df_by_groups(
+    problem: Problem, directions: Array, regression: Regression, permuter: Permuter
+) -> float:
+    """The df at which independent rows explain as much by chance as flipped groups do."""
+    residuals, rows = regression.responses, problem.reduction.free_rows
+    floor = np.zeros(residuals.shape[1])
+    scores = Scores.of(
+        regression.along(directions), regression.controls, residuals, permuter.sampling, floor
+    )
+    return min(rows * float(share(scores.squares.sum(), problem.sse_null)), rows - 1)

@@ -6,6 +6,7 @@ responses' residuals instead hardly ever rejects once there are many responses a
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ..core.metric import Metric
 from ..core.progress import steps
 from ..core.reduction import Reduction
 from ..core.sampling import Sampling
-from .shuffle import Shuffle, without
+from .flips import Flipped, Scores, alike_groups_floor, are_tied
+from .shuffle import Shuffle, added_levels, basis_of_part, permuted_products, without
 
 _BATCH_ENTRIES = 2**19
 _TIE = 1e-8
@@ -29,13 +31,24 @@ class Permuter:
     blocks: Array
     rng: np.random.Generator
     sampling: Sampling
+    orders: Array | None = None  # the user's own, of the responses' rows
+    absorbed: Array | None = None  # each row's levels
+
+    @property
+    def flips_groups(self) -> bool:
+        return self.sampling.groups is not None
 
     def batches(self, size: int) -> Iterator[Array]:
+        """Orders of the predictors' rows."""
+        if self.orders is not None:
+            starts = steps(range(0, self.count, size), "batches of permutations")
+            yield from (np.argsort(self.orders[start : start + size]) for start in starts)
+            return
         by_block = np.argsort(self.blocks, kind="stable")
-        _, starts, lengths = np.unique(self.blocks[by_block], return_index=True, return_counts=True)
+        _, firsts, lengths = np.unique(self.blocks[by_block], return_index=True, return_counts=True)
         # Blocks of one length are shuffled in one call, since there may be thousands of pairs.
         members = [
-            by_block[starts[lengths == length, None] + np.arange(length)]
+            by_block[firsts[lengths == length, None] + np.arange(length)]
             for length in np.unique(lengths)
         ]
         for start in steps(range(0, self.count, size), "batches of permutations"):
@@ -99,6 +112,7 @@ class Regression:
     scales: Array | None  # roots of the weights, unless they are all alike
     control_rank: int
     relearns_metric: bool  # the metric is the residuals' own, so each permutation has another
+    tied: Array  # for each of the model's responses, whether it has many cells at one end
 
     @classmethod
     def of(cls, reduction: Reduction, metric: Metric, sample: Sample) -> "Regression":
@@ -109,7 +123,14 @@ class Regression:
         if responses.shape[1] > len(responses):  # only the products between rows matter
             responses = triangular_root(responses.T).T
         unequal = scales if np.ptp(scales) else None
-        return cls(basis, responses, unequal, reduction.control_rank, metric.name == "residual")
+        return cls(
+            basis,
+            responses,
+            unequal,
+            reduction.control_rank,
+            metric.name == "residual",
+            are_tied(sample.endog[counted]),
+        )
 
     @property
     def controls(self) -> Array:
@@ -142,6 +163,12 @@ def permutation_pvalue(
     responses = without(regression.responses, others)
     if regression.relearns_metric:
         responses = np.linalg.qr(responses)[0]
+    if permuter.flips_groups:
+        flipped = flip_groups(regression, tested, others, responses, permuter, pooled=True)
+        return None if flipped is None else float(pvalues(flipped.pooled().ratios[:, 0]))
+    if permuter.orders is not None:
+        found = _of_own_orders(regression, tested, others, permuter, partial(_f_ratios, first_axis))
+        return float(pvalues(found))
     shuffle = Shuffle.of(tested, others, responses, regression.scales, permuter.blocks)
     if shuffle is None:
         return None
@@ -159,17 +186,75 @@ def response_statistics(
 ) -> Array | None:
     """The same test for each response apart: a `comparable` distribution of its share explained."""
     responses = without(regression.responses, others)
+    totals = column_squares(responses)
+    totals[totals <= 1e-24 * column_squares(regression.responses)] = 0.0  # rounding error
+    if permuter.flips_groups:
+        flipped = flip_groups(regression, tested, others, responses * (totals > 0), permuter)
+        return None if flipped is None else flipped.comparable(tested.shape[1])
+    if permuter.orders is not None:
+        return comparable(
+            _of_own_orders(regression, tested, others, permuter, _each_f_ratio) * (totals > 0)
+        )
     shuffle = Shuffle.of(tested, others, responses, regression.scales, permuter.blocks)
     if shuffle is None:
         return None
-    totals = column_squares(responses)
-    totals[totals <= 1e-24 * column_squares(regression.responses)] = 0.0  # rounding error
 
     def statistics(orders: Array) -> Array:
         explained, whole = shuffle.coordinates(orders)
         return share(np.sum(explained[whole] ** 2, axis=1), totals)
 
     return comparable(permuter.distribution(statistics, shuffle.entries))
+
+
+def flip_groups(
+    regression: Regression, tested: Array, others: Array, residuals: Array, permuter: Permuter,
+    pooled: bool = False,
+) -> Flipped | None:  # fmt: skip
+    """Blocks join the others, as do absorbed factors that cross the groups."""
+    sampling, factors = permuter.sampling, [permuter.blocks] * bool(permuter.blocks.any())
+    if permuter.absorbed is not None:
+        factors += [levels for levels in permuter.absorbed.T if not sampling.nests(levels)]
+    for levels in factors:
+        added = added_levels(np.unique(levels, return_inverse=True)[1], regression.scales, others)
+        others, residuals = np.hstack([others, added]), without(residuals, added)
+        if not (tested := basis_of_part(without(tested, added))).size:
+            return None
+    floor = alike_groups_floor(tested, residuals, sampling)
+    floor *= regression.tied.mean() if pooled else regression.tied
+    width = max(
+        _BATCH_ENTRIES * 8 // (sampling.n_units * (tested.shape[1] + 2 * others.shape[1])), 1
+    )
+    spans = (slice(start, start + width) for start in range(0, len(floor), width))
+    parts = (Scores.of(tested, others, residuals[:, at], sampling, floor[at]) for at in spans)
+    return Flipped.of(parts, sampling, permuter.count, permuter.rng)
+
+
+def _of_own_orders(
+    regression: Regression, tested: Array, others: Array, permuter: Permuter,
+    statistic: Callable[[Array, Array], Array],
+) -> Array:  # fmt: skip
+    """The responses' residuals from the controls are permuted, as is usual for designs.
+
+    `statistic` takes their coordinates along the tested columns, and the squares that are left.
+    """
+    basis, responses = np.hstack([tested, others]), regression.responses
+
+    def statistics(orders: Array) -> Array:
+        found = permuted_products(basis, responses, orders)
+        left = np.maximum(column_squares(responses) - np.sum(found**2, axis=1), 0.0)
+        return statistic(found[:, : tested.shape[1]], left)
+
+    return permuter.distribution(statistics, basis.size + basis.shape[1] * responses.shape[1])
+
+
+def _f_ratios(first_axis: bool, explained: Array, left: Array) -> Array:
+    squares = np.linalg.norm(explained, 2 if first_axis else "fro", axis=(1, 2)) ** 2
+    return np.asarray(squares / np.maximum(left.sum(axis=1), 1e-12 * squares + 1e-300))
+
+
+def _each_f_ratio(explained: Array, left: Array) -> Array:
+    squares = np.sum(explained**2, axis=1)
+    return share(squares, squares + left)
 
 
 def _statistic(explained: Array, total: float, first_axis: bool, whitened: bool) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import warn_user
 from ..core.compression import Sample
-from ..core.fit import Fit, Sandwich
+from ..core.fit import Sandwich
 from ..core.generalized.assembly import restore
 from ..core.generalized.covariance import row_shifts
 from ..core.generalized.fit import GeneralizedFit
@@ -17,8 +17,10 @@ from ..core.generalized.observations import Observations
 from ..core.generalized.translation import translate
 from ..core.linalg import Array, row_squares
 from ..core.linear_fit import LinearFit
+from ..core.sampling import Sampling
 
-COV_TYPES = ("hc0", "hc1", "hc2", "hc3", "cluster")
+COV_TYPES = ("hc0", "hc1", "hc2", "hc3", "cluster", "jackknife")
+NEARLY_ALL = 0.99  # of a direction's leverage
 _MOST_ENTRIES = 2**28
 
 
@@ -36,6 +38,7 @@ class Shifts:
     shape: tuple[int, int]  # responses by coordinates
     df: float | Array  # for tests
     signs: Array | float = 1.0  # of the rows' products: what two clusterings share is taken off
+    unknown: Array | None = None  # as in `Sandwich`
 
     def sandwich(self, kind: str, groups: Array | None) -> Sandwich:
         responses, size = self.shape
@@ -47,7 +50,7 @@ class Shifts:
         covariances = np.empty((responses, size, size))
         for at, shifts in enumerate(self.by_response):
             covariances[at] = self._products(shifts)
-        return Sandwich(kind, self.df, covariances, groups)
+        return Sandwich(kind, self.df, covariances, groups, self.unknown)
 
     def joint(self, location: Array) -> Array:
         """The covariance of the same functions of each response, one after the other."""
@@ -66,6 +69,11 @@ class _Clusters:
     signs: Array | float
     count: Any  # of the clustering that has the fewest; by response, if gaps make them differ
 
+    def times(self, factors: Array) -> Any:
+        """`totals`, after multiplying the rows by `factors`."""
+        entries = factors[self.totals.indices], self.totals.indices, self.totals.indptr
+        return type(self.totals)(entries, self.totals.shape)
+
 
 def robust_errors_at(robust: Sandwich, location: Array, plain: Array) -> Array:
     variances = [(location @ one * location).sum(1) for one in robust.covariances]
@@ -76,17 +84,24 @@ def robust_errors_at(robust: Sandwich, location: Array, plain: Array) -> Array:
             "Two clusterings can give a negative variance, as here, when one has few clusters. "
             "That standard error is given as infinite. Cluster by the other alone."
         )
-    unknown = negative | are_open(robust, stacked, plain, robust.df)
+    unknown = negative | are_open(robust, location, stacked, plain, robust.df)
     return np.where(unknown, np.inf, np.sqrt(np.maximum(stacked, 0.0)))
 
 
-def are_open(robust: Sandwich, variances: Array, plain: Array, df: float | Array) -> Array:
+def are_open(
+    robust: Sandwich, location: Array, variances: Array, plain: Array, df: float | Array
+) -> Array:
     """Marks the variances that are zero by construction, and would pass for exactness.
 
-    Clusters give those where a response has only one, or where each has a coefficient of its own.
+    Groups give those where a response has only one, or where one alone decides a coefficient.
     """
-    vanish = (robust.kind == "cluster") & (np.abs(variances) < 1e-12 * plain**2)
-    return np.asarray(vanish | np.isinf(plain) | (df < 1))
+    marks = np.isinf(plain) | (df < 1)
+    if robust.kind in ("cluster", "jackknife"):
+        marks |= np.abs(variances) < 1e-12 * plain**2
+    if robust.unknown is not None:
+        sizes = row_squares(location) * np.sum(robust.unknown**2)
+        marks |= (row_squares(location @ robust.unknown) > 1e-16 * sizes)[:, None]
+    return np.asarray(marks)
 
 
 def linear_shifts(fit: LinearFit, sample: Sample, kind: str, groups: Array | None) -> Shifts:
@@ -99,25 +114,50 @@ def linear_shifts(fit: LinearFit, sample: Sample, kind: str, groups: Array | Non
     residuals = sample.endog[counted] * scales - on_z @ reduction.y_on_z - on_x @ reduction.h
     residuals[:, ~reduction.residual_root.any(axis=0)] = 0.0  # fitted exactly
 
-    totals = None if groups is None else _cluster_totals(groups[counted])
-    leverage = (row_squares(on_z) + row_squares(on_x))[:, None]
-    if kind in ("hc2", "hc3"):
-        leverage += sample.absorbed_leverages()[counted]
-    residual_rows = reduction.residual_rows
-    if groups is not None and sample.absorbed is not None:
-        residual_rows += reduction.absorbed_rank - _rank_beside_clusters(sample, groups)
-    residuals *= _inflation(kind, leverage, len(counted), residual_rows, totals)
+    totals = None if groups is None else clusters_of(groups[counted])
+    if kind == "jackknife":
+        residuals = _without_own_group(
+            np.hstack([on_z, on_x]), residuals, Sampling(counted).grouped(groups)
+        )
+    else:
+        leverage = (row_squares(on_z) + row_squares(on_x))[:, None]
+        if kind in ("hc2", "hc3"):
+            leverage += sample.absorbed_leverages()[counted]
+        residual_rows = reduction.residual_rows
+        if groups is not None and sample.absorbed is not None:
+            residual_rows += reduction.absorbed_rank - _rank_beside_clusters(sample, groups)
+        residuals *= _inflation(kind, leverage, len(counted), residual_rows, totals)
 
     # A row moves the fit by its residual along the kept directions, and by the residual's
     # projection on the factors along the others.
     inside = on_x @ kept @ kept.T
     free, constrained = np.hstack([on_z, inside]), np.hstack([0 * on_z, on_x - inside])
-    by_row = (
-        free * own[:, None] + constrained * projected[:, None]
-        for own, projected in zip(residuals.T, out_of @ (residuals @ into).T, strict=True)
-    )
+    pairs = zip(np.ascontiguousarray(residuals.T), out_of @ (residuals @ into).T, strict=True)
     shape = reduction.n_responses, reduction.total_rank
-    return _summed(Shifts(by_row, shape, reduction.residual_rows), totals)
+    if totals is None:
+        by_row = (
+            free * own[:, None] + constrained * projected[:, None] for own, projected in pairs
+        )
+        return Shifts(by_row, shape, reduction.residual_rows)
+    sums = (
+        totals.times(own) @ free + totals.times(projected) @ constrained for own, projected in pairs
+    )
+    return Shifts(sums, shape, totals.count - 1, totals.signs)
+
+
+def _without_own_group(location: Array, residuals: Array, sampling: Sampling) -> Array:
+    """Each group's residuals from a fit to the others, unless it has nearly all the leverage."""
+    by_group, sizes = np.argsort(sampling.members, kind="stable"), np.bincount(sampling.members)
+    starts, found = np.cumsum(sizes) - sizes, residuals.copy()
+    has_room = sampling.totals() @ row_squares(location) < NEARLY_ALL
+    for size in np.unique(sizes[has_room]).tolist():
+        rows = by_group[starts[has_room & (sizes == size), None] + np.arange(size)]
+        own, left = location[rows], residuals[rows]
+        if size <= location.shape[1]:
+            found[rows] = np.linalg.inv(np.eye(size) - own @ own.mT) @ left
+        else:  # by Woodbury's identity
+            found[rows] += own @ np.linalg.solve(np.eye(own.shape[2]) - own.mT @ own, own.mT @ left)
+    return found
 
 
 def generalized_shifts(
@@ -137,7 +177,7 @@ def generalized_shifts(
             f"Robust errors need residuals, but a response has only {counts.min()} cells for "
             f"{used:.3g} parameters. Leave it out, or use a lower rank."
         )
-    totals = None if groups is None else _cluster_totals(groups[data.counted_rows], observed)
+    totals = None if groups is None else clusters_of(groups[data.counted_rows], observed)
     leverage = leverages(point) / apart if kind in ("hc2", "hc3") else 0.0
     inflation = _inflation(kind, leverage, counts, counts - used, totals)
     scores = point.whole.derivatives.score * inflation
@@ -149,7 +189,10 @@ def generalized_shifts(
     shifts = (one / np.sqrt(apart) for one in shifts)
     if totals is not None and np.ndim(totals.count):
         totals = replace(totals, count=translation.spread(totals.count, totals.count.max()))
-    return _summed(Shifts(shifts, (fit.estimates.shape[1], reduction.total_rank), np.inf), totals)
+    shape = fit.estimates.shape[1], reduction.total_rank
+    if totals is None:
+        return Shifts(shifts, shape, np.inf)
+    return Shifts((totals.totals @ one for one in shifts), shape, totals.count - 1, totals.signs)
 
 
 def _rank_beside_clusters(sample: Sample, groups: Array) -> int:
@@ -159,20 +202,14 @@ def _rank_beside_clusters(sample: Sample, groups: Array) -> int:
     """
     assert sample.absorbed is not None
     counted = sample.counted_rows
-
-    def is_nested(levels: Array, clusters: Array) -> bool:
-        owners = np.zeros(levels.max() + 1, dtype=clusters.dtype)
-        owners[levels] = clusters
-        return bool((owners[levels] == clusters).all())
-
-    ways = groups[counted].reshape(len(counted), -1).T
-    crossed = [not any(is_nested(own, way) for way in ways) for own in sample.absorbed[counted].T]
+    ways = [Sampling(counted).grouped(way) for way in groups.reshape(len(groups), -1).T]
+    crossed = [not any(way.nests(own) for way in ways) for own in sample.absorbed[counted].T]
     if not any(crossed):
         return 1
     return replace(sample, absorbed=sample.absorbed[:, crossed]).projection(counted).rank()[0]
 
 
-def _cluster_totals(groups: Array, observed: Array | None = None) -> _Clusters:
+def clusters_of(groups: Array, observed: Array | None = None) -> _Clusters:
     """A response has only the clusters in which it is `observed`."""
     import scipy.sparse
 
@@ -189,21 +226,6 @@ def _cluster_totals(groups: Array, observed: Array | None = None) -> _Clusters:
         seen = np.min([np.count_nonzero(one @ observed, axis=0) for one in totals[:n_ways]], axis=0)
         count = seen if seen.min() < count else count
     return _Clusters(scipy.sparse.vstack(totals, "csr"), signs, count)
-
-
-def _summed(by_row: Shifts, clusters: _Clusters | None) -> Shifts:
-    if clusters is None:
-        return by_row
-    sums = (clusters.totals @ one for one in by_row.by_response)
-    return Shifts(sums, by_row.shape, clusters.count - 1, clusters.signs)
-
-
-def warn_of_robust_errors(fit: Fit, purpose: str) -> None:
-    if fit.sandwich is not None:
-        warn_user(
-            f"{purpose} does not use the robust errors, and gives what it would without them. "
-            "wald_test() does use them."
-        )
 
 
 def _inflation(kind: str, leverage: Any, rows: Any, residual_rows: Any, totals: Any) -> Any:

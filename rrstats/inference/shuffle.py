@@ -33,8 +33,8 @@ class Shuffle:
     ) -> "Shuffle | None":
         """`responses` are adjusted for the others. There is none if nothing can move."""
         indicators = _indicators(blocks, scales)
-        within = _basis_of_part(without(others, indicators))
-        movable = _basis_of_part(without(without(tested, indicators), within))
+        within = basis_of_part(without(others, indicators))
+        movable = basis_of_part(without(without(tested, indicators), within))
         if movable.shape[1] == 0:
             return None
         if scales is None:
@@ -58,7 +58,7 @@ class Shuffle:
         whether those keep their rank beside the others.
         """
         if self.scales is None:
-            products = _permuted_products(self.movable, self.fixed, orders)
+            products = permuted_products(self.movable, self.fixed, orders)
         else:
             products = self._weighted_products(orders, self.scales)
         moved, whole = _stretched(*np.split(products, [self.n_others], axis=2))
@@ -84,8 +84,18 @@ class Shuffle:
 def added_within_blocks(columns: Array, known: Array, scales: Array | None, blocks: Array) -> Array:
     """A basis for what some orthonormal columns add to others, within blocks alone."""
     indicators = _indicators(blocks, scales)
-    known_within = _basis_of_part(without(known, indicators))
-    return _basis_of_part(without(without(columns, indicators), known_within))
+    known_within = basis_of_part(without(known, indicators))
+    return basis_of_part(without(without(columns, indicators), known_within))
+
+
+def added_levels(levels: Array, scales: Array | None, known: Array) -> Array:
+    """A basis for what a factor adds to some orthonormal columns."""
+    if len(levels) * (levels.max() + 1) > 2**28:
+        raise ValueError(
+            f"Flipping groups needs a column for each of the {levels.max() + 1} blocks, or levels "
+            "of an absorbed factor that crosses the groups, which is over 2 GB. Use wald_test()."
+        )
+    return basis_of_part(without(_indicators(levels, scales).toarray(), known))
 
 
 def _indicators(blocks: Array, scales: Array | None) -> Any:
@@ -101,19 +111,19 @@ def without(matrix: Array, basis: Any) -> Array:
     return np.asarray(matrix - basis @ (basis.T @ matrix))
 
 
-def _basis_of_part(part: Array) -> Array:
+def basis_of_part(part: Array) -> Array:
     """Orthonormal columns for a projection of orthonormal columns."""
     squares, vectors = np.linalg.eigh(part.T @ part)
     real = squares > _ALIASED
     return np.asarray(part @ (vectors[:, real] / np.sqrt(squares[real])))
 
 
-def _permuted_products(movable: Array, fixed: Array, orders: Array) -> Array:
+def permuted_products(movable: Array, fixed: Array, orders: Array) -> Array:
     """movable[order].T @ fixed for each order, as one product that gathers the narrower."""
     if fixed.shape[1] < movable.shape[1]:
         inverses = np.empty_like(orders)
         np.put_along_axis(inverses, orders, np.arange(orders.shape[1]), axis=1)
-        return _permuted_products(fixed, movable, inverses).swapaxes(1, 2)
+        return permuted_products(fixed, movable, inverses).swapaxes(1, 2)
     permuted = np.take(movable, orders.T, axis=0).reshape(len(movable), -1)
     return np.reshape(permuted.T @ fixed, (len(orders), movable.shape[1], fixed.shape[1]))
 

@@ -1,9 +1,9 @@
 """Standard errors, intervals and tests, for any fit that gives its coefficients' covariance."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from ..core.fit import Fit
 from ..core.linalg import Array, share
 from ..core.reduction import Reduction
 from ..design.design import Labels
-from .sandwich import Shifts, are_open, robust_errors_at
+from ..selection.fitter import Fitter
+from .jackknife import jackknife
+from .sandwich import Shifts, are_open, clusters_of, robust_errors_at
 
 SHRUNKEN = (
     "Standard errors have no formula for a shrunken fit, which is biased. Use bootstrap() for the "
@@ -26,6 +28,7 @@ class Uncertainty(ABC):
     """A location is a row of linear functions of the coefficients, in the orthonormal bases."""
 
     fit: Fit
+    fitter: Callable[[], Fitter[Any]]
     plain_df: float  # of the t and F distributions; infinite for the normal and chi-squared
 
     @property
@@ -39,8 +42,26 @@ class Uncertainty(ABC):
     def plain_covariance(self, location: Array, responses: list[int]) -> Array: ...
 
     @abstractmethod
+    def one_step(self, kind: str, groups: Array | None) -> Shifts:
+        """To first order. Like the next two, it needs the rows."""
+
+    @abstractmethod
+    def weighted_rows(self) -> Array:
+        """Those that count, as locations."""
+
+    def observed(self) -> Array | None:
+        """Marks their cells that are no gaps."""
+        return None
+
     def shifts(self, kind: str, groups: Array | None) -> Shifts:
-        """Of the robust errors, which need the rows."""
+        if kind != "jackknife":
+            return self.one_step(kind, groups)
+        sampling = (fitter := self.fitter()).sampling.grouped(groups)
+        df, step = (
+            clusters_of(sampling.members, self.observed()).count - 1,
+            partial(self.one_step, kind, groups),
+        )
+        return jackknife(self.fit, fitter, sampling, self.weighted_rows, step, df)
 
     def with_sandwich(self, kind: str, groups: Array | None) -> Fit:
         return replace(self.fit, sandwich=self.shifts(kind, groups).sandwich(kind, groups))
@@ -64,8 +85,8 @@ class Uncertainty(ABC):
             return self.shifts(robust.kind, robust.groups).joint(location)
         (at,), plain = responses, self.plain_covariance(location, responses)
         covariance = location @ robust.covariances[at] @ location.T
-        errors, variances = self.plain_errors(location)[:, at], np.diagonal(covariance)
-        unknown = are_open(robust, variances, errors, self.df[at])[:, None]
+        errors, variances = self.plain_errors(location)[:, [at]], np.diagonal(covariance)[:, None]
+        unknown = are_open(robust, location, variances, errors, self.df[at])
         # A vast variance keeps a joint test from resting on what is not determined.
         return np.asarray(covariance + 1e9 * plain * (unknown & unknown.T))
 

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from .._errors import check_choice, check_flag, check_integer
+from .._errors import check_choice, check_flag, check_integer, warn_user
 from .._glue import naming_columns
 from ..core.compression import Sample
 from ..core.linalg import Array
@@ -20,11 +21,12 @@ from ..inference.anova import check_same_data
 from ..inference.bootstrap import BootstrapResults
 from ..inference.ordination import Levels, Ordination, check_scaling
 from ..inference.permutation import Permuter
-from ..inference.sandwich import COV_TYPES, warn_of_robust_errors
+from ..inference.sandwich import COV_TYPES
+from ..inference.uncertainty import Uncertainty
 from ..report import triplot
 from .coefficients import FitT
-from .grouped import NO_PERMUTING, make_permuter, origin_for, stored_rows
 from .progress import shows_progress
+from .resampling import make_permuter, origin_for, stored_rows
 from .results import Results
 
 if TYPE_CHECKING:
@@ -43,6 +45,9 @@ class Analysis(Results[FitT]):
     @abstractmethod
     def _counted(self, purpose: str) -> tuple[Rows, Sample]:
         """The training rows, and a sample that says which of them count."""
+
+    @abstractmethod
+    def _uncertainty_of(self, fit: FitT) -> Uncertainty: ...
 
     @abstractmethod
     def _anova(self, by: str | None, permuter: Permuter, by_response: bool) -> pd.DataFrame: ...
@@ -70,12 +75,14 @@ class Analysis(Results[FitT]):
 
         Parameters
         ----------
-        cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
-            "HC3" is the safest with few rows. "cluster" tests on one df less than there are groups.
+        cov_type : {"HC0", "HC1", "HC2", "HC3", "cluster", "jackknife"}, default "HC1"
+            "HC3" is the safest with few rows. The last two test on one df less than there are
+            groups. "jackknife" refits without each group, and is the safer with few of them. A
+            model with groups has it from the start.
         groups : str or array_like, optional
-            For "cluster": a label for each row, or the name of a column. For two clusterings, a
-            list of two of those or a frame of two columns. An absorbed factor whose levels lie
-            within the clusters costs no degrees of freedom.
+            For those two: a label for each row, or the name of a column; by default the model's
+            groups. "cluster" also takes two clusterings, as a list or a frame of two columns. An
+            absorbed factor whose levels lie within the clusters costs no degrees of freedom.
 
         Returns
         -------
@@ -83,27 +90,69 @@ class Analysis(Results[FitT]):
             A new result with the same coefficients. This one is unchanged.
         """
         kind = check_choice("cov_type", cov_type, COV_TYPES)
-        if (kind == "cluster") != (groups is not None):
-            raise ValueError('cov_type="cluster" needs groups=, and no other type takes it.')
-        purpose, codes = "get_robustcov_results()", None
+        purpose, by_group = "get_robustcov_results()", kind in ("cluster", "jackknife")
+        if by_group != (groups is not None or (by_group and self._labels.n_groups > 0)):
+            raise ValueError(
+                'cov_type="cluster" needs groups=, as does "jackknife", and no other type takes it.'
+            )
+        if self._labels.n_groups and not by_group:
+            warn_user(f"{kind.upper()} errors take the rows as independent, and ignore the groups.")
+        codes = self._design.groups if by_group else None
         if groups is not None:
             codes = np.column_stack([self._group_codes(one, purpose) for one in _ways(groups)])
             codes = codes[:, 0] if codes.shape[1] == 1 else codes
+        if kind == "jackknife" and codes is not None and codes.ndim > 1:
+            raise ValueError('The jackknife takes one clustering. For two, use "cluster".')
         return self._with_sandwich(kind, codes, purpose)
 
     def _with_sandwich(self, kind: str, groups: Array | None, purpose: str) -> Self:
+        known = self._uncertainty_of(self._fit)
         self._rows(None, None, purpose)
-        return self._with(cast(FitT, self._uncertainty.with_sandwich(kind, groups)))
+        with naming_columns(self._labels):
+            return self._with(cast(FitT, known.with_sandwich(kind, groups)))
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        """A model with groups has the jackknife, which is made when it is first needed."""
+        if self._fit.sandwich is not None or not self._labels.n_groups:
+            return self._uncertainty_of(self._fit)
+        purpose = "With groups, a standard error"
+        return self._with_sandwich("jackknife", self._design.groups, purpose)._uncertainty
 
     def _with_same_errors(self, other: Self) -> Self:
-        if (robust := self._fit.sandwich) is None:
+        robust = self._fit.sandwich
+        if robust is None or (
+            self._labels.n_groups and self.cov_type == "jackknife" and robust.groups is None
+        ):
             return other
         return other._with_sandwich(robust.kind, robust.groups, "at_rank() with robust errors")
 
     @property
     def cov_type(self) -> str:
-        """The kind of standard errors: "nonrobust", or as given to `get_robustcov_results`."""
-        return "nonrobust" if self._fit.sandwich is None else self._fit.sandwich.title
+        """The kind of standard errors: "nonrobust", "jackknife" with groups, or as asked for."""
+        if self._fit.sandwich is None:
+            return "jackknife" if self._labels.n_groups else "nonrobust"
+        return self._fit.sandwich.title
+
+    @property
+    def _clusters(self) -> Array | None:
+        """Those of the robust errors, if they are one clustering."""
+        groups = None if self._fit.sandwich is None else self._fit.sandwich.groups
+        return groups if groups is not None and groups.ndim == 1 else None
+
+    def _needs_independent_rows(self, purpose: str, advice: str) -> None:
+        if self._labels.n_groups:
+            raise ValueError(
+                f"{purpose} takes the rows as independent, but they are in groups. {advice}"
+            )
+        self._warn_of_robust_errors(purpose)
+
+    def _warn_of_robust_errors(self, purpose: str) -> None:
+        if self._fit.sandwich is not None:
+            warn_user(
+                f"{purpose} does not use the robust errors, and gives what it would without them. "
+                "wald_test() does use them."
+            )
 
     def _group_codes(self, groups: Any, purpose: str) -> Array:
         origin = origin_for("groups", groups, self._origin, stored_rows(self._design, purpose))
@@ -127,12 +176,13 @@ class Analysis(Results[FitT]):
         n_boot : int, default 999
             The number of resamples.
         method : {"rows", "residuals"}, default "rows"
-            Resample whole rows, or add resampled rows of residuals to the fitted values. A family
-            allows only the first.
+            Resample whole rows, or add resampled rows of residuals to the fitted values. Groups
+            keep their own residuals, with a random sign. A family allows only the first.
         reselect : bool, default False
             Choose the rank, or alpha, anew each time, by the fit's criterion or folds.
         groups : str or array_like, optional
-            A label for each row, or the name of a column. Whole groups are then resampled.
+            A label for each row, or the name of a column. Whole groups are then resampled. By
+            default they are the clusters of the standard errors, or the model's groups.
         rng : int or numpy.random.Generator, optional
             The source of the resamples.
         progress : bool, default True
@@ -148,9 +198,11 @@ class Analysis(Results[FitT]):
             n_boot=check_integer("n_boot", n_boot, 2),
             method=check_choice("method", method, bootstrap.METHODS),
             reselect=check_flag("reselect", reselect),
-            groups=None if groups is None else self._group_codes(groups, "bootstrap()"),
+            groups=self._clusters if groups is None else self._group_codes(groups, "bootstrap()"),
             rng=np.random.default_rng(rng),
         )
+        if plan.groups is None and getattr(self._fit.sandwich, "groups", None) is not None:
+            warn_user("bootstrap() cannot resample two clusterings. Name one of them as groups=.")
         with naming_columns(self._labels):
             return bootstrap.bootstrap(
                 self._fit, self._fitter("bootstrap()"), self._estimated, plan
@@ -165,13 +217,15 @@ class Analysis(Results[FitT]):
         *,
         n_permutations: int = 999,
         blocks: Any = None,
+        permutations: Any = None,
         rng: Any = None,
         progress: bool = True,
     ) -> pd.DataFrame:
         """Permutation tests of the predictors, on all responses together.
 
         They are at full rank, whatever rank or penalty was chosen. The statistic is the pseudo-F
-        of least squares, or with a family the sum of the responses' score statistics.
+        of least squares, or with a family the sum of the responses' score statistics. With
+        groups or clusters, the p-values come from flipping the signs of whole groups' residuals.
 
         Parameters
         ----------
@@ -183,6 +237,9 @@ class Analysis(Results[FitT]):
             The number of permutations for each test.
         blocks : str or array_like, optional
             A label for each row, or the name of a column. Rows move only within their block.
+        permutations : array_like of shape (count, nobs), optional
+            Your own, for a design such as a split plot. Each holds the positions of the rows that
+            count, from 0, in a new order. They take the place of any groups.
         rng : int or numpy.random.Generator, optional
             The source of the permutations.
         progress : bool, default True
@@ -200,7 +257,9 @@ class Analysis(Results[FitT]):
                 "ranks in path, or use fit_cv()."
             )
         by = None if by is None else check_choice("by", by, self._anova_kinds)
-        return self._anova(by, self._permuter("anova()", n_permutations, blocks, rng), False)
+        return self._anova(
+            by, self._permuter("anova()", n_permutations, blocks, permutations, rng), False
+        )
 
     @shows_progress
     def anova_responses(
@@ -209,6 +268,7 @@ class Analysis(Results[FitT]):
         *,
         n_permutations: int = 999,
         blocks: Any = None,
+        permutations: Any = None,
         rng: Any = None,
         progress: bool = True,
     ) -> pd.DataFrame:
@@ -225,7 +285,7 @@ class Analysis(Results[FitT]):
             the level that it is compared with.
         """
         by = None if by is None else check_choice("by", by, _BY_TERM)
-        permuter = self._permuter("anova_responses()", n_permutations, blocks, rng)
+        permuter = self._permuter("anova_responses()", n_permutations, blocks, permutations, rng)
         return self._anova(by, permuter, True)
 
     @shows_progress
@@ -235,6 +295,7 @@ class Analysis(Results[FitT]):
         *,
         n_permutations: int = 999,
         blocks: Any = None,
+        permutations: Any = None,
         rng: Any = None,
         progress: bool = True,
     ) -> pd.DataFrame:
@@ -253,17 +314,30 @@ class Analysis(Results[FitT]):
                 f"smaller must be the result of fitting {self._model_name}, not "
                 f"{type(smaller).__name__}."
             )
-        refuse_absorbed(smaller._labels, "compare()", NO_PERMUTING)
+        if smaller._labels.absorbed != self._labels.absorbed:
+            refuse_absorbed(
+                smaller._labels if smaller._labels.absorbed else self._labels,
+                "compare()",
+                "the two models must absorb the same",
+            )
+        if smaller._labels.n_groups and not self._labels.n_groups:
+            raise ValueError("The smaller model has groups, so give them to this one too.")
         (rows, sample), (other_rows, other) = (one._counted("compare()") for one in (self, smaller))
         check_same_data(rows.index, sample, other_rows.index, other)
-        return self._compare(smaller, self._permuter("compare()", n_permutations, blocks, rng))
+        return self._compare(
+            smaller, self._permuter("compare()", n_permutations, blocks, permutations, rng)
+        )
 
-    def _permuter(self, purpose: str, n_permutations: Any, blocks: Any, rng: Any) -> Permuter:
-        refuse_absorbed(self._labels, purpose, NO_PERMUTING)
-        rows, sampling = self._counted(purpose)[0], self._fitter(purpose).sampling
-        permuter = make_permuter(n_permutations, blocks, rng, self._origin, rows, sampling)
-        warn_of_robust_errors(self._fit, purpose)
-        return permuter
+    def _permuter(
+        self, purpose: str, n_permutations: Any, blocks: Any, permutations: Any, rng: Any
+    ) -> Permuter:
+        self._rows(None, None, purpose)
+        sampling = self._fitter(purpose).sampling.grouped(self._clusters)
+        if self._clusters is None and not self._labels.n_groups:
+            self._warn_of_robust_errors(purpose)
+        return make_permuter(
+            self._design, self._origin, sampling, purpose, n_permutations, blocks, permutations, rng
+        )
 
     # Ordination
 

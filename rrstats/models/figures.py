@@ -78,7 +78,7 @@ class Figures(Coefficients[FitT]):
         fit = self._fit
         if (
             isinstance(self._design.source, HeldRows)
-            and fit.leaves_out_quickly
+            and (fit.leaves_out_quickly or self._labels.n_groups)
             and not fit.loo_criterion
         ):
             with contextlib.suppress(ValueError):
@@ -125,6 +125,7 @@ class Figures(Coefficients[FitT]):
 
         It is the squared error, or for a family the deviance, on the scale of `cv_error`. It comes
         from a formula and needs no refits. Where that fails, ten folds serve.
+        With groups, those folds hold out whole groups.
         """
         return float(self._loo.error[self._fit.position])
 

@@ -14,8 +14,9 @@ from ..design.origin import Origin
 from ..selection.choice import RULES, choose, cross_validate
 from ..selection.contest import Contest
 from ..selection.fitter import Fitter
-from .grouped import make_division
+from .options import Unnamed
 from .progress import shows_progress
+from .resampling import make_division
 
 _R = TypeVar("_R")
 
@@ -69,7 +70,7 @@ class Model(ABC, ExplainsMembers, Generic[_R]):
         ----------
         groups : str or array_like, optional
             For dependent rows: a label for each row, or the name of a column. Whole groups are
-            then held out, in up to ten folds.
+            then held out, in up to ten folds. By default they are the model's own.
         folds : int, array_like, iterable of pairs or splitter, optional
             Folds to use in place of leave-one-out, as for :meth:`RRR.fit_cv`.
         rng : int or numpy.random.Generator, default 0
@@ -83,7 +84,7 @@ class Model(ABC, ExplainsMembers, Generic[_R]):
             The winner, fitted to all rows.
         """
         contest = self._contest()
-        if folds is not None or groups is not None:
+        if folds is not None or groups is not None or contest.fitter.has_groups:
             splits = make_division(self._design, self._origin, contest.fitter, folds, groups, rng)
             contest = replace(contest, splits=splits)
         with naming_columns(self._design.labels):
@@ -94,6 +95,11 @@ class Model(ABC, ExplainsMembers, Generic[_R]):
 
     @abstractmethod
     def _results(self, fit: Any) -> _R: ...
+
+    def _criterion(self, criterion: Any, is_open: bool) -> Any:
+        """Unless one is named, a model with groups makes its choice by holding them out."""
+        by_groups = is_open and isinstance(criterion, Unnamed) and self._design.labels.n_groups
+        return "loo" if by_groups else criterion
 
     def _choose(self, fitter: Fitter[Any], selector: Selector) -> _R:
         with naming_columns(self._design.labels):

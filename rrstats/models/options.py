@@ -12,6 +12,18 @@ from ..core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
 from ..core.reduction import Reduction
 
 
+class Unnamed(str):
+    """A default that a model with groups may set aside, as it does not the same word given."""
+
+
+class _Ten(int):
+    """The default number of folds, which is less if there are fewer groups."""
+
+
+GCV, BIC, AICC, ASYMPTOTIC = map(Unnamed, ("gcv", "bic", "aicc", "asymptotic"))
+TEN_FOLDS = _Ten(10)
+
+
 class Ranked(Protocol):
     """What bounds the rank of a model."""
 

@@ -1,8 +1,10 @@
 """What the results of every model share: factors, rows, the summary, plots and files."""
 
+import contextlib
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -346,6 +348,9 @@ class Results(Figures[FitT]):
         remove_data = check_flag("remove_data", remove_data)
         # Without the rows, the error out of sample could not be found later.
         fit = self._fit_with_loo(is_asked=True) if remove_data else self._saved_fit
+        if remove_data and self._labels.n_groups:  # nor could the jackknife be made
+            with contextlib.suppress(ValueError):
+                fit = replace(fit, sandwich=self._uncertainty.fit.sandwich)
         saved_model.save(path, self._format, fit, self._design, remove_data)
 
     @classmethod

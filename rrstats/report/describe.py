@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.fit import Fit, Sandwich
+from ..core.fit import BY_GROUPS, Fit, Sandwich
 from ..core.iterative.cosparse.estimator import Cosparse
 from ..core.iterative.sets.estimator import Sets
 from ..core.linear_fit import LinearFit
@@ -31,6 +31,7 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
     if fit.validation is not None:
         criterion = "cv_error"
         selected_by = f"{fit.validation.n_splits}-fold CV, {fit.validation.rule}"
+        selected_by = "held-out groups" if fit.validation.rule == BY_GROUPS else selected_by
         best[criterion] = int(np.where(fit.eligible, fit.validation.error, np.inf).argmin())
     loo, out_of_sample = fit.choice.loo, None
     if loo is not None and (least := loo.best(fit.path, fit.selector)) is not None:
@@ -40,7 +41,11 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
             rank, loo.rsquared(fit.position), "CV" if loo.n_folds else "LOO"
         )
     if fit.choice.contenders:
-        selected_by = "auto, held-out rows" if fit.validation else "auto, leave-one-out"
+        selected_by = (
+            f"auto, held-out {'groups' if labels.n_groups else 'rows'}"
+            if fit.validation
+            else "auto, leave-one-out"
+        )
         best[criterion] = fit.position
     return Report(
         labels=labels,
@@ -52,7 +57,7 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
         best_positions=best,
         selection=selection_table(fit),
         out_of_sample=out_of_sample,
-        cov_type=_cov_type(fit.sandwich),
+        cov_type=_cov_type(fit.sandwich, labels),
         contenders=contenders_table(fit) if fit.choice.contenders else None,
         **own,
     )
@@ -84,10 +89,15 @@ def _members(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     return table.assign(share=table["factor"].map(dict(shares)))
 
 
-def _cov_type(sandwich: Sandwich | None) -> str | None:
-    if sandwich is None:
+def _cov_type(sandwich: Sandwich | None, labels: Labels) -> str | None:
+    """The errors of a model with groups are made on demand, and are named only if they differ."""
+    if sandwich is None or (
+        sandwich.kind == "jackknife" and np.max(sandwich.df) + 1 == labels.n_groups
+    ):
         return None
-    return f"{np.max(sandwich.df) + 1} clusters" if sandwich.kind == "cluster" else sandwich.title
+    if sandwich.kind in ("cluster", "jackknife"):
+        return f"{'jackknife, ' * (sandwich.kind != 'cluster')}{np.max(sandwich.df) + 1} clusters"
+    return sandwich.title
 
 
 def _strongest_first(fit: LinearFit) -> list[int]:

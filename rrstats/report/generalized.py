@@ -63,7 +63,11 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
         singular_values=np.zeros(0),
         shrunken_values=None,
         params=params,
-        notes=[*_on_responses(fit, labels), *_on_search(fit, labels), *on_prediction(fit, call)],
+        notes=[
+            *_on_responses(fit, labels),
+            *_on_search(fit, labels),
+            *on_prediction(fit, labels, call),
+        ],
         family=fit.families.names[0] if len(set(fit.families.names)) == 1 else "mixed",
         measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
@@ -117,7 +121,11 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     if labels.n_dropped:
         rows = counted(labels.n_dropped, "row")
         yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
-    if fit.sandwich is not None and np.ndim(df := fit.sandwich.df):
+    if (
+        fit.sandwich is not None
+        and fit.sandwich.kind == "cluster"
+        and np.ndim(df := fit.sandwich.df)
+    ):
         yield (
             f"Gaps leave some responses with fewer clusters "
             f"(down to {np.min(df) + 1}), and the tests with fewer df. One cluster gives no errors."

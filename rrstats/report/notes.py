@@ -13,6 +13,7 @@ from ..core.linear_fit import LinearFit
 from ..core.reduction import Reduction
 from ..core.spectral.layers import layers_of
 from ..design.design import Labels
+from .groups import on_groups
 from .out_of_sample import TAKES_LONG, on_prediction
 
 NOT_CONVERGED = "The chosen fit did not converge, so its coefficients and df are not reliable."
@@ -30,7 +31,7 @@ def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
         *_on_tie(fit),
         *_on_limit(fit),
         *_on_errors(fit, labels),
-        *on_prediction(fit, _loo_call(fit), _why_slow(fit)),
+        *on_prediction(fit, labels, _loo_call(fit), _why_slow(fit)),
     ]
 
 
@@ -122,12 +123,13 @@ def _on_absorbed(fit: LinearFit, labels: Labels) -> Iterator[str]:
             "With three factors of so many levels, that number is an upper bound, so the standard "
             "errors may be a little too large."
         )
-    if fit.validation is not None:
+    if fit.validation is not None and not labels.n_groups:
         yield "Cross-validation skips the held-out rows whose levels the training rows lack."
 
 
 def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]:
     """What holds for any estimator."""
+    yield from on_groups(fit, labels)
     for note in fit.notes:
         yield note.template.format(names=listing(labels.columns[at] for at in note.columns))
     if not fit.converged:

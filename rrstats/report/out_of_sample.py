@@ -6,29 +6,37 @@ import numpy as np
 
 from .._errors import counted
 from ..core.fit import Fit
+from ..design.design import Labels
 
 TAKES_LONG = "Leave-one-out would take long for this fit"
-_INDEPENDENT_ROWS = "Leave-one-out takes the rows as independent: time series and groups need"
+_INDEPENDENT_ROWS = (
+    "Leave-one-out takes the rows as independent. If they come in groups, name those with groups= "
+    "in the model. A time series needs {}, with folds that keep its order."
+)
 _EXCESS = 0.05  # of prediction error; less is within the noise of leave-one-out
 # The share explained flatters a fit if it falls by the first out of sample, or by the second while
 # the share that is left grows by the third.
 _LARGE_FALL, _SMALL_FALL, _GROWTH = 0.25, 0.05, 3.0
 
 
-def on_prediction(fit: Fit, loo_call: str, why_slow: str = TAKES_LONG) -> Iterator[str]:
+def on_prediction(
+    fit: Fit, labels: Labels, loo_call: str, why_slow: str = TAKES_LONG
+) -> Iterator[str]:
     """`loo_call` would choose among the same candidates by leave-one-out."""
     loo, position = fit.choice.loo, fit.position
     yield from _on_contenders(fit)
     if loo is None and not (fit.leaves_out_quickly or fit.choice.contenders):
         yield f'{why_slow}, so it was not computed. Ask for it with criterion="loo".'
-    if loo is not None and np.isinf(loo.error[position]):
+    if loo is not None and np.isinf(loo.error[position]) and labels.n_groups:
+        yield "For the error on held-out groups, which takes too long for a summary, ask for loo."
+    elif loo is not None and np.isinf(loo.error[position]):
         yield (
             "The formula for leave-one-out does not hold for this fit. Its loo comes from ten "
             "folds instead, which take too long for a summary."
         )
     if loo is None or (best := loo.best(fit.path, fit.selector)) is None:
         return
-    if loo.n_folds:
+    if loo.n_folds and not labels.n_groups:
         yield (
             f"The error out of sample comes from {loo.n_folds} folds, since the formula for "
             "leave-one-out does not hold for this fit."
@@ -42,7 +50,7 @@ def on_prediction(fit: Fit, loo_call: str, why_slow: str = TAKES_LONG) -> Iterat
         return
     chosen, least = loo.error[[position, best]]
     if fit.loo_criterion is not None:
-        yield f"{_INDEPENDENT_ROWS} fit_cv()."
+        yield _INDEPENDENT_ROWS.format("fit_cv(folds=)")
     elif fit.choice.searched and fit.validation is None and chosen > (1 + _EXCESS) * least > 0:
         path = fit.path
         this, other = (
@@ -53,7 +61,7 @@ def on_prediction(fit: Fit, loo_call: str, why_slow: str = TAKES_LONG) -> Iterat
         yield (
             f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than {other}. "
             "The criteria assume uncorrelated errors of equal variance; to do without that, use "
-            f"{loo_call}. {_INDEPENDENT_ROWS} fit_cv()."
+            f"{loo_call}. {_INDEPENDENT_ROWS.format('fit_cv(folds=)')}"
         )
     if np.isfinite(chosen):
         yield from _on_overfitting(fit.explained, loo.rsquared(position))
@@ -80,7 +88,7 @@ def _on_contenders(fit: Fit) -> Iterator[str]:
             "choose it, that error is a little optimistic."
         )
         if fit.validation is None:
-            yield f"{_INDEPENDENT_ROWS} fit_auto(groups=) or fit_auto(folds=)."
+            yield _INDEPENDENT_ROWS.format("fit_auto(folds=)")
     left_out = [one for one in contenders if np.isnan(one.error)]
     for reason in dict.fromkeys(one.call for one in left_out):
         names = "; ".join(one.name for one in left_out if one.call == reason)

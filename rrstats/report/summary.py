@@ -51,11 +51,16 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
         tables.append(table)
         elsewhere["params"] = not is_complete
     else:
-        is_normal = report.family and not str(report.cov_type).endswith("clusters")
+        is_jackknife = report.labels.n_groups and report.cov_type is None
+        is_normal = report.family and not (
+            is_jackknife or str(report.cov_type).endswith("clusters")
+        )
         tables += coefficient_tests(coefficient_table, alpha, "z" if is_normal else "t")
         notes.append(
             f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
             "as known and correct. bootstrap(reselect=True) allows for choosing it."
+            + " They come from the jackknife over the groups."
+            * bool(is_jackknife)
         )
     if shortened := [name for name, is_short in elsewhere.items() if is_short]:
         notes.append(
@@ -86,6 +91,7 @@ def _overview(report: Report) -> TextTable:
     right = [
         *([] if report.family is None else [("Family:", report.family)]),
         ("No. Observations:", str(report.nobs)),
+        *[("No. Groups:", str(labels.n_groups))] * bool(labels.n_groups),
         ("Rank of design:", str(report.design_rank)),
         ("Df (exact):", number(chosen["df_exact"], 2)),
         ("Df (naive):", str(chosen["df_naive"])),

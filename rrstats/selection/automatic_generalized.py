@@ -54,7 +54,9 @@ class GeneralizedContest(Contest[GeneralizedFit]):
         if fit.rank and fit.families.estimated.any():
             held = self.fitter.source.holding(_steadied(self._dispersions_for_new_rows(fit), null))
             grid, options = replace(grid, why_held=_FOR_NEW_ROWS), ", dispersion=results.dispersion"
-            judge, fit = replace(judge, fitter=MaximumLikelihood.of(held, grid))._judging(grid)
+            judge, fit = replace(
+                judge, fitter=MaximumLikelihood.of(held, grid, self.fitter.groups)
+            )._judging(grid)
             # Deviances can be compared only at the same dispersions.
             null = replace(null, choice=judge._best(Grid(rank=0)).choice)
         yield Entry(NO_PREDICTORS, null, "fit(rank=0)")

@@ -8,20 +8,26 @@ import numpy as np
 
 from ..core.criteria import Selector
 from ..core.estimator import NoFormula
-from ..core.fit import Choice, LeaveOneOut, Note, Validation
+from ..core.fit import BY_GROUPS, Choice, LeaveOneOut, Note, Validation
 from ..core.linalg import Array, share
 from ..core.path import Path
 from ..core.sampling import Split
 from .fitter import Division, F, Fitter, Fold, Tried
 
 RULES = ("min", "1se")
+_CLEAR = 1.0  # standard errors of the gain over the folds
 _BROKE_DOWN = "its one-step formula breaks down for these fits, or is too large to store"
 
 
 def choose(
     fitter: Fitter[F], selector: Selector, fall_back: Callable[[], Division] | None = None
 ) -> F:
-    """Where leave-one-out fails, folds take its place: the fitter's own, or those given."""
+    """Where leave-one-out fails, folds take its place: the fitter's own, or those given.
+
+    With groups, leaving one out means holding out whole groups.
+    """
+    if selector.criterion == "loo" and fitter.has_groups:
+        return cross_validate(fitter, selector, (fall_back or fitter.own_splits)(), BY_GROUPS)
     try:
         tried = fitter.search(selector)
         position = tried.named
@@ -83,10 +89,22 @@ def validated(
     if rule == "1se" and named is None:
         limit = error[position] + validation.standard_error[position]
         position = path.simplest(allowed & (error <= limit))
+    if rule == BY_GROUPS and named is None and (empty := allowed & (path.rank == 0)).any():
+        null = path.simplest(empty)
+        position = position if _is_clear_gain(folds, position, null, len(error)) else null
     _check_range(path, selector, position)
     if selector.criterion == "loo":
         selector = replace(selector, criterion=fitter.default_criterion)
     return tried, Choice(selector, position, named is None, validation)
+
+
+def _is_clear_gain(folds: list[Fold], position: int, null: int, count: int) -> bool:
+    """The least of many errors often lies just below that of rank 0, and then by chance."""
+    gains = np.array([fold.errors(count)[null] - fold.errors(count)[position] for fold in folds])
+    sizes = [fold.size for fold in folds]
+    mean = np.average(gains, weights=sizes)
+    variance = np.average((gains - mean) ** 2, weights=sizes) / max(len(folds) - 1, 1)
+    return bool(mean > _CLEAR * np.sqrt(variance))
 
 
 def cross_validate(fitter: Fitter[F], selector: Selector, splits: Division, rule: str) -> F:
@@ -120,10 +138,16 @@ def out_of_sample(fitter: Fitter[F], fit: F, is_asked: bool = True) -> LeaveOneO
     count, position = len(fit.path.rank), fit.position
     loo = LeaveOneOut(np.array([np.inf]), np.nan, 0).placed(position, count)
     with contextlib.suppress(NoFormula):
-        return fitter.leave_out(fit)
-    if not (is_asked or fit.refits_quickly):
-        if fit.validation is None or fit.path.rank.min():
-            return loo
+        if not fitter.has_groups:
+            return fitter.leave_out(fit)
+    is_known = fit.validation is not None and fit.path.rank.min() == 0
+    if not (is_asked or fit.refits_quickly or is_known):
+        return loo
+    if (
+        fit.validation
+        and is_known
+        and (fit.validation.rule == BY_GROUPS or not (is_asked or fit.refits_quickly))
+    ):
         errors, n_folds = fit.validation.error, fit.validation.n_splits
         error, null_error = errors[[position, int(fit.path.rank.argmin())]]
     else:

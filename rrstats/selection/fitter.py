@@ -61,6 +61,10 @@ class Fitter(ABC, Generic[F]):
 
     @property
     @abstractmethod
+    def has_groups(self) -> bool: ...
+
+    @property
+    @abstractmethod
     def reduction(self) -> Reduction: ...
 
     @property
@@ -111,7 +115,9 @@ class Fitter(ABC, Generic[F]):
     @abstractmethod
     def check_resampling(self, fit: F, method: str, by_criterion: bool) -> None: ...
 
-    def with_other_residuals(self, fit: F, rng: np.random.Generator) -> Iterator[Self]:
+    def with_other_residuals(
+        self, fit: F, sampling: Sampling, rng: np.random.Generator
+    ) -> Iterator[Self]:
         raise ValueError('With a family, residuals cannot be added to means: use method="rows".')
 
 

@@ -20,7 +20,7 @@ from ..core.criteria import Selector
 from ..core.estimator import Candidates, Estimator, HeldOut, NoFormula
 from ..core.fit import Choice, Factors, LeaveOneOut
 from ..core.iterative.sets.estimator import Sets
-from ..core.linalg import Array, column_squares, share
+from ..core.linalg import Array, column_squares, share, thin_svd
 from ..core.linear_fit import LinearFit, keep
 from ..core.problem import Problem
 from ..core.progress import steps
@@ -43,6 +43,8 @@ class TrainingRows:
     total: Total
     dense: Callable[[], Sample] | None  # if that is cheap
     folds: Callable[[], Division] | None = None  # of rows on Dask
+    groups: Array | None = None
+    has_groups: bool = False  # even if their rows are not in memory
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,11 @@ class LeastSquares(Fitter[LinearFit]):
 
     @cached_property
     def sampling(self) -> Sampling:
-        return Sampling(self._stored.counted_rows)
+        return Sampling(self._stored.counted_rows).grouped(self.rows.groups)
+
+    @property
+    def has_groups(self) -> bool:
+        return self.rows.has_groups
 
     @property
     def has_leverages(self) -> bool:
@@ -117,7 +123,9 @@ class LeastSquares(Fitter[LinearFit]):
                 raise ValueError(f"Fold {number} has no test rows of non-zero weight.")
             with in_fold(number):
                 trained = self.problem.for_rows(reduction := reduce(train))
-                squares, converged = self.estimator.test_errors(trained, _held_out(trained, test))
+                squares, converged = self.estimator.test_errors(
+                    trained, _held_out(trained, test, self.has_groups)
+                )
             errors = squares / (test.nobs * reduction.n_responses * self.problem.row_weight)
             sizes = test.nobs, reduction.nobs, reduction.total_rank
             yield Fold(*sizes, partial(_first, errors), converged)
@@ -128,7 +136,7 @@ class LeastSquares(Fitter[LinearFit]):
         if splits := [one for one in division if isinstance(one, Split)]:
             sample = self._stored
             if sample.absorbed is not None:
-                yield from _absorbed_pairs(sample, splits)
+                yield from _absorbed_pairs(sample, splits, self.has_groups)
             elif splits[0].train is None and not keeps_rows(
                 sample, max(len(one.test) for one in splits)
             ):  # the rows are read once, and each training set is merged from the other folds
@@ -167,7 +175,9 @@ class LeastSquares(Fitter[LinearFit]):
         return self.rows.stored()
 
     def _on(self, sample: Sample, distinct: Callable[[], Sample]) -> Self:
-        rows = TrainingRows(lambda: sample, lambda sums: sums(distinct()), distinct)
+        rows = TrainingRows(
+            lambda: sample, lambda sums: sums(distinct()), distinct, None, None, self.has_groups
+        )
         return replace(self, problem=self.problem.for_rows(reduce(compress(sample))), rows=rows)
 
     def refit(self, fit: LinearFit, chosen: LinearFit | None = None) -> Refit:
@@ -201,8 +211,13 @@ class LeastSquares(Fitter[LinearFit]):
                 'criterion. To choose anew, bootstrap a fit by criterion="loo" or fit_cv().'
             )
 
-    def with_other_residuals(self, fit: LinearFit, rng: np.random.Generator) -> Iterator[Self]:
-        """Add whole rows of residuals to the fit, which keeps the responses' correlation."""
+    def with_other_residuals(
+        self, fit: LinearFit, sampling: Sampling, rng: np.random.Generator
+    ) -> Iterator[Self]:
+        """Add whole rows of residuals to the fit, which keeps the responses' correlation.
+
+        Groups keep their own, with a random sign: the wild cluster bootstrap.
+        """
         reduction, sample = self.reduction, self._stored.dense()
         regressors, counted = np.hstack([sample.fixed, sample.exog]), sample.counted_rows
         fitted, scales = regressors @ fit.coefficients, sample.root_weights[counted]
@@ -212,36 +227,65 @@ class LeastSquares(Fitter[LinearFit]):
         errors = (errors - errors.mean(axis=0)) * np.sqrt(reduction.nobs / reduction.residual_rows)
         while True:
             endog = fitted.copy()
-            endog[counted] += errors[rng.integers(len(counted), size=len(counted))] / scales
+            if sampling.groups is None:
+                endog[counted] += errors[rng.integers(len(counted), size=len(counted))] / scales
+            else:
+                endog[counted] += errors * sampling.signs(1, rng).T[sampling.groups] / scales
             yield self._on(other := replace(sample, endog=endog), partial(replace, other))
 
 
-def _absorbed_pairs(sample: Sample, splits: list[Split]) -> Iterator[tuple[Compressed, Compressed]]:
-    """The levels' effects come from the training rows. A test row that has none is skipped."""
+def _absorbed_pairs(
+    sample: Sample, splits: list[Split], by_group: bool
+) -> Iterator[tuple[Compressed, Compressed]]:
+    """The levels' effects come from the training rows. A test row that has none is skipped.
+
+    A factor that lies within the model's groups is absorbed from the test rows themselves.
+    """
     assert sample.absorbed is not None
     is_empty, counts = True, sample.root_weights[:, 0] > 0
     for split in splits:
         trained, effects = compress_within(sample, split.training(len(counts)))
-        known = split.test[effects.determines(sample.absorbed[split.test]) & counts[split.test]]
-        if len(known):
-            is_empty, rows = False, sample.take(known)
+        codes = sample.absorbed[test := split.test[counts[split.test]]]
+        seen = np.array(
+            [
+                np.append(own, -1)[at] >= 0
+                for own, at in zip(effects.components, codes.T, strict=True)
+            ]
+        )
+        nested = ~seen.any(axis=1) & by_group
+        known = seen[~nested].all(axis=0) if nested.any() else effects.determines(codes)
+        if known.any():
+            is_empty, rows = False, sample.take(test[known])
             joined = np.hstack([rows.controls, rows.exog, rows.endog])
-            within = effects.removed_from(joined, sample.absorbed[known], 0)
+            within = effects.removed_from(joined, codes[known], 0)
             edges = np.cumsum([trained.n_controls, trained.n_predictors])
-            controls, exog, endog = np.hsplit(within, edges)
-            yield trained, compress(Sample(controls, exog, endog, rows.weights, False))
+            (controls, exog, endog), own = np.hsplit(within, edges), codes[known][:, nested]
+            yield (
+                trained,
+                compress(
+                    Sample(controls, exog, endog, rows.weights, False, own if own.size else None)
+                ),
+            )
     if is_empty:
         raise ValueError(
             "No held-out row has a level of the absorbed factors that is also among the training "
-            "rows, so none can be predicted. Use folds that divide the levels, not whole groups."
+            "rows, so none can be predicted. Use folds that divide the levels, not whole groups, "
+            "or give the groups to the model itself."
         )
 
 
-def _held_out(trained: Problem, test: Compressed) -> HeldOut:
-    """The root of the test rows serves as those rows."""
+def _held_out(trained: Problem, test: Compressed, by_group: bool) -> HeldOut:
+    """The root of the test rows serves as those rows. A group gets its own level of a control."""
     reduction = trained.reduction
     rows = test.shifted_to(np.zeros(len(test.shift)))
     n_fixed = test.intercept + test.n_controls
+    if by_group and reduction.aliased[: test.n_controls].any():
+        fixed = rows[:, :n_fixed]
+        unseen = fixed - fixed @ reduction.z_inverse @ reduction.z_coordinates
+        own, sizes, _ = thin_svd(
+            share(unseen, np.sqrt(column_squares(fixed) + column_squares(unseen)))
+        )
+        rows = rows - own[:, sizes > 1e-7] @ (own[:, sizes > 1e-7].T @ rows)
     fixed, exog, endog = np.split(rows, [n_fixed, n_fixed + test.n_predictors], axis=1)
     on_z = fixed @ reduction.z_inverse
     unexplained = trained.metric.apply(endog - on_z @ reduction.y_on_z)

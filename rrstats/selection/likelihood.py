@@ -36,11 +36,12 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
     source: Source
     translation: Translation
     grid: Grid
+    groups: Array | None = None
     original: Translation | None = None  # of the rows that these were drawn from
 
     @classmethod
-    def of(cls, source: Source, grid: Grid) -> Self:
-        return cls(source, translate(source), grid)
+    def of(cls, source: Source, grid: Grid, groups: Array | None) -> Self:
+        return cls(source, translate(source), grid, groups)
 
     @property
     def reduction(self) -> Reduction:
@@ -52,7 +53,11 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
 
     @property
     def sampling(self) -> Sampling:
-        return self._data.sampling
+        return self._data.sampling.grouped(self.groups)
+
+    @property
+    def has_groups(self) -> bool:
+        return self.groups is not None
 
     @property
     def n_rows(self) -> float:
@@ -117,7 +122,10 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
                 trained = Search.of(translate(train), grid)
             found.append(HeldOutCells(trained, test, self._search))
         if not (found := [cells for cells in found if cells.size]):
-            raise ValueError("No fold has a test cell that its training rows can predict.")
+            raise ValueError(
+                "No fold has a test cell that its training rows can predict, as when the groups "
+                'are also a control. To choose without folds, name a criterion, such as "bic".'
+            )
         return found
 
     def only(self, fit: GeneralizedFit | None) -> Self:
@@ -145,7 +153,7 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
             return None
         if data.families.joint and len(translation.active) < len(original.active):
             return None
-        return type(self)(data, translation, self.grid, original)
+        return type(self)(data, translation, self.grid, None, original)
 
     def refit(self, fit: GeneralizedFit, chosen: GeneralizedFit | None = None) -> Refit:
         translation, original = self.translation, self.original or self.translation

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import check_integer
+from .._errors import check_integer, warn_user
 from ..core.linalg import Array
 from ..core.sampling import Sampling, Split, Splits, splits_by
 from ..design.origin import Origin
@@ -15,7 +15,29 @@ from ..design.origin import Origin
 def make_splits(
     folds: Any, groups: Any, origin: Origin, sampling: Sampling, rng: Any, endog: Array | None
 ) -> Splits:
-    """Without `folds` there are ten, or as many as there can be."""
+    """Without `folds` there are ten, or as many as there can be. `groups` win over the model's."""
+    splits = _as_given(folds, groups, origin, sampling, rng, endog)
+    if (
+        groups is None
+        and sampling.groups is not None
+        and any(_divides(sampling, one) for one in splits)
+    ):
+        warn_user(
+            "These folds divide some of the model's groups, so their errors take the rows of a "
+            "group as independent. To hold out whole groups, give folds as a number."
+        )
+    return splits
+
+
+def _divides(sampling: Sampling, split: Split) -> bool:
+    is_tested = np.isin(sampling.rows, split.test)
+    trains = ~is_tested if split.train is None else np.isin(sampling.rows, split.train)
+    return bool(np.isin(sampling.members[is_tested], sampling.members[trains]).any())
+
+
+def _as_given(
+    folds: Any, groups: Any, origin: Origin, sampling: Sampling, rng: Any, endog: Array | None
+) -> Splits:
     if isinstance(folds, numbers.Real | str | None) and not _is_column(folds, origin):
         sampling = sampling.grouped(
             None if groups is None else origin.group_codes("groups", groups)
@@ -23,6 +45,9 @@ def make_splits(
         count = count_folds(folds, sampling.n_units, sampling.groups is not None)
         return sampling.splits(count, np.random.default_rng(rng))
     if hasattr(folds, "split") and not isinstance(folds, str):
+        if groups is None and sampling.groups is not None and "Group" in type(folds).__name__:
+            groups = np.zeros(origin.kept.sum(), dtype=int)
+            groups[sampling.rows] = sampling.groups
         return _from_splitter(folds, groups, origin, _classes(endog))
     if groups is not None:
         raise ValueError("Give groups with a number of folds, or else your own folds, not both.")

@@ -52,7 +52,9 @@ def _to_format_5(content: dict[str, Any]) -> dict[str, Any]:
         dict(note, kind="overdispersed" * note["template"].startswith("Overdispersed, with"))
         for note in content["notes"]
     ]
-    return {**content, "notes": notes}
+    labels = content["labels"] | {"n_groups": 0, "grouped_by": None, "dominated": []}
+    sandwich = content["sandwich"] and dict(content["sandwich"], unknown=None)
+    return {**content, "notes": notes, "labels": labels, "sandwich": sandwich}
 
 
 _STEPS: list[Callable[[dict[str, Any]], dict[str, Any]]] = [

@@ -41,7 +41,8 @@ class Record(Generic[_T]):
 LABELS = Record(
     Labels,
     "responses controls predictors intercept formula weighted n_dropped dropped_for "
-    "dropped_for_responses response_levels term_labels term_variables groups absorbed",
+    "dropped_for_responses response_levels term_labels term_variables groups absorbed n_groups "
+    "grouped_by dominated",
 )
 REDUCTION = Record(
     Reduction,
@@ -53,7 +54,7 @@ ABSORBED = Record(Absorbed, "rank is_exact sizes response_products leverage_work
 EFFECTS = Record(Effects, "values components vanished")
 METRIC = Record(Metric, "name root inverse_root")
 SPECTRUM = Record(Spectrum, "left values right")
-SANDWICH = Record(Sandwich, "kind df covariances groups")
+SANDWICH = Record(Sandwich, "kind df covariances groups unknown")
 LAYERS = Record(Layers, "directions values right factors slopes smoother inverse")
 PATH = Record(Path, "rank alpha loss df_exact df_naive converged n_selected")
 SELECTOR = Record(

@@ -49,7 +49,7 @@ def save(
     if isinstance(design.source, HeldRows) and not remove_data:
         held = design.source.stored("save()")
         matrices = {name: getattr(held, name) for name in _MATRICES}
-        content["rows"] = {"index": index_to_state(held.index), **matrices}
+        content["rows"] = {"index": index_to_state(held.index), "groups": design.groups, **matrices}
     else:
         for part, key in _BY_ROW.items():
             if content.get(part) is not None:
@@ -113,5 +113,12 @@ def _design_from(
     recipe = kind.from_state(state).with_context(context)
     screening = content["screening"] and screening_from_state(content["screening"])
     levels = [index_from_state(state) for state in content["levels"]]
-    design = Design(recover_terms(labels, recipe), recipe, source, screening, levels)
+    design = Design(
+        recover_terms(labels, recipe),
+        recipe,
+        source,
+        screening,
+        levels,
+        groups=rows and rows.get("groups"),
+    )
     return with_effects(design, EFFECTS.read(content["effects"])) if levels else design

@@ -61,7 +61,7 @@ def test_random_folds_follow_the_seed_and_hold_each_row_out_once(tmp_path):
         ({"folds": np.arange(240) % 3}, "On Dask, folds must be"),
         ({"groups": DATA["site"]}, "On Dask, folds must be"),
         ({"groups": "sight"}, "no column 'sight'"),
-        ({"groups": "site"}, "from 2 to 5, the number of groups"),
+        ({"groups": "site", "folds": 10}, "from 2 to 5, the number of groups"),
         ({"groups": "gaps"}, "'gaps' has missing values"),
     ],
 )

@@ -1,7 +1,6 @@
 """Resampling groups, and intervals for the loadings."""
 
 import numpy as np
-import pytest
 
 from rrstats import RRR
 from tests.helpers import close, draw
@@ -16,8 +15,8 @@ def test_resampling_groups_gives_the_clustered_errors():
     resampled = results.bootstrap(400, groups=groups, rng=0).bse
     np.testing.assert_allclose(resampled, clustered, rtol=0.15)
     assert (resampled > 1.5 * results.bse).all(axis=None)
-    with pytest.raises(ValueError, match='needs method="rows"'):
-        results.bootstrap(groups=groups, method="residuals")
+    wild = results.bootstrap(400, groups=groups, method="residuals", rng=0).bse
+    np.testing.assert_allclose(wild, clustered, rtol=0.15)
 
 
 def test_loadings_are_aligned_where_the_sign_rule_would_flip_them():

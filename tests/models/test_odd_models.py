@@ -106,6 +106,8 @@ MODELS = {
     "cv": case(lambda model: model.fit_cv(rng=0)),
     "loo": case(lambda model: model.fit_regularized("hard", criterion="loo")),
     "clustered": case(lambda model: model.fit(2).get_robustcov_results("cluster", groups="w")),
+    "groups": case(groups=np.arange(len(table())) % 8),
+    "groups, loaded": case(reloaded, groups=np.arange(len(table())) % 8),
     "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
     "loaded": case(reloaded),
     "loaded without rows": case(functools.partial(reloaded, remove_data=True)),
@@ -242,6 +244,7 @@ for name, reason in {
 REFUSALS["no terms"]["t_test"] = "a column for each"
 REFUSALS |= {
     "standardized ridge": REFUSALS["ridge"],
+    **{name: {"mv_test": "flips whole groups"} for name in ("groups", "groups, loaded")},
     "sparse": SHRUNKEN,
     "auto": SHRUNKEN,
     "sparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
@@ -319,7 +322,10 @@ def check_member(model, member, path):
         with pytest.raises(ValueError, match=refusals[member]):
             use()
     elif model == "clustered" and member in (*TESTS, "rank_test"):
-        with pytest.warns(UserWarning, match="does not use the robust errors"):
+        with pytest.warns(UserWarning, match="does not use the robust errors|ways to flip them"):
+            assert_no_nan(use())
+    elif model.startswith("groups") and member in ("get_robustcov_results", "rsquared_adj"):
+        with pytest.warns(UserWarning, match="the rows as independent"):
             assert_no_nan(use())
     elif member == "contenders":
         assert_no_nan(use().drop(columns="alpha"))
@@ -358,6 +364,7 @@ def test_the_answers_agree_with_each_other(model, tmp_path):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.filterwarnings("ignore:rsquared_adj takes the rows as independent")
 def test_what_a_fit_lacks_is_no_attribute(model):
     results, _ = build(model)
     present = dict(inspect.getmembers(results))

@@ -7,7 +7,7 @@ from rrstats import RRR, RRRResults
 from rrstats.core import compression, sparse_rows
 from rrstats.design import design
 from rrstats.design.sparse import as_frame
-from rrstats.models import grouped
+from rrstats.models import resampling
 from rrstats.sklearn import ReducedRankRegressor
 from tests.benchmarks.timing import peak_bytes
 from tests.helpers import close, summary_text
@@ -171,7 +171,7 @@ def test_what_must_be_dense_is_refused_with_its_size():
 def test_the_rows_are_never_dense_as_a_whole(monkeypatch):
     monkeypatch.setattr(design, "_DENSE_ENTRIES", 2**16)
     monkeypatch.setattr(sparse_rows, "_BLOCK_ENTRIES", 2**16)
-    monkeypatch.setattr(grouped, "_MOST_DENSE", 2**16)
+    monkeypatch.setattr(resampling, "_MOST_DENSE", 2**16)
     rng = np.random.default_rng(0)
     X = sp.random_array((40_000, 100), density=0.01, random_state=rng)
     X, Y = sp.hstack([X, X.tocsc()[:, :2]]), rng.normal(size=(40_000, 2))

@@ -48,6 +48,7 @@ fits = {
         "y1 + y2 ~ x + z + g", data.assign(y2=data.y2 + 100 * (data.index == 7)), weights="w"
     ).fit_robust(),
     "auto": RRR.from_formula("y1 + y2 ~ x + z + g", data).fit_auto(),
+    "groups": RRR.from_formula("y1 + y2 ~ x + z", data, groups=np.arange(len(data)) % 7).fit(),
     "loo_clustered": RRR.from_formula("y1 + y2 ~ x + z + Condition(w)", data.set_axis(hours))
     .fit(criterion="loo")
     .get_robustcov_results("cluster", groups="g"),
@@ -79,6 +80,9 @@ generalized_fits = {
     ),
     "trials": GeneralizedRRR(data["k"], data[["x", "z"]], family="binomial", trials=5).fit(1),
     "auto": GeneralizedRRR.from_formula("y1 + gap ~ x + z", data).fit_auto(),
+    "groups": GeneralizedRRR.from_formula(
+        "y1 + gap ~ x + z", data, groups=np.arange(len(data)) % 7
+    ).fit(1),
     "clustered": GeneralizedRRR.from_formula(
         "k + h ~ x + z", data, family={"k": "poisson", "h": "binomial"}
     )

@@ -94,7 +94,7 @@ def test_every_way_to_give_folds_follows_the_rows_past_a_gap():
     ("options", "message"),
     [
         ({"folds": 1}, "from 2 to 40"),
-        ({"groups": np.arange(40) % 3}, "from 2 to 3, the number of groups"),
+        ({"groups": np.arange(40) % 3, "folds": 10}, "from 2 to 3, the number of groups"),
         ({"groups": "site"}, "from a formula"),
         ({"groups": [None, *range(39)]}, "missing values"),
         ({"folds": [0, 1]}, "2 rows"),

@@ -18,7 +18,7 @@ from ...design.design import Design, HeldRows, Labels, RemovedRows, Rows
 from ...design.missing import check_aligned
 from ...design.origin import Origin
 from ...design.values import as_pandas, matrix_of
-from ..grouped import stored_rows
+from ..resampling import stored_rows
 
 if TYPE_CHECKING:
     from ...distributed.rows import LazyRows

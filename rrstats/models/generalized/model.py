@@ -28,14 +28,16 @@ from ...design.missing import MISSING_CELL_ACTIONS
 from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula, evaluate_option
 from ...formula.scope import caller_namespace
+from ...inference.generalized import with_robust_notes
 from ...report.generalized import warnings_on
 from ...selection.automatic_generalized import GeneralizedContest
 from ...selection.likelihood import MaximumLikelihood
-from ..grouped import stored_rows
+from ..groups import with_groups
 from ..model import Model
-from ..options import check_rank, make_selector
+from ..options import AICC, BIC, TEN_FOLDS, check_rank, make_selector
 from ..penalties import check_alphas
 from ..progress import shows_progress
+from ..resampling import stored_rows
 from .families import (
     read_dispersions,
     read_families,
@@ -85,6 +87,9 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     missing : {"cell", "drop", "raise"}, default "cell"
         "cell" leaves out only the cell for a gap in a response, and the row for any other gap.
         "drop" leaves out the row for every gap. A gap in `offset` is always an error.
+    groups : array_like of shape (n,), optional
+        A label for each row, if the rows of one site, person or firm resemble each other. The
+        choice of rank, standard errors, tests and the bootstrap then all go by whole groups.
 
     Examples
     --------
@@ -117,6 +122,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         offset: Any = None,
         trials: Any = None,
         missing: str = "cell",
+        groups: Any = None,
     ) -> None:
         if endog is None or isinstance(endog, str):
             raise TypeError(
@@ -129,10 +135,12 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         if any(map(is_dask, [*given.values(), *cells.values()])):
             from ...distributed.generalized import array_design
 
-            self._prepare_lazily(array_design(given, cells, intercept, missing, with_cells), family)
+            self._prepare_lazily(
+                array_design(given, cells, intercept, missing, with_cells), family, groups
+            )
         else:
             design, origin = design_from_arrays(given, intercept, missing, factor_responses=True)
-            self._prepare(design, origin, family, cells)
+            self._prepare(design, origin, family, cells, groups)
 
     @classmethod
     @explains_keywords
@@ -148,6 +156,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         missing: str = "cell",
         context: Mapping[str, Any] | None = None,
         max_memory: float | None = None,
+        groups: Any = None,
     ) -> Self:
         """Build the model from a formula in R's language.
 
@@ -165,7 +174,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             number or a column's name.
         weights : str or array_like, optional
             As for :class:`GeneralizedRRR`, or a column's name, or an expression.
-        subset, context, max_memory
+        subset, context, max_memory, groups
             As for :meth:`RRR.from_formula`.
 
         Returns
@@ -182,15 +191,17 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         if is_dask(data):
             from ...distributed.generalized import formula_design
 
-            model._prepare_lazily(formula_design(request, data, trials, with_cells), family)
+            model._prepare_lazily(formula_design(request, data, trials, with_cells), family, groups)
             return model
         design, origin = design_from_formula(request, data)
         if isinstance(trials, str) and origin.table is not None:
             trials = evaluate_option("trials", trials, origin.table, context)
-        model._prepare(design, origin, family, _given(trials=trials))
+        model._prepare(design, origin, family, _given(trials=trials), groups)
         return model
 
-    def _prepare(self, design: Design, origin: Origin, family: Any, cells: dict[str, Any]) -> None:
+    def _prepare(
+        self, design: Design, origin: Origin, family: Any, cells: dict[str, Any], groups: Any
+    ) -> None:
         families = read_families(family, design.labels.responses)
         rows = with_cells(stored_rows(design, "GeneralizedRRR"), design.labels, origin, cells)
         code, labels, families = suit_responses(lambda of: of(rows), design.labels, families)
@@ -199,8 +210,16 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
             code(rows).map(_copied), labels, (), cast(HeldRows, design.source).max_bytes
         )
         self._hold(Design(labels, design.recipe, held), families, origin)
+        if groups is not None:
+            counted = self._observations.in_memory("groups").counted_rows
+            self._design = with_groups(self._design, origin, groups, counted, self._reduction)
 
-    def _prepare_lazily(self, design: Design, family: Any) -> None:
+    def _prepare_lazily(self, design: Design, family: Any, groups: Any) -> None:
+        if groups is not None:
+            raise ValueError(
+                "With a family, groups need refits on parts of the rows, which Dask cannot give. "
+                "Call .compute() on the data."
+            )
         families, source = read_families(family, design.labels.responses), design.source
         total = partial(source.total, purpose="GeneralizedRRR")
         code, labels, families = suit_responses(total, design.labels, families)
@@ -232,7 +251,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         self,
         rank: int | None = None,
         *,
-        criterion: str = "bic",
+        criterion: str = BIC,
         df_method: str = "exact",
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -250,7 +269,8 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         rank : int, optional
             The rank to keep. Rank 0 is the fit on the intercept and controls alone.
         criterion : {"bic", "aic", "aicc", "hqic", "loo"}, default "bic"
-            What chooses the rank, if none is given. "loo" is the leave-one-out deviance.
+            What chooses the rank, if none is given. "loo" is the leave-one-out deviance. A model
+            with groups holds out whole groups, unless another criterion is named.
         df_method, min_rank, max_rank, max_df_fraction
             As for :meth:`RRR.fit`.
         progress : bool, default True
@@ -261,6 +281,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         GeneralizedRRRResults
             The chosen fit. Its `path` lists all that were tried.
         """
+        criterion = self._criterion(criterion, rank is None)
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         return self._choose(self._fitter(Grid(rank=self._rank(rank))), selector)
 
@@ -273,7 +294,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         rank: int | None = None,
         standardize: bool = True,
         dispersion: Any = None,
-        criterion: str = "aicc",
+        criterion: str = AICC,
         df_method: str = "exact",
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -310,6 +331,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         GeneralizedRRRResults
             The chosen fit. Its `path` lists all that were tried.
         """
+        criterion = self._criterion(criterion, alpha is None or np.size(alpha) > 1)
         selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
         grid = self._penalised(penalty, alpha, rank, standardize)
         if dispersion is None:
@@ -317,13 +339,13 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         data, labels = self._observations, self._design.labels
         data = data.holding(read_dispersions(dispersion, labels.responses, data.families))
         grid = replace(grid, why_held="The dispersion of {names} is held as it was given.")
-        return self._choose(MaximumLikelihood.of(data, grid), selector)
+        return self._choose(MaximumLikelihood.of(data, grid, self._design.groups), selector)
 
     @shows_progress
     def fit_cv(
         self,
         *,
-        folds: Any = 10,
+        folds: Any = TEN_FOLDS,
         groups: Any = None,
         rule: str = "min",
         penalty: str | None = None,
@@ -367,7 +389,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     def _fitter(self, grid: Grid, refitting: str | None = None) -> MaximumLikelihood:
         purpose = f'Unlike criterion="loo", {refitting} refits on parts of the rows, so it'
         data = self._observations.in_memory(purpose) if refitting else self._observations
-        return MaximumLikelihood(data, self._translation, grid)
+        return MaximumLikelihood(data, self._translation, grid, self._design.groups)
 
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)
@@ -390,6 +412,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:
         fit = replace(fit, model_dispersion=self._observations.families.given_dispersion)
+        fit = with_robust_notes(fit) if self._design.labels.n_groups else fit
         for message in warnings_on(fit, self._design.labels):
             warn_user(message)
         return GeneralizedRRRResults(fit, self._design, self._origin, self)

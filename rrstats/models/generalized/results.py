@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
 from ...selection.likelihood import MaximumLikelihood
 from ...storage.generalized_format import GENERALIZED_FORMAT
-from ..grouped import stored_rows
+from ..resampling import stored_rows
 from .analysis import GeneralizedAnalysis
 from .families import (
     dense_observations,
@@ -272,7 +272,13 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             trials = trials_of(self._data("get_prediction()"))
         else:
             trials = np.ones((len(rows.index), len(binomial)))
-        return GeneralizedPrediction(self._uncertainty, rows, self._labels, weights, trials)
+        return GeneralizedPrediction(
+            cast(generalized.GeneralizedUncertainty, self._uncertainty),
+            rows,
+            self._labels,
+            weights,
+            trials,
+        )
 
     def _rows_with_offset(self, new: Any, controls: Any, offset: Any, purpose: str) -> Rows:
         if is_dask(controls) or is_dask(offset):
@@ -305,13 +311,12 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     # What the shared members ask of this kind of fit
 
-    @cached_property
-    def _uncertainty(self) -> generalized.GeneralizedUncertainty:
+    def _uncertainty_of(self, fit: GeneralizedFit) -> generalized.GeneralizedUncertainty:
         purpose = "The covariance of a model that an earlier release saved"
-        if self._fit.sandwich is not None:
+        if fit.sandwich is not None:
             purpose = "A robust covariance across the responses"
-        observations = partial(dense_observations, self._design, self._fit.families, purpose)
-        return generalized.GeneralizedUncertainty(self._fit, observations)
+        observations = partial(dense_observations, self._design, fit.families, purpose)
+        return generalized.GeneralizedUncertainty(fit, observations, partial(self._fitter, purpose))
 
     @cached_property
     def _estimability(self) -> estimability.Estimability:
@@ -326,7 +331,9 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     def _fitter(self, purpose: str) -> MaximumLikelihood:
         grid, data = self._fit.grid, training_source(self._design, self._fit.families, purpose)
-        return MaximumLikelihood.of(data, grid if grid and grid.penalised else Grid())
+        return MaximumLikelihood.of(
+            data, grid if grid and grid.penalised else Grid(), self._design.groups
+        )
 
     def _influence(self) -> generalized.GeneralizedInfluence:
         rows = self._rows(None, None, "get_influence()")

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+
 from ..._glue import naming_columns
 from ...core.estimator import Estimator
 from ...core.linear_fit import LinearFit
@@ -13,11 +15,11 @@ from ...core.spectral.rank import all_ranks
 from ...selection.automatic import LinearContest
 from ...selection.choice import choose
 from ...selection.least_squares import NULL, LeastSquares
-from ..grouped import least_squares
 from ..model import Model
-from ..options import check_rank, make_selector
+from ..options import GCV, TEN_FOLDS, check_rank, make_selector
 from ..penalties import PenaltyOptions, changed, make_penalised, takes_penalty_options
 from ..progress import shows_progress
+from ..resampling import least_squares
 from ..results import warn_unless_converged
 from .outliers import without_outliers
 from .results import RRRResults
@@ -39,7 +41,7 @@ class FitMethods(Model[RRRResults]):
         self,
         rank: int | None = None,
         *,
-        criterion: str = "gcv",
+        criterion: str = GCV,
         df_method: str = "exact",
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -56,7 +58,8 @@ class FitMethods(Model[RRRResults]):
         criterion : {"gcv", "cp", "aic", "bic", "bicp", "gic", "rsc", "loo"}, default "gcv"
             What chooses the rank, if none is given. Ties go to the smaller rank. "loo" is the
             leave-one-out error, which allows correlated errors of unequal variance. It takes one
-            more pass over the rows, and needs no df, `scale` or `max_df_fraction`.
+            more pass over the rows, and needs no df, `scale` or `max_df_fraction`. A model
+            with groups holds out whole groups, unless another criterion is named.
         df_method : {"exact", "naive"}, default "exact"
             The degrees of freedom that the criteria use.
         min_rank, max_rank : int, optional
@@ -74,7 +77,7 @@ class FitMethods(Model[RRRResults]):
         RRRResults
             The chosen fit. Its `path` lists all that were tried.
         """
-        problem = self._problem
+        problem, criterion = self._problem, self._criterion(criterion, rank is None)
         selector = make_selector(
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
@@ -87,7 +90,7 @@ class FitMethods(Model[RRRResults]):
         self,
         penalty: Any = "ann",
         *,
-        criterion: str = "gcv",
+        criterion: str = GCV,
         df_method: str = "exact",
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -152,7 +155,11 @@ class FitMethods(Model[RRRResults]):
         >>> model.fit_regularized("ridge", alpha=5, rank=2).rank
         2
         """
-        problem = self._problem
+        problem, has_rank = self._problem, str(penalty).lower() in ("ridge", "sparse", "cosparse")
+        is_one = options.get("alpha") is not None and np.size(options["alpha"]) == 1
+        criterion = self._criterion(
+            criterion, not is_one or (has_rank and options.get("rank") is None)
+        )
         selector = make_selector(
             problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction,
             max_selected=options.get("max_selected"),
@@ -170,7 +177,7 @@ class FitMethods(Model[RRRResults]):
         rank: int | None = None,
         trim: float = 0.25,
         *,
-        criterion: str = "gcv",
+        criterion: str = GCV,
         df_method: str = "exact",
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -208,6 +215,7 @@ class FitMethods(Model[RRRResults]):
         >>> rrstats.RRR(draw.endog, draw.exog).fit_robust().outliers.tolist()
         [3, 40]
         """
+        criterion = self._criterion(criterion, rank is None)
         selector = make_selector(
             self._problem, criterion, df_method, min_rank, max_rank, scale, max_df_fraction
         )
@@ -223,7 +231,7 @@ class FitMethods(Model[RRRResults]):
     def fit_cv(
         self,
         *,
-        folds: Any = 10,
+        folds: Any = TEN_FOLDS,
         groups: Any = None,
         rule: str = "min",
         penalty: Any = None,
@@ -245,7 +253,8 @@ class FitMethods(Model[RRRResults]):
             positions in the data as given; or a splitter from scikit-learn. On Dask, a number or
             the name of a column.
         groups : str or array_like, optional
-            A label for each row, or the name of a column. A group is never divided.
+            A label for each row, or the name of a column. A group is never divided. By default
+            they are the model's own.
         rule : {"min", "1se"}, default "min"
             Take the smallest error, or the simplest fit within one standard error of it.
         penalty, alpha, gamma, rank, standardize, adaptive, l1_ratio, max_selected, relax : optional
@@ -279,7 +288,7 @@ class FitMethods(Model[RRRResults]):
         sets: Any = None,
         ranks: Any = None,
         *,
-        criterion: str = "gcv",
+        criterion: str = GCV,
         df_method: str = "exact",
         scale: float | None = None,
         max_df_fraction: float = 0.9,
@@ -316,11 +325,14 @@ class FitMethods(Model[RRRResults]):
         selector = make_selector(problem, criterion, df_method, 0, None, scale, max_df_fraction)
         with naming_columns(labels):
             estimator = make_sets(problem, labels, sets, ranks)
-        if folds is not None or groups is not None:
+        if folds is not None or groups is not None or (labels.n_groups and rule != "min"):
             selector = replace(selector, criterion=selector.criterion.replace("loo", "gcv"))
             return self._cross_validate(self._fitter(estimator), selector, folds, groups, rule, rng)
         if rule != "min":
             raise ValueError("rule applies to cross-validation: give folds= too.")
+        selector = replace(
+            selector, criterion=self._criterion(criterion, estimator.is_open).lower()
+        )
         return self._choose(
             self._fitter(estimator, lambda _: None if estimator.is_open else 0), selector
         )

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
+
 from ..._errors import check_choice, check_flag, explains_keywords, warn_user
 from ..._glue import is_dask, naming_columns, sample_of, training_sample
 from ...core.compression import Compressed, compress, compress_within
@@ -17,9 +19,10 @@ from ...design.origin import Origin
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
 from ...report.notes import on_vanished
-from ..grouped import NO_PERMUTING, make_permuter
+from ..groups import with_groups
 from ..options import make_metric
 from ..progress import shows_progress
+from ..resampling import NO_PERMUTING, make_permuter
 from .fit_methods import FitMethods
 from .term_selection import TermSelection, narrow_design, select_terms
 
@@ -52,6 +55,9 @@ class RRR(FitMethods):
         The matrix :math:`G` in the loss :math:`\|E G^{1/2}\|^2`. "standardize" gives each
         response unit variance, after adjusting for the controls. "residual" is the inverse
         residual covariance, which gives the Gaussian maximum likelihood fit.
+    groups : array_like of shape (n,), optional
+        A label for each row, if the rows of one site, person or firm resemble each other. The
+        choice of rank, standard errors, tests and the bootstrap then all go by whole groups.
 
     Examples
     --------
@@ -73,6 +79,7 @@ class RRR(FitMethods):
         weights: Any = None,
         missing: str = "raise",
         metric: Any = "identity",
+        groups: Any = None,
     ) -> None:
         if endog is None or isinstance(endog, str):
             raise TypeError("endog must hold the responses. For a formula, use RRR.from_formula().")
@@ -98,6 +105,7 @@ class RRR(FitMethods):
             self._reduce(*compress_arrays(given, *options), metric)
         else:
             self._reduce_in_memory(*design_from_arrays(given, *options), metric)
+        self._group(groups)
 
     @classmethod
     @explains_keywords
@@ -112,6 +120,7 @@ class RRR(FitMethods):
         metric: Any = "identity",
         context: Mapping[str, Any] | None = None,
         max_memory: float | None = None,
+        groups: Any = None,
     ) -> Self:
         """Build the model from a formula in R's language.
 
@@ -134,6 +143,8 @@ class RRR(FitMethods):
         max_memory : float, optional
             The largest design, in bytes, that factors and interactions may expand into.
             By default, a quarter of the memory that this process may use.
+        groups : str or array_like, optional
+            As for :class:`RRR`, or the name of a column.
 
         Returns
         -------
@@ -158,7 +169,15 @@ class RRR(FitMethods):
             model._reduce(*compress_formula(request, data), metric)
         else:
             model._reduce_in_memory(*design_from_formula(request, data), metric)
+        model._group(groups)
         return model
+
+    def _group(self, groups: Any) -> None:
+        if groups is not None:
+            design, counted = self._design, np.arange(self.nobs)
+            if isinstance(design.source, HeldRows) and design.source.unchecked.weights is not None:
+                counted = np.flatnonzero(design.source.unchecked.weights)
+            self._design = with_groups(design, self._origin, groups, counted, self._reduction)
 
     @classmethod
     def _of(cls, design: Design, problem: Problem, origin: Origin | None) -> Self:
@@ -194,6 +213,7 @@ class RRR(FitMethods):
         r2_scope: bool = True,
         n_permutations: int = 999,
         blocks: Any = None,
+        permutations: Any = None,
         rng: Any = None,
         progress: bool = True,
     ) -> TermSelection:
@@ -210,7 +230,7 @@ class RRR(FitMethods):
             Stop at a term whose permutation p-value is higher.
         r2_scope : bool, default True
             Stop at a term that takes the adjusted R-squared past that of all terms together.
-        n_permutations, blocks, rng
+        n_permutations, blocks, permutations, rng
             As for :meth:`RRRResults.anova`.
         progress : bool, default True
             Whether to show a bar after two seconds, in a terminal or a notebook.
@@ -225,8 +245,9 @@ class RRR(FitMethods):
         rows = design.source.rows("select_terms()")
         sample = sample_of(rows, design.labels)
         permuter = make_permuter(
-            n_permutations, blocks, rng, self._origin, rows, Sampling(sample.counted_rows)
-        )
+            design, self._origin, Sampling(sample.counted_rows).grouped(design.groups),
+            "select_terms()", n_permutations, blocks, permutations, rng,
+        )  # fmt: skip
         steps, reason = select_terms(self._problem, design, sample, permuter, alpha, r2_scope)
         design = narrow_design(design, rows, set(steps.index))
         narrowed = training_sample(design, "select_terms()")

@@ -14,7 +14,6 @@ from ...inference import anova, factors, manova
 from ...inference.ordination import Levels, Ordination, ordinate
 from ...inference.partition import variance_inflation
 from ...inference.permutation import Permuter, Regression
-from ...inference.sandwich import warn_of_robust_errors
 from ..analysis import Analysis
 
 
@@ -78,7 +77,7 @@ class Redundancy(Analysis[LinearFit]):
             `statistic`, `f_value`, `df`, `df_denom` and `pvalue`, by term and test.
         """
         by = None if by is None else check_choice("by", by, manova.KINDS)
-        warn_of_robust_errors(self._fit, "mv_test()")
+        self._needs_independent_rows("mv_test()", "Use anova(), which flips whole groups.")
         with naming_columns(self._labels):
             return manova.mv_test(self._fit.reduction, self._labels, by)
 

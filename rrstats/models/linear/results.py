@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_choice, check_flag, check_integer, in_place_of
+from ..._errors import check_choice, check_flag, check_integer, in_place_of, warn_user
 from ..._glue import training_sample
 from ...core.criteria import no_variance_message
 from ...core.iterative.sets.estimator import Sets
@@ -19,7 +19,6 @@ from ...inference import estimability, factors, prediction, rank_tests
 from ...inference.influence import LinearInfluence
 from ...inference.intervals import PredictionResults, linear_prediction
 from ...inference.linear import LinearUncertainty
-from ...inference.sandwich import warn_of_robust_errors
 from ...report import coefficient_plot, own_factors, path_plots, row_plots
 from ...report.describe import describe
 from ...report.outliers import with_outliers
@@ -28,9 +27,9 @@ from ...report.report import Report
 from ...selection.least_squares import LeastSquares
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
-from ..grouped import NO_PERMUTING, least_squares
-from ..options import check_rank
+from ..options import ASYMPTOTIC, Unnamed, check_rank
 from ..progress import shows_progress
+from ..resampling import NO_PERMUTING, least_squares
 from ..results import warn_unless_converged
 from .outliers import OutlierViews, with_all_rows
 from .redundancy import Redundancy
@@ -164,6 +163,8 @@ class RRRResults(OutlierViews, Redundancy):
         """
         if self.df_resid < 1e-6:
             raise ValueError("The fit has no residual df to adjust R-squared by. Use a lower rank.")
+        if self._labels.n_groups:
+            warn_user("rsquared_adj takes the rows as independent. With groups, see rsquared_loo.")
         per_response = self.df_exact / len(self._labels.responses)
         return adjusted_rsquared(self._fit.problem, self._fit.loss, per_response)
 
@@ -284,7 +285,9 @@ class RRRResults(OutlierViews, Redundancy):
         if new is None and self._design.screening is not None:
             # An outlier's interval is the one that it should have fallen in.
             rows = replace(rows, weights=self._design.screening.weights)
-        return linear_prediction(self._uncertainty, rows, self._labels, weights)
+        return linear_prediction(
+            cast(LinearUncertainty, self._uncertainty), rows, self._labels, weights
+        )
 
     @cached_property
     def _estimability(self) -> estimability.Estimability:
@@ -292,15 +295,15 @@ class RRRResults(OutlierViews, Redundancy):
 
     # Inference
 
-    @cached_property
-    def _uncertainty(self) -> LinearUncertainty:
-        purpose = "A robust covariance across the responses"
-        return LinearUncertainty(self._fit, partial(training_sample, self._design, purpose))
+    def _uncertainty_of(self, fit: LinearFit) -> LinearUncertainty:
+        purpose = "A robust covariance"
+        sample = partial(training_sample, self._design, purpose)
+        return LinearUncertainty(fit, sample, partial(self._fitter, purpose))
 
     @shows_progress
     def rank_test(
         self,
-        method: str = "asymptotic",
+        method: str = ASYMPTOTIC,
         *,
         n_permutations: int = 999,
         rng: Any = None,
@@ -309,7 +312,8 @@ class RRRResults(OutlierViews, Redundancy):
         """Likelihood-ratio tests of the hypothesis that the rank is at most r, in row r.
 
         The estimated rank is the first row that is not rejected. The tests do not depend on
-        the metric, the penalty or the chosen rank.
+        the metric, the penalty or the chosen rank. With groups or clusters, the p-values come
+        from flipping whole groups instead, in the model's metric, as in ``anova(by="axis")``.
 
         Parameters
         ----------
@@ -328,9 +332,21 @@ class RRRResults(OutlierViews, Redundancy):
         DataFrame
             One row for each r. The rank is the first whose `pvalue` is not small.
         """
-        reduction = self._fit.reduction
-        warn_of_robust_errors(self._fit, "rank_test()")
-        if check_choice("method", method, rank_tests.METHODS) == "asymptotic":
+        reduction, is_unnamed = self._fit.reduction, isinstance(method, Unnamed)
+        is_asymptotic = check_choice("method", method, rank_tests.METHODS) == "asymptotic"
+        if self._labels.n_groups and is_asymptotic and not is_unnamed:
+            self._needs_independent_rows('rank_test("asymptotic")', "Leave out the method.")
+        if self._labels.n_groups or self._clusters is not None:
+            permuter = self._permuter("rank_test()", n_permutations, None, None, rng)
+            pvalues = self._anova("axis", permuter, False)["pvalue"].iloc[:-1]
+            pvalues = pvalues.reset_index(drop=True).rename_axis("rank")
+            if self._labels.n_groups:
+                values = self._fit.problem.singular_values[: len(pvalues)]
+                return pd.DataFrame({"singular_value": values, "pvalue": pvalues})
+            # A clustered result has always had these columns.
+            return rank_tests.asymptotic_test(reduction).assign(chi2_pvalue=pvalues, pvalue=pvalues)
+        self._warn_of_robust_errors("rank_test()")
+        if is_asymptotic:
             return rank_tests.asymptotic_test(reduction)
         refuse_absorbed(self._labels, "A permutation test", NO_PERMUTING)
         count = check_integer("n_permutations", n_permutations, 1)

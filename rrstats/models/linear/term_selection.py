@@ -80,6 +80,7 @@ def narrow_design(design: Design, rows: Rows, terms: Collection[Hashable]) -> De
     labels = replace(
         whole,
         predictors=[whole.predictors[at] for at in kept],
+        dominated=[term for term in whole.dominated if term in map(str, terms)],
         term_labels=[term_labels[at] for at in kept],
         term_variables={k: v for k, v in (whole.term_variables or {}).items() if k in terms},
         groups=np.unique(whole.group_numbers()[kept], return_inverse=True)[1].tolist(),

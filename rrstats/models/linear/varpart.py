@@ -19,6 +19,7 @@ from ...design.values import as_pandas, is_rows, matrix_of
 from ...formula.recipe import Request, design_from_formula
 from ...formula.scope import caller_namespace
 from ...inference.partition import partition
+from ...inference.permutation import Regression
 from .model import RRR
 
 # Stands on the left of a formula of which only the right side is wanted.
@@ -35,6 +36,9 @@ def varpart(
     missing: str = "raise",
     metric: Any = "identity",
     context: Mapping[str, Any] | None = None,
+    groups: Any = None,
+    n_permutations: int = 999,
+    rng: Any = None,
 ) -> pd.DataFrame:
     """Divide the responses' variation among two to four sets of predictors, as vegan's does.
 
@@ -52,6 +56,11 @@ def varpart(
         What to do about rows with a missing value. A row is dropped from all the sets.
     weights, metric, context
         As for :meth:`RRR.from_formula`.
+    groups : str or array_like, optional
+        A label for each row, or the name of a column. The adjustment then allows for them, and
+        the combined and unique fractions get a `pvalue`, from flipping whole groups.
+    n_permutations, rng
+        For those tests, as for :meth:`RRRResults.anova`.
 
     Returns
     -------
@@ -93,8 +102,19 @@ def varpart(
     columns = {name: np.flatnonzero(owners == name).tolist() for name in tables}
     labels = [f"{name}[{at + 1}]" for name in tables for at in range(len(columns[name]))]
     exog = pd.DataFrame(np.hstack(matrices), index, labels)
-    model = RRR(endog, exog, weights=weights, missing=missing, metric=metric)
-    return partition(model._problem, columns)
+    if isinstance(groups, str):
+        if data is None:
+            raise ValueError("varpart() needs data= to find the column of the groups.")
+        groups = Table(data).get(groups).to_numpy()
+    model, grouped = (
+        RRR(endog, exog, weights=weights, missing=missing, metric=metric, groups=groups),
+        None,
+    )
+    if groups is not None:
+        null, problem = model.fit(0), model._problem
+        regression = Regression.of(problem.reduction, problem.metric, null._counted("varpart()")[1])
+        grouped = regression, null._permuter("varpart()", n_permutations, None, None, rng)
+    return partition(model._problem, columns, grouped)
 
 
 def _right_side(text: str) -> str:

@@ -1,0 +1,65 @@
+"""The model's own groups of rows, from the option `groups`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array, share
+from ..core.reduction import Reduction
+from ..core.sampling import Sampling
+from ..design.design import Design, HeldRows
+from ..design.origin import Origin
+
+_NEARLY_ALL, _MOST_ENTRIES = 0.8, 2**24
+
+
+def with_groups(
+    design: Design, origin: Origin | None, groups: Any, counted: Array, reduction: Reduction
+) -> Design:
+    """`counted` are the positions of the rows that count. Only they need a label."""
+    name = groups if isinstance(groups, str) else getattr(groups, "name", None)
+    codes, dominated = None, []
+    if origin is None:
+        from ..distributed.folds import count_groups
+
+        count = count_groups(design, groups)
+    else:
+        codes = origin.group_codes("groups", groups, counted)
+        sampling = Sampling(counted).grouped(codes)
+        count, dominated = sampling.n_units, _dominated_terms(design, sampling, reduction)
+    if count < 2:
+        raise ValueError("groups must divide the rows into at least two groups, but there is one.")
+    labels = replace(
+        design.labels,
+        n_groups=count,
+        grouped_by=name if isinstance(name, str) else None,
+        dominated=dominated,
+    )
+    return replace(design, labels=labels, groups=codes)
+
+
+def _dominated_terms(design: Design, sampling: Sampling, reduction: Reduction) -> list[str]:
+    """Those with a column that, given the controls, varies hardly at all outside one group."""
+    assert isinstance(design.source, HeldRows)
+    labels, rows, terms = design.labels, design.source.unchecked, design.labels.term_columns()
+    if sampling.n_units * len(labels.predictors) > _MOST_ENTRIES:
+        return []
+    rows = rows if design.effects is None else design.source.rows("groups")
+    # A factor's reference level has no column, and shows in the sum of the others.
+    sums = {term: own for term, own in terms.items() if len(own) > 1}
+    owners = np.array([*map(str, labels.term_labels or labels.predictors), *map(str, sums)], object)
+    totals, squares, start = sampling.totals(), 0.0, 0
+    for block in rows.blocks():
+        adjusted = block.exog - block.fixed(labels.intercept) @ (
+            reduction.z_inverse @ reduction.x_on_z
+        )
+        adjusted = np.column_stack([adjusted, *(adjusted[:, own].sum(1) for own in sums.values())])
+        adjusted *= adjusted if block.weights is None else adjusted * block.weights[:, None]
+        first, last = np.searchsorted(sampling.rows, [start, start + len(adjusted)])
+        squares += totals[:, first:last] @ adjusted[sampling.rows[first:last] - start]
+        start += len(adjusted)
+    largest, whole = np.max(squares, axis=0), np.sum(squares, axis=0)
+    varies = np.append(~reduction.aliased[len(labels.controls) :], np.ones(len(sums), dtype=bool))
+    return list(pd.unique(owners[varies & (share(largest, whole) > _NEARLY_ALL)]))
