@@ -244,7 +244,10 @@ for name, reason in {
 REFUSALS["no terms"]["t_test"] = "a column for each"
 REFUSALS |= {
     "standardized ridge": REFUSALS["ridge"],
-    **{name: {"mv_test": "flips whole groups"} for name in ("groups", "groups, loaded")},
+    **{
+        name: {"mv_test": "flips whole groups", "rsquared_adj": "rsquared_loo"}
+        for name in ("groups", "groups, loaded")
+    },
     "sparse": SHRUNKEN,
     "auto": SHRUNKEN,
     "sparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
@@ -324,7 +327,7 @@ def check_member(model, member, path):
     elif model == "clustered" and member in (*TESTS, "rank_test"):
         with pytest.warns(UserWarning, match="does not use the robust errors|ways to flip them"):
             assert_no_nan(use())
-    elif model.startswith("groups") and member in ("get_robustcov_results", "rsquared_adj"):
+    elif model.startswith("groups") and member == "get_robustcov_results":
         with pytest.warns(UserWarning, match="the rows as independent"):
             assert_no_nan(use())
     elif member == "contenders":
@@ -364,7 +367,6 @@ def test_the_answers_agree_with_each_other(model, tmp_path):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.filterwarnings("ignore:rsquared_adj takes the rows as independent")
 def test_what_a_fit_lacks_is_no_attribute(model):
     results, _ = build(model)
     present = dict(inspect.getmembers(results))

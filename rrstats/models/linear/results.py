@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_choice, check_flag, check_integer, in_place_of, warn_user
+from ..._errors import check_choice, check_flag, check_integer, in_place_of
 from ..._glue import training_sample
 from ...core.criteria import no_variance_message
 from ...core.iterative.sets.estimator import Sets
@@ -164,7 +164,7 @@ class RRRResults(OutlierViews, Redundancy):
         if self.df_resid < 1e-6:
             raise ValueError("The fit has no residual df to adjust R-squared by. Use a lower rank.")
         if self._labels.n_groups:
-            warn_user("rsquared_adj takes the rows as independent. With groups, see rsquared_loo.")
+            raise ValueError("rsquared_adj takes the rows as independent. Use rsquared_loo.")
         per_response = self.df_exact / len(self._labels.responses)
         return adjusted_rsquared(self._fit.problem, self._fit.loss, per_response)
 
