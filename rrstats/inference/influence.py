@@ -179,10 +179,10 @@ def _by_rows(fit: LinearFit, on_x: Array) -> tuple[Array, Callable[[], Array]]:
             f"Influence has no formula for a {fit.estimator.name} fit. Use that of "
             f"fit(rank={fit.rank}), or bootstrap()."
         )
-    solved = fit.estimator.solved_at(fit.problem, fit.position)
+    candidate = fit.estimator.candidate_at(fit.problem, fit.position)
     leverage, movement = np.zeros((2, len(on_x), fit.reduction.n_responses))
-    if solved.rank:
-        if solved.leverage is None or (rows := solved.leverage()(on_x)) is None:
+    if candidate.rank:
+        if candidate.leverage is None or (rows := candidate.leverage()(on_x)) is None:
             raise ValueError(TOO_LARGE)
         leverage, movement = by_entry(rows, fit.metric)
     return leverage, movement.copy

@@ -14,9 +14,9 @@ from ..linalg import Array
 from ..path import Path
 from ..problem import Problem
 from ..solution import Solution
+from .candidate import Candidate
 from .krylov import MAX_DENSE
 from .left_out import LooScorer, errors_of, step_work
-from .solved import Solved
 
 FITTED_METRIC = "its formula does not hold for a metric that is fitted to the residuals"
 
@@ -27,37 +27,37 @@ class IterativeEstimator(Estimator):
     @property
     @abstractmethod
     def n_candidates(self) -> int:
-        """Of a grid that is settled."""
+        """Of a grid that is fixed."""
 
     @abstractmethod
-    def solve_grid(self, problem: Problem) -> list[Solved]:
-        """All candidates of a grid that is settled."""
+    def solve_grid(self, problem: Problem) -> list[Candidate]:
+        """All candidates of a grid that is fixed."""
 
     @abstractmethod
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
-    ) -> tuple["IterativeEstimator", list[Solved]]:
-        """Settle what is open of the grid, and solve it. `loo` takes the criterion's place."""
+    ) -> tuple["IterativeEstimator", list[Candidate]]:
+        """Fix what is open of the grid, and solve it. `loo` takes the criterion's place."""
 
     @abstractmethod
     def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
         """The rows of the Hessian that leave-one-out stores."""
 
-    def solved_at(self, problem: Problem, position: int) -> Solved:
+    def candidate_at(self, problem: Problem, position: int) -> Candidate:
         return self.only(position).solve_grid(problem)[0]
 
     def solve(self, problem: Problem, selector: Selector) -> Candidates:
         if selector.criterion == "loo":  # without rows at hand, GCV decides where the grid ends
             selector = replace(selector, criterion="gcv")
-        settled, solved = self.search(problem, selector)
-        return Candidates(settled, self.path_of(solved), lambda at: solved[at].solution())
+        fixed, fits = self.search(problem, selector)
+        return Candidates(fixed, self.path_of(fits), lambda at: fits[at].solution())
 
     def solve_by_loo(self, problem: Problem, selector: Selector, sample: Sample) -> Candidates:
         scorer = LooScorer(problem, sample)
-        settled, solved = self.search(problem, selector, scorer)
-        errors = np.array([scorer.error(one) for one in solved])
+        fixed, fits = self.search(problem, selector, scorer)
+        errors = np.array([scorer.error(one) for one in fits])
         loo = scorer.as_means(errors)
-        return Candidates(settled, self.path_of(solved), lambda at: solved[at].solution(), loo)
+        return Candidates(fixed, self.path_of(fits), lambda at: fits[at].solution(), loo)
 
     def why_no_loo(self, problem: Problem) -> str | None:
         return FITTED_METRIC if problem.metric.fits_residuals else None
@@ -69,7 +69,7 @@ class IterativeEstimator(Estimator):
             raise NoFormula(reason)
         if position is None:
             return errors_of(problem, self.solve_grid(problem), total)
-        loo = errors_of(problem, [self.solved_at(problem, position)], total)
+        loo = errors_of(problem, [self.candidate_at(problem, position)], total)
         return loo.placed(position, self.n_candidates)
 
     def _work(self, problem: Problem, path: Path, position: int) -> tuple[float, float]:
@@ -95,13 +95,13 @@ class IterativeEstimator(Estimator):
         return bool(alpha)
 
     def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, Array]:
-        solved = self.solve_grid(problem)
-        errors = [rows.squared_error(problem, one.solution()) for one in solved]
-        return np.array(errors), np.array([one.converged for one in solved])
+        fits = self.solve_grid(problem)
+        errors = [rows.squared_error(problem, one.solution()) for one in fits]
+        return np.array(errors), np.array([one.converged for one in fits])
 
-    def path_of(self, solved: Sequence[Solved]) -> Path:
+    def path_of(self, fits: Sequence[Candidate]) -> Path:
         def column(name: str) -> Array:
-            return np.array([getattr(one, name) for one in solved])
+            return np.array([getattr(one, name) for one in fits])
 
         return Path(
             rank=column("rank"),
@@ -112,15 +112,15 @@ class IterativeEstimator(Estimator):
             converged=column("converged"),
             n_selected=column("n_selected") if self.selects_predictors else None,
             judged=self.path_of(judged)
-            if (judged := [o.judged for o in solved if o.judged])
+            if (judged := [o.judged for o in fits if o.judged])
             else None,
         )
 
-    def score_of(self, problem: Problem, selector: Selector, solved: Sequence[Solved]) -> float:
+    def score_of(self, problem: Problem, selector: Selector, fits: Sequence[Candidate]) -> float:
         """The best that the criterion gives to any of these that is eligible."""
-        if not solved:
+        if not fits:
             return np.inf
-        path = self.path_of(solved)
+        path = self.path_of(fits)
         scores = selector.score(problem, path, selector.criterion, selector.df_method)
         eligible = selector.eligible(problem, path, selector.df_method)
         return np.inf if scores is None else float(scores[eligible].min(initial=np.inf))

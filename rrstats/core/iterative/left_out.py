@@ -11,8 +11,8 @@ from ..linalg import Array, row_squares
 from ..problem import Problem
 from ..spectral.leave_one_out import as_means
 from ..spectral.left_out_rows import RowBlock, blocks_of
+from .candidate import Candidate
 from .leverage import Leverage, left_out_error, left_out_sums
-from .solved import Solved
 
 # A grid ends this many candidates past its best, if the error has risen; or else after the second.
 _PATIENCE, _LONG_PATIENCE, _RISE = 4, 9, 1.02
@@ -32,22 +32,22 @@ def _counts(blocks: Iterable[RowBlock]) -> Array:
     return np.asarray(np.sum([(0.0, 0, 0), *parts], axis=0))
 
 
-def _sums(one: Solved, blocks: Sequence[RowBlock], null: float) -> Array:
+def _sums(one: Candidate, blocks: Sequence[RowBlock], null: float) -> Array:
     if one.leverage is None or not one.rank:
         return np.array([np.inf, np.inf, 0] if one.rank else [null, null, 0])
     leverage = one.leverage()
     return np.asarray(sum((left_out_sums(leverage, block) for block in blocks), np.zeros(3)))
 
 
-def _all_sums(problem: Problem, solved: Sequence[Solved], sample: Sample) -> Array:
+def _all_sums(problem: Problem, fits: Sequence[Candidate], sample: Sample) -> Array:
     blocks = list(blocks_of(problem, sample))
     counts = _counts(blocks)
-    return np.array([counts, *(_sums(one, blocks, counts[0]) for one in solved)])
+    return np.array([counts, *(_sums(one, blocks, counts[0]) for one in fits)])
 
 
-def errors_of(problem: Problem, solved: Sequence[Solved], total: Total) -> LeaveOneOut:
+def errors_of(problem: Problem, fits: Sequence[Candidate], total: Total) -> LeaveOneOut:
     """In one pass over the rows."""
-    counts, *sums = total(partial(_all_sums, problem, solved))
+    counts, *sums = total(partial(_all_sums, problem, fits))
     return as_means(problem, np.array([left_out_error(one, counts[1]) for one in sums]), *counts)
 
 
@@ -57,9 +57,9 @@ class LooScorer:
     def __init__(self, problem: Problem, sample: Sample) -> None:
         self._problem, self._blocks = problem, list(blocks_of(problem, sample))
         self._counts = _counts(self._blocks)
-        self._known: dict[Solved, float] = {}
+        self._known: dict[Candidate, float] = {}
 
-    def error(self, one: Solved) -> float:
+    def error(self, one: Candidate) -> float:
         if one not in self._known:
             sums = _sums(one, self._blocks, self._counts[0])
             self._known[one] = left_out_error(sums, self._counts[1])
@@ -73,7 +73,7 @@ class LooScorer:
     def as_means(self, errors: Array) -> LeaveOneOut:
         return as_means(self._problem, errors, *self._counts)
 
-    def is_past_best(self, chain: Sequence[Solved]) -> bool:
+    def is_past_best(self, chain: Sequence[Candidate]) -> bool:
         """Whether weaker penalties than these are not worth trying."""
         errors = np.array([self.error(one) for one in chain])
         best = int(np.argmax(errors <= 1.001 * errors.min()))

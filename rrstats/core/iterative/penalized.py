@@ -11,8 +11,8 @@ from ..linalg import Array, column_squares
 from ..problem import Problem
 from ..solution import Solution
 from ..spectral.rank import RankConstraint
+from .candidate import Candidate
 from .leverage import ridge_leverage
-from .solved import Solved
 
 # The grid stops once shrinkage adds less to the loss than this share of df times the variance.
 _NEGLIGIBLE = 0.05
@@ -26,12 +26,12 @@ RELAXED = Note(
 )
 
 
-def unpenalized(problem: Problem, rank: int) -> Solved:
+def unpenalized(problem: Problem, rank: int) -> Candidate:
     """At alpha = 0 the fit is that of the rank constraint alone."""
     estimator = RankConstraint(np.array([rank]))
     path, solution = estimator.path(problem), partial(estimator.solution, problem, 0)
     slopes = solution()
-    return Solved(
+    return Candidate(
         alpha=0.0,
         rank=int(path.rank[0]),
         loss=float(path.loss[0]),
@@ -57,7 +57,7 @@ def solution_from(problem: Problem, left: Array, axes: Array, notes: Sequence[No
     return Solution.of(problem, left, right, tuple(notes))
 
 
-def ends_grid(problem: Problem, selector: Selector, last: Solved, least_loss: float) -> bool:
+def ends_grid(problem: Problem, selector: Selector, last: Candidate, least_loss: float) -> bool:
     """Whether the fit is near saturation, or near the loss that it would have unpenalised."""
     if np.isinf(last.df):
         return False

@@ -13,9 +13,9 @@ from ..linalg import Array
 from ..problem import Problem
 from ..solution import Solution
 from .alphas import falling_alphas
+from .candidate import Candidate
 from .estimator import IterativeEstimator
 from .left_out import LooScorer
-from .solved import Solved
 
 _MOST_HALVINGS = 12
 
@@ -25,19 +25,19 @@ class Chains(Protocol):
 
     def first_alpha(self, limit: int) -> float: ...
 
-    def follow(self, limit: int, alphas: Sequence[float]) -> list[Solved]:
+    def follow(self, limit: int, alphas: Sequence[float]) -> list[Candidate]:
         """The fits at distinct, falling alphas."""
 
     def explore(
-        self, limit: int, first: float, selector: Selector, lower: Sequence[Solved],
+        self, limit: int, first: float, selector: Selector, lower: Sequence[Candidate],
         loo: LooScorer | None, most_selected: float,
-    ) -> list[Solved]:  # fmt: skip
+    ) -> list[Candidate]:  # fmt: skip
         """The fits on the default grid, as far down as is useful. `lower` are of lower limits."""
 
 
 @dataclass(frozen=True)
 class Selecting(IterativeEstimator):
-    """Once settled, `alphas` and `limits` have an entry for each candidate.
+    """Once fixed, `alphas` and `limits` have an entry for each candidate.
 
     A candidate's rank is below its limit where too few variables are in to fill it.
     """
@@ -52,7 +52,7 @@ class Selecting(IterativeEstimator):
     standardize: bool = True
     adaptive: bool = False
     relax: bool = False
-    is_settled: bool = False
+    is_fixed: bool = False
     most_selected: float = np.inf  # a grid ends at the first fit with more predictors
 
     @classmethod
@@ -89,15 +89,15 @@ class Selecting(IterativeEstimator):
 
     def _search(
         self, chains: Chains, problem: Problem, selector: Selector, loo: LooScorer | None
-    ) -> tuple[Self, list[Solved]]:
-        solved: list[Solved] = []
+    ) -> tuple[Self, list[Candidate]]:
+        fits: list[Candidate] = []
         limits: list[int] = []
         best, failures = np.inf, 0
-        for limit, chain in self._by_limit(chains, problem, selector, solved, loo):
+        for limit, chain in self._by_limit(chains, problem, selector, fits, loo):
             # A fit that does not fill its limit has been found at a lower one.
-            known = {(one.rank, one.alpha) for one in solved}
+            known = {(one.rank, one.alpha) for one in fits}
             fresh = [one for one in chain if (one.rank, one.alpha) not in known]
-            solved += fresh
+            fits += fresh
             limits += [limit] * len(fresh)
             allowed = [one for one in fresh if one.n_selected <= (selector.max_selected or np.inf)]
             score = (
@@ -109,16 +109,16 @@ class Selecting(IterativeEstimator):
             best = min(best, score)
             if failures == self.patience and any(one.alpha for one in chain):
                 break
-        alphas = np.array([one.alpha for one in solved])
-        settled = replace(self, alphas=alphas, limits=np.array(limits), is_settled=True)
+        alphas = np.array([one.alpha for one in fits])
+        fixed = replace(self, alphas=alphas, limits=np.array(limits), is_fixed=True)
         if selector.max_selected is not None:  # a refined grid changes the steps to the others
-            return settled, settled._solve_grid(chains)
-        return settled, [self._finished(one) for one in solved]
+            return fixed, fixed._solve_grid(chains)
+        return fixed, [self._finished(one) for one in fits]
 
     def _by_limit(
-        self, chains: Chains, problem: Problem, selector: Selector, so_far: list[Solved],
+        self, chains: Chains, problem: Problem, selector: Selector, so_far: list[Candidate],
         loo: LooScorer | None,
-    ) -> Iterator[tuple[int, list[Solved]]]:  # fmt: skip
+    ) -> Iterator[tuple[int, list[Candidate]]]:  # fmt: skip
         """Each limit's fits. The caller adds to `so_far` as it goes."""
         highest = problem.max_rank if selector.max_rank is None else selector.max_rank
         limits = list(range(selector.min_rank, min(highest, problem.max_rank) + 1))
@@ -143,28 +143,28 @@ class Selecting(IterativeEstimator):
     def _grid(self) -> tuple[Array, Array]:
         return np.asarray(self.limits), np.asarray(self.alphas)
 
-    def _finished(self, one: Solved) -> Solved:
+    def _finished(self, one: Candidate) -> Candidate:
         return one.relaxed() if self.relax else one
 
-    def _replay(self, chains: Chains, limit: int) -> dict[float, Solved]:
+    def _replay(self, chains: Chains, limit: int) -> dict[float, Candidate]:
         steps = self._steps(limit)
         return dict(zip(steps, chains.follow(limit, steps), strict=True))
 
-    def _solve_grid(self, chains: Chains) -> list[Solved]:
+    def _solve_grid(self, chains: Chains) -> list[Candidate]:
         limits, alphas = self._grid
         found = {limit: self._replay(chains, limit) for limit in np.unique(limits).tolist()}
         return [self._finished(found[at][alpha]) for at, alpha in zip(limits, alphas, strict=True)]
 
-    def solve_grid(self, problem: Problem) -> list[Solved]:
+    def solve_grid(self, problem: Problem) -> list[Candidate]:
         return self._solve_grid(self._chains(problem))
 
-    def solved_at(self, problem: Problem, position: int) -> Solved:
+    def candidate_at(self, problem: Problem, position: int) -> Candidate:
         limits, alphas = self._grid
         chain = self._replay(self._chains(problem), int(limits[position]))
         return self._finished(chain[alphas[position]])
 
     def solution(self, problem: Problem, position: int) -> Solution:
-        return self.solved_at(problem, position).solution()
+        return self.candidate_at(problem, position).solution()
 
     def why_no_loo(self, problem: Problem) -> str | None:
         if self.adaptive:
@@ -176,8 +176,8 @@ class Selecting(IterativeEstimator):
     def trace(self, problem: Problem, position: int) -> Iterator[tuple[float, Solution]]:
         limits, _ = self._grid
         limit = int(limits[position]) or int(limits.max())  # limit 0 has nothing to show
-        for alpha, solved in self._replay(self._chains(problem), limit).items():
-            yield alpha, self._finished(solved).solution()
+        for alpha, one in self._replay(self._chains(problem), limit).items():
+            yield alpha, self._finished(one).solution()
 
     def only(self, position: int) -> Self:
         limits, alphas = self._grid
@@ -205,13 +205,13 @@ class Selecting(IterativeEstimator):
 
     @classmethod
     def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(**{name: settings[name] for name in _SAVED}, is_settled=True)
+        return cls(**{name: settings[name] for name in _SAVED}, is_fixed=True)
 
 
 _SAVED = ("alphas", "limits", "groups", "standardize", "adaptive", "relax")
 
 
-def _refined(chains: Chains, limit: int, chain: list[Solved], wanted: int) -> list[Solved]:
+def _refined(chains: Chains, limit: int, chain: list[Candidate], wanted: int) -> list[Candidate]:
     """Where the grid steps over the wanted number of predictors, halve that step to reach it."""
     over = next((at for at, one in enumerate(chain) if one.n_selected > wanted), 0)
     if not over:

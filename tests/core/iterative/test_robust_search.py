@@ -3,7 +3,7 @@ import pytest
 
 from rrstats.core.compression import Sample, compress
 from rrstats.core.iterative.robust.distances import Deviations, Distances, measure
-from rrstats.core.iterative.robust.search import _settle, find_outliers
+from rrstats.core.iterative.robust.search import _converge, find_outliers
 from rrstats.core.iterative.robust.subsets import Judge
 from rrstats.core.reduction import reduce
 from tests.helpers import close, draw
@@ -195,7 +195,7 @@ def test_a_row_that_would_go_in_and_out_for_ever_is_kept():
     def step(kept):
         return kept, Distances(np.array([1.0, 1, 1, 9, 9 if kept[4] else 1]), cutoff=5)
 
-    kept, _ = _settle(step, np.arange(5) < 3, size=3)
+    kept, _ = _converge(step, np.arange(5) < 3, size=3)
     assert kept.tolist() == [True, True, True, False, True]
 
 

@@ -14,11 +14,11 @@ from ...progress import steps
 from ...solution import OwnFactors, Solution
 from .. import krylov, penalized
 from ..alphas import falling_alphas
+from ..candidate import Candidate
 from ..factored.point import Factored
 from ..factored.problem import FactorProblem, weights_of
 from ..left_out import LooScorer
 from ..newton import TOLERANCE, minimise
-from ..solved import Solved
 from ..sparse import chain as sparse
 from .solver import Ladder, distinct_factors, varimax
 
@@ -56,13 +56,13 @@ class Setting:
             * self._unit
         )
 
-    def follow(self, limit: int, alphas: Sequence[float]) -> list[Solved]:
+    def follow(self, limit: int, alphas: Sequence[float]) -> list[Candidate]:
         return [self._solve(limit, alpha) for alpha in steps(alphas, "alphas")]
 
     def explore(
-        self, limit: int, first: float, selector: Selector, lower: Sequence[Solved],
+        self, limit: int, first: float, selector: Selector, lower: Sequence[Candidate],
         loo: LooScorer | None, most_selected: float,
-    ) -> list[Solved]:  # fmt: skip
+    ) -> list[Candidate]:  # fmt: skip
         # Adaptive weights spread the entries over twice as many decades.
         grid = list(falling_alphas(first, self._adaptive))
         own_first = self._ladder(limit)[0].first_alpha * self._unit * (1 - 1e-12)
@@ -77,10 +77,10 @@ class Setting:
 
     def _until_past_best(
         self,
-        fits: Iterable[Solved],
+        fits: Iterable[Candidate],
         beyond: float,
-        ends: Callable[[Solved], bool] = lambda _: False,
-    ) -> list[Solved]:
+        ends: Callable[[Candidate], bool] = lambda _: False,
+    ) -> list[Candidate]:
         size, chain, best = self.problem.reduction.free_observations, [], None
         for one in fits:
             chain.append(one)
@@ -91,17 +91,17 @@ class Setting:
                 break
         return chain
 
-    def _is_saturated(self, one: Solved) -> bool:
+    def _is_saturated(self, one: Candidate) -> bool:
         """A factor with a predictor for nearly every row fits anything, and is slow to solve."""
         widest = np.count_nonzero(one.solution().left, axis=0).max(initial=0)
         is_perfect = one.loss < 1e-10 * self.problem.sse_null
         return bool(is_perfect or widest > _SATURATION * self.problem.reduction.free_rows)
 
-    def _gcv(self, one: Solved) -> float:
+    def _gcv(self, one: Candidate) -> float:
         size = self.problem.reduction.free_observations
         return one.loss / (size - one.df) ** 2 if one.df < _SATURATION * size else np.inf
 
-    def _pilot_alpha(self, limit: int, stage: int, fits: Iterable[Solved]) -> float:
+    def _pilot_alpha(self, limit: int, stage: int, fits: Iterable[Candidate]) -> float:
         known = self.pilots.setdefault(limit, [])
         if len(known) == stage:
             chain = self._until_past_best(fits, _BEYOND_BEST)
@@ -136,7 +136,7 @@ class Setting:
 
     def _weighted(self, plain: Ladder, limit: int) -> tuple[Ladder, bool]:
         grid = falling_alphas(plain.first_alpha * self._unit, is_coarse=True)
-        fits = (self._solved(*plain.solve(alpha / self._unit), alpha) for alpha in grid)
+        fits = (self._candidate(*plain.solve(alpha / self._unit), alpha) for alpha in grid)
         pilot, converged = plain.solve(self._pilot_alpha(limit, 1, fits) / self._unit)
         u, v = (
             np.where(part != 0, share(np.sqrt(column_squares(part)), np.abs(part)), np.inf)
@@ -146,18 +146,18 @@ class Setting:
             replace(plain.problem, u_weights=u, v_weights=v), pilot.u * pilot.filled
         ), converged
 
-    def _solve(self, limit: int, alpha: float) -> Solved:
+    def _solve(self, limit: int, alpha: float) -> Candidate:
         if not (limit and alpha and self.first_alpha(limit)):
             return replace(penalized.unpenalized(self.problem, 0 if alpha else limit), alpha=alpha)
         ladder, is_sound = self._ladder(limit)
         point, converged = ladder.solve(alpha / self._unit)
-        return self._solved(point, converged and is_sound, alpha)
+        return self._candidate(point, converged and is_sound, alpha)
 
-    def _solved(self, point: Factored, converged: bool, alpha: float) -> Solved:
+    def _candidate(self, point: Factored, converged: bool, alpha: float) -> Candidate:
         problem, (u, v) = self.problem, distinct_factors(point)
         supports = FactorProblem(point.problem.x, point.problem.y, weights_of(u), weights_of(v))
         size, nothing = np.count_nonzero(point.u), np.zeros((len(point.scores), 0))
-        return Solved(
+        return Candidate(
             alpha=alpha,
             rank=u.shape[1],
             loss=problem.sse_ols + point.loss if u.size else problem.sse_null,
@@ -169,7 +169,7 @@ class Setting:
             leverage=(lambda: point.curvature().leverage(nothing, problem.target[:0]))
             if size <= krylov.MAX_DENSE
             else None,
-            refit=lambda: self._solved(*minimise(Factored.at(supports, u), TOLERANCE), alpha),
+            refit=lambda: self._candidate(*minimise(Factored.at(supports, u), TOLERANCE), alpha),
         )
 
     def _solution(self, u: Array, v: Array, is_refit: bool) -> Solution:

@@ -9,9 +9,9 @@ import numpy as np
 from ...criteria import Selector
 from ...estimator import Tuning
 from ...problem import Problem
+from ..candidate import Candidate
 from ..left_out import LooScorer
 from ..selecting import Selecting
-from ..solved import Solved
 from .chain import Setting
 
 
@@ -33,12 +33,12 @@ class Cosparse(Selecting):
 
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
-    ) -> tuple[Self, list[Solved]]:
-        if self.is_settled:
+    ) -> tuple[Self, list[Candidate]]:
+        if self.is_fixed:
             return self, self.solve_grid(problem)
         setting = self._chains(problem)
-        settled, solved = self._search(setting, problem, selector, loo)
-        return replace(settled, pilots=setting.pilots), solved
+        fixed, fits = self._search(setting, problem, selector, loo)
+        return replace(fixed, pilots=setting.pilots), fits
 
     def _chains(self, problem: Problem) -> Setting:
         return Setting(problem, self.groups, self.standardize, self.adaptive, self.pilots)
@@ -47,7 +47,7 @@ class Cosparse(Selecting):
         limits, alphas = self._grid
         return list(np.unique(alphas[limits == limit])[::-1].tolist())
 
-    def solved_at(self, problem: Problem, position: int) -> Solved:
+    def candidate_at(self, problem: Problem, position: int) -> Candidate:
         return self.only(position).solve_grid(problem)[0]
 
     def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:

@@ -54,7 +54,7 @@ class Ladder:
     def _rung(self, step: int) -> Factored:
         if step not in self._rungs:
             nearer = self._rung(step - int(np.sign(step))) if step else None
-            self._rungs[step] = _settle(self._from(nearer, self._base * 2.0**step), _ROUGH)[0]
+            self._rungs[step] = _converge(self._from(nearer, self._base * 2.0**step), _ROUGH)[0]
         return self._rungs[step]
 
     def _from(self, point: Factored | None, alpha: float) -> Factored:
@@ -67,10 +67,10 @@ class Ladder:
         if alpha >= self.first_alpha * (1 - _ROUNDING):
             return Factored.at(replace(self.problem, alpha=alpha), 0 * self._start), True
         step = int(np.clip(np.log2(alpha) - np.log2(self._base), -_MOST_RUNGS, _MOST_RUNGS))
-        return _settle(self._from(self._rung(step), alpha), TOLERANCE)
+        return _converge(self._from(self._rung(step), alpha), TOLERANCE)
 
 
-def _settle(point: Factored, tolerance: float) -> tuple[Factored, bool]:
+def _converge(point: Factored, tolerance: float) -> tuple[Factored, bool]:
     for _ in range(10 * len(point.filled) + 1):
         point, converged = minimise(point, tolerance)
         if (refilled := _refill(point)) is None:

@@ -17,9 +17,9 @@ from ...solution import Solution
 from ...spectral.df import naive_df
 from .. import krylov, penalized
 from ..alphas import falling_alphas, stages_between
+from ..candidate import Candidate
 from ..estimator import IterativeEstimator
 from ..left_out import LooScorer
-from ..solved import Solved
 from .df import n_unknowns, nuclear_df, nuclear_leverage
 from .solver import NuclearPoint, minimise, point_at
 
@@ -46,25 +46,25 @@ class Nuclear(IterativeEstimator):
 
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
-    ) -> tuple[Self, list[Solved]]:
+    ) -> tuple[Self, list[Candidate]]:
         if self.alphas is not None:
             return self, self.solve_grid(problem)
-        descent, solved = _Descent(problem, self.standardize), []
+        descent, fits = _Descent(problem, self.standardize), []
         for alpha in steps(falling_alphas(descent.first_alpha, bool(loo)), "alphas"):
-            solved.append(descent.step(alpha))
-            if not alpha or penalized.ends_grid(problem, selector, solved[-1], problem.sse_ols):
+            fits.append(descent.step(alpha))
+            if not alpha or penalized.ends_grid(problem, selector, fits[-1], problem.sse_ols):
                 break
-            if loo and loo.is_past_best(solved):
+            if loo and loo.is_past_best(fits):
                 break
-        if solved[-1].alpha and not problem.reduction.aliased.any():
-            solved.append(descent.step(0.0))
-        return replace(self, alphas=np.array([one.alpha for one in solved])), solved
+        if fits[-1].alpha and not problem.reduction.aliased.any():
+            fits.append(descent.step(0.0))
+        return replace(self, alphas=np.array([one.alpha for one in fits])), fits
 
-    def solve_grid(self, problem: Problem) -> list[Solved]:
+    def solve_grid(self, problem: Problem) -> list[Candidate]:
         descent, alphas = _Descent(problem, self.standardize), np.asarray(self.alphas).tolist()
         falling = steps(sorted(set(alphas), reverse=True), "alphas")
-        solved = {alpha: descent.step(alpha) for alpha in falling}
-        return [solved[alpha] for alpha in alphas]
+        fits = {alpha: descent.step(alpha) for alpha in falling}
+        return [fits[alpha] for alpha in alphas]
 
     def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
         return n_unknowns(rank, problem.max_rank)
@@ -103,7 +103,7 @@ class _Descent:
         self.first_alpha = float(thin_svd(design * self._y)[1].max(initial=0))
         self._point = point_at(design, self._y, self.first_alpha, np.eye(size), np.zeros(size))
 
-    def step(self, alpha: float) -> Solved:
+    def step(self, alpha: float) -> Candidate:
         problem, converged = self._problem, True
         if not alpha:
             return penalized.unpenalized(problem, int(np.count_nonzero(problem.singular_values)))
@@ -111,7 +111,7 @@ class _Descent:
             for stage in [*stages_between(self._point.alpha, alpha), alpha]:
                 self._point, converged = minimise(self._y, self._point, stage)
         point = self._point
-        return Solved(
+        return Candidate(
             alpha=alpha,
             rank=point.rank,
             loss=problem.sse_ols + point.loss if point.rank else problem.sse_null,

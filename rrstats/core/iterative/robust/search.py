@@ -70,7 +70,7 @@ def find_outliers(
     # Outliers that `trim` forces back in must not hide the others, so they return only at the end.
     fewest = max(len(rows) // 2, whole.total_rank + LEAST_RESIDUAL_ROWS + int(np.sum(~central)))
     start = nearest(_suspicion(judge, central, in_x, size), size)
-    explained, residual = _settle(step, start, min(size, fewest))
+    explained, residual = _converge(step, start, min(size, fewest))
     kept = explained | nearest(np.where(explained, 0.0, residual.values), size)
 
     def in_place(values: Array) -> Array:
@@ -155,7 +155,7 @@ def _predictor_distances(measured: Array, start: Array, size: int) -> Distances:
         rounding = 1e-14 * np.abs(centre)
         return kept, measure(Deviations(corrected, kept, centred[kept], count - 1, rounding))
 
-    return _settle(step, start, size)[1]
+    return _converge(step, start, size)[1]
 
 
 def _suspicion(judge: Judge, central: Array, in_x: Array, size: int) -> Array:
@@ -181,7 +181,7 @@ def _suspicion(judge: Judge, central: Array, in_x: Array, size: int) -> Array:
     return suspicion
 
 
-def _settle(step: Step, proposed: Array, size: int) -> tuple[Array, Distances]:
+def _converge(step: Step, proposed: Array, size: int) -> tuple[Array, Distances]:
     """Refit to the rows within the cut-off, and at least `size`, until they stay the same.
 
     Rows at the cut-off can go in and out for ever. Once that happens rows may only return, which

@@ -16,9 +16,9 @@ from ...path import Path
 from ...problem import Problem
 from ...progress import steps
 from ...solution import Solution
+from ..candidate import Candidate
 from ..estimator import IterativeEstimator
 from ..left_out import LooScorer
-from ..solved import Solved
 from .solver import SetSolver
 
 FREE = -1
@@ -34,7 +34,7 @@ class Sets(IterativeEstimator):
     is_penalty = False
     names: list[str]
     members: Array  # the number of each predictor's set
-    ranks: Array  # candidates by sets. Until they are settled, one row, with FREE where it is open
+    ranks: Array  # candidates by sets. Until they are fixed, one row, with FREE where it is open
 
     @classmethod
     def build(cls, problem: Problem, tuning: Tuning) -> Self:
@@ -62,25 +62,25 @@ class Sets(IterativeEstimator):
     def solver(self, problem: Problem) -> SetSolver:
         return SetSolver(problem, self.members, len(self.names))
 
-    def solve_grid(self, problem: Problem) -> list[Solved]:
+    def solve_grid(self, problem: Problem) -> list[Candidate]:
         return list(map(self.solver(problem).solve, steps(self.ranks, "fits")))
 
     def solution(self, problem: Problem, position: int) -> Solution:
-        return self.solved_at(problem, position).solution()
+        return self.candidate_at(problem, position).solution()
 
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
-    ) -> tuple[Self, list[Solved]]:
+    ) -> tuple[Self, list[Candidate]]:
         if not self.is_open:
             return self, self.solve_grid(problem)
-        solver, fixed, tried = self.solver(problem), self.ranks[0], dict[_Ranks, Solved]()
+        solver, given, tried = self.solver(problem), self.ranks[0], dict[_Ranks, Candidate]()
 
         @cache
         def merit(ranks: _Ranks) -> tuple[int, float]:
             one = tried[ranks] = solver.solve(np.array(ranks))
             return one.rank, loo.error(one) if loo else self.score_of(problem, selector, [one])
 
-        lowest, highest = np.maximum(fixed, 0), np.where(fixed == FREE, solver.max_ranks, fixed)
+        lowest, highest = np.maximum(given, 0), np.where(given == FREE, solver.max_ranks, given)
         choices = list(map(range, lowest.tolist(), (highest + 1).tolist()))
         if len(choices) == 1 or math.prod(map(len, choices)) <= _FEW_COMBINATIONS:
             candidates: Iterator[_Ranks] = itertools.product(*choices)
@@ -93,11 +93,11 @@ class Sets(IterativeEstimator):
         for ranks in steps(candidates, "fits"):
             merit(ranks)
         order = sorted(tried, key=merit)
-        settled = replace(self, ranks=np.array(order, dtype=int))
-        return settled, [tried[ranks] for ranks in order]
+        fixed = replace(self, ranks=np.array(order, dtype=int))
+        return fixed, [tried[ranks] for ranks in order]
 
-    def path_of(self, solved: Sequence[Solved]) -> Path:
-        return replace(super().path_of(solved), alpha=None)
+    def path_of(self, fits: Sequence[Candidate]) -> Path:
+        return replace(super().path_of(fits), alpha=None)
 
     def trace(self, problem: Problem, position: int) -> Iterator[tuple[float, Solution]]:
         """The best candidate of each total rank, which is the first."""

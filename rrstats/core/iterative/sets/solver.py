@@ -13,10 +13,10 @@ from ...scaling import predictor_sizes
 from ...solution import OwnFactors, Solution
 from ...spectral.df import naive_df, rank_df
 from .. import krylov
+from ..candidate import Candidate
 from ..factored.point import Factored
 from ..factored.problem import FactorProblem, weights_of
 from ..newton import TOLERANCE, minimise
-from ..solved import Solved
 
 _COLLINEAR = (
     "The sets cannot be told apart, since columns of one are collinear with those of others: "
@@ -60,7 +60,7 @@ class SetSolver:
         columns = np.flatnonzero(shared if shared.any() else aliased)
         return ColumnError(_COLLINEAR, columns + len(reduction.aliased) - len(aliased))
 
-    def solve(self, ranks: Array) -> Solved:
+    def solve(self, ranks: Array) -> Candidate:
         problem, ranks = self.problem, np.minimum(ranks, self.max_ranks)
         is_full, n_responses = ranks == self.max_ranks, problem.shape[1]
         bound = np.flatnonzero((ranks > 0) & ~is_full)
@@ -79,7 +79,7 @@ class SetSolver:
 
         loss = problem.sse_ols + point.loss * (point.loss > _PERFECT * problem.sse_null)
         size, counts = point.problem.u_open.sum(), zip(ranks, self.widths, strict=True)
-        return Solved(
+        return Candidate(
             alpha=np.nan,
             rank=int(ranks.sum()),
             loss=loss if ranks.any() else problem.sse_null,
@@ -112,9 +112,9 @@ class SetSolver:
         is_estimated = by_hessian and point.problem.u_open.sum() > krylov.MAX_DENSE
         return OwnFactors.of(problem, left, right, (krylov.ESTIMATED_DF,) * bool(is_estimated))
 
-    def promise(self, solved: Solved) -> Array:
+    def promise(self, candidate: Candidate) -> Array:
         """For each set, the strongest pattern in the residuals, over what noise would give."""
-        slopes, root = solved.solution(), np.sqrt(self.problem.shape[1])
+        slopes, root = candidate.solution(), np.sqrt(self.problem.shape[1])
         residuals = self._target - slopes.coordinates @ self.problem.metric.apply(slopes.right)
         return np.array(
             [_strongest(basis, residuals) / (basis.rank**0.5 + root) for basis in self.bases]

@@ -17,9 +17,9 @@ from ...spectral.df import ridge_df
 from ...spectral.layers import Layers, rank_factors
 from .. import krylov, penalized
 from ..alphas import falling_alphas
+from ..candidate import Candidate
 from ..left_out import LooScorer
 from ..leverage import ridge_leverage
-from ..solved import Solved
 from .descent import Descent
 from .df import sparse_df
 from .leverage import sparse_leverage
@@ -39,12 +39,12 @@ class Setting:
     columns: Array  # their positions among all the predictors
     multipliers: Array
     unit: float  # the predictors were divided by this too
-    pilot: Solved | None  # the fit that gave adaptive weights
+    pilot: Candidate | None  # the fit that gave adaptive weights
 
     @classmethod
     def of(
         cls, problem: Problem, groups: Array, standardize: bool, l1_ratio: float,
-        pilot: Solved | None,
+        pilot: Candidate | None,
     ) -> "Setting":  # fmt: skip
         multipliers = predictor_multipliers(problem.reduction, standardize)
         weights = np.sqrt(np.bincount(groups, multipliers > 0))
@@ -69,27 +69,27 @@ class Setting:
     def first_alpha(self, limit: int) -> float:
         return first_alpha(replace(self.grouped, rank=limit))
 
-    def follow(self, limit: int, alphas: Sequence[float]) -> list[Solved]:
+    def follow(self, limit: int, alphas: Sequence[float]) -> list[Candidate]:
         descent = Descent(replace(self.grouped, rank=limit))
-        solved = [self._solved(limit, one) for one in descent.follow(filter(None, alphas))]
-        if len(solved) < len(alphas):
-            solved.append(penalized.unpenalized(self.problem, limit))
-        return solved
+        fits = [self._candidate(limit, one) for one in descent.follow(filter(None, alphas))]
+        if len(fits) < len(alphas):
+            fits.append(penalized.unpenalized(self.problem, limit))
+        return fits
 
-    def descend(self, limit: int, alphas: Iterable[float]) -> Iterator[Solved]:
+    def descend(self, limit: int, alphas: Iterable[float]) -> Iterator[Candidate]:
         """The fits one at a time, which a later step can no longer better."""
         descent = Descent(replace(self.grouped, rank=limit))
-        return (self._solved(limit, descent.step(alpha)) for alpha in alphas)
+        return (self._candidate(limit, descent.step(alpha)) for alpha in alphas)
 
     def explore(
-        self, limit: int, first: float, selector: Selector, lower: Sequence[Solved],
+        self, limit: int, first: float, selector: Selector, lower: Sequence[Candidate],
         loo: LooScorer | None, most_selected: float,
-    ) -> list[Solved]:  # fmt: skip
+    ) -> list[Candidate]:  # fmt: skip
         descent, seen = Descent(replace(self.grouped, rank=limit)), []
         least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
         for alpha in steps(falling_alphas(first, bool(loo)), "alphas"):
             solution = descent.step(alpha)
-            seen.append((solution, self._solved(limit, solution)))
+            seen.append((solution, self._candidate(limit, solution)))
             if penalized.ends_grid(self.problem, selector, seen[-1][1], least_loss):
                 break
             chain = [known for _, known in seen]
@@ -97,20 +97,20 @@ class Setting:
                 break
             if lower and not loo and self._is_past_best(alpha, lower, chain):
                 break
-        solved = [
-            known if final is solution else self._solved(limit, final)
+        fits = [
+            known if final is solution else self._candidate(limit, final)
             for (solution, known), final in zip(seen, descent.finish(), strict=True)
         ]
         is_unique = not self.problem.reduction.aliased.any()
         if self.pilot is None and is_unique and self.problem.singular_values[limit - 1]:
-            solved.append(penalized.unpenalized(self.problem, limit))
-        return solved
+            fits.append(penalized.unpenalized(self.problem, limit))
+        return fits
 
-    def _is_past_best(self, alpha: float, *runs: Sequence[Solved]) -> bool:
+    def _is_past_best(self, alpha: float, *runs: Sequence[Candidate]) -> bool:
         """By GCV, which favours denser fits than the other criteria and cross-validation do."""
         size = self.problem.reduction.free_observations
 
-        def gcv(one: Solved) -> float:
+        def gcv(one: Candidate) -> float:
             return one.loss / (size - one.df) ** 2 if one.df < size else np.inf
 
         return all(alpha * _BEYOND_BEST < min(run, key=gcv).alpha for run in runs)
@@ -123,11 +123,11 @@ class Setting:
         x = self.grouped.x
         return thin_svd(x @ np.linalg.lstsq(x, self.grouped.y)[0])[1]
 
-    def _solved(self, limit: int, found: SparseSolution) -> Solved:
+    def _candidate(self, limit: int, found: SparseSolution) -> Candidate:
         problem, rank, size = self.problem, found.right.shape[1], len(found.columns)
         n_responses = problem.reduction.n_responses
         posed = replace(self.grouped, rank=limit, alpha=found.alpha)
-        return Solved(
+        return Candidate(
             alpha=found.alpha,
             rank=rank,
             loss=problem.sse_ols + found.loss if rank else problem.sse_null,
@@ -142,7 +142,7 @@ class Setting:
             refit=partial(self._refit, found, posed.ridge),
         )
 
-    def _refit(self, found: SparseSolution, ridge: float) -> Solved:
+    def _refit(self, found: SparseSolution, ridge: float) -> Candidate:
         """Of the same rank, on the selected columns. An elastic net keeps its ridge."""
         problem, rank, x = self.problem, found.right.shape[1], self.grouped.x[:, found.columns]
         basis = find_basis(x, np.sqrt(column_squares(x)), len(x))
@@ -157,7 +157,7 @@ class Setting:
         traces = column_squares(directions), float(column_squares(smoother).sum())
         slopes = basis.inverse @ (basis.vectors.T @ scores)
         refit = replace(found, left=slopes, right=problem.spectrum.right.T @ right[:, :rank])
-        return Solved(
+        return Candidate(
             alpha=found.alpha,
             rank=rank,
             loss=problem.sse_ols + float(np.vdot(misses, misses)),

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...criteria import Selector
 from ...problem import Problem
+from ..candidate import Candidate
 from ..left_out import LooScorer
 from ..selecting import Selecting
-from ..solved import Solved
 from .chain import Setting
 
 
@@ -27,8 +27,8 @@ class Sparse(Selecting):
 
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
-    ) -> tuple[Self, list[Solved]]:
-        if self.is_settled:
+    ) -> tuple[Self, list[Candidate]]:
+        if self.is_fixed:
             return self, self.solve_grid(problem)
         if self.adaptive and self.pilot is None:
             pilot = self._choose_pilot(problem, replace(selector, max_selected=None))
@@ -40,13 +40,13 @@ class Sparse(Selecting):
         by_gcv = replace(selector, criterion="gcv", df_method="exact", min_rank=0)
         is_wide = problem.reduction.design_rank > problem.reduction.residual_rows
         for_rank = replace(by_gcv, criterion="bic") if is_wide and self.limits is None else by_gcv
-        plain, solved = replace(self, adaptive=False, relax=False, alphas=None).search(
+        plain, fits = replace(self, adaptive=False, relax=False, alphas=None).search(
             problem, replace(for_rank, min_rank=selector.min_rank)
         )
-        path = self.path_of(solved)
+        path = self.path_of(fits)
         rank = max(int(path.rank[for_rank.choose(problem, path)]), selector.min_rank, 1)
         position = replace(by_gcv, max_rank=rank).choose(problem, path)
-        return int(plain._grid[0][position]), solved[position].alpha
+        return int(plain._grid[0][position]), fits[position].alpha
 
     def _chains(self, problem: Problem) -> Setting:
         plain = Setting.of(problem, self.groups, self.standardize, self.l1_ratio, None)

@@ -9,7 +9,7 @@ from .leverage import Leverage
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class Candidate:
     """One candidate. Its df and its full slopes cost more, and are found on demand."""
 
     alpha: float
@@ -21,14 +21,14 @@ class Solved:
     find_df: Callable[[], float]
     solution: Callable[[], Solution]
     leverage: Callable[[], Leverage] | None  # None at rank 0, or if its Hessian is too large
-    refit: "Callable[[], Solved] | None" = None  # without the penalty that selects, if it has one
-    judged: "Solved | None" = None  # of such a refit: the fit that selected
+    refit: "Callable[[], Candidate] | None" = None  # without the penalty that selects, if any
+    judged: "Candidate | None" = None  # of such a refit: the fit that selected
 
     @cached_property
     def df(self) -> float:
         return self.find_df()
 
-    def relaxed(self) -> "Solved":
+    def relaxed(self) -> "Candidate":
         refit = self.refit() if self.refit and self.rank else self
         converged = self.converged and refit.converged
         return replace(refit, alpha=self.alpha, converged=converged, judged=self)
