@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .conjugate_gradients import conjugate_gradients
 from .linalg import EPSILON, Array, invert_upper, share
 
 # For up to this many levels beside the largest factor's, the system can be stored and factorised.
@@ -240,19 +241,20 @@ class Projection:
                 return np.asarray(self._system @ change)
             return np.asarray(among @ change - with_first.T @ (self._shares @ change))
 
-        solution, residual = np.zeros(target.shape), target * (scales > 0)
-        direction = scales * residual
-        progress, moving = (residual * direction).sum(axis=0), np.ones(len(squares), dtype=bool)
-        for _ in range(_MAX_STEPS):
-            moving &= share(1.0, totals) @ residual**2 > _ACCURACY**2 * squares
-            if not moving.any():
-                return solution
-            image = times(direction) * (scales > 0)
-            step = share(progress * moving, (direction * image).sum(axis=0))
-            solution += step * direction
-            residual -= step * image
-            progress, previous = (scales * residual**2).sum(axis=0), progress
-            direction = scales * residual + share(progress * moving, previous) * direction
+        def is_solved(residual: Array, _: Array) -> Array:
+            return np.asarray(~(share(1.0, totals) @ residual**2 > _ACCURACY**2 * squares))
+
+        solution, converged = conjugate_gradients(
+            lambda change: times(change) * (scales > 0),
+            target * (scales > 0),
+            preconditioner=scales,
+            inner=lambda first, second: (first * second).sum(axis=0),
+            is_solved=is_solved,
+            max_steps=_MAX_STEPS,
+            least_curvature=lambda _: -np.inf,  # only rounding makes it negative
+        )
+        if converged.all():
+            return solution
         raise ValueError(
             f"Absorbing the factors did not converge in {_MAX_STEPS} steps: too few rows link "
             "their levels. Put the factor with the fewest levels in Condition()."

@@ -88,7 +88,7 @@ class ImplicitHessian:
         return self.point.objective.penalty.hessian * left + self._on_left(self._follow(left), left)
 
     def _solve_left(self, target: Array) -> Array:
-        return krylov.conjugate_gradients(self._schur_times, target, self._diagonal, _ACCURACY)
+        return krylov.solve(self._schur_times, target, self._diagonal, _ACCURACY)
 
     def solve(self, by_own: Array, by_left: Array) -> tuple[Array, Array]:
         own = self._solve_own(by_own)

@@ -1,14 +1,10 @@
 """Solves and traces with symmetric operators that are too large to store."""
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 
+from ..conjugate_gradients import Operator, conjugate_gradients
 from ..fit import Note
 from ..linalg import Array, invert_upper, share
-
-Operator: TypeAlias = Callable[[Array], Array]
 
 # Up to this many unknowns a Hessian is stored and factorised.
 MAX_DENSE = 2000
@@ -23,25 +19,15 @@ ESTIMATED_DF = Note(
 )
 
 
-def conjugate_gradients(apply: Operator, target: Array, diagonal: Array, tolerance: float) -> Array:
+def solve(apply: Operator, target: Array, diagonal: Array, tolerance: float) -> Array:
     """Solve apply(x) = target where `diagonal` is not zero. Stops at negative curvature."""
     inverse = share(1.0, diagonal)
-    solution, residual = np.zeros_like(target), target.copy()
-    direction = inverse * residual
-    size = first_size = np.vdot(residual, direction)
-    for step in range(_MAX_STEPS):
-        if size <= tolerance**2 * first_size:
-            break
-        image = apply(direction)
-        curvature = np.vdot(direction, image)
-        if curvature <= 0:
-            return solution if step else direction
-        solution += size / curvature * direction
-        residual -= size / curvature * image
-        scaled = inverse * residual
-        size, previous = np.vdot(residual, scaled), size
-        direction = scaled + size / previous * direction
-    return solution
+    steepest = inverse * target
+    enough = tolerance**2 * np.vdot(target, steepest)
+    solution, converged = conjugate_gradients(
+        apply, target, inverse, np.vdot, lambda _, size: size <= enough, _MAX_STEPS
+    )
+    return solution if converged or solution.any() else steepest
 
 
 def definite_inverse(hessian: Array) -> Array | None:
@@ -77,6 +63,6 @@ def probed_trace_ratio(
     total = 0.0
     for _ in range(N_PROBES):
         signs = arrange(generator.choice([-1.0, 1.0], diagonal.shape))
-        solved = conjugate_gradients(hessian, gram(share(signs, roots)), diagonal, 1e-6)
+        solved = solve(hessian, gram(share(signs, roots)), diagonal, 1e-6)
         total += float(np.vdot(signs * roots, solved))
     return total / N_PROBES

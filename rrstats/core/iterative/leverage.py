@@ -10,6 +10,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from ..conjugate_gradients import conjugate_gradients
 from ..linalg import Array, row_squares, share
 from ..metric import Metric
 from ..spectral.layers import Layers
@@ -102,24 +103,22 @@ def _squares(rows: RowLeverage, block: RowBlock) -> Array:
 
 
 def _solve_rows(times: Callable[[Array], Array], block: RowBlock, target: Array) -> Array:
-    """Conjugate gradients on I - K for all rows at once."""
-    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
-    size = row_squares(residual)
-    enough = _ACCURACY**2 * size
-    failed = np.zeros(len(target), dtype=bool)
-    for _ in range(_MAX_STEPS):
-        moving = (size > enough) & ~failed
-        if not moving.any():
-            break
-        image = block.slack * direction - times(direction)
-        curvature = np.einsum("ij,ij->i", direction, image)
-        failed |= moving & (curvature <= block.noise * row_squares(direction))
-        step = share(size * (moving & ~failed), curvature)[:, None]
-        solution += step * direction
-        residual -= step * image
-        size, previous = row_squares(residual), size
-        direction = residual + share(size, previous)[:, None] * direction
-    solution[failed | (size > enough)] = np.inf
+    """With I - K, for all rows at once."""
+
+    def inner(first: Array, second: Array) -> Array:
+        return np.asarray(np.einsum("ij,ij->i", first, second)[:, None])
+
+    enough = _ACCURACY**2 * inner(target, target)
+    solution, converged = conjugate_gradients(
+        lambda change: block.slack * change - times(change),
+        target,
+        preconditioner=1.0,
+        inner=inner,
+        is_solved=lambda _, size: ~(size > enough),
+        max_steps=_MAX_STEPS,
+        least_curvature=lambda direction: block.noise * inner(direction, direction),
+    )
+    solution[~converged[:, 0]] = np.inf
     return solution
 
 

@@ -5,6 +5,7 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
+from ..conjugate_gradients import Operator
 from ..linalg import Array, share
 from . import krylov
 
@@ -60,7 +61,7 @@ def minimise(point: _P, tolerance: float) -> tuple[_P, bool]:
 
 
 def damped_step(
-    hessian: Array | krylov.Operator, diagonal: Array, target: Array, start: Array,
+    hessian: Array | Operator, diagonal: Array, target: Array, start: Array,
     damping: float, accuracy: float, is_bounded: bool = True,
 ) -> Array | None:  # fmt: skip
     """Where the step from `start` leads. `diagonal` sets the scale of the damping.
@@ -74,7 +75,7 @@ def damped_step(
             return np.asarray(hessian(change) + damping * diagonal * change)
 
         def solve(inside: Array, right: Array) -> Array:
-            return krylov.conjugate_gradients(times, right, diagonal * inside, accuracy)[inside]
+            return krylov.solve(times, right, diagonal * inside, accuracy)[inside]
 
         return step(times, solve, target, start)
 
@@ -108,13 +109,13 @@ def _solve_definite(matrix: Array, inside: Array, right: Array) -> Array:
 
 
 def _free_step(
-    times: krylov.Operator, solve: Callable[[Array, Array], Array], target: Array, start: Array
+    times: Operator, solve: Callable[[Array, Array], Array], target: Array, start: Array
 ) -> Array:
     return np.asarray(start + solve(np.ones(len(start), dtype=bool), target.copy()))
 
 
 def _bounded_step(
-    times: krylov.Operator, solve: Callable[[Array, Array], Array], target: Array, start: Array
+    times: Operator, solve: Callable[[Array, Array], Array], target: Array, start: Array
 ) -> Array:
     """Minimise a quadratic from `start`, holding at zero whatever would go below it."""
     inside = np.ones(len(start), dtype=bool)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg import EPSILON, Array, column_squares, share
-from ..krylov import conjugate_gradients
+from .. import krylov
 
 TOLERANCE = 1e-10
 # Where rounding error stops all progress, this much is accepted.
@@ -139,7 +139,7 @@ def _newton_step(point: NuclearPoint, damping: float) -> tuple[Array, Array]:
 
     accuracy = float(np.clip(point.violation, 1e-4, 0.03))
     target, diagonal = -point.gradient * moving, (diagonal + bending) * moving
-    change = conjugate_gradients(times, target, diagonal, accuracy)
+    change = krylov.solve(times, target, diagonal, accuracy)
     return change - np.diag(point.values * ~free), free
 
 
