@@ -1,10 +1,14 @@
-"""The candidates that an estimator offers, by their figures."""
+"""The candidates that an estimator offers, by their figures, and how far a search follows them."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from .linalg import Array
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -40,3 +44,21 @@ class Path:
         if scores is None or not eligible.any():
             return None
         return self.simplest(eligible & (scores == scores[eligible].min()))
+
+
+def follow(fits: Iterable[_T], *rules: Callable[[list[_T]], object]) -> list[_T]:
+    """The fits, until a rule that is shown all of them so far says that the path ends there."""
+    path: list[_T] = []
+    for fit in fits:
+        path.append(fit)
+        if any(rule(path) for rule in rules):
+            break
+    return path
+
+
+def since_best(scores: Iterable[float], margin: float = 0.0) -> int:
+    """How many have followed the lowest. To take its place, a score must gain this share of it."""
+    best, waited = np.inf, -1
+    for score in scores:
+        best, waited = (score, 0) if score < best * (1 - margin) else (best, waited + 1)
+    return waited

@@ -10,7 +10,7 @@ import numpy as np
 from ..criteria import Selector
 from ..fit import charge
 from ..linalg import Array, share
-from ..path import Path
+from ..path import Path, follow, since_best
 from ..progress import steps
 from .curvature import degrees_of_freedom
 from .newton import Optimum
@@ -126,22 +126,22 @@ class Search:
         grid = self.grid
         patience = _ALPHA_PATIENCE - 2 * grid.is_coarse if grid.penalised else RANK_PATIENCE
         highest = np.inf if selector.max_rank is None else selector.max_rank
-        candidates: list[Candidate] = []
-        best, waited = np.inf, 0
-        for optimum in steps(self.optima(), "fits"):
-            if grid.is_open and not grid.penalised and optimum.point.rank < len(candidates):
-                break  # all higher ranks are separated too, and the weak penalty leaves them out
-            candidate = self._measure(optimum)
-            candidates.append(candidate)
-            value = score(candidate) if score else self._criterion(candidate, selector)
-            if candidate.converged and candidate.rank >= selector.min_rank and value < best:
-                best, waited = value, 0
-            elif candidate.rank >= selector.min_rank:
-                waited += 1
-            at_top = candidate.rank >= highest + grid.penalised
-            if grid.is_open and (at_top or waited == patience):
-                break
-        return candidates
+        scores = [np.inf]  # the wait starts before any candidate is eligible
+
+        def scored() -> Iterator[Candidate]:
+            for position, optimum in enumerate(steps(self.optima(), "fits")):
+                if grid.is_open and not grid.penalised and optimum.point.rank < position:
+                    return  # higher ranks are separated too, and the weak penalty leaves them out
+                candidate = self._measure(optimum)
+                value = score(candidate) if score else self._criterion(candidate, selector)
+                if candidate.rank >= selector.min_rank:
+                    scores.append(value if candidate.converged else np.inf)
+                yield candidate
+
+        def ends(fits: list[Candidate]) -> bool:
+            return fits[-1].rank >= highest + grid.penalised or since_best(scores) == patience
+
+        return follow(scored(), ends) if grid.is_open else list(scored())
 
     def _criterion(self, candidate: Candidate, selector: Selector) -> float:
         objective = self.translation.objective

@@ -116,10 +116,14 @@ class IterativeEstimator(Estimator):
             else None,
         )
 
-    def score_of(self, problem: Problem, selector: Selector, fits: Sequence[Candidate]) -> float:
-        """The best that the criterion gives to any of these that is eligible."""
+    def score_of(
+        self, problem: Problem, selector: Selector, fits: Sequence[Candidate], loo: LooScorer | None
+    ) -> float:
+        """The best that `loo` gives to any of these, or the criterion to any that is eligible."""
         if not fits:
             return np.inf
+        if loo:
+            return min(map(loo.error, fits))
         path = self.path_of(fits)
         scores = selector.score(problem, path, selector.criterion, selector.df_method)
         eligible = selector.eligible(problem, path, selector.df_method)

@@ -8,6 +8,7 @@ import numpy as np
 from ..compression import Sample, Total
 from ..fit import LeaveOneOut
 from ..linalg import Array, row_squares
+from ..path import since_best
 from ..problem import Problem
 from ..spectral.leave_one_out import as_means
 from ..spectral.left_out_rows import RowBlock, blocks_of
@@ -76,6 +77,5 @@ class LooScorer:
     def is_past_best(self, chain: Sequence[Candidate]) -> bool:
         """Whether weaker penalties than these are not worth trying."""
         errors = np.array([self.error(one) for one in chain])
-        best = int(np.argmax(errors <= 1.001 * errors.min()))
-        waited = len(errors) - 1 - best
-        return waited >= (_PATIENCE if errors[-1] > _RISE * errors[best] else _LONG_PATIENCE)
+        waited = since_best(np.maximum(errors, 1.001 * errors.min()))  # the first that is as good
+        return waited >= (_PATIENCE if errors[-1] > _RISE * errors[-1 - waited] else _LONG_PATIENCE)

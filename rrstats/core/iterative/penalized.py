@@ -57,8 +57,11 @@ def solution_from(problem: Problem, left: Array, axes: Array, notes: Sequence[No
     return Solution.of(problem, left, right, tuple(notes))
 
 
-def ends_grid(problem: Problem, selector: Selector, last: Candidate, least_loss: float) -> bool:
-    """Whether the fit is near saturation, or near the loss that it would have unpenalised."""
+def ends_grid(
+    problem: Problem, selector: Selector, least_loss: float, fits: Sequence[Candidate]
+) -> bool:
+    """Whether the last fit is near saturation, or near the loss that it would have unpenalised."""
+    last = fits[-1]
     if np.isinf(last.df):
         return False
     size = problem.reduction.free_observations

@@ -10,6 +10,7 @@ import numpy as np
 from ..criteria import Selector
 from ..estimator import Candidates, Tuning
 from ..linalg import Array
+from ..path import follow, since_best
 from ..problem import Problem
 from ..solution import Solution
 from .alphas import falling_alphas
@@ -92,23 +93,26 @@ class Selecting(IterativeEstimator):
     ) -> tuple[Self, list[Candidate]]:
         fits: list[Candidate] = []
         limits: list[int] = []
-        best, failures = np.inf, 0
-        for limit, chain in self._by_limit(chains, problem, selector, fits, loo):
-            # A fit that does not fill its limit has been found at a lower one.
-            known = {(one.rank, one.alpha) for one in fits}
-            fresh = [one for one in chain if (one.rank, one.alpha) not in known]
-            fits += fresh
-            limits += [limit] * len(fresh)
-            allowed = [one for one in fresh if one.n_selected <= (selector.max_selected or np.inf)]
-            score = (
-                min(map(loo.error, allowed), default=np.inf)
-                if loo
-                else self.score_of(problem, selector, allowed)
-            )
-            failures = 0 if score < best or not limit else failures + 1
-            best = min(best, score)
-            if failures == self.patience and any(one.alpha for one in chain):
-                break
+        scores = [np.inf]  # the wait starts at limit 0, whether or not that is tried
+
+        def scored() -> Iterator[list[Candidate]]:
+            for limit, chain in self._by_limit(chains, problem, selector, fits, loo):
+                # A fit that does not fill its limit has been found at a lower one.
+                known = {(one.rank, one.alpha) for one in fits}
+                fresh = [one for one in chain if (one.rank, one.alpha) not in known]
+                fits.extend(fresh)
+                limits.extend([limit] * len(fresh))
+                most = selector.max_selected or np.inf
+                allowed = [one for one in fresh if one.n_selected <= most]
+                if not limit:
+                    scores.clear()
+                scores.append(self.score_of(problem, selector, allowed, loo))
+                yield chain
+
+        def ends(found: list[list[Candidate]]) -> bool:
+            return since_best(scores) == self.patience and any(one.alpha for one in found[-1])
+
+        follow(scored(), ends)
         alphas = np.array([one.alpha for one in fits])
         fixed = replace(self, alphas=alphas, limits=np.array(limits), is_fixed=True)
         if selector.max_selected is not None:  # a refined grid changes the steps to the others

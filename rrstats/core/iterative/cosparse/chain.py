@@ -1,6 +1,6 @@
 """Cosparse fits from a `Problem`, and back to the variables' own units."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 from ...criteria import Selector
 from ...fit import Note
 from ...linalg import Array, column_squares, share, thin_svd
+from ...path import follow, since_best
 from ...problem import Problem
 from ...progress import steps
 from ...solution import OwnFactors, Solution
@@ -67,29 +68,18 @@ class Setting:
         grid = list(falling_alphas(first, self._adaptive))
         own_first = self._ladder(limit)[0].first_alpha * self._unit * (1 - 1e-12)
         grid = grid[max(sum(alpha >= own_first for alpha in grid) - 1, 0) :]
-        chain = self._until_past_best(
+        chain = follow(
             (self._solve(limit, alpha) for alpha in steps(grid, "alphas", None)),
-            _BEYOND_BEST ** (1 + self._adaptive),
-            lambda one: one.n_selected > most_selected,
+            lambda fits: fits[-1].n_selected > most_selected,
+            partial(self._ends_grid, _BEYOND_BEST ** (1 + self._adaptive)),
         )
         # Unless the rank is given, each fit is found at its own, so that it can be asked for again.
         return [one for one in chain if one.rank == limit or not lower]
 
-    def _until_past_best(
-        self,
-        fits: Iterable[Candidate],
-        beyond: float,
-        ends: Callable[[Candidate], bool] = lambda _: False,
-    ) -> list[Candidate]:
-        size, chain, best = self.problem.reduction.free_observations, [], None
-        for one in fits:
-            chain.append(one)
-            # A gain of less than a quarter of a df does not count.
-            if best is None or self._gcv(one) < self._gcv(best) * (1 - 0.5 / size):
-                best = one
-            if ends(one) or one.alpha * beyond < best.alpha or self._is_saturated(one):
-                break
-        return chain
+    def _ends_grid(self, beyond: float, fits: Sequence[Candidate]) -> bool:
+        # A gain of less than a quarter of a df does not count.
+        waited = since_best(map(self._gcv, fits), 0.5 / self.problem.reduction.free_observations)
+        return fits[-1].alpha * beyond < fits[-1 - waited].alpha or self._is_saturated(fits[-1])
 
     def _is_saturated(self, one: Candidate) -> bool:
         """A factor with a predictor for nearly every row fits anything, and is slow to solve."""
@@ -104,7 +94,7 @@ class Setting:
     def _pilot_alpha(self, limit: int, stage: int, fits: Iterable[Candidate]) -> float:
         known = self.pilots.setdefault(limit, [])
         if len(known) == stage:
-            chain = self._until_past_best(fits, _BEYOND_BEST)
+            chain = follow(fits, partial(self._ends_grid, _BEYOND_BEST))
             sound = [one for one in chain[1:] if one.converged]
             known.append(min(sound or chain, key=self._gcv).alpha)
         return known[stage]

@@ -10,6 +10,7 @@ import numpy as np
 from ...criteria import Selector
 from ...estimator import Tuning
 from ...linalg import Array, column_squares, thin_svd
+from ...path import follow
 from ...problem import Problem
 from ...progress import steps
 from ...scaling import predictor_multipliers
@@ -49,13 +50,13 @@ class Nuclear(IterativeEstimator):
     ) -> tuple[Self, list[Candidate]]:
         if self.alphas is not None:
             return self, self.solve_grid(problem)
-        descent, fits = _Descent(problem, self.standardize), []
-        for alpha in steps(falling_alphas(descent.first_alpha, bool(loo)), "alphas"):
-            fits.append(descent.step(alpha))
-            if not alpha or penalized.ends_grid(problem, selector, fits[-1], problem.sse_ols):
-                break
-            if loo and loo.is_past_best(fits):
-                break
+        descent = _Descent(problem, self.standardize)
+        fits = follow(
+            map(descent.step, steps(falling_alphas(descent.first_alpha, bool(loo)), "alphas")),
+            lambda fits: not fits[-1].alpha,
+            partial(penalized.ends_grid, problem, selector, problem.sse_ols),
+            lambda fits: loo and loo.is_past_best(fits),
+        )
         if fits[-1].alpha and not problem.reduction.aliased.any():
             fits.append(descent.step(0.0))
         return replace(self, alphas=np.array([one.alpha for one in fits])), fits

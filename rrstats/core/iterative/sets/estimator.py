@@ -78,7 +78,7 @@ class Sets(IterativeEstimator):
         @cache
         def merit(ranks: _Ranks) -> tuple[int, float]:
             one = tried[ranks] = solver.solve(np.array(ranks))
-            return one.rank, loo.error(one) if loo else self.score_of(problem, selector, [one])
+            return one.rank, self.score_of(problem, selector, [one], loo)
 
         lowest, highest = np.maximum(given, 0), np.where(given == FREE, solver.max_ranks, given)
         choices = list(map(range, lowest.tolist(), (highest + 1).tolist()))

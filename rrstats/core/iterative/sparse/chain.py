@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ...basis import find_basis
 from ...criteria import Selector
 from ...linalg import Array, column_squares, row_squares, share, thin_svd
+from ...path import follow
 from ...problem import Problem
 from ...progress import steps
 from ...scaling import predictor_multipliers
@@ -85,35 +86,31 @@ class Setting:
         self, limit: int, first: float, selector: Selector, lower: Sequence[Candidate],
         loo: LooScorer | None, most_selected: float,
     ) -> list[Candidate]:  # fmt: skip
-        descent, seen = Descent(replace(self.grouped, rank=limit)), []
+        descent = Descent(replace(self.grouped, rank=limit))
+        candidate = cache(partial(self._candidate, limit))
         least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
-        for alpha in steps(falling_alphas(first, bool(loo)), "alphas"):
-            solution = descent.step(alpha)
-            seen.append((solution, self._candidate(limit, solution)))
-            if penalized.ends_grid(self.problem, selector, seen[-1][1], least_loss):
-                break
-            chain = [known for _, known in seen]
-            if len(solution.columns) > most_selected or (loo and loo.is_past_best(chain)):
-                break
-            if lower and not loo and self._is_past_best(alpha, lower, chain):
-                break
-        fits = [
-            known if final is solution else self._candidate(limit, final)
-            for (solution, known), final in zip(seen, descent.finish(), strict=True)
-        ]
+        alphas = falling_alphas(first, bool(loo))
+        follow(
+            (candidate(descent.step(alpha)) for alpha in steps(alphas, "alphas")),
+            partial(penalized.ends_grid, self.problem, selector, least_loss),
+            lambda fits: fits[-1].n_selected > most_selected,
+            loo.is_past_best if loo else partial(self._is_past_best, lower),
+        )
+        fits = list(map(candidate, descent.finish()))  # a later start may have bettered some
         is_unique = not self.problem.reduction.aliased.any()
         if self.pilot is None and is_unique and self.problem.singular_values[limit - 1]:
             fits.append(penalized.unpenalized(self.problem, limit))
         return fits
 
-    def _is_past_best(self, alpha: float, *runs: Sequence[Candidate]) -> bool:
+    def _is_past_best(self, lower: Sequence[Candidate], fits: Sequence[Candidate]) -> bool:
         """By GCV, which favours denser fits than the other criteria and cross-validation do."""
         size = self.problem.reduction.free_observations
 
         def gcv(one: Candidate) -> float:
             return one.loss / (size - one.df) ** 2 if one.df < size else np.inf
 
-        return all(alpha * _BEYOND_BEST < min(run, key=gcv).alpha for run in runs)
+        reach = fits[-1].alpha * _BEYOND_BEST
+        return bool(lower) and all(reach < min(run, key=gcv).alpha for run in (lower, fits))
 
     @cached_property
     def _reachable(self) -> Array:

@@ -13,7 +13,7 @@ _MAX_ROUNDS = 200
 _NULL = 1e-11  # singular values below this share of the largest are rounding error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SparseSolution:
     """The non-zero rows of B are left @ right.T, and `right` has orthonormal columns."""
 
