@@ -57,6 +57,7 @@ class Estimator(ABC):
     is_penalty: ClassVar[bool] = True  # users ask for it by name, as penalty=
     options: ClassVar[tuple[str, ...]] = ()  # that it takes, beyond alpha and rank
     penalises_slopes: ClassVar[bool] = True  # and not only the least-squares fit
+    saved: ClassVar[tuple[str, ...]]  # the fields that a saved model keeps; part of the format
 
     @classmethod
     @abstractmethod
@@ -70,13 +71,13 @@ class Estimator(ABC):
     def only(self, position: int) -> Self:
         """The estimator with that one candidate."""
 
-    @abstractmethod
     def settings(self) -> dict[str, Any]:
-        """Plain values and arrays for a saved model. The keys are part of the format."""
+        """Plain values and arrays for a saved model."""
+        return {name: getattr(self, name) for name in self.saved}
 
     @classmethod
-    @abstractmethod
-    def restore(cls, settings: Mapping[str, Any]) -> Self: ...
+    def restore(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(**{name: settings[name] for name in cls.saved})
 
     @property
     def title(self) -> str | None:

@@ -23,6 +23,7 @@ from tests.helpers import close, draw, summary_text
 @dataclass(frozen=True)
 class PrincipalComponents(Estimator):
     name = "pcr"
+    saved = ("ranks",)
     ranks: np.ndarray
 
     @classmethod
@@ -44,13 +45,6 @@ class PrincipalComponents(Estimator):
 
     def only(self, position):
         return replace(self, ranks=self.ranks[[position]])
-
-    def settings(self):
-        return {"ranks": self.ranks}
-
-    @classmethod
-    def restore(cls, settings):
-        return cls(settings["ranks"])
 
 
 Y, X = draw(60, 5, 6)

@@ -89,7 +89,7 @@ class IterativeEstimator(Estimator):
         return 20 * refit + super().folds_work(problem, path, position)
 
     def solution(self, problem: Problem, position: int) -> Solution:
-        return self.solve_grid(problem)[position].solution()
+        return self.candidate_at(problem, position).solution()
 
     def shrinks(self, alpha: float | None) -> bool:
         return bool(alpha)

@@ -19,6 +19,7 @@ from .estimator import IterativeEstimator
 from .left_out import LooScorer
 
 _MOST_HALVINGS = 12
+_FLAGS = ("standardize", "adaptive", "relax")
 
 
 class Chains(Protocol):
@@ -44,6 +45,7 @@ class Selecting(IterativeEstimator):
     """
 
     options: ClassVar[tuple[str, ...]] = ("standardize", "adaptive", "max_selected", "relax")
+    saved: ClassVar[tuple[str, ...]] = ("alphas", "limits", "groups", *_FLAGS)
     selects_predictors = True
     # The search ends after this many ranks in a row that do not better the criterion.
     patience: ClassVar[int] = 2
@@ -88,9 +90,16 @@ class Selecting(IterativeEstimator):
     def n_candidates(self) -> int:
         return len(self._grid[0])
 
-    def _search(
-        self, chains: Chains, problem: Problem, selector: Selector, loo: LooScorer | None
+    def _with_choices(self, chains: Any) -> Self:
+        """With whatever the chains chose during the search, for a refit to repeat."""
+        return self
+
+    def search(
+        self, problem: Problem, selector: Selector, loo: LooScorer | None = None
     ) -> tuple[Self, list[Candidate]]:
+        if self.is_fixed:
+            return self, self.solve_grid(problem)
+        chains = self._chains(problem)
         fits: list[Candidate] = []
         limits: list[int] = []
         scores = [np.inf]  # the wait starts at limit 0, whether or not that is tried
@@ -115,6 +124,7 @@ class Selecting(IterativeEstimator):
         follow(scored(), ends)
         alphas = np.array([one.alpha for one in fits])
         fixed = replace(self, alphas=alphas, limits=np.array(limits), is_fixed=True)
+        fixed = fixed._with_choices(chains)
         if selector.max_selected is not None:  # a refined grid changes the steps to the others
             return fixed, fixed._solve_grid(chains)
         return fixed, [self._finished(one) for one in fits]
@@ -167,9 +177,6 @@ class Selecting(IterativeEstimator):
         chain = self._replay(self._chains(problem), int(limits[position]))
         return self._finished(chain[alphas[position]])
 
-    def solution(self, problem: Problem, position: int) -> Solution:
-        return self.candidate_at(problem, position).solution()
-
     def why_no_loo(self, problem: Problem) -> str | None:
         if self.adaptive:
             return "the adaptive weights have already seen every row"
@@ -204,15 +211,9 @@ class Selecting(IterativeEstimator):
                 return candidates
         return replace(self, limits=np.zeros(1, int)).solve(problem, Selector())
 
-    def settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _SAVED}
-
     @classmethod
     def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(**{name: settings[name] for name in _SAVED}, is_fixed=True)
-
-
-_SAVED = ("alphas", "limits", "groups", "standardize", "adaptive", "relax")
+        return replace(super().restore(settings), is_fixed=True)
 
 
 def _refined(chains: Chains, limit: int, chain: list[Candidate], wanted: int) -> list[Candidate]:

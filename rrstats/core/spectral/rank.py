@@ -1,8 +1,8 @@
 """Least squares under a constraint on the rank."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .layers import Layers, rank_factors
 class RankConstraint(SpectralEstimator):
     name = "rank"
     is_penalty = False
+    saved = ("ranks",)
     ranks: Array
 
     @classmethod
@@ -47,13 +48,6 @@ class RankConstraint(SpectralEstimator):
 
     def at_rank(self, position: int, rank: int) -> Self:
         return type(self)(np.array([rank]))
-
-    def settings(self) -> dict[str, Any]:
-        return {"ranks": self.ranks}
-
-    @classmethod
-    def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(settings["ranks"])
 
 
 def all_ranks(problem: Problem) -> RankConstraint:

@@ -34,6 +34,7 @@ class Ridge(SpectralEstimator):
 
     name = "ridge"
     options = ("standardize",)
+    saved = ("alphas", "ranks", "standardize")
     alphas: Array
     ranks: Array
     standardize: bool = False
@@ -96,12 +97,9 @@ class Ridge(SpectralEstimator):
     def at_rank(self, position: int, rank: int) -> Self:
         return replace(self.only(position), ranks=np.array([rank]))
 
-    def settings(self) -> dict[str, Any]:
-        return {"alphas": self.alphas, "ranks": self.ranks, "standardize": self.standardize}
-
     @classmethod
     def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(settings["alphas"], settings["ranks"], settings.get("standardize", False))
+        return super().restore({"standardize": False, **settings})  # older formats lack it
 
 
 def _default_alphas(problem: Problem, standardize: bool) -> Array:

@@ -1,9 +1,9 @@
 """Estimators that multiply each singular value d by a factor s(d, alpha)."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ GRID_SIZE = 100
 @dataclass(frozen=True)
 class Shrinkage(SpectralEstimator):
     penalises_slopes = False
+    saved: ClassVar[tuple[str, ...]] = ("alphas", "rank_cap")
     alphas: Array
     rank_cap: int | None
 
@@ -71,17 +72,11 @@ class Shrinkage(SpectralEstimator):
     def at_rank(self, position: int, rank: int) -> Self:
         return replace(self.only(position), rank_cap=rank)
 
-    def settings(self) -> dict[str, Any]:
-        return {"alphas": self.alphas, "rank_cap": self.rank_cap}
-
-    @classmethod
-    def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(settings["alphas"], settings["rank_cap"])
-
 
 @dataclass(frozen=True)
 class SoftThreshold(Shrinkage):
     name = "soft"
+    saved = (*Shrinkage.saved, "gamma")
     gamma: float = 0.0
 
     def evaluate(self, values: Array) -> tuple[Array, Array]:
@@ -103,13 +98,6 @@ class SoftThreshold(Shrinkage):
                 'smaller gamma, or penalty="hard", which is its limit.'
             )
         return np.append(alphas, 0.0)
-
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings(), "gamma": self.gamma}
-
-    @classmethod
-    def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return replace(super().restore(settings), gamma=settings["gamma"])
 
 
 @dataclass(frozen=True)

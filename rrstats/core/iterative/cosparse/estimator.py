@@ -6,11 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...criteria import Selector
 from ...estimator import Tuning
 from ...problem import Problem
 from ..candidate import Candidate
-from ..left_out import LooScorer
 from ..selecting import Selecting
 from .chain import Setting
 
@@ -31,14 +29,8 @@ class Cosparse(Selecting):
             )
         return super().build(problem, tuning)
 
-    def search(
-        self, problem: Problem, selector: Selector, loo: LooScorer | None = None
-    ) -> tuple[Self, list[Candidate]]:
-        if self.is_fixed:
-            return self, self.solve_grid(problem)
-        setting = self._chains(problem)
-        fixed, fits = self._search(setting, problem, selector, loo)
-        return replace(fixed, pilots=setting.pilots), fits
+    def _with_choices(self, chains: Setting) -> Self:
+        return replace(self, pilots=chains.pilots)
 
     def _chains(self, problem: Problem) -> Setting:
         return Setting(problem, self.groups, self.standardize, self.adaptive, self.pilots)

@@ -1,9 +1,8 @@
 """The nuclear norm of B as a penalty, for any design (Yuan, Ekici, Lu and Monteiro 2007)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -29,6 +28,7 @@ from .solver import NuclearPoint, minimise, point_at
 class Nuclear(IterativeEstimator):
     name = "nuclear"
     options = ("standardize",)
+    saved = ("alphas", "standardize")
     alphas: Array | None
     standardize: bool
 
@@ -67,6 +67,10 @@ class Nuclear(IterativeEstimator):
         fits = {alpha: descent.step(alpha) for alpha in falling}
         return [fits[alpha] for alpha in alphas]
 
+    def solution(self, problem: Problem, position: int) -> Solution:
+        """From the same warm start as in the search."""
+        return self.solve_grid(problem)[position].solution()
+
     def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
         return n_unknowns(rank, problem.max_rank)
 
@@ -78,13 +82,6 @@ class Nuclear(IterativeEstimator):
             'With penalty="nuclear", alpha sets the rank. Fit again with an alpha from the path, '
             f"or with min_rank={rank} and max_rank={rank}."
         )
-
-    def settings(self) -> dict[str, Any]:
-        return {"alphas": self.alphas, "standardize": self.standardize}
-
-    @classmethod
-    def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(settings["alphas"], settings["standardize"])
 
 
 class _Descent:

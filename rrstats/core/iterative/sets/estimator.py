@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Self, TypeAlias
@@ -32,6 +32,7 @@ _Ranks: TypeAlias = tuple[int, ...]
 class Sets(IterativeEstimator):
     name = "sets"
     is_penalty = False
+    saved = ("names", "members", "ranks")
     names: list[str]
     members: Array  # the number of each predictor's set
     ranks: Array  # candidates by sets. Until they are fixed, one row, with FREE where it is open
@@ -64,9 +65,6 @@ class Sets(IterativeEstimator):
 
     def solve_grid(self, problem: Problem) -> list[Candidate]:
         return list(map(self.solver(problem).solve, steps(self.ranks, "fits")))
-
-    def solution(self, problem: Problem, position: int) -> Solution:
-        return self.candidate_at(problem, position).solution()
 
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
@@ -114,13 +112,6 @@ class Sets(IterativeEstimator):
 
     def at_rank(self, position: int, rank: int) -> Self:
         raise ValueError(f"No fit that was tried has {rank} factors in all. Use fit_sets(ranks=).")
-
-    def settings(self) -> dict[str, Any]:
-        return {"names": self.names, "members": self.members, "ranks": self.ranks}
-
-    @classmethod
-    def restore(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(settings["names"], settings["members"], settings["ranks"])
 
 
 def _climb(

@@ -18,6 +18,7 @@ from .chain import Setting
 class Sparse(Selecting):
     name = "sparse"
     options = (*Selecting.options, "l1_ratio")
+    saved = (*Selecting.saved, "l1_ratio", "pilot")
     l1_ratio: float = 1.0
     pilot: tuple[int, float] | None = None  # the limit and alpha of the fit that gives the weights
 
@@ -28,12 +29,10 @@ class Sparse(Selecting):
     def search(
         self, problem: Problem, selector: Selector, loo: LooScorer | None = None
     ) -> tuple[Self, list[Candidate]]:
-        if self.is_fixed:
-            return self, self.solve_grid(problem)
-        if self.adaptive and self.pilot is None:
+        if self.adaptive and self.pilot is None and not self.is_fixed:
             pilot = self._choose_pilot(problem, replace(selector, max_selected=None))
             return replace(self, pilot=pilot).search(problem, selector, loo)
-        return self._search(self._chains(problem), problem, selector, loo)
+        return super().search(problem, selector, loo)
 
     def _choose_pilot(self, problem: Problem, selector: Selector) -> tuple[int, float]:
         """GCV picks a generous set of predictors. On wide data it would also run up the rank."""
@@ -66,10 +65,7 @@ class Sparse(Selecting):
     def unknowns(self, problem: Problem, rank: int, n_selected: int) -> int:
         return n_selected
 
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings(), "l1_ratio": self.l1_ratio, "pilot": self.pilot}
-
     @classmethod
     def restore(cls, settings: Mapping[str, Any]) -> Self:
         pilot = settings["pilot"] and tuple(settings["pilot"])
-        return replace(super().restore(settings), l1_ratio=settings["l1_ratio"], pilot=pilot)
+        return super().restore({**settings, "pilot": pilot})
