@@ -1,6 +1,7 @@
 """One candidate's slopes."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -18,9 +19,9 @@ class Solution:
     coordinates: Array  # of X @ left, in the basis P
     notes: tuple[Note, ...] = field(default=(), kw_only=True)
 
-    @staticmethod
-    def of(problem: Problem, left: Array, right: Array, notes: tuple[Note, ...] = ()) -> "Solution":
-        return Solution(left, right, problem.reduction.x_coordinates @ left, notes=notes)
+    @classmethod
+    def of(cls, problem: Problem, left: Array, right: Array, notes: tuple[Note, ...] = ()) -> Self:
+        return cls(left, right, problem.reduction.x_coordinates @ left, notes=notes)
 
     def axes(self, problem: Problem, rank: int) -> tuple[Array, Array]:
         """The fit's principal directions in the basis P, and the weights that give them from X."""
@@ -44,10 +45,6 @@ class Solution:
 @dataclass(frozen=True)
 class OwnFactors(Solution):
     """The columns of `left` are the factors as they are: not rotated, and so correlated."""
-
-    @staticmethod
-    def of(problem: Problem, left: Array, right: Array, notes: tuple[Note, ...] = ()) -> "Solution":
-        return OwnFactors(left, right, problem.reduction.x_coordinates @ left, notes=notes)
 
     def axes(self, problem: Problem, rank: int) -> tuple[Array, Array]:
         lengths = np.sqrt(column_squares(self.coordinates))

@@ -2,14 +2,17 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._errors import import_extra
 from .text import printable, shorten_all
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    import matplotlib.axes
+    import matplotlib.figure
+
+Axes: TypeAlias = "matplotlib.axes.Axes"
+Figure: TypeAlias = "matplotlib.figure.Figure"
 
 GREY = "0.55"
 ACCENT = "#b2182b"  # dark enough to survive greyscale
@@ -20,14 +23,14 @@ def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 
     return pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
 
 
-def figure_of(ax: "Axes") -> "Figure":
+def figure_of(ax: Axes) -> Figure:
     figure = ax.figure
     while figure.figure is not figure:  # climb out of subfigures
         figure = figure.figure
     return figure
 
 
-def whole_number_ticks(ax: "Axes") -> None:
+def whole_number_ticks(ax: Axes) -> None:
     from matplotlib.ticker import MaxNLocator
 
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -46,7 +49,7 @@ def plot_label(name: object) -> str:
     return plot_labels([name])[0]
 
 
-def label_points(ax: "Axes", points: Any, names: Any, **style: Any) -> None:
+def label_points(ax: Axes, points: Any, names: Any, **style: Any) -> None:
     """Label points in order of importance, leaving out a label that has no free place."""
     figure = figure_of(ax)
     is_laid_out = not all(text.get_in_layout() for text in ax.texts)  # for earlier labels

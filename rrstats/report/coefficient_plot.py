@@ -1,23 +1,18 @@
 """The plot of each predictor's coefficients along the path."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.linear_fit import LinearFit
-from .canvas import ACCENT, figure_of, new_axes, plot_label, whole_number_ticks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .canvas import ACCENT, Axes, Figure, figure_of, new_axes, plot_label, whole_number_ticks
 
 _MOST_LINES = 500
 
 
 def plot_coefficient_path(
     fit: LinearFit, predictors: Sequence[Hashable], n_labels: int, ax: "Axes | None"
-) -> "Figure":
+) -> Figure:
     traced = {
         place: fit.predictor_norms(solution)
         for place, solution in fit.estimator.trace(fit.problem, fit.position)

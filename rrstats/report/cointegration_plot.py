@@ -2,24 +2,19 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..design.values import as_dates
-from .canvas import GREY, figure_of, new_axes, plot_label, plot_labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .canvas import GREY, Axes, Figure, figure_of, new_axes, plot_label, plot_labels
 
 _MOST_ROWS = 5
 
 
 def plot_relations(
     relations: pd.DataFrame, normalized_on: Sequence[Hashable], ax: "Axes | None"
-) -> "Figure":
+) -> Figure:
     """Each relation has its own units, so it gets its own panel unless `ax` is given."""
     rank = len(normalized_on)
     if rank == 0:
@@ -38,7 +33,7 @@ def plot_relations(
     return figure_of(panels[0])
 
 
-def _panels(count: int) -> list["Axes"]:
+def _panels(count: int) -> list[Axes]:
     columns = math.ceil(count / _MOST_ROWS)
     rows = math.ceil(count / columns)
     panels = list(np.ravel(new_axes(rows, columns, (1.4 + 5 * columns, 1.2 + 1.8 * rows))))

@@ -6,13 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .canvas import figure_of, new_axes, plot_labels
+from .canvas import Axes, Figure, figure_of, new_axes, plot_labels
 from .text import name_list, number
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
     from .tables import TextTable
 
 ON_MEMBERS = (
@@ -62,7 +59,7 @@ def sets_text(sets: pd.DataFrame) -> "TextTable":
     return TextTable(rows, ["Set", "columns", "rank", "factors", "adds R2", "df exact", "df naive"])
 
 
-def plot_loadings(members: pd.DataFrame, n_labels: int, ax: "Axes | None") -> "Figure":
+def plot_loadings(members: pd.DataFrame, n_labels: int, ax: "Axes | None") -> Figure:
     if members.empty:
         raise ValueError(
             "A fit of rank 0 has no factors to plot. Use fit(rank=1), or a weaker penalty."

@@ -1,20 +1,14 @@
 """Plots along the path: the criterion, the degrees of freedom and the singular values."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from .._errors import check_choice
-from .canvas import ACCENT, GREY, figure_of, new_axes, whole_number_ticks
+from .canvas import ACCENT, GREY, Axes, Figure, figure_of, new_axes, whole_number_ticks
 from .report import CRITERION_TITLES, Report
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-def plot_path(report: Report, criterion: str | None, ax: "Axes | None") -> "Figure":
+def plot_path(report: Report, criterion: str | None, ax: "Axes | None") -> Figure:
     known = [name for name in CRITERION_TITLES if name in report.path]
     criterion = check_choice("criterion", criterion or report.criterion, known)
     if report.path[criterion].isna().all():
@@ -36,7 +30,7 @@ def plot_path(report: Report, criterion: str | None, ax: "Axes | None") -> "Figu
     return _finish(report, ax, x[report.position])
 
 
-def plot_df(report: Report, ax: "Axes | None") -> "Figure":
+def plot_df(report: Report, ax: "Axes | None") -> Figure:
     ax = ax or new_axes()
     path, x = _along_path(report, ax)
     exact = path["df_exact"].where(np.isfinite(path["df_exact"]))
@@ -46,7 +40,7 @@ def plot_df(report: Report, ax: "Axes | None") -> "Figure":
     return _finish(report, ax, x[report.position])
 
 
-def plot_singular_values(report: Report, ax: "Axes | None") -> "Figure":
+def plot_singular_values(report: Report, ax: "Axes | None") -> Figure:
     ax = ax or new_axes()
     values = report.singular_values
     numbers = np.arange(1, len(values) + 1)
@@ -59,7 +53,7 @@ def plot_singular_values(report: Report, ax: "Axes | None") -> "Figure":
     return _finish(report, ax, report.rank + 0.5)
 
 
-def _along_path(report: Report, ax: "Axes") -> tuple[pd.DataFrame, pd.Series]:
+def _along_path(report: Report, ax: Axes) -> tuple[pd.DataFrame, pd.Series]:
     """The candidates to draw and their places: by rank where it varies freely, else by alpha."""
     if report.varies_rank_freely and not _selects_by_alpha(report):
         path = (
@@ -94,7 +88,7 @@ def _selects_by_alpha(report: Report) -> bool:
     return report.selected is not None and report.rank > 0 and len(report.sharing("rank")) > 1
 
 
-def _finish(report: Report, ax: "Axes", selected: float) -> "Figure":
+def _finish(report: Report, ax: Axes, selected: float) -> Figure:
     ax.axvline(selected, color=ACCENT, linestyle=":", label=f"selected: rank {report.rank}")
     ax.legend(frameon=False)
     return figure_of(ax)

@@ -2,18 +2,14 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import check_integer
 from ..design.design import Array
-from .canvas import ACCENT, GREY, figure_of, label_points, new_axes, plot_labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .canvas import ACCENT, GREY, Axes, Figure, figure_of, label_points, new_axes, plot_labels
 
 _MOST_POINTS = 20_000
 _MOST_NAMED_RESPONSES = 12
@@ -27,7 +23,7 @@ def plot_biplot(
     factors: Sequence[int],
     n_labels: int,
     ax: "Axes | None",
-) -> "Figure":
+) -> Figure:
     """`correlations` with the scores are those of the "responses" and of the "predictors"."""
     rank = scores.shape[1]
     if rank == 0:
@@ -71,7 +67,7 @@ def plot_biplot(
 
 def _plot_one_factor(
     correlations: dict[str, pd.DataFrame], shares: pd.Series, n_labels: int, ax: "Axes | None"
-) -> "Figure":
+) -> Figure:
     """With one factor there is no plane, so the strongest correlations are drawn as bars."""
     ax = ax or new_axes(size=(6.4, 5.4))
     names: list[str] = []
@@ -94,7 +90,7 @@ def _factor_title(shares: pd.Series, position: int) -> str:
 
 def plot_diagnostics(
     fitted: Array, residuals: pd.DataFrame, influence: pd.DataFrame, ax: Any
-) -> "Figure":
+) -> Figure:
     """`fitted` and `residuals` are weighted, and `influence` is by row."""
     axes = _panels(ax)
     if len(axes) == 4:
@@ -113,7 +109,7 @@ def plot_diagnostics(
 
 def plot_quantile_diagnostics(
     linear: Array, residuals: pd.DataFrame, influence: pd.DataFrame | str, ax: Any
-) -> "Figure":
+) -> Figure:
     """The residuals should be standard normal. `influence` is by row, or says why there is none."""
     axes, name = _panels(ax), "Quantile residual"
     if len(axes) == 4:
@@ -140,7 +136,7 @@ def _panels(ax: Any) -> Array:
     return np.ravel(new_axes(2, 2, (9, 7)) if ax is None else ax)
 
 
-def _against_fitted(ax: "Axes", fitted: Array, scaled: Array, across: str, up: str) -> None:
+def _against_fitted(ax: Axes, fitted: Array, scaled: Array, across: str, up: str) -> None:
     points = _thinned(np.column_stack([fitted.ravel(), scaled.ravel()]))
     ax.scatter(
         points[:, 0],
@@ -155,7 +151,7 @@ def _against_fitted(ax: "Axes", fitted: Array, scaled: Array, across: str, up: s
     ax.set_title("Residuals against fitted")
 
 
-def _normal_quantiles(ax: "Axes", scaled: Array, name: str) -> None:
+def _normal_quantiles(ax: Axes, scaled: Array, name: str) -> None:
     from scipy.special import ndtri
 
     shown = _spaced(scaled.size)
@@ -170,7 +166,7 @@ def _normal_quantiles(ax: "Axes", scaled: Array, name: str) -> None:
     ax.set(xlabel="Normal quantile", ylabel=name, title="Normal Q-Q")
 
 
-def _by_response(ax: "Axes", spread: pd.Series) -> None:
+def _by_response(ax: Axes, spread: pd.Series) -> None:
     places = np.arange(1, len(spread) + 1)
     if len(spread) <= _MOST_BARS:
         ax.bar(places, spread, color=GREY)
@@ -189,7 +185,7 @@ def _by_response(ax: "Axes", spread: pd.Series) -> None:
         )
 
 
-def _influence(ax: "Axes", influence: pd.DataFrame) -> None:
+def _influence(ax: Axes, influence: pd.DataFrame) -> None:
     finite = influence[np.isfinite(influence["cooks_distance"])]
     ax.scatter(finite["leverage"], finite["cooks_distance"], s=10, color="black", linewidths=0)
     hidden = len(influence) - len(finite)

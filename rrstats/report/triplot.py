@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,7 @@ import pandas as pd
 from ..core.linalg import Array
 from ..design.design import Labels
 from ..inference.ordination import Ordination
-from .canvas import ACCENT, figure_of, label_points, new_axes, plot_label, plot_labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .canvas import ACCENT, Axes, Figure, figure_of, label_points, new_axes, plot_label, plot_labels
 
 SITE_SCORES = ("sites", "constraints")
 _PREDICTORS = "#08306b"
@@ -35,7 +31,7 @@ class Style:
 
 def plot_triplot(
     ordination: Ordination, labels: Labels, pair: list[int], style: Style, ax: "Axes | None"
-) -> "Figure":
+) -> Figure:
     """`pair` holds the positions of the two axes."""
     groups = None if style.groups is None else style.groups.iloc[style.counted]
     if groups is not None and groups.nunique() > _MOST_GROUPS:
@@ -105,7 +101,7 @@ def _axis_title(ordination: Ordination, axis: str) -> str:
     return f"{title}, {shares[axis] / shares.filter(like='RDA').sum():.1%} of the constrained"
 
 
-def _draw_sites(ax: "Axes", sites: Array, groups: pd.Series | None) -> list[Any]:
+def _draw_sites(ax: Axes, sites: Array, groups: pd.Series | None) -> list[Any]:
     style: dict[str, Any] = {"linestyle": "", "markersize": 5 if len(sites) < 500 else 2, "mew": 0}
     if groups is None:
         return list(ax.plot(*sites.T, marker="o", color="0.55", label="sites", **style))
@@ -122,7 +118,7 @@ def _draw_sites(ax: "Axes", sites: Array, groups: pd.Series | None) -> list[Any]
     return handles
 
 
-def _draw_arrows(ax: "Axes", arrows: pd.DataFrame, low: Array, high: Array) -> pd.DataFrame:
+def _draw_arrows(ax: Axes, arrows: pd.DataFrame, low: Array, high: Array) -> pd.DataFrame:
     """Stretched alike to fill the frame; the top and right edges carry their own scale."""
     arrows = arrows[np.hypot(*arrows.to_numpy().T) > 1e-10]
     if arrows.empty:

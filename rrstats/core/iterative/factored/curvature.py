@@ -6,36 +6,25 @@ tr(H^+ J'J). The block of H in V falls apart by response, so it is eliminated.
 """
 
 from itertools import pairwise
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...linalg import Array, column_squares, row_squares
 from .. import krylov
 from ..leverage import Leverage, RowLeverage
-from .problem import FactorProblem
+
+if TYPE_CHECKING:
+    from .point import Factored
 
 # Less curvature than this, either way, is none.
 _FLAT = 1e-6
 
 
-class _Point(Protocol):
-    @property
-    def problem(self) -> FactorProblem: ...
-    @property
-    def v(self) -> Array: ...
-    @property
-    def scores(self) -> Array: ...
-    @property
-    def inverses(self) -> Array: ...
-    @property
-    def residuals(self) -> Array: ...
-
-
 class Curvature:
     """A change of U is a vector of its free entries, sorted by factor. Rows of them are allowed."""
 
-    def __init__(self, point: _Point, free: Array, penalty_slopes: Array) -> None:
+    def __init__(self, point: "Factored", free: Array, penalty_slopes: Array) -> None:
         problem, self._v, self._inverses = point.problem, point.v, point.inverses
         self.factors, self.predictors = np.nonzero(free.T)
         used, self._rows = np.unique(self.predictors, return_inverse=True)
