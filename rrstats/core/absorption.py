@@ -2,6 +2,7 @@
 
 The factor with the most levels is swept out by its means. That leaves a sparse system in the
 levels of the others, which conjugate gradients solve for all columns at once.
+See mathematics.md: Absorbed fixed effects.
 """
 
 from collections.abc import Iterator, Sequence

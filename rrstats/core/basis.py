@@ -1,4 +1,4 @@
-"""An orthonormal basis for the columns of a matrix, and its rank, whatever their units."""
+"""An orthonormal basis of columns, and their rank in any units (mathematics.md: Computation)."""
 
 from dataclasses import dataclass
 

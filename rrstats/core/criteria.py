@@ -1,4 +1,4 @@
-"""Information criteria, and the choice of a candidate by them."""
+"""Information criteria, and the choice of a candidate by them (mathematics.md: Criteria)."""
 
 from dataclasses import dataclass
 

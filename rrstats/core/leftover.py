@@ -1,4 +1,4 @@
-"""The residuals of many responses, multiplied out only if more than their size is needed."""
+"""The residuals of many responses, multiplied out only on demand (mathematics.md: Computation)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The fit of any estimator under squared error, and how its candidate is picked."""
+"""Any estimator's fit under squared error, and its likelihood (mathematics.md: Criteria)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The positive definite matrix G in which the responses' errors are measured."""
+"""The positive definite matrix G in which errors are measured (mathematics.md: The model)."""
 
 from dataclasses import dataclass
 

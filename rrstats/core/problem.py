@@ -1,4 +1,4 @@
-"""What every estimator under squared error is given: the reduced data, and a metric."""
+"""The reduced data and a metric, for estimators under squared error (mathematics.md: The model)."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass

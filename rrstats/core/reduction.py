@@ -1,4 +1,4 @@
-"""From compressed rows to the least-squares quantities that every estimator starts from."""
+"""From compressed rows to every estimator's start, least squares (mathematics.md: The model)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The predictors' standard deviations, for penalties that should not depend on their units."""
+"""The predictors' scales, for the penalties (mathematics.md: Sparse and nuclear-norm fits)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A root of the cross-products of rows that are partly sparse, without making them dense."""
+"""A root of the cross-products of partly sparse rows, kept sparse (mathematics.md: Computation)."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement, pairwise

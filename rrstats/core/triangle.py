@@ -2,7 +2,7 @@
 
 Cross-products square the condition number. Where that costs too many digits, the collinear columns
 are first turned to their principal axes. That loses nothing, being orthogonal, and leaves columns
-that differ only in length, to which Cholesky's method is blind.
+that differ only in length, to which Cholesky's method is blind (mathematics.md: Computation).
 """
 
 from collections.abc import Callable, Iterator

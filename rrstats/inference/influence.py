@@ -3,6 +3,7 @@
 In the singular bases, a change C of the least-squares fit changes the fit by O, with
 O[k, l] = direct[k, l] C[k, l] + crossed[k, l] C[l, k]. For one entry of the responses C has rank
 one, so each sum over O splits into a part for the row and a part for the response.
+See mathematics.md: Influence.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Confidence and prediction intervals for rows."""
+"""Confidence and prediction intervals for rows (mathematics.md: Standard errors)."""
 
 from typing import Any
 

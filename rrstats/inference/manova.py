@@ -1,4 +1,4 @@
-"""Wilks' and Pillai's tests of terms, with their F approximations."""
+"""Wilks' and Pillai's tests of terms, with their F approximations (Rao's for Wilks')."""
 
 from collections.abc import Hashable
 

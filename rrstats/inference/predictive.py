@@ -1,4 +1,4 @@
-"""What a family's distribution says of single cells: quantile residuals, and intervals."""
+"""A family's quantile residuals and intervals for cells (mathematics.md: Generalised fits)."""
 
 from dataclasses import dataclass
 from typing import Any

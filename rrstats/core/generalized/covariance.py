@@ -1,4 +1,4 @@
-"""The covariance of the coefficients, from the observed information, and each row's share."""
+"""The coefficients' covariance, and each row's share of it (mathematics.md: Generalised fits)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Degrees of freedom, from the Hessian at the optimum."""
+"""Degrees of freedom, from the Hessian at the optimum (mathematics.md: Generalised fits)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Solve with the Hessian by eliminating the responses' own parameters, which leaves only L."""
+"""Solve with the Hessian, by eliminating all but L (mathematics.md: Generalised fits)."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The distributions of the responses. They know nothing of the predictors or the solver."""
+"""The distributions of the responses, apart from any solver (McCullagh and Nelder 1989)."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """Second derivatives, in blocks: each response's own parameters, and the shared matrix L.
 
 L moves in a basis that starts with its own columns. The moves that R could undo, which make the
-Hessian singular, are then single entries and are left out.
+Hessian singular, are then single entries and are left out (mathematics.md: Generalised fits).
 """
 
 from dataclasses import dataclass, field

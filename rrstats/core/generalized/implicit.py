@@ -1,4 +1,4 @@
-"""The penalised Hessian as an operator, for fits in which L has too many entries to store it."""
+"""A penalised Hessian too large to store, as an operator (mathematics.md: Generalised fits)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

@@ -3,6 +3,7 @@
 Let K be J H+ J' for one row, W its second derivatives and s its score. The diagonal of K W holds
 the leverages. One Newton step without the row moves its linear predictors by -K (I - W K)^-1 s.
 K is a diagonal, from each response's own parameters, plus U U' from the shared ones.
+See mathematics.md: Fits that need a solver.
 """
 
 from collections.abc import Callable, Iterator

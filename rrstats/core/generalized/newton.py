@@ -1,4 +1,4 @@
-"""Newton's method at one rank."""
+"""Newton's method at one rank (mathematics.md: Generalised fits)."""
 
 from dataclasses import dataclass, field
 

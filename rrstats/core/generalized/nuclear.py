@@ -1,4 +1,4 @@
-"""The likelihood penalised by the nuclear norm of the slopes, from strong penalties to weak."""
+"""The likelihood under a falling nuclear-norm penalty (mathematics.md: Generalised fits)."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What the solver minimises, and a point at which it is evaluated."""
+"""What the solver minimises, and its value at a point (mathematics.md: Generalised fits)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""Maximum likelihood at each rank in turn."""
+"""Maximum likelihood at each rank in turn (mathematics.md: Generalised fits)."""
 
 import itertools
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Rao's score statistic for added columns. It needs only the fit without them."""
+"""Rao's score statistic for added columns (mathematics.md: Generalised fits)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Follow a path of fits for as long as it helps, and keep the figures of each."""
+"""Follow a path of fits for as long as it helps (mathematics.md: Generalised fits)."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence

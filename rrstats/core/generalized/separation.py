@@ -1,4 +1,4 @@
-"""Find where the likelihood has no maximum, but rises for ever as coefficients grow."""
+"""Find where the likelihood has no maximum (mathematics.md: Generalised fits)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Where the search at each rank begins. Nothing here is random."""
+"""The fixed starts of the search at each rank (mathematics.md: Generalised fits)."""
 
 import itertools
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The steps in which a penalty is lowered."""
+"""The steps in which a penalty is lowered (mathematics.md: Sparse and nuclear-norm fits)."""
 
 from collections.abc import Iterator
 

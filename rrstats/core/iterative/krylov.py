@@ -1,4 +1,4 @@
-"""Solves and traces with symmetric operators that are too large to store."""
+"""Solves and traces with unstored operators (mathematics.md: Sparse and nuclear-norm fits)."""
 
 import numpy as np
 

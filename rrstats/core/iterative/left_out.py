@@ -1,4 +1,4 @@
-"""The leave-one-out errors of candidates that have a `Leverage`."""
+"""Leave-one-out errors from a candidate's `Leverage` (mathematics.md: Fits that need a solver)."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial

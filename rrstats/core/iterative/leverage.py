@@ -2,6 +2,7 @@
 
 Let K be the derivative of a row's fitted values by its responses, and e its residuals. One Newton
 step away from the full fit leaves the residuals (I - K)^-1 e. The traces of the K sum to the df.
+See mathematics.md: Fits that need a solver.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Damped Newton steps, in unknowns that may be held at or above zero."""
+"""Damped Newton steps, free or bounded at zero (mathematics.md: Sparse and nuclear-norm fits)."""
 
 from collections.abc import Callable
 from typing import Protocol, Self, TypeVar

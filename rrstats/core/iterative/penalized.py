@@ -1,4 +1,4 @@
-"""What the estimators share that follow a penalty down a grid of alphas."""
+"""What the searches down a grid of alphas share (mathematics.md: Sparse and nuclear-norm fits)."""
 
 from collections.abc import Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""The search over ranks and alphas, for the penalties that select variables."""
+"""The search of penalties that select variables (mathematics.md: Sparse and nuclear-norm fits)."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence

@@ -2,7 +2,7 @@
 
 Leaving a row out changes H'H into H'H - c y y' + w e e', where y and e are the row's leave-one-out
 residuals without and with the predictors, and c and w their slacks. To first order in that change,
-the errors need only the residuals' fourth moments.
+the errors need only the residuals' fourth moments (mathematics.md: Leave-one-out error).
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Each row's residuals from the fits that lack it, without making those fits."""
+"""Each row's residuals from the fits that lack it (mathematics.md: Leave-one-out error)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Least squares under a constraint on the rank."""
+"""Least squares under a constraint on the rank (mathematics.md: The model)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -2,6 +2,7 @@
 
 Each row then shrinks its own error, and by too much for a first-order correction. Leaving it out
 changes both cross-products by a low rank, so a refit is one small eigenproblem.
+See mathematics.md: Leave-one-out error.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Reduced-rank ridge regression: a rank constraint on the ridge fit."""
+"""Reduced-rank ridge: a rank constraint on the ridge fit (mathematics.md: Degrees of freedom)."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

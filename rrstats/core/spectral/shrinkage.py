@@ -1,4 +1,4 @@
-"""Estimators that multiply each singular value d by a factor s(d, alpha)."""
+"""Rules that multiply each singular value d by s(d, alpha) (mathematics.md: Degrees of freedom)."""
 
 from abc import abstractmethod
 from collections.abc import Iterator

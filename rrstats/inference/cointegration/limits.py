@@ -1,4 +1,4 @@
-"""The limiting distributions of Johansen's statistics.
+"""The limiting distributions of Johansen's statistics, by a gamma law after Doornik (1998).
 
 Each is taken as the shifted gamma law with the mean, standard deviation and skewness in limits.csv,
 which tests/reference/johansen_limits.py simulates. Without the shift, the upper tail of the largest

@@ -1,4 +1,4 @@
-"""Standard errors and likelihood-ratio tests for beta and alpha, at a given rank."""
+"""Standard errors and likelihood-ratio tests for Johansen's beta and alpha, at a given rank."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace

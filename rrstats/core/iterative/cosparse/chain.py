@@ -1,4 +1,4 @@
-"""Cosparse fits from a `Problem`, and back to the variables' own units."""
+"""Cosparse fits, in the variables' own units (mathematics.md: Factors with their own variables)."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Cosparse fits of one rank at any alpha, from one start."""
+"""Cosparse fits of one rank, from one start (mathematics.md: Factors with their own variables)."""
 
 from dataclasses import replace
 from functools import cached_property

@@ -3,6 +3,7 @@
 Let J be the fit's derivative by the free entries of U and V. The objective's Hessian H is J'J,
 plus a coupling T between u_ak and v_jk that comes from the residuals and the penalty. The df are
 tr(H^+ J'J). The block of H in V falls apart by response, so it is eliminated.
+See mathematics.md: Factors with their own variables.
 """
 
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The objective as a function of U alone, with V at its best, and Newton's step on it."""
+"""Newton's step in U, with V at its best (mathematics.md: Factors with their own variables)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -2,6 +2,7 @@
 
 It is that of the ridge fit at the solution's W, plus what comes from W following the data:
 tr(H^-1 J'J), where H is the Hessian in W and J the fit's derivative by it.
+See mathematics.md: Sparse and nuclear-norm fits.
 """
 
 import numpy as np

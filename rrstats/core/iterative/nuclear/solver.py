@@ -3,6 +3,7 @@
 The nuclear norm is the least of (tr(B W^-1 B') + tr W) / 2 over positive semidefinite W. For a
 given W this is a ridge regression, which leaves a smooth convex function of W alone, however
 ill-conditioned the design. At its minimum, W has B's singular values and right vectors.
+See mathematics.md: Sparse and nuclear-norm fits.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How far each row lies from the kept ones, and how far is too far."""
+"""Each row's distance, and how far is too far (mathematics.md: The search for outliers)."""
 
 from dataclasses import dataclass
 

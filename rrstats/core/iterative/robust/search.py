@@ -1,4 +1,4 @@
-"""Find the rows that the others' fit does not explain."""
+"""Find the rows that the others' fit does not explain (mathematics.md: The search for outliers)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Fit some of the rows, and measure all of them against that fit."""
+"""Fit some rows, and measure all against that fit (mathematics.md: The search for outliers)."""
 
 from dataclasses import dataclass, replace
 

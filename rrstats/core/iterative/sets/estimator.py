@@ -1,4 +1,4 @@
-"""The search for each set's rank."""
+"""The search for each set's rank (mathematics.md: Factors with their own variables)."""
 
 import itertools
 import math

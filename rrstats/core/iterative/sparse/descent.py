@@ -1,4 +1,4 @@
-"""Sparse fits along a falling sequence of penalties, with a guard against local minima."""
+"""A sparse path, guarded against local minima (mathematics.md: Sparse and nuclear-norm fits)."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The divergence of a sparse fit.
+"""The divergence of a sparse fit (mathematics.md: Sparse and nuclear-norm fits).
 
 It is that of the ridge fit at the solution's variances, plus what comes from their following the
 data: tr(H^-1 J'J), where H is the profile's Hessian and J the fit's derivative by the variances.

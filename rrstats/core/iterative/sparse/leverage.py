@@ -1,4 +1,4 @@
-"""The leverage of a sparse fit: the terms of df.py, kept apart by row."""
+"""A sparse fit's leverage: the terms of df.py, by row (mathematics.md: Fits that need a solver)."""
 
 from dataclasses import replace
 

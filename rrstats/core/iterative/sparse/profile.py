@@ -3,6 +3,7 @@
 Since l ||b|| is the least of (||b||^2 / t + l^2 t) / 2 over t >= 0, the problem is a
 reduced-rank ridge regression with a prior variance t for each group. That has a closed form,
 which leaves a function of the variances alone. A group is in the model where its t is positive.
+See mathematics.md: Sparse and nuclear-norm fits.
 """
 
 from collections.abc import Callable

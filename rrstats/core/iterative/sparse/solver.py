@@ -1,4 +1,4 @@
-"""One sparse fit from a nearby one, by Newton's method on a working set of groups."""
+"""Newton's method on a working set of groups (mathematics.md: Sparse and nuclear-norm fits)."""
 
 from dataclasses import dataclass, replace
 
