@@ -35,9 +35,10 @@ def conjugate_gradients(
             break
         image = apply(direction)
         curvature = inner(direction, image)
-        failed = failed | (moving & (curvature <= least_curvature(direction)))
-        if not any_of(moving := moving & ~failed):
-            break
+        if any_of(flat := moving & (curvature <= least_curvature(direction))):
+            failed, moving = failed | flat, moving & ~flat
+            if not any_of(moving):
+                break
         step = divide(size * moving, curvature)
         solution += step * direction
         residual -= step * image
