@@ -154,7 +154,7 @@ def _without_own_group(location: Array, residuals: Array, sampling: Sampling) ->
         rows = by_group[starts[has_room & (sizes == size), None] + np.arange(size)]
         own, left = location[rows], residuals[rows]
         if size <= location.shape[1]:
-            found[rows] = np.linalg.inv(np.eye(size) - own @ own.mT) @ left
+            found[rows] = np.linalg.solve(np.eye(size) - own @ own.mT, left)
         else:  # by Woodbury's identity
             found[rows] += own @ np.linalg.solve(np.eye(own.shape[2]) - own.mT @ own, own.mT @ left)
     return found

@@ -12,7 +12,7 @@ from ..core.sampling import Sampling
 from ..design.design import Design, HeldRows
 from ..design.origin import Origin
 
-_NEARLY_ALL, _MOST_ENTRIES = 0.8, 2**24
+_NEARLY_ALL, _MOST_ENTRIES = 0.9, 2**24
 
 
 def with_groups(
@@ -50,16 +50,20 @@ def _dominated_terms(design: Design, sampling: Sampling, reduction: Reduction) -
     # A factor's reference level has no column, and shows in the sum of the others.
     sums = {term: own for term, own in terms.items() if len(own) > 1}
     owners = np.array([*map(str, labels.term_labels or labels.predictors), *map(str, sums)], object)
-    totals, squares, start = sampling.totals(), 0.0, 0
+    totals, moments, start = sampling.totals(), 0.0, 0
     for block in rows.blocks():
         adjusted = block.exog - block.fixed(labels.intercept) @ (
             reduction.z_inverse @ reduction.x_on_z
         )
         adjusted = np.column_stack([adjusted, *(adjusted[:, own].sum(1) for own in sums.values())])
-        adjusted *= adjusted if block.weights is None else adjusted * block.weights[:, None]
+        weights = np.ones((len(adjusted), 1)) if block.weights is None else block.weights[:, None]
+        powers = np.hstack([weights, weights * adjusted, weights * adjusted**2])
         first, last = np.searchsorted(sampling.rows, [start, start + len(adjusted)])
-        squares += totals[:, first:last] @ adjusted[sampling.rows[first:last] - start]
+        moments += totals[:, first:last] @ powers[sampling.rows[first:last] - start]
         start += len(adjusted)
-    largest, whole = np.max(squares, axis=0), np.sum(squares, axis=0)
+    sizes, linear, squares = np.split(np.asarray(moments), [1, 1 + len(owners)], axis=1)
+    # The rest would be centred anew without the group, which takes off some more.
+    lost = squares + labels.intercept * share(linear**2, sizes.sum() - sizes)
+    largest, whole = lost.max(axis=0), squares.sum(axis=0)
     varies = np.append(~reduction.aliased[len(labels.controls) :], np.ones(len(sums), dtype=bool))
     return list(pd.unique(owners[varies & (share(largest, whole) > _NEARLY_ALL)]))

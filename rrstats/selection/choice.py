@@ -122,7 +122,7 @@ def _pooled(
     if splits and splits[0].shares is None:
         # Testing the same rows again adds no information, so the folds count as one round's.
         tested = np.concatenate([one.test for one in splits])
-        n_folds *= len(np.unique(tested)) / len(tested)
+        n_folds *= np.count_nonzero(np.bincount(tested)) / len(tested)
     if rule == "1se" and n_folds <= 1:
         raise ValueError('rule="1se" needs at least two splits, with different test rows.')
     standard_error = mean * np.sqrt(spread / (n_folds - 1 if n_folds > 1 else np.nan))

@@ -282,9 +282,8 @@ def _held_out(trained: Problem, test: Compressed, by_group: bool) -> HeldOut:
     if by_group and reduction.aliased[: test.n_controls].any():
         fixed = rows[:, :n_fixed]
         unseen = fixed - fixed @ reduction.z_inverse @ reduction.z_coordinates
-        own, sizes, _ = thin_svd(
-            share(unseen, np.sqrt(column_squares(fixed) + column_squares(unseen)))
-        )
+        squares = column_squares(fixed) + column_squares(reduction.z_coordinates)
+        own, sizes, _ = thin_svd(share(unseen, np.sqrt(squares)))
         rows = rows - own[:, sizes > 1e-7] @ (own[:, sizes > 1e-7].T @ rows)
     fixed, exog, endog = np.split(rows, [n_fixed, n_fixed + test.n_predictors], axis=1)
     on_z = fixed @ reduction.z_inverse
