@@ -41,15 +41,23 @@ class Resample(NamedTuple):
 class Sampling:
     """The independent units: groups of rows, or else each of the copies that a row stands for."""
 
-    rows: Array  # positions of the rows that count. The other two have an entry for each
+    rows: Array  # positions of the rows that count. The others have an entry for each
     groups: Array | None = None  # numbered from 0
     repeats: Array | None = None  # never with groups, which keep a row's copies together
+    grouped_repeats: Array | None = None  # what they are then
 
     def grouped(self, codes: Array | None) -> "Sampling":
         """`codes` has a number for every row, whether it counts or not."""
         if codes is None:
             return self
-        return Sampling(self.rows, np.unique(codes[self.rows], return_inverse=True)[1])
+        groups = np.unique(codes[self.rows], return_inverse=True)[1]
+        return Sampling(self.rows, groups, None, self.counts)
+
+    @property
+    def counts(self) -> Array:
+        """How many rows each stands for."""
+        repeats = self.grouped_repeats if self.repeats is None else self.repeats
+        return np.ones(len(self.rows), int) if repeats is None else repeats
 
     @property
     def is_plain(self) -> bool:

@@ -7,6 +7,7 @@ allows every unit its own variance. See "Tests by flipping signs" in docs/mathem
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -75,16 +76,17 @@ def _products(first: Array, second: Array, sampling: Sampling) -> Array:
     return products
 
 
-def are_tied(values: Array) -> Array:
+def are_tied(values: Array, counts: Any = 1) -> Array:
     """Marks the responses with many cells at their least or their greatest value."""
     ends = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    at_end = np.maximum(*(np.sum(values == end, axis=0) for end in ends))
-    return np.asarray(at_end > np.maximum(_TIED * np.sum(~np.isnan(values), axis=0), 1))
+    at_end = np.maximum(*(np.sum((values == end) * counts, axis=0) for end in ends))
+    return np.asarray(at_end > np.maximum(_TIED * np.sum(~np.isnan(values) * counts, axis=0), 1))
 
 
 def alike_groups_floor(tested: Array, residuals: Array, sampling: Sampling) -> Array:
     """From the variance of the scores if the groups' means all varied alike."""
-    means = sampling.totals(np.bincount(sampling.members)[sampling.members] ** -0.5)
+    members, counts = sampling.members, sampling.counts
+    means = sampling.totals(np.sqrt(counts / np.bincount(members, counts)[members]))
     between = row_squares(means @ tested).sum()
     return np.asarray(_FLOOR * between * column_squares(means @ residuals) / len(sampling.copies))
 

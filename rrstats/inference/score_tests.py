@@ -123,8 +123,8 @@ def _null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTe
 def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permuter) -> Flipped:
     """Each response's residuals get unit variance, so that the overdispersed do not dominate."""
     sampling, observed = permuter.sampling, test.cells.weights > 0
-    copies = sampling.copies[sampling.members]
-    tied = are_tied(np.where(observed, test.cells.values, np.nan))
+    copies = sampling.counts
+    tied = are_tied(np.where(observed, test.cells.values, np.nan), copies[:, None])
 
     def scores(at: int, added: Array, given: Array, residuals: Array) -> Scores:
         variance = np.sum(residuals**2) / (copies @ observed[:, at])

@@ -20,6 +20,10 @@ def with_groups(
 ) -> Design:
     """`counted` are the positions of the rows that count. Only they need a label."""
     name = groups if isinstance(groups, str) else getattr(groups, "name", None)
+    if isinstance(groups, list | tuple) and len(groups) == 2 < len(counted):
+        raise ValueError(
+            'A model has one set of groups. For two, use get_robustcov_results("cluster", groups=).'
+        )
     codes, dominated = None, []
     if origin is None:
         from ..distributed.folds import count_groups

@@ -132,6 +132,14 @@ def test_groups_follow_subsets_gaps_and_weights_of_zero(family):
     assert "No. Groups: 10" in summary_text(fit)
 
 
+def test_a_table_of_repeats_is_its_rows():
+    table = table_of("poisson", 8)
+    table["n"] = np.resize([1, 5, 2], len(table))
+    rows = table.loc[table.index.repeat(table["n"])]
+    fit = grouped_model(RIGHT, table, "poisson", weights="n").fit()
+    assert_same_answers(fit, grouped_model(RIGHT, rows, "poisson").fit(), 1e-6)
+
+
 def test_absorbing_the_groups_is_conditioning_on_them():
     table = table_of()
     absorbed, given = (
@@ -211,6 +219,7 @@ def test_bad_groups(family):
         (table["g"].mask(table.index == 7), "missing values, first in row 7"),
         (np.ones(len(table)), "at least two groups"),
         (np.arange(9), "9 rows"),
+        (["g", "time"], "one set of groups"),
         (table["g"].iloc[::-1], "index"),
     ]:
         with pytest.raises(ValueError, match=message):
