@@ -6,6 +6,7 @@ A text block right after a Python block is what that block prints, and a picture
 import contextlib
 import io
 import re
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -39,6 +40,8 @@ def renew(page):
     namespace = {}
 
     def renewed(example):
+        if example["language"] == "r" and "write.csv" in example["code"]:  # data for what follows
+            subprocess.run(["Rscript", "-"], input=example["code"], text=True, check=True)
         if example["language"] != "python":
             return example[0]
         printed = run_python(example["code"], namespace)

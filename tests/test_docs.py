@@ -43,7 +43,12 @@ def test_examples_run(page, tmp_path, monkeypatch, run_r):
         else:
             if "library(rrstats)" in code:
                 assert main(["install-r", "--library", "library"]) == 0
-            run_r(code, tmp_path, ["broom"], R_LIBS=str(tmp_path / "library"))
+            run_r(
+                code,
+                tmp_path,
+                ["broom", *re.findall("vegan", code)],
+                R_LIBS=str(tmp_path / "library"),
+            )
     for _, shown in blocks(text, ["text"]):
         assert "Regression Results" not in shown or shown in printed
 

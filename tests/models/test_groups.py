@@ -1,6 +1,7 @@
 """A model's groups, in every answer and beside every other feature."""
 
 import itertools
+from pathlib import Path
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 from rrstats import RRR, varpart
 from tests.group_helpers import grouped_model, grouped_table
 from tests.helpers import close, summary_text
+from tests.manual import EXAMPLE, run_python
 
 RIGHT = "b1 + b2 + w1 + w2"
 BOTH = pytest.mark.parametrize("family", [None, "poisson"])
@@ -242,3 +244,18 @@ def test_pyrifos_by_ditch(public_data):
     rng, rows = np.random.default_rng(0), np.arange(132).reshape(11, 12)
     orders = [rows[:, rng.permutation(12)].ravel() for _ in range(999)]
     assert 0.01 < fit.anova(permutations=orders)["pvalue"].iloc[0] < 0.035
+
+
+def test_the_manuals_response_curves_are_vegans(run_r, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "groups.md").read_text("utf-8")
+    export, recipe = itertools.islice(EXAMPLE.finditer(page, page.index("## A recipe")), 2)
+    vegan = """found <- summary(vegan::prc(pyrifos, factor(rep(dose, 11)), factor(week)))
+    cat(found$sp, found$coefficients)"""
+    printed = run_r("options(digits = 15)\n" + export["code"] + vegan, tmp_path, ["vegan"])
+    weights, coefficients = np.split(np.array(printed.split(), dtype=float), [178])
+    monkeypatch.chdir(tmp_path)
+    run_python("import rrstats\n" + recipe["code"], found := {})
+    curves = found["curves"].to_numpy()[:, 1:].ravel()
+    close(found["weights"], weights)
+    close(curves / curves[0], coefficients / coefficients[0])
+    close(np.outer(curves, weights), found["results"].params.iloc[11:])
