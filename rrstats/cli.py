@@ -66,10 +66,10 @@ _READING = (
     "na_values",
     "date_format",
 )
-_MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_memory")
+_MODEL = ("family", "trials", "subset", "weights", "missing", "metric", "max_memory", "groups")
 _FITTING = (
     "rank", "criterion", "df_method", "min_rank", "max_rank", "scale", "max_df_fraction",
-    "penalty", "alpha", *OPTIONS, "folds", "groups", "rule", "rng", "robust", "trim", "auto",
+    "penalty", "alpha", *OPTIONS, "folds", "rule", "rng", "robust", "trim", "auto",
     "sets", "ranks",
 )  # fmt: skip
 
@@ -179,6 +179,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--subset", metavar="CONDITION", help='the rows to use, such as "age > 18"')
     add("--weights", metavar="COLUMN", help="case weights: a column or an expression")
+    add(
+        "--groups", metavar="COLUMN",
+        help="the site, person or firm of each row; folds and standard errors go by whole groups",
+    )  # fmt: skip
     add("--missing", choices=MISSING_CELL_ACTIONS, help="default: drop, or with a family cell")
     add(
         "--family", action="append", metavar="[RESPONSE=]NAME",
@@ -215,7 +219,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--criterion",
         type=str.lower,
         choices=(*ALL_CRITERIA, "aicc", "hqic"),
-        help="default: gcv, or with a family bic, and aicc under its penalty",
+        help="default: gcv; with a family bic, or aicc under its penalty; with groups loo",
     )
     add("--df-method", choices=DF_METHODS, help="default: exact")
     add("--min-rank", type=int)
@@ -223,7 +227,6 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--scale", type=float, help="the error variance for cp and rsc")
     add("--max-df-fraction", type=float, help="default: 0.9")
     add("--folds", "--cv", type=int, metavar="K", help="choose by K-fold cross-validation")
-    add("--groups", metavar="COLUMN", help="keep these groups of rows in one fold")
     add("--rule", choices=RULES, help="default: min")
     add("--rng", "--seed", type=int, metavar="SEED", help="the seed of the folds")
 

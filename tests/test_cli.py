@@ -57,8 +57,8 @@ def test_the_demo_prints_a_real_summary(elnino_model):
             lambda model: model.fit_regularized(gamma=1, alpha=[1, 2]),
         ),
         (
-            "--folds 3 --groups k --rule 1se --seed 0 --penalty ridge",
-            lambda model: model.fit_cv(folds=3, groups="k", rule="1se", rng=0, penalty="ridge"),
+            "--folds 3 --rule 1se --seed 0 --penalty ridge",
+            lambda model: model.fit_cv(folds=3, rule="1se", rng=0, penalty="ridge"),
         ),
     ],
 )
@@ -222,3 +222,42 @@ def test_cosparse_factors_reach_the_json_and_a_picture(data, tmp_path):
     assert written["variable"].tolist() == table["variable"].tolist()
     close(written["estimate"], table["estimate"], 1e-7)
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "fit"),
+    [
+        ("", lambda model: model.fit()),
+        ("--rank 1", lambda model: model.fit(1)),
+        ("--criterion gcv", lambda model: model.fit(criterion="gcv")),
+        ("--penalty ridge", lambda model: model.fit_regularized("ridge")),
+        ("--robust --rank 1", lambda model: model.fit_robust(1)),
+        ("--rng 1", lambda model: model.fit_cv(rng=1)),
+        (
+            "--folds 3 --rule 1se --seed 0 --penalty ridge",
+            lambda model: model.fit_cv(folds=3, groups="k", rule="1se", rng=0, penalty="ridge"),
+        ),
+        ("--sets --rng 1", lambda model: model.fit_sets(groups="k", rng=1)),
+    ],
+)
+def test_groups_belong_to_the_model(data, capsys, flags, fit):
+    command = ["fit", FORMULA, "my data.csv", "--groups", "k", "--save", "model"]
+    assert main([*command, *flags.split()]) == 0
+    saved, expected = RRRResults.load("model"), fit(RRR.from_formula(FORMULA, data, groups="k"))
+    pd.testing.assert_frame_equal(saved.path, expected.path)
+    assert saved.cov_type == "jackknife"
+    assert "No. Groups" in capsys.readouterr().out
+
+
+def test_groups_go_with_a_family(data, capsys):
+    command = ["fit", "y1 + y2 ~ x", "my data.csv", "--family", "gaussian", "--coefficients"]
+    assert main([*command, "--groups", "k"]) == 0
+    output = " ".join(capsys.readouterr().out.split())
+    assert "Selected by: held-out groups" in output
+    assert "jackknife over the groups" in output
+
+
+def test_advice_on_dependent_rows_names_flags(data, capsys):
+    assert main(["fit", FORMULA, "my data.csv", "--criterion", "loo"]) == 0
+    output = " ".join(capsys.readouterr().out.split())
+    assert "name those with --groups. A time series needs Python's fit_cv(folds=)," in output

@@ -12,6 +12,7 @@ from .generalized.model import GeneralizedRRR
 from .generalized.results import GeneralizedRRRResults
 from .linear.model import RRR
 from .linear.results import RRRResults
+from .options import TEN_FOLDS
 
 AnyResults: TypeAlias = RRRResults | GeneralizedRRRResults
 
@@ -19,6 +20,8 @@ AnyResults: TypeAlias = RRRResults | GeneralizedRRRResults
 def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> AnyResults:
     method: Callable[..., AnyResults]
     options = dict(options)
+    if model._design.labels.n_groups and "rng" in options:  # the seed is that of random folds
+        options.setdefault("folds", TEN_FOLDS)
     if is_auto(options.get("penalty")):
         options["auto"] = bool(options.pop("penalty"))
     if check_flag("auto", options.pop("auto", False)):
@@ -33,7 +36,7 @@ def fit_by_options(model: RRR | GeneralizedRRR, options: Mapping[str, Any]) -> A
         method, kind = model.fit_sets, "to a fit of sets"
         if options.get("sets") is True:  # each term is a set
             del options["sets"]
-    elif options.keys() & {"folds", "groups", "rule"}:
+    elif options.keys() & {"folds", "groups", "rule"}:  # earlier R packages send groups here
         method, kind = model.fit_cv, "to cross-validation"
     elif "penalty" in options:
         method, kind = model.fit_regularized, "without cross-validation"

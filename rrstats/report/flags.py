@@ -10,9 +10,10 @@ _CALL = (
     r"|get_robustcov_results)\((?P<arguments>[^()]*)\)"
 )
 _CLASS = r"(?<![^ ])GeneralizedRRR(?= )"
+_PHRASES = {"groups= in the model": "groups=", "ask for loo.": "ask for loo in Python."}
 _WITHOUT_ARGUMENTS = {
     "fit": "a plain fit (no --penalty, --folds or --robust)",
-    "fit_cv": "cross-validation (--folds or --groups)",
+    "fit_cv": "cross-validation (--folds)",
     "fit_auto": "--auto",
     "fit_robust": "--robust",
     "fit_sets": "--sets",
@@ -43,11 +44,14 @@ def with_flags(message: str, keywords: Sequence[str], names: Iterable[object] = 
             return match[0] if match["name"] else "A model with --family"
         if not arguments and method in _WITHOUT_ARGUMENTS:
             return _WITHOUT_ARGUMENTS[method]
-        if method not in _BEFORE_ARGUMENTS or "dispersion=" in arguments:
+        # --folds takes only a number, and not the user's own folds.
+        if method not in _BEFORE_ARGUMENTS or "dispersion=" in arguments or arguments == "folds=":
             return f"Python's {match[0]}"
         flags = re.sub(keyword, _as_flag, f" {arguments}").replace(",", "").replace('"', "")
         return f"{_BEFORE_ARGUMENTS[method]}{flags}".lstrip()
 
+    for phrase, plain in _PHRASES.items():
+        message = message.replace(phrase, plain)
     return re.sub(f"(?P<name>{'|'.join(kept) or '(?!)'})|{pattern}", reword, message)
 
 
