@@ -12,6 +12,7 @@ from .design.design import Rows
 from .design.sparse import as_frame, is_sparse
 from .models.dispatch import is_auto
 from .models.linear.model import RRR
+from .models.options import Unnamed
 from .models.penalties import check_alphas
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
@@ -28,6 +29,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 __all__ = ["ReducedRankRegressor"]
 
 
+class _Default(Unnamed):
+    """scikit-learn's checks allow a default that is not of a built-in type only if callable."""
+
+    def __call__(self) -> str:
+        return str(self)
+
+
+_GCV = _Default("gcv")
+
+
 class ReducedRankRegressor(
     ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
     TransformerMixin,  # type: ignore[misc]
@@ -42,7 +53,8 @@ class ReducedRankRegressor(
     rank : int, optional
         The rank. By default, `criterion` chooses it.
     criterion, df_method : str
-        As for :meth:`rrstats.RRR.fit`.
+        As for :meth:`rrstats.RRR.fit`. With `groups`, whole groups are held out unless a
+        criterion is named.
     penalty, alpha, gamma, standardize, adaptive, l1_ratio, max_selected, relax : optional
         As for :meth:`rrstats.RRR.fit_regularized`. An option that the penalty does not take is
         ignored, so that a search can range over penalties. ``penalty="auto"`` is
@@ -76,7 +88,7 @@ class ReducedRankRegressor(
         self,
         rank: int | None = None,
         *,
-        criterion: str = "gcv",
+        criterion: str = _GCV,
         df_method: str = "exact",
         penalty: Any = None,
         alpha: Any = None,
@@ -103,11 +115,14 @@ class ReducedRankRegressor(
         self.metric = metric
         self.fit_intercept = fit_intercept
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit to the features `X` and the target or targets `y`.
 
         At a given rank without a penalty, `sample_weight` acts like repeating rows. The criteria
         read it as precisions, as :class:`rrstats.RRR` does: they count each row once.
+
+        `groups` has a label for each row, as for :class:`rrstats.RRR`, and is matched by position.
+        With metadata routing, ask for it by ``set_fit_request(groups=True)``.
 
         Returns
         -------
@@ -131,7 +146,10 @@ class ReducedRankRegressor(
         exog = _named(X, getattr(self, "feature_names_in_", numbered))
         endog = y if targets is None else _named(y, targets)
         weights = None if sample_weight is None else _check_weights(sample_weight, X.shape[0])
-        model = RRR(endog, exog, intercept=self.fit_intercept, weights=weights, metric=self.metric)
+        model = RRR(
+            endog, exog, intercept=self.fit_intercept, weights=weights, metric=self.metric,
+            groups=None if groups is None else np.asarray(groups, dtype=object),
+        )  # fmt: skip
         options: dict[str, Any] = {"criterion": self.criterion, "df_method": self.df_method}
         if is_auto(self.penalty):
             self.results_ = model.fit_auto()

@@ -1,7 +1,11 @@
+import pickle
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import GridSearchCV
+from sklearn import clone, config_context
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -91,3 +95,38 @@ def test_an_alpha_that_could_be_one_for_each_target():
         doubted = coef(np.array([0.1, 1, 10]))
     close(coef([0.1, 1, 10, 10]), doubted)
     close(coef([2, 2, 2]), coef(2))
+
+
+@pytest.fixture
+def by_person():
+    """Noise that is the same in all rows of a person, in which GCV finds factors."""
+    rng, person = np.random.default_rng(0), np.arange(60) // 5
+    X, Y = (rng.normal(size=(12, 3))[person] + 0.1 * rng.normal(size=(60, 3)) for _ in "XY")
+    return X, Y, person
+
+
+@pytest.mark.parametrize("copy", [clone, lambda one: pickle.loads(pickle.dumps(one))])
+def test_groups_choose_unless_a_criterion_is_named(by_person, copy):
+    X, Y, person = by_person
+    default, named = copy(ReducedRankRegressor()), copy(ReducedRankRegressor(criterion="gcv"))
+    assert default.get_params() == named.get_params()
+    labels = pd.Series(person, np.arange(60)[::-1]).astype(str)
+    expected = RRR(Y, X, groups=person).fit()
+    close(default.fit(X, Y, groups=labels).results_.path["cv_error"], expected.path["cv_error"])
+    assert named.fit(X, Y, groups=labels).rank_ == default.fit(X, Y).rank_ > expected.rank
+
+
+def test_groups_are_routed(by_person):
+    X, Y, person = by_person
+    with config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(
+            StandardScaler(), ReducedRankRegressor().set_fit_request(groups=True)
+        )
+        grid = {"reducedrankregressor__metric": ["identity", "standardize"]}
+        search = GridSearchCV(pipeline, grid, cv=GroupKFold(3)).fit(X, Y, groups=person)
+        scored = cross_validate(
+            pipeline, X, Y, cv=GroupKFold(3), params={"groups": person}, return_estimator=True
+        )
+    for fitted, count in [(search.best_estimator_, 12), *((one, 8) for one in scored["estimator"])]:
+        assert re.search(f"No. Groups: +{count}\n", text := str(fitted[-1].results_.summary()))
+        assert "held-out groups" in text
