@@ -18,7 +18,7 @@ from ..readers.r_read import RValue
 from ..storage.r_export import as_data_frame, fit_as_r_list
 from .values import ROW, arguments_of, texts, to_python
 
-_BY_ROW = ("endog", "exog", "controls", "weights", "offset", "trials", "absorb")
+_BY_ROW = ("endog", "exog", "controls", "weights", "offset", "trials", "absorb", "groups")
 
 
 def fit(request: Mapping[str, RValue]) -> RRRResults | GeneralizedRRRResults:

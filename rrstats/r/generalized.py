@@ -34,6 +34,8 @@ def likelihood_ratio(results: GeneralizedRRRResults, smaller: Any) -> pd.DataFra
     if not isinstance(smaller, GeneralizedRRRResults):
         raise ValueError("Either both fits must have a family, or neither.")
     fits = [smaller, results]
+    for one in fits:
+        one._needs_independent_rows("The likelihood ratio", 'Use test = "permutation".')
     if not all(one.converged and not (one.alpha or one.separated) for one in fits):
         raise ValueError("A likelihood ratio needs two fits that converged, without a penalty.")
     counts = np.array([one.df_naive + one._fit.likelihoods.df_fixed for one in fits])

@@ -1,6 +1,7 @@
 """The one general call: a member of a saved fit, from a fixed list, as plain tables."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -138,7 +139,12 @@ def _ordination(
 
 def _select_terms(results: RRRResults, **options: Any) -> TermSelection:
     """On the rows that the fit used, whereas a robust fit's `model` has its outliers back."""
-    return RRR._of(results._design, results._fit.problem, None).select_terms(**options)
+    design = results._design
+    if results._clusters is not None:
+        design = replace(design, groups=results._clusters)
+    elif not design.labels.n_groups:
+        results._warn_of_robust_errors("select_terms()")
+    return RRR._of(design, results._fit.problem, None).select_terms(**options)
 
 
 def _varpart(given: dict[str, RValue]) -> pd.DataFrame:

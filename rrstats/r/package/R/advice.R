@@ -2,7 +2,11 @@
 # A word that could be a user's name needs its context, or that name would keep it from being changed.
 phrases <- c(
   "\\bfit_auto\\(\\)" = "auto = TRUE",
-  "\\bfit_auto\\((\\w+)=\\)" = "\\1 =",
+  "\\bfit_(?:auto|cv)\\((\\w+)=\\)" = "\\1 =",
+  "\\bgroups=(\\s+in\\s+)the\\s+model\\b" = "groups =\\1rrstats()",
+  "(?<=use\\s)blocks=" = "strata =",
+  "(?<=Use\\s)anova\\(\\)(?=,\\s+which\\s+flips)" = "anova() without test =",
+  "\\b(ask\\s+for\\s+)loo\\b" = "\\1rrstats_get(fit, \"loo\")",
   "(?<=standardize=|reselect=)True\\)" = "TRUE)",
   "(?<=r2_scope=)False\\b" = "FALSE",
   "\\bfit_regularized\\((\"[^()]+dispersion=[^()]+)\\)" = "Python's fit_regularized\001(\\1)",
@@ -23,11 +27,11 @@ phrases <- c(
   "\\bget_robustcov_results\\(\\)" = "robust_errors()",
   "\\bplot_biplot\\(\\)" = "biplot()",
   "\\bplot_outliers\\(\\)" = "plot(fit, \"outliers\")",
-  "\\bwald_test\\(\\)(?=\\s+does\\s+use)" = "rrstats_get(fit, \"wald_test\", r_matrix = )",
+  "\\bwald_test\\(\\)(?=\\s+does\\s+use|\\.$)" = "rrstats_get(fit, \"wald_test\", r_matrix = )",
   "\\bmv_test\\(\\)" = "This test",
   "(?<=Raise\\s)n_permutations\\b" = "permutations",
   "^n_permutations(?= must be a whole)" = "permutations",
-  "\\b(see\\s+)rsquared_total\\b" = "\\1rrstats_get(fit, \"rsquared_total\")",
+  "\\b(see\\s+)(rsquared_(total|loo))\\b" = "\\1rrstats_get(fit, \"\\2\")",
   "fittedvalues(?=\\s+fills)" = "fitted()",
   "(result's\\s+(\\w+\\s+and\\s+)+)params\\b" = "\\1coef()"
 )

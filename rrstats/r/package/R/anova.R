@@ -4,14 +4,16 @@ anova.rrstats <- function(object, ..., by = NULL, permutations = 999, strata = N
   if (!all(is_fit)) do.call(refuse_extras, others[!is_fit], quote = TRUE)
   if (length(others) > 1) fail("anova() compares two fits at a time.")
   if (length(others) && !is.null(by)) fail("by = is for a single fit.")
-  if (any(vapply(c(list(object), others), is_generalized, NA))) {
-    if (missing(test) && length(others) && missing(permutations) && is.null(strata)) test <- "LRT"
+  strata <- looked_up(object, "strata")
+  fits <- c(list(object), others)
+  if (any(vapply(fits, is_generalized, NA))) {
+    if (missing(test) && length(others) && missing(permutations) && is.null(strata) && !any(vapply(fits, has_groups, NA))) test <- "LRT"
     if (check_choice(test, "test", c("permutation", "Chisq", "LRT")) == "permutation") {
-      return(score_tests(c(list(object), others), by, permutations, strata))
+      return(score_tests(fits, by, permutations, strata))
     }
     if (!missing(permutations) || !is.null(strata)) fail("test = \"", test, "\" takes neither permutations nor strata.")
     if (!length(others)) fail("test = \"", test, "\" needs two nested fits: anova(update(fit, . ~ . - x), fit).")
-    return(likelihood_ratio(list(object, others[[1]])))
+    return(likelihood_ratio(fits))
   }
   test <- check_choice(test, "test", c("permutation", "Pillai", "Wilks"))
   if (!is.null(by)) by <- check_choice(by, "by", c("terms", "margin", if (test == "permutation") "axis"))
@@ -21,21 +23,24 @@ anova.rrstats <- function(object, ..., by = NULL, permutations = 999, strata = N
     }
     return(multivariate_tests(object, by, test))
   }
-  heading <- c("Permutation test of least squares at full rank", count_line(permutations, strata))
-  if (length(others)) return(compare_fits(list(object, others[[1]]), permutations, strata, heading))
-  table <- as_frame(ask(object, "anova", c(list(by = by), permuting(object, permutations, strata))))
+  fits <- smaller_first(fits)
+  options <- permuting(fits[[length(fits)]], permutations, strata)
+  heading <- c("Permutation test of least squares at full rank", count_line(fits[[length(fits)]], options))
+  if (length(others)) return(compare_fits(fits, options, heading))
+  table <- as_frame(ask(object, "anova", c(list(by = by), options)))
   as_anova(table, c(df = "Df", variance = "Variance", statistic = "F", pvalue = "Pr(>F)"), c(heading, order_of(by)))
 }
 
 score_tests <- function(fits, by, permutations, strata) {
   if (!all(vapply(fits, is_generalized, NA))) fail("Either both fits must have a family, or neither.")
   if (!is.null(by)) by <- check_choice(by, "by", c("terms", "margin"))
-  heading <- c("Permutation test of the score statistic at full rank", count_line(permutations, strata))
+  fits <- smaller_first(fits)
+  options <- permuting(fits[[length(fits)]], permutations, strata)
+  heading <- c("Permutation test of the score statistic at full rank", count_line(fits[[length(fits)]], options))
   if (length(fits) == 1) {
-    table <- ask(fits[[1]], "anova", c(list(by = by), permuting(fits[[1]], permutations, strata)))
+    table <- ask(fits[[1]], "anova", c(list(by = by), options))
   } else {
-    fits <- fits[order(vapply(fits, design_rank, 0))]
-    table <- ask(fits[[2]], "compare", permuting(fits[[2]], permutations, strata), other = fits[[1]])
+    table <- ask(fits[[2]], "compare", options, other = fits[[1]])
     heading <- c(heading, model_lines(fits))
   }
   as_anova(as_frame(table), c(df = "Df", statistic = "Score", pvalue = "Pr(>Score)"), c(heading, order_of(by)))
@@ -44,23 +49,13 @@ score_tests <- function(fits, by, permutations, strata) {
 anova_responses <- function(fit, by = NULL, permutations = 999, strata = NULL) {
   check_fit(fit)
   if (!is.null(by)) by <- check_choice(by, "by", c("terms", "margin"))
+  strata <- looked_up(fit, "strata")
   table <- as_frame(ask(fit, "anova_responses", c(list(by = by), permuting(fit, permutations, strata))))
   stats::setNames(table, c("term", "response", "statistic", "p.value", "adj.p.value"))
 }
 
-count_line <- function(permutations, strata) {
-  paste0("Permutations: ", format(permutations)[1], if (!is.null(strata)) ", within strata")
-}
-
 order_of <- function(by) {
   c(terms = "Each term after those before it", margin = "Each term after all others", axis = "Each axis after those before it")[by]
-}
-
-permuting <- function(fit, permutations, strata = NULL) {
-  if (!is.numeric(permutations) || length(permutations) != 1) {
-    fail("permutations must be a number. To permute within blocks, give strata =; there are no other designs.")
-  }
-  list(n_permutations = permutations, blocks = as_codes(of_fitted_rows(fit, strata, "strata")), rng = next_seed())
 }
 
 # `titles` picks the columns, and renames them.
@@ -81,10 +76,16 @@ model_lines <- function(fits) paste0("Model ", seq_along(fits), ": ", vapply(fit
 
 design_rank <- function(fit) qr(stats::model.matrix(fit))$rank
 
-# The smaller model comes first, whichever way they were given.
-compare_fits <- function(fits, permutations, strata, heading) {
+# The test goes by the larger fit's groups or clusters.
+smaller_first <- function(fits) {
+  if (length(fits) == 1) return(fits)
   fits <- fits[order(vapply(fits, design_rank, 0))]
-  found <- as_frame(ask(fits[[2]], "compare", permuting(fits[[2]], permutations, strata), other = fits[[1]]))
+  if (has_groups(fits[[1]]) && !has_groups(fits[[2]])) fail("The smaller fit has groups or clusters, so give them to the larger one too.")
+  fits
+}
+
+compare_fits <- function(fits, options, heading) {
+  found <- as_frame(ask(fits[[2]], "compare", options, other = fits[[1]]))
   table <- data.frame(
     left = c(sum(found$df), found$df[2]), unexplained = c(sum(found$variance), found$variance[2]),
     rbind(NA, found[1, ]), row.names = NULL
@@ -103,7 +104,9 @@ likelihood_ratio <- function(fits) {
 
 select_terms <- function(fit, alpha = 0.05, r2_scope = TRUE, permutations = 999, strata = NULL) {
   check_fit(fit)
-  found <- ask(fit, "select_terms", c(list(alpha = alpha, r2_scope = r2_scope), permuting(fit, permutations, strata)))
+  strata <- looked_up(fit, "strata")
+  options <- permuting(fit, permutations, strata)
+  found <- ask(fit, "select_terms", c(list(alpha = alpha, r2_scope = r2_scope), options))
   steps <- as_frame(found$steps)
   terms <- term_calls(fit$terms)
   is_control <- seq_along(terms) <= fit$n.controls
@@ -116,5 +119,5 @@ select_terms <- function(fit, alpha = 0.05, r2_scope = TRUE, permutations = 999,
   formula <- fit$formula
   formula[[3]] <- if (length(right)) join_calls("+", right) else 1
   titles <- c(df = "Df", rsquared_adj = "R2.adj", statistic = "F", pvalue = "Pr(>F)")
-  list(formula = formula, steps = as_anova(steps, titles, c("Forward selection", found$reason)))
+  list(formula = formula, steps = as_anova(steps, titles, c("Forward selection", if (has_groups(fit)) count_line(fit, options), found$reason)))
 }

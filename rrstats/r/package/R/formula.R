@@ -68,6 +68,7 @@ model_terms <- function(formula, data, family = NULL) {
   coded <- coded_response(response, data, environment(formula), family)
   ordered <- call("~", numeric_response(coded$call, data, environment(formula), family), join_calls("+", right))
   result <- stats::terms(stats::as.formula(ordered, environment(formula)), keep.order = TRUE)
+  for (variable in c(variables_of(result)[-1], absorbed)) refuse_random_effect(variable, data, environment(formula))
   refuse_overlap(response, terms)
   n_controls <- length(labels(stats::terms(stats::as.formula(call("~", join_calls("+", c(1, controls)))))))
   # update() needs the dot written out.
@@ -77,6 +78,22 @@ model_terms <- function(formula, data, family = NULL) {
     terms = result, n_controls = n_controls, formula = formula, factor_responses = coded$factors,
     absorbed = absorbed_calls(absorbed),
     variables = c(response_parts(response), variables_of(result)[-1])
+  )
+}
+
+# R would read the bar as "or", which makes sense only between two conditions.
+refuse_random_effect <- function(variable, data, environment) {
+  if (!is_call_to(variable, c("|", "||"))) return()
+  is_condition <- function(side) {
+    value <- tryCatch(suppressWarnings(eval(side, data, environment)), error = function(error) NULL)
+    length(value) > 1 && !is.factor(value) && all(value %in% c(0, 1, NA))
+  }
+  if (is_call_to(variable, "|") && is_condition(variable[[2]]) && is_condition(variable[[3]])) return()
+  group <- if (is.name(variable[[3]])) deparse(variable[[3]], backtick = TRUE) else "g"
+  fail(
+    "Random effects such as (", deparse1(variable), ") are not supported. Leave that out and give groups = ", group,
+    ", which errors, tests and folds then respect. To give each group its own intercept as well, add Absorb(", group,
+    ") to the formula, or with a family Condition(factor(", group, "))."
   )
 }
 

@@ -6,15 +6,20 @@ vcov.rrstats <- function(object, response = NULL, complete = TRUE, ...) {
   structure(covariance, dimnames = list(names, names))
 }
 
-robust_errors <- function(fit, type = if (is.null(cluster)) "HC1" else "cluster", cluster = NULL) {
+robust_errors <- function(fit, type = NULL, cluster = NULL) {
   check_fit(fit)
-  type <- check_choice(type, "type", c("HC0", "HC1", "HC2", "HC3", "cluster"))
-  if ((type == "cluster") == is.null(cluster)) fail("type = \"cluster\" needs cluster =, and no other type takes it.")
+  cluster <- looked_up(fit, "cluster")
+  if (is.null(type)) type <- if (!is.null(cluster)) "cluster" else if (is.null(fit[["groups"]])) "HC1" else "jackknife"
+  type <- check_choice(type, "type", c("HC0", "HC1", "HC2", "HC3", "cluster", "jackknife"))
+  if (if (startsWith(type, "HC")) !is.null(cluster) else is.null(cluster) && is.null(fit[["groups"]])) {
+    fail("type = \"cluster\" needs cluster = or a fit with groups, as does \"jackknife\". No other type takes cluster =.")
+  }
   ways <- lapply(if (is.list(cluster)) cluster else list(cluster), function(way) as_codes(of_fitted_rows(fit, way, "cluster")))
   groups <- if (length(ways) > 1) do.call(cbind, unname(ways)) else ways[[1]]
   robust <- ask(fit, "get_robustcov_results", list(cov_type = type, groups = groups))
   robust$tidy$term <- fit$tidy$term
   for (name in c("tidy", "df.tests", "summary", "saved.model")) fit[[name]] <- robust[[name]]
+  fit$clusters <- if (length(ways) == 1) groups
   fit
 }
 
@@ -47,7 +52,13 @@ influence_table <- function(fit, name) {
 
 rank_test <- function(fit, method = "asymptotic", permutations = 999) {
   check_fit(fit)
+  if (missing(method) && has_groups(fit)) method <- "permutation"
   method <- check_choice(method, "method", c("asymptotic", "permutation"))
+  if (!is_count(permutations)) fail("permutations must be a number here. For your own, use anova(fit, by = \"axis\").")
+  if (method == "asymptotic" && !is.null(fit[["groups"]])) {
+    fail("method = \"asymptotic\" takes the rows as independent, but they are in groups. Leave out the method.")
+  }
+  if (has_groups(fit)) return(flipped_rank_test(fit, permutations))
   if (method == "asymptotic" && !missing(permutations)) fail("permutations needs method = \"permutation\".")
   table <- as_frame(ask(fit, "rank_test", c(list(method = method), if (method != "asymptotic") permuting(fit, permutations))))
   row.names(table) <- paste("rank <=", row.names(table))
@@ -59,9 +70,18 @@ rank_test <- function(fit, method = "asymptotic", permutations = 999) {
   )
 }
 
+flipped_rank_test <- function(fit, permutations) {
+  options <- permuting(fit, permutations)
+  table <- as_frame(ask(fit, "rank_test", options))
+  row.names(table) <- paste("rank <=", row.names(table))
+  titles <- c(singular_value = "Singular value", canonical_correlation = "Correlation", wilks_lambda = "Wilks", pvalue = "Pr(perm)")
+  as_anova(table, titles[names(titles) %in% names(table)], c("Tests of the rank", count_line(fit, options)))
+}
+
 bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL, level = 0.95) {
   check_fit(fit)
   check_level(level, "level")
+  groups <- looked_up(fit, "groups")
   loadings <- c(y.loadings = "y_loadings", x.loadings = "x_loadings", x.weights = "x_weights")
   intervals <- lapply(loadings, function(which) list(member = "loadings_conf_int", which = which, alpha = 1 - level))
   options <- list(
@@ -112,7 +132,8 @@ rrstats_get <- function(fit, what, ...) {
     arguments[c("new", "controls", "absorb")] <- new_rows(fit, frame)
     if (identical(what, "get_prediction") && is_generalized(fit)) arguments$offset <- offset_rows(frame)
   }
-  if (identical(what, "resid_quantile") && is.null(arguments[["rng"]])) arguments$rng <- next_seed()
+  random <- c("resid_quantile", "anova", "anova_responses", "bootstrap", "select_terms", if (has_groups(fit)) "rank_test")
+  if (isTRUE(what %in% random) && is.null(arguments[["rng"]])) arguments$rng <- next_seed()
   rows <- row.names(frame)
   convert <- function(value) {
     if (!is.list(value)) return(value)

@@ -23,12 +23,13 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   refuse_misaligned(c(model$variables, unname(model$absorbed), call$weights, call$trials), data, environment(formula))
   n_rows <- NROW(eval(model$variables[[1]], data, environment(formula)))
 
-  frame_call <- call[c(1, match(c("subset", "weights", "na.action", "groups", "trials"), names(call), 0))]
+  frame_call <- call[c(1, match(c("subset", "weights", "na.action", "trials"), names(call), 0))]
   frame_call[[1]] <- quote(stats::model.frame)
   frame_call$formula <- model$terms
   frame_call$data <- data
   frame_call$position <- seq_len(n_rows)
   if (!missing(trials) && length(given <- eval(call$trials, data, environment(formula))) == 1) frame_call$trials <- rep(given, n_rows)
+  if (!missing(groups)) frame_call$groups <- group_labels(eval(call$groups, data, environment(formula)), data, n_rows)
   if (length(folds) > 1) frame_call$folds <- folds
   if (!is.null(family) && missing(na.action)) frame_call$na.action <- omit_rows_but_keep_cells
   for (name in names(model$absorbed)) frame_call[[name]] <- model$absorbed[[name]]
@@ -39,12 +40,12 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
   design <- without_intercept(stats::model.matrix(terms, frame, contrasts), model$absorbed)
   levels <- if (length(model$absorbed)) absorbed_levels(model$absorbed, frame)
   groups <- frame[["(groups)"]]
-  cross_validates <- !(is.null(folds) && is.null(groups) && is.null(rule))
+  cross_validates <- !is.null(folds) || !is.null(rule) || (isTRUE(auto) && !is.null(groups))
 
   matrices <- c(
     if (is.null(family)) list(endog = response_matrix(frame) - frame_offset(frame)) else family_matrices(frame, family),
     split_design(design, model$n_controls),
-    list(weights = stats::model.weights(frame), absorb = absorbed_codes(model$absorbed, levels, frame))
+    list(weights = stats::model.weights(frame), absorb = absorbed_codes(model$absorbed, levels, frame), groups = as_codes(groups))
   )
   term_of_column <- attr(design, "assign")
   fit <- call_python(list(
@@ -57,7 +58,7 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     row.names = attr(frame, "row.names"),
     terms = describe_terms(frame, term_of_column[term_of_column > model$n_controls]),
     fit = without_null(c(mget(plain_options), list(
-      auto = if (check_flag(auto, "auto")) TRUE, robust = if (robust) TRUE, groups = as_codes(groups),
+      auto = if (check_flag(auto, "auto")) TRUE, robust = if (robust) TRUE,
       folds = if (length(folds) > 1) as_codes(frame[["(folds)"]]) else folds,
       sets = if (isTRUE(sets)) list() else sets, rng = if (cross_validates) next_seed()
     )))
@@ -84,6 +85,8 @@ rrstats <- function(formula, data, subset, weights, na.action, rank = NULL, crit
     names(fit$outliers) <- row.names(frame)[fit$outliers]
   }
   fit$weights <- stats::model.weights(frame)
+  fit$groups <- groups
+  fit$data <- data
   fit$na.action <- attr(frame, "na.action")
   fit$terms <- terms
   fit$xlevels <- stats::.getXlevels(terms, frame)

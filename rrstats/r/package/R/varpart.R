@@ -1,7 +1,7 @@
-varpart <- function(Y, ..., data = NULL, weights = NULL, metric = "identity") {
+varpart <- function(Y, ..., data = NULL, weights = NULL, metric = "identity", groups = NULL, permutations = 999) {
   # Scripts that mean vegan's function must not depend on the order in which packages are attached.
   call <- sys.call()
-  if (identical(call[[1]], quote(varpart)) && "package:vegan" %in% search()) {
+  if (identical(call[[1]], quote(varpart)) && "package:vegan" %in% search() && missing(groups)) {
     call[[1]] <- quote(vegan::varpart)
     return(eval.parent(call))
   }
@@ -18,8 +18,11 @@ varpart <- function(Y, ..., data = NULL, weights = NULL, metric = "identity") {
     if (length(labels) == 2) refuse_other_order(labels)
   }
   arguments <- list(endog = as_rows(Y), sets = lapply(sets, as_rows), weights = as_rows(weights), metric = metric)
+  groups <- group_labels(eval(substitute(groups), data, parent.frame()), data, nrow(Y))
+  if (!missing(permutations) && (is.null(groups) || !is_count(permutations))) fail("permutations must be a number, and needs groups =.")
+  if (!is.null(groups)) arguments <- c(arguments, list(groups = as_rows(as_codes(groups)), n_permutations = permutations, rng = next_seed()))
   table <- as_frame(call_python(list(member = "varpart", arguments = without_null(arguments))))
-  stats::setNames(table, c("fraction", "sets", "df", "r.squared", "adj.r.squared"))
+  stats::setNames(table, c("fraction", "sets", "df", "r.squared", "adj.r.squared", if (!is.null(groups)) "p.value"))
 }
 
 set_matrix <- function(set, name, data) {

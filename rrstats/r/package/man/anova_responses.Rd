@@ -12,8 +12,7 @@ anova_responses(fit, by = NULL, permutations = 999, strata = NULL)
 \item{fit}{A fit from \code{\link{rrstats}}, of any family but \code{"multinomial"}.}
 \item{by}{\code{"terms"} tests each term after those before it, and \code{"margin"} after all
   others. By default the test is of all predictors.}
-\item{permutations}{Their number. They follow \code{\link{set.seed}}.}
-\item{strata}{A label for each row of the data. Rows are permuted only within their label.}
+\item{permutations, strata}{As for \code{\link{anova.rrstats}}.}
 }
 \value{
 A data frame of \code{term}, \code{response}, \code{statistic}, \code{p.value} and

@@ -16,7 +16,8 @@ bootstrap(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL,
 \item{method}{Resample \code{"rows"}, or add resampled \code{"residuals"} to the fitted values.
   A family allows only the first.}
 \item{reselect}{Whether to choose the rank, or alpha, anew each time.}
-\item{groups}{A label for each row of the data. Whole groups are then resampled.}
+\item{groups}{A label for each row of the data, looked up in the fit's data first. Whole groups are
+  then resampled. By default they are the fit's clusters or groups.}
 \item{level}{The level of the intervals.}
 \item{object}{The result of \code{bootstrap}.}
 \item{parm}{As for \code{\link{confint.rrstats}}.}

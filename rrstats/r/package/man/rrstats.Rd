@@ -42,7 +42,9 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{alpha, gamma}{The strengths of the penalty to try, and the power of \code{"ann"}.}
 \item{folds}{For cross-validation: a number of random folds, which follow
   \code{\link{set.seed}}, or a fold label for each row.}
-\item{groups}{Labels of rows that must share a fold, looked up in \code{data}.}
+\item{groups}{The site, person or firm of each row: an expression that is looked up in \code{data}
+  and then where the formula was written, or a column's name in quotes. It follows \code{subset}
+  and \code{na.action}. See the section on groups.}
 \item{rule}{\code{"min"} (the default) or \code{"1se"}.}
 \item{standardize}{Whether the penalty is on predictors of unit variance. By default it is for
   all penalties that take it but \code{"ridge"}.}
@@ -69,7 +71,8 @@ in place of \code{cbind(successes, failures) ~ x}. A gap in a response leaves ou
 unless \code{na.action} is given.
 
 The fit holds its saved model, with the rows. So it survives \code{\link{saveRDS}}, and each method
-that needs Python sends it back there.
+that needs Python sends it back there. Like a fit of \code{glm} it also keeps \code{data}, where the
+methods look up \code{strata}, \code{cluster} and \code{groups}.
 
 The first call starts Python, which takes a few seconds. That process answers later calls too, and
 ends with R. After an interrupt, the next call starts a new one. A forked child has its own, and on
@@ -81,6 +84,17 @@ environment variable \code{RRSTATS_PYTHON}, the one that installed this package,
 
 Python refuses to reopen a fit that takes more than half of the memory. The option
 \code{rrstats.max_memory} sets another limit, in bytes.
+}
+\section{Rows in groups}{
+With \code{groups}, the rank and penalty are chosen by holding out whole groups, unless
+\code{criterion} is named. A number of \code{folds} never divides a group. Standard errors and
+intervals come from the jackknife over the groups, with t on one df less than their number.
+\code{anova}, \code{anova_responses}, \code{rank_test} and \code{select_terms} flip the signs of
+whole groups, and \code{bootstrap} resamples them. Tests that need independent rows are refused.
+\code{logLik}, \code{AIC}, \code{BIC} and the measures of influence do not change.
+
+There are no random effects. In place of \code{(1 | site)}, give \code{groups = site}, and for an
+intercept for each site add \code{Absorb(site)} too.
 }
 \value{
 A list of class \code{"rrstats"}. Its elements include \code{coefficients}, \code{fitted.values},
@@ -105,4 +119,6 @@ summary(fit)
 predict(fit, head(mtcars))
 
 rrstats(cbind(carb, gear) ~ hp + wt, mtcars, family = poisson, rank = 1)
+
+confint(rrstats(uptake ~ log(conc) + Treatment, CO2, groups = Plant))
 }

@@ -12,8 +12,7 @@ select_terms(fit, alpha = 0.05, r2_scope = TRUE, permutations = 999, strata = NU
 \item{fit}{A fit from \code{\link{rrstats}}, without a family.}
 \item{alpha}{Stop at a term whose p-value is higher.}
 \item{r2_scope}{Stop at a term that takes the adjusted R-squared past that of all terms.}
-\item{permutations}{Their number. They follow \code{\link{set.seed}}.}
-\item{strata}{A label for each row of the data. Rows are permuted only within their label.}
+\item{permutations, strata}{As for \code{\link{anova.rrstats}}.}
 }
 \value{
 A list of the chosen \code{formula}, to pass to \code{update}, and the table \code{steps}, whose

@@ -70,7 +70,7 @@ test_that("Python's advice is put in R's terms, and users' names are not", {
     tables <- seq_len(match("", printed))
     expect_equal(printed[tables], strsplit(fit$summary, "\n")[[1]][tables])
     expect_match(words(printed), paste("The scale of", name, "dominates"), fixed = TRUE)
-    expect_match(words(printed), "groups need folds = 10", fixed = TRUE)
+    expect_match(words(printed), "with groups = in rrstats(). A time series needs folds =, with", fixed = TRUE)
     expect_error(vcov(fit, paste0(name, "?")), gsub("\\", "\\\\", paste0(name, "?"), fixed = TRUE), fixed = TRUE)
     expect_error(anova(fit, permutations = 0), "^permutations must be")
   }
