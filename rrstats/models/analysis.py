@@ -12,6 +12,7 @@ from .._errors import check_choice, check_flag, check_integer, warn_user
 from .._glue import naming_columns
 from ..core.compression import Sample
 from ..core.linalg import Array
+from ..core.sampling import Sampling
 from ..design.absorbed import refuse_absorbed
 from ..design.design import Rows
 from ..formula.level_rows import level_rows
@@ -320,20 +321,24 @@ class Analysis(Results[FitT]):
                 "compare()",
                 "the two models must absorb the same",
             )
-        if smaller._labels.n_groups and not self._labels.n_groups:
-            raise ValueError("The smaller model has groups, so give them to this one too.")
         (rows, sample), (other_rows, other) = (one._counted("compare()") for one in (self, smaller))
         check_same_data(rows.index, sample, other_rows.index, other)
-        return self._compare(
-            smaller, self._permuter("compare()", n_permutations, blocks, permutations, rng)
-        )
+        ours, theirs = (one._sampling("compare()").groups for one in (self, smaller))
+        ways = [pd.factorize(one)[0] for one in (ours, theirs) if one is not None]
+        if len(ways) == 2 and not np.array_equal(*ways):
+            warn_user("The two models have different groups. The test uses the larger one's.")
+        source = smaller if ours is None and theirs is not None else self
+        permuter = source._permuter("compare()", n_permutations, blocks, permutations, rng)
+        return self._compare(smaller, permuter)
+
+    def _sampling(self, purpose: str) -> Sampling:
+        return self._fitter(purpose).sampling.grouped(self._clusters)
 
     def _permuter(
         self, purpose: str, n_permutations: Any, blocks: Any, permutations: Any, rng: Any
     ) -> Permuter:
         self._rows(None, None, purpose)
-        sampling = self._fitter(purpose).sampling.grouped(self._clusters)
-        if self._clusters is None and not self._labels.n_groups:
+        if (sampling := self._sampling(purpose)).groups is None:
             self._warn_of_robust_errors(purpose)
         return make_permuter(
             self._design, self._origin, sampling, purpose, n_permutations, blocks, permutations, rng

@@ -89,12 +89,21 @@ def make_permuter(
     counted, count = sampling.rows, check_integer("n_permutations", n_permutations, 1)
     rows, codes = stored_rows(design, purpose), np.zeros(len(counted), dtype=int)
     if sampling.groups is None or permutations is not None:
-        advice = f"{NO_PERMUTING}, unless the model has groups= whose signs can be flipped"
-        refuse_absorbed(design.labels, purpose, advice)
+        refuse_absorbed(design.labels, purpose, f"{NO_PERMUTING}, as flipping groups= need not")
     if permutations is not None:
         if blocks is not None:
             raise ValueError("Give blocks, or your own permutations, not both.")
         orders = _check_orders(permutations, len(counted), sampling.repeats is not None)
+        if sampling.groups is not None:
+            moved, firsts = (
+                sampling.groups[orders],
+                np.unique(sampling.groups, return_index=True)[1],
+            )
+            if np.any(moved != moved[:, firsts[sampling.groups]]):
+                warn_user(
+                    "These permutations break up the groups, so the test takes a group's rows as "
+                    "independent. Without them, whole groups are flipped."
+                )
         return Permuter(len(orders), codes, np.random.default_rng(rng), Sampling(counted), orders)
     if blocks is not None:
         of_all = origin_for("blocks", blocks, origin, rows).group_codes("blocks", blocks)

@@ -30,6 +30,6 @@ def on_groups(fit: Fit, labels: Labels) -> Iterator[str]:
         yield "The criterion takes the rows as independent. Name none, to hold out whole groups."
     elif fit.validation is not None and fit.validation.rule == BY_GROUPS and fit.choice.searched:
         yield (
-            "The choice has the least error on held-out groups, or rank 0 if that gain is within "
-            "its standard error. The other criteria take the rows as independent."
+            "The choice has the least error on held-out groups, or rank 0 if that gain is "
+            "slight. The other criteria take the rows as independent."
         )

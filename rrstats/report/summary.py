@@ -56,11 +56,10 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
             is_jackknife or str(report.cov_type).endswith("clusters")
         )
         tables += coefficient_tests(coefficient_table, alpha, "z" if is_normal else "t")
+        notes += ["Standard errors come from the jackknife over the groups."] * bool(is_jackknife)
         notes.append(
             f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
             "as known and correct. bootstrap(reselect=True) allows for choosing it."
-            + " They come from the jackknife over the groups."
-            * bool(is_jackknife)
         )
     if shortened := [name for name, is_short in elsewhere.items() if is_short]:
         notes.append(

@@ -15,7 +15,8 @@ from ..core.sampling import Split
 from .fitter import Division, F, Fitter, Fold, Tried
 
 RULES = ("min", "1se")
-_CLEAR = 1.0  # standard errors of the gain over the folds
+# In standard errors over the folds. A weak enough penalty always costs little, so it needs more.
+_CLEAR_GAIN, _CLEAR_PENALISED_GAIN = 0.5, 1.0
 _BROKE_DOWN = "its one-step formula breaks down for these fits, or is too large to store"
 
 
@@ -91,20 +92,22 @@ def validated(
         position = path.simplest(allowed & (error <= limit))
     if rule == BY_GROUPS and named is None and (empty := allowed & (path.rank == 0)).any():
         null = path.simplest(empty)
-        position = position if _is_clear_gain(folds, position, null, len(error)) else null
+        position = position if _is_clear_gain(folds, path, position, null) else null
     _check_range(path, selector, position)
     if selector.criterion == "loo":
         selector = replace(selector, criterion=fitter.default_criterion)
     return tried, Choice(selector, position, named is None, validation)
 
 
-def _is_clear_gain(folds: list[Fold], position: int, null: int, count: int) -> bool:
+def _is_clear_gain(folds: list[Fold], path: Path, position: int, null: int) -> bool:
     """The least of many errors often lies just below that of rank 0, and then by chance."""
-    gains = np.array([fold.errors(count)[null] - fold.errors(count)[position] for fold in folds])
+    errors = np.array([fold.errors(len(path.rank)) for fold in folds])
+    gains = errors[:, null] - errors[:, position]
     sizes = [fold.size for fold in folds]
     mean = np.average(gains, weights=sizes)
     variance = np.average((gains - mean) ** 2, weights=sizes) / max(len(folds) - 1, 1)
-    return bool(mean > _CLEAR * np.sqrt(variance))
+    needed = _CLEAR_GAIN if path.alpha is None else _CLEAR_PENALISED_GAIN
+    return bool(mean > needed * np.sqrt(variance))
 
 
 def cross_validate(fitter: Fitter[F], selector: Selector, splits: Division, rule: str) -> F:

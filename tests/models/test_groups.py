@@ -117,6 +117,12 @@ def test_the_other_tests_flip_groups_too():
     margin = model.fit().anova("margin")["pvalue"]
     alone = grouped_model("w1", table).fit()
     assert model.fit().compare(alone)["pvalue"].iloc[0] == margin["b1"]
+    plain = grouped_model("b1 + w1", table, groups=None).fit()
+    assert plain.compare(alone)["pvalue"].iloc[0] == margin["b1"]
+    with pytest.warns(UserWarning, match="different groups"):
+        model.fit().compare(grouped_model("w1", table, groups="time").fit())
+    with pytest.warns(UserWarning, match="break up the groups"):
+        alone.anova(permutations=[np.roll(np.arange(len(table)), 1)])
     close(varpart(Y, "b1", "w1", data=table, groups="g").loc["unique", "pvalue"], margin[:2])
     steps = model.select_terms(alpha=1, r2_scope=False).steps
     assert steps["pvalue"].iloc[1] == margin[steps.index[1]]

@@ -340,7 +340,7 @@ class RRRResults(OutlierViews, Redundancy):
             permuter = self._permuter("rank_test()", n_permutations, None, None, rng)
             pvalues = self._anova("axis", permuter, False)["pvalue"].iloc[:-1]
             pvalues = pvalues.reset_index(drop=True).rename_axis("rank")
-            if self._labels.n_groups:
+            if self._labels.n_groups or reduction.residual_rows < reduction.n_responses:
                 values = self._fit.problem.singular_values[: len(pvalues)]
                 return pd.DataFrame({"singular_value": values, "pvalue": pvalues})
             # A clustered result has always had these columns.

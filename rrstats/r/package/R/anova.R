@@ -76,11 +76,11 @@ model_lines <- function(fits) paste0("Model ", seq_along(fits), ": ", vapply(fit
 
 design_rank <- function(fit) qr(stats::model.matrix(fit))$rank
 
-# The test goes by the larger fit's groups or clusters.
+# The test goes by the larger fit's groups or clusters, or else by the smaller's.
 smaller_first <- function(fits) {
   if (length(fits) == 1) return(fits)
   fits <- fits[order(vapply(fits, design_rank, 0))]
-  if (has_groups(fits[[1]]) && !has_groups(fits[[2]])) fail("The smaller fit has groups or clusters, so give them to the larger one too.")
+  if (!has_groups(fits[[2]])) fits[[2]]$clusters <- groups_of(fits[[1]])
   fits
 }
 

@@ -64,16 +64,6 @@ permuting <- function(fit, permutations, strata = NULL) {
   if (!nrow(orders) || ncol(orders) != length(rows) || !all(apply(orders, 1, setequal, seq_along(rows)))) {
     fail("Each row of permutations must hold the numbers 1 to ", length(rows), ", once each: one for each row that counts in the fit.")
   }
-  if (has_groups(fit)) {
-    groups <- as_codes(groups_of(fit))[rows]
-    moved <- matrix(groups[orders], nrow(orders))
-    if (any(moved != moved[, match(groups, groups), drop = FALSE])) {
-      warning(
-        "These permutations break up the fit's groups, so the test takes a group's rows as independent. ",
-        "To flip whole groups, give permutations as a number.", call. = FALSE
-      )
-    }
-  }
   list(permutations = orders - 1L)
 }
 

@@ -67,7 +67,7 @@ test_that("tests flip a fit's groups or clusters, or refuse", {
   expect_equal(parts$p.value[parts$fraction == "unique"][1], table["dose", "Pr(>F)"])
   expect_error(rank_test(grouped, "asymptotic"), "Leave out the method")
   expect_error(anova(grouped, test = "Wilks"), "Use anova() without test =", fixed = TRUE)
-  expect_error(anova(update(grouped, . ~ . - x, rank = 2), plain), "give them to the larger")
+  expect_equal(anova(update(grouped, . ~ . - dose, rank = 2), plain)$Pr[2], table["dose", "Pr(>F)"])
 
   larger <- rrstats(counts ~ x + dose, tanks, family = poisson, groups = tank, rank = 1)
   smaller <- update(larger, . ~ x)
@@ -93,7 +93,7 @@ test_that("the same permutations give vegan's p-values", {
     seeded(anova(update(plain, subset = tank != "a", weights = as.numeric(week > 1)), permutations = whole_tanks(tanks)))$Pr,
     seeded(anova(update(plain, data = few), permutations = whole_tanks(few)))$Pr
   )
-  expect_warning(anova(grouped, permutations = permute::how(nperm = 9)), "break up the fit's groups")
+  expect_warning(anova(grouped, permutations = permute::how(nperm = 9)), "break up the groups")
   expect_error(anova(plain, permutations = unclass(orders) - 1), "the numbers 1 to 36")
   expect_error(anova(plain, permutations = orders, strata = week), "not both")
 })
