@@ -84,11 +84,15 @@ def are_tied(values: Array, counts: Any = 1) -> Array:
 
 
 def alike_groups_floor(tested: Array, residuals: Array, sampling: Sampling) -> Array:
-    """From the variance of the scores if the groups' means all varied alike."""
+    """From the variance of the scores if all groups varied alike, between and within."""
     members, counts = sampling.members, sampling.counts
     means = sampling.totals(np.sqrt(counts / np.bincount(members, counts)[members]))
-    between = row_squares(means @ tested).sum()
-    return np.asarray(_FLOOR * between * column_squares(means @ residuals) / len(sampling.copies))
+    between, squares = row_squares(means @ tested).sum(), column_squares(means @ residuals)
+    variance = between * squares / len(sampling.copies)
+    if sampling.groups is not None:
+        within = (np.sum(tested**2) - between) * (column_squares(residuals) - squares)
+        variance += within / max(counts.sum() - len(sampling.copies), 1)
+    return np.asarray(_FLOOR * variance)
 
 
 @dataclass(frozen=True)

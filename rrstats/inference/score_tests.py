@@ -129,10 +129,10 @@ def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permu
     def scores(at: int, added: Array, given: Array, residuals: Array) -> Scores:
         variance = np.sum(residuals**2) / (copies @ observed[:, at])
         variance = variance if variance > 1e-12 else 0.0  # as when the controls separate it
-        floor = np.zeros(1) if families.have_precisions[at] else np.full(1, added.shape[2])
+        floor = np.full(1, float(added.shape[2]))  # what the family's own variance gives
         if sampling.groups is not None or families.have_precisions[at]:
             flat = (part.reshape(len(part), -1) for part in (added, residuals))
-            floor = np.maximum(floor, alike_groups_floor(next(flat), next(flat), sampling).mean())
+            floor[:] = alike_groups_floor(next(flat), next(flat), sampling).mean()
         floor = share(floor * tied[at], variance)
         return Scores.of(added, given, share(residuals, np.sqrt(variance)), sampling, floor)
 

@@ -1,6 +1,7 @@
 """Sizes and coverages for counts and presences: python -m tests.benchmarks.counts PART
 
-The parts are errors, sizes, partial, predictions, bootstrap and mite, which needs RRSTATS_DATA.
+The parts are errors, sizes, unequal, partial, predictions, bootstrap and mite, which needs
+RRSTATS_DATA.
 """
 
 import argparse
@@ -135,6 +136,37 @@ def sizes(samples=600):
         _rejections(title, true, fitted, samples, **design)
 
 
+def unequal(samples=600):
+    """Poisson for overdispersed counts whose means go with the tested term, which has no effect."""
+    arm = np.arange(100) % 2
+    cases = {
+        "effort ten times larger in one arm": ("arm + offset(log(1 + 9 * arm))", 3 + 27 * arm, 0),
+        "offset equal to the term": ("x + offset(x)", 3, 1),
+        "interaction beside a strong effect": ("x:arm + Condition(x + arm)", 3, 1),
+        "rare species, with that offset": ("x + offset(x)", 0.1, 1),
+    }
+    for title, (right, level, slope) in cases.items():
+        rng, found = np.random.default_rng(0), []
+        for _ in range(samples):
+            data = pd.DataFrame({"x": rng.normal(size=100), "arm": arm})
+            eta = np.outer(np.log(level) + slope * data["x"], np.ones(20))
+            context, options = (
+                {"Y": draw_correlated(NB, eta, rng)},
+                {"n_permutations": 99, "rng": rng},
+            )
+            model = GeneralizedRRR.from_formula(
+                f"Y ~ {right}", data, family="poisson", context=context
+            )
+            fit = model.fit(0)
+            found.append(
+                {
+                    "anova": fit.anova(**options)["pvalue"].iloc[0],
+                    "any false finding": fit.anova_responses(**options)["pvalue_adjusted"].min(),
+                }
+            )
+        show(title, (pd.DataFrame(found) <= 0.05).mean())
+
+
 def partial(samples=600):
     """False findings among 15 responses, while 5 others do respond."""
     for title, true, fitted in (("negative binomial", NB, NB), ("least squares", "gaussian", None)):
@@ -182,7 +214,7 @@ def mite():
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (errors, sizes, partial, predictions, bootstrap, mite)}
+    parts = {p.__name__: p for p in (errors, sizes, unequal, partial, predictions, bootstrap, mite)}
     parser = argparse.ArgumentParser()
     parser.add_argument("part", choices=parts)
     warnings.simplefilter("ignore", UserWarning)

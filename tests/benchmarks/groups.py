@@ -25,7 +25,7 @@ def tabulate(cases, function, runs):
     lines = {}
     for seed, (title, family, options) in enumerate(cases):
         rng, options = np.random.default_rng(seed), {"family": family or "gaussian", **options}
-        found = [function(rng, family, options) for _ in range(runs // (4 if family else 1))]
+        found = [function(rng, family, options) for _ in range(runs // (2 if family else 1))]
         lines[title] = 100 * pd.DataFrame(found).mean()
     table = pd.DataFrame(lines).T
     print(table.round(1).to_string(na_rep=""), flush=True)
@@ -161,7 +161,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (choice, coverage, sizes, ranks, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--runs", type=int, default=1000, help="a quarter of it with a family")
+    parser.add_argument("--runs", type=int, default=1600, help="half of it with a family")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     parts[arguments.part](arguments.runs)
