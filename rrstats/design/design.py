@@ -44,7 +44,7 @@ class Labels:
     absorbed: list[str] = field(default_factory=list)  # the factors that are projected out
     n_groups: int = 0  # of the rows that count; 0 if the rows are independent
     grouped_by: str | None = None  # the name of the groups' column
-    dominated: list[str] = field(default_factory=list)  # terms that one group all but decides
+    dominated: list[str] = field(default_factory=list)  # terms that rest on one or two groups
 
     def term_columns(self) -> dict[Hashable, list[int]]:
         """The positions among the predictors of each term's columns, in the model's order."""

@@ -12,7 +12,7 @@ from ..core.sampling import Sampling
 from ..design.design import Design, HeldRows
 from ..design.origin import Origin
 
-_NEARLY_ALL, _MOST_ENTRIES = 0.9, 2**24
+_NEARLY_ALL, _ALL, _MOST_ENTRIES = 0.9, 0.999, 2**24
 
 
 def with_groups(
@@ -45,7 +45,7 @@ def with_groups(
 
 
 def _dominated_terms(design: Design, sampling: Sampling, reduction: Reduction) -> list[str]:
-    """Those with a column that, given the controls, varies hardly at all outside one group."""
+    """Those with a column that, given the controls, hardly varies outside one or two groups."""
     assert isinstance(design.source, HeldRows)
     labels, rows, terms = design.labels, design.source.unchecked, design.labels.term_columns()
     if sampling.n_units * len(labels.predictors) > _MOST_ENTRIES:
@@ -66,8 +66,14 @@ def _dominated_terms(design: Design, sampling: Sampling, reduction: Reduction) -
         moments += totals[:, first:last] @ powers[sampling.rows[first:last] - start]
         start += len(adjusted)
     sizes, linear, squares = np.split(np.asarray(moments), [1, 1 + len(owners)], axis=1)
-    # The rest would be centred anew without the group, which takes off some more.
-    lost = squares + labels.intercept * share(linear**2, sizes.sum() - sizes)
-    largest, whole = lost.max(axis=0), squares.sum(axis=0)
+    strongest = np.argsort(-squares, axis=0)[:2]
+
+    def held_by(top: Array) -> Array:
+        """The rest would be centred anew without these groups, which takes off some more."""
+        moved, held = (np.take_along_axis(part, top, 0).sum(axis=0) for part in (linear, squares))
+        held += labels.intercept * share(moved**2, sizes.sum() - sizes[top, 0].sum(axis=0))
+        return share(held, squares.sum(axis=0))
+
+    marks = (held_by(strongest[:1]) > _NEARLY_ALL) | (held_by(strongest) > _ALL)
     varies = np.append(~reduction.aliased[len(labels.controls) :], np.ones(len(sums), dtype=bool))
-    return list(pd.unique(owners[varies & (share(largest, whole) > _NEARLY_ALL)]))
+    return list(pd.unique(owners[varies & marks]))

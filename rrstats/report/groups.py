@@ -23,8 +23,9 @@ def on_groups(fit: Fit, labels: Labels) -> Iterator[str]:
         yield too_few_groups(labels.n_groups)
     if labels.dominated:
         yield (
-            f"One group holds nearly all the information on {listing(labels.dominated)}. Such an "
-            "effect cannot be told from that group's own, so distrust its errors and tests."
+            f"One or two groups hold nearly all the information on {listing(labels.dominated)}, or "
+            "on a level. Such an effect is hard to tell from those groups' own, and its p-values "
+            "can be too small."
         )
     if fit.choice.searched and fit.validation is None:
         yield "The criterion takes the rows as independent. Name none, to hold out whole groups."

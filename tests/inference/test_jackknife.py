@@ -93,8 +93,11 @@ def test_what_one_group_alone_determines_has_no_error():
     fit = grouped_model("treated + w1", table).fit(2)
     assert np.isinf(fit.bse.iloc[1]).all()
     assert np.isfinite(fit.bse.loc["w1"]).all()
-    assert "One group holds nearly all the information on treated." in summary_text(fit)
-    assert "One group" not in summary_text(grouped_model("b1 + w1", table).fit(2))
+    for one in (fit, grouped_model("I(g < 2) + w1", table).fit(2)):
+        assert "One or two groups hold nearly all the information" in summary_text(one)
+    assert "One or two groups" not in summary_text(
+        grouped_model("I(g < 3) + b1 + w1", table).fit(2)
+    )
 
 
 def test_any_fit_can_ask_for_it():
