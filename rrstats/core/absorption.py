@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .conjugate_gradients import conjugate_gradients
-from .linalg import EPSILON, Array, invert_upper, share
+from .linalg import EPSILON, Array, invert_upper, safe_ratio
 
 # For up to this many levels beside the largest factor's, the system can be stored and factorised.
 MAX_STORED_LEVELS = 3000
@@ -110,7 +110,7 @@ class Projection:
     @cached_property
     def _shares(self) -> Any:
         """Of the other levels, within each level of the first."""
-        return self._links[0].multiply(share(1.0, self._totals)[:, None]).tocsr()
+        return self._links[0].multiply(safe_ratio(1.0, self._totals)[:, None]).tocsr()
 
     @cached_property
     def _system(self) -> Array:
@@ -124,7 +124,7 @@ class Projection:
         """root @ root.T is a generalised inverse of the system."""
         from scipy.linalg.lapack import dpstrf
 
-        units = share(1.0, np.sqrt(self._links[1].diagonal()))
+        units = safe_ratio(1.0, np.sqrt(self._links[1].diagonal()))
         scaled = self._system * units * units[:, None]
         upper, order, rank, _ = dpstrf(scaled, tol=1e-10)
         rank *= bool(np.diagonal(scaled).max() > 1e-10)  # LAPACK always takes the first pivot
@@ -185,7 +185,7 @@ class Projection:
         rows -= shift  # exact for a constant, and it keeps an offset out of the sums
         by_first = self._by_first @ rows
         before, means = self._squares(rows), by_first.sum(axis=0) / total_weight
-        first, others = share(by_first, self._totals[:, None]), by_first[:0]
+        first, others = safe_ratio(by_first, self._totals[:, None]), by_first[:0]
         by_others, components = others, np.where(self._totals > 0, 0, -1)
         if self._others.size:
             by_others, components = self._by_others @ rows, self._components()
@@ -234,7 +234,7 @@ class Projection:
         totals = among.diagonal()
         diagonal = totals - with_first.multiply(self._shares).sum(axis=0)
         # A level that lies within the first factor's levels has nothing of its own.
-        scales = share(diagonal > 1e-12 * totals, diagonal)[:, None]
+        scales = safe_ratio(diagonal > 1e-12 * totals, diagonal)[:, None]
         is_stored = size <= MAX_STORED_LEVELS and size**2 < 10 * with_first.nnz
 
         def times(change: Array) -> Array:
@@ -243,7 +243,7 @@ class Projection:
             return np.asarray(among @ change - with_first.T @ (self._shares @ change))
 
         def is_solved(residual: Array, _: Array) -> Array:
-            return np.asarray(~(share(1.0, totals) @ residual**2 > _ACCURACY**2 * squares))
+            return np.asarray(~(safe_ratio(1.0, totals) @ residual**2 > _ACCURACY**2 * squares))
 
         solution, converged = conjugate_gradients(
             lambda change: times(change) * (scales > 0),

@@ -1,4 +1,7 @@
-"""Read the rows once, into a small matrix with the same cross-products."""
+"""Read the rows once, into a small matrix with the same cross-products.
+
+See mathematics.md: Computation.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

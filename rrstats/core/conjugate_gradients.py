@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .linalg import Array, share
+from .linalg import Array, safe_ratio
 
 Operator: TypeAlias = Callable[[Array], Array]
 
@@ -29,7 +29,7 @@ def conjugate_gradients(
     direction = preconditioner * residual
     size, failed = inner(residual, direction), np.False_
     # A single system has scalars, on which numpy's functions would cost more than a small step.
-    divide, any_of = (share, np.any) if size.ndim else (operator.truediv, bool)
+    divide, any_of = (safe_ratio, np.any) if size.ndim else (operator.truediv, bool)
     for _ in range(max_steps):
         if not any_of(moving := ~(is_solved(residual, size) | failed)):
             break

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .basis import RANK_TOLERANCE
-from .linalg import Array, column_squares, share
+from .linalg import Array, column_squares, safe_ratio
 from .reduction import Reduction
 
 
@@ -15,7 +15,7 @@ def dependences(reduction: Reduction) -> list[Array]:
     columns, rank = reduction.coordinates, reduction.total_rank - ones
     if rank == 0:
         return list(np.arange(columns.shape[1])[:, None])
-    scaled = share(columns, np.sqrt(column_squares(columns)))[ones:]
+    scaled = safe_ratio(columns, np.sqrt(column_squares(columns)))[ones:]
     upper, order = scipy.linalg.qr(scaled, mode="r", pivoting=True)
     mixing = scipy.linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
     lengths = np.sqrt(column_squares(scaled))[order]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .criteria import Selector
-from .linalg import Array, share
+from .linalg import Array, safe_ratio
 from .path import Path
 from .sampling import Splits
 
@@ -74,7 +74,7 @@ class LeaveOneOut:
         return replace(self, error=np.where(np.arange(count) == position, self.error[0], np.nan))
 
     def rsquared(self, position: int) -> float:
-        return float(share(self.null_error - self.error[position], self.null_error))
+        return float(safe_ratio(self.null_error - self.error[position], self.null_error))
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class Fit(ABC):
         return False
 
     @property
-    def settles_slopes(self) -> bool:
+    def determines_slopes(self) -> bool:
         """Whether a penalty decides the slopes that the design leaves open."""
         return bool(self.alpha)
 

@@ -29,8 +29,8 @@ def row_squares(matrix: Array) -> Array:
     return column_squares(matrix.T)
 
 
-def share(part: Array | float, whole: Array | float) -> Array:
-    """part / whole, where a share of nothing is zero."""
+def safe_ratio(part: Array | float, whole: Array | float) -> Array:
+    """part / whole, or zero where the whole is zero."""
     zeros = np.zeros(np.broadcast(part, whole).shape)
     ratio: Array = np.divide(part, whole, out=zeros, where=whole != 0)
     return ratio
@@ -53,7 +53,7 @@ def rough_svd(matrix: Array) -> tuple[Array, Array, Array]:
         return rough_svd(matrix.T)[::-1]
     squares, right = np.linalg.eigh(matrix.T @ matrix)
     values, right = np.sqrt(np.maximum(squares[::-1], 0.0)), right[:, ::-1].copy()
-    return share(matrix @ right, values), values, right
+    return safe_ratio(matrix @ right, values), values, right
 
 
 def triangular_root(matrix: Array) -> Array:

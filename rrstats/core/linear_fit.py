@@ -8,7 +8,7 @@ import numpy as np
 from .criteria import CRITERIA, Selector
 from .estimator import Candidates, Estimator
 from .fit import QUICK_WORK, Choice, Factors, Fit, factor_signs
-from .linalg import Array, column_squares, row_squares, share, triangular_root
+from .linalg import Array, column_squares, row_squares, safe_ratio, triangular_root
 from .metric import Metric
 from .path import Path
 from .problem import Problem
@@ -69,7 +69,7 @@ class LinearFit(Fit):
         return self.estimator.folds_work(self.problem, self.path, self.position) <= QUICK_WORK
 
     @property
-    def settles_slopes(self) -> bool:
+    def determines_slopes(self) -> bool:
         return bool(self.alpha) and self.estimator.penalises_slopes
 
     @property
@@ -78,7 +78,7 @@ class LinearFit(Fit):
 
     @property
     def rsquared_path(self) -> Array:
-        return share(self.problem.sse_null - self.path.loss, self.problem.sse_null)
+        return safe_ratio(self.problem.sse_null - self.path.loss, self.problem.sse_null)
 
     @property
     def log_likelihood(self) -> float:
@@ -152,9 +152,9 @@ class LinearFit(Fit):
         return Factors(
             x_weights=weights * norm,
             y_loadings=self.solution.loadings(directions).T / norm,
-            x_loadings=share(reduction.x_coordinates.T @ directions, x_norms[:, None]),
-            y_correlations=share(available, np.sqrt(reduction.response_squares)).T,
-            shares=share(
+            x_loadings=safe_ratio(reduction.x_coordinates.T @ directions, x_norms[:, None]),
+            y_correlations=safe_ratio(available, np.sqrt(reduction.response_squares)).T,
+            shares=safe_ratio(
                 self.explained_by_factor(in_metric=True).sum(axis=1), self.problem.sse_null
             ),
             x_on_fixed=reduction.z_inverse @ reduction.x_on_z,

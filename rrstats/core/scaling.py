@@ -3,7 +3,7 @@
 import numpy as np
 
 from .basis import RANK_TOLERANCE
-from .linalg import Array, column_squares, share, thin_svd
+from .linalg import Array, column_squares, safe_ratio, thin_svd
 from .reduction import Reduction
 
 
@@ -20,14 +20,14 @@ def predictor_multipliers(reduction: Reduction, standardize: bool) -> Array:
     varies = np.sqrt(squares) > RANK_TOLERANCE * inherited
     if not standardize:
         return np.where(varies, 1.0, 0.0)
-    return share(varies, np.sqrt(squares / reduction.total_weight))
+    return safe_ratio(varies, np.sqrt(squares / reduction.total_weight))
 
 
 def standardized_inverse(reduction: Reduction) -> Array:
     """Like `x_inverse`, but it gives the coefficients of least norm for standardised predictors."""
     multipliers = predictor_multipliers(reduction, standardize=True)
     left, values, right = thin_svd(reduction.x_coordinates * multipliers)
-    inverse: Array = multipliers[:, None] * share(right, values) @ left.T
+    inverse: Array = multipliers[:, None] * safe_ratio(right, values) @ left.T
     return inverse
 
 

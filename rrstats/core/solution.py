@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .fit import Note
-from .linalg import Array, column_squares, share, thin_svd
+from .linalg import Array, column_squares, safe_ratio, thin_svd
 from .problem import Problem
 
 
@@ -27,7 +27,7 @@ class Solution:
         """The fit's principal directions in the basis P, and the weights that give them from X."""
         right = problem.metric.apply(self.right)
         directions, values, across = thin_svd(self.coordinates @ right)
-        weights = self.left @ share(right @ across[:, :rank], values[:rank])
+        weights = self.left @ safe_ratio(right @ across[:, :rank], values[:rank])
         return directions[:, :rank], weights
 
     def loadings(self, directions: Array) -> Array:

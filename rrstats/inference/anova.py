@@ -1,4 +1,7 @@
-"""Tables of pseudo-F tests: of the model, its terms, its axes, and against a smaller model."""
+"""Tables of pseudo-F tests: of the model, its terms, its axes, and against a smaller model.
+
+See mathematics.md: Permutation tests.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Refit to resampled data."""
+"""Refit to resampled data (Efron and Tibshirani 1993)."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import check_choice, listing, warn_user
 from ..core.fit import Fit, factor_names
-from ..core.linalg import Array, column_squares, share
+from ..core.linalg import Array, column_squares, safe_ratio
 from ..core.linear_fit import LinearFit
 from ..core.progress import steps
 from ..core.reduction import Reduction
@@ -216,7 +216,7 @@ def _has_lost(fit: Fit, original: Reduction, resampled: Reduction, by_criterion:
     if resampled.control_rank < original.control_rank:
         return True
     # Least squares' criteria would take repeated rows that it fits exactly for error-free data.
-    if fit.settles_slopes and not (by_criterion and isinstance(fit, LinearFit)):
+    if fit.determines_slopes and not (by_criterion and isinstance(fit, LinearFit)):
         return False
     if original.residual_rows == 0:  # repeated rows always lower a wide design's rank
         return resampled.design_rank < fit.rank
@@ -231,7 +231,7 @@ def _matching(own: Array, target: Array) -> Array:
     from scipy.optimize import linear_sum_assignment
 
     lengths = np.outer(np.sqrt(column_squares(own)), np.sqrt(column_squares(target)))
-    cosines = share(own.T @ target, lengths)
+    cosines = safe_ratio(own.T @ target, lengths)
     matched, turn = linear_sum_assignment(np.abs(cosines), maximize=True), np.zeros_like(cosines)
     turn[matched] = np.sign(cosines[matched])
     return turn

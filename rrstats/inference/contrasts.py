@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import quoted
-from ..core.linalg import Array, row_squares, share, thin_svd
+from ..core.linalg import Array, row_squares, safe_ratio, thin_svd
 from ..design.design import Labels
 from ..formula.constraints import parse_constraints
 from .uncertainty import Uncertainty, by_response, t_ratios
@@ -102,7 +102,7 @@ def wald_test(
 def _orthonormal(known: Uncertainty, matrix: Array, targets: Array) -> tuple[Array, Array]:
     """The same hypothesis, in as few rows as it takes, and free of the predictors' units."""
     location = known.locate(matrix)
-    scales = share(1.0, np.sqrt(row_squares(location)))
+    scales = safe_ratio(1.0, np.sqrt(row_squares(location)))
     left, values, _ = thin_svd(location * scales[:, None])
     independent = values**2 > _SINGULAR * values[:1] ** 2
     mixing = (left[:, independent] / values[independent]).T * scales
@@ -119,7 +119,7 @@ def _not_implied_by_rank(known: Uncertainty, hypothesis: Hypothesis) -> tuple[Ar
     if rank in (0, known.fit.max_rank) or len(matrix) <= rank:
         return None
     fixed = known.split(matrix)[0]
-    turn, values, _ = np.linalg.svd(share(fixed, np.abs(fixed).max(axis=0)))
+    turn, values, _ = np.linalg.svd(safe_ratio(fixed, np.abs(fixed).max(axis=0)))
     others, of_slopes = np.split(turn.T, [np.count_nonzero(values > 1e-10)])
     # Rows that repeat others leave nothing but rounding error.
     slopes, offsets = (of_slopes @ part for part in (matrix, targets))
@@ -140,7 +140,7 @@ def _spanned_by_factors(known: Uncertainty, slopes: Array) -> Array | None:
     rank, location = known.fit.rank, known.locate(slopes)
     responses = range(known.fit.estimates.shape[1])
     sizes = np.sqrt([np.trace(known.covariance(location, [at])) for at in responses])
-    effects = share(known.values(slopes), sizes)
+    effects = safe_ratio(known.values(slopes), sizes)
     left, _, right = np.linalg.svd(effects, full_matrices=len(slopes) > len(sizes))
     if len(slopes) < known.reduction.design_rank:
         rest, weights = left[:, rank - 1 :].T, right[rank - 1]
@@ -149,7 +149,7 @@ def _spanned_by_factors(known: Uncertainty, slopes: Array) -> Array | None:
         for at in np.flatnonzero(weights * sizes).tolist():
             covariance = known.covariance(location, [at]) / sizes[at] ** 2
             spread = np.sqrt(np.trace(covariance))
-            bound += abs(weights[at]) * share(covariance, spread)
+            bound += abs(weights[at]) * safe_ratio(covariance, spread)
             total += abs(weights[at]) * spread
         ratio = _f_ratio(rest @ effects @ weights, np.asarray(bound * total))
         if not known.f_tail_areas(np.array(ratio), len(rest), known.df.argmin()) < _NO_DOUBT:
@@ -169,7 +169,7 @@ def _f_ratio(misses: Array, covariance: Array) -> float:
 
 def _correlations(covariance: Array) -> Array:
     spreads = np.sqrt(np.maximum(np.diagonal(covariance), 0.0))
-    return share(covariance, np.outer(spreads, spreads))
+    return safe_ratio(covariance, np.outer(spreads, spreads))
 
 
 def _rank(covariance: Array) -> int:
@@ -178,4 +178,4 @@ def _rank(covariance: Array) -> int:
 
 def _rank_with_targets(hypothesis: Hypothesis) -> int:
     whole = np.column_stack([hypothesis.matrix, hypothesis.targets])
-    return int(np.linalg.matrix_rank(share(whole, np.abs(whole).max(axis=0))))
+    return int(np.linalg.matrix_rank(safe_ratio(whole, np.abs(whole).max(axis=0))))

@@ -104,7 +104,7 @@ class Estimability:
 
 def of_linear(fit: LinearFit, design: Design) -> Estimability:
     reduction, estimator, rng = fit.reduction, fit.estimator, np.random.default_rng(0)
-    is_free = not fit.settles_slopes
+    is_free = not fit.determines_slopes
     free = np.full(reduction.n_predictors, is_free and _slopes_count(fit, reduction, design.labels))
     if isinstance(estimator, Sets):
         free &= estimator.ranks[fit.position][estimator.members] > 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array, column_squares, share
+from ..core.linalg import Array, column_squares, safe_ratio
 from ..core.linear_fit import LinearFit
 from ..core.problem import Problem
 from ..design.design import Labels
@@ -20,8 +20,8 @@ def explained_variation(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     table = np.vstack(
         [
             fit.factors.shares,
-            share(fit.explained_by_factor(in_metric=False), reduction.response_squares).T,
-            share(by_predictor.sum(axis=0), varying),
+            safe_ratio(fit.explained_by_factor(in_metric=False), reduction.response_squares).T,
+            safe_ratio(by_predictor.sum(axis=0), varying),
             by_predictor,
         ]
     )
@@ -42,7 +42,7 @@ def factor_table(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     names = [*labels.predictors, *labels.responses]
     is_response = np.arange(len(names)) >= len(labels.predictors)
     estimates = np.vstack([factors.x_weights, factors.y_loadings])
-    scaled = np.vstack([factors.x_weights * x_spreads, share(factors.y_loadings, y_spreads)])
+    scaled = np.vstack([factors.x_weights * x_spreads, safe_ratio(factors.y_loadings, y_spreads)])
     rows, columns = np.nonzero(estimates)
     order = np.lexsort((-np.abs(scaled[rows, columns]), is_response[rows], columns))
     rows, columns = rows[order], columns[order]
@@ -76,7 +76,7 @@ def variance_partition(problem: Problem) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "variance": variance_in_metric(problem, squares),
-            "share": share(squares.to_numpy(), squares["total"]),
+            "share": safe_ratio(squares.to_numpy(), squares["total"]),
         }
     )
 

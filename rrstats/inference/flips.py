@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.linalg import Array, column_squares, row_squares, share
+from ..core.linalg import Array, column_squares, row_squares, safe_ratio
 from ..core.progress import steps
 from ..core.sampling import Sampling
 
@@ -45,7 +45,7 @@ class Scores:
         scores, pulls = (_products(part, residuals, sampling) for part in (tested, given))
         shared = _products(tested, given, sampling)
         sizes = sampling.totals() @ np.sum(tested**2, axis=(1, 2))
-        leverages = share(np.sum(shared**2 * per_copy, axis=(1, 2)), sizes)
+        leverages = safe_ratio(np.sum(shared**2 * per_copy, axis=(1, 2)), sizes)
         observed = np.array([column_squares(scores.sum(0)), np.sum(scores**2 * per_copy, (0, 1))])
         # The null fit has shrunk the residuals of a group with leverage, as HC2 allows for.
         growth = (1 - np.minimum(leverages, _MOST_LEVERAGE))[:, None, None] ** -0.5
@@ -55,7 +55,7 @@ class Scores:
             overlap=np.tensordot(shared * per_copy, shared, ([0, 1], [0, 1])),
             squares=np.sum(scores**2 * per_copy, axis=(0, 1)),
             observed=observed,
-            floor=floor * (1 - share(leverages @ sizes, sizes.sum())),
+            floor=floor * (1 - safe_ratio(leverages @ sizes, sizes.sum())),
         )
 
     def flipped(self, signs: Array) -> Array:
@@ -128,7 +128,7 @@ class Flipped:
     def ratios(self) -> Array:
         squares = np.maximum(self.squares, 1e-12 * self.squares.max(axis=0))
         squares[0] = np.maximum(squares[0], self.floor)
-        return share(self.totals, squares)
+        return safe_ratio(self.totals, squares)
 
     def comparable(self, width: int) -> Array:
         """The ratios of so many tested columns, on one scale for all responses.

@@ -1,4 +1,7 @@
-"""Predictions, residuals, covariance and influence of a generalised fit."""
+"""Predictions, residuals, covariance and influence of a generalised fit.
+
+See mathematics.md: Generalised fits.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +20,7 @@ from ..core.generalized.leverage import leverages
 from ..core.generalized.observations import Observations, linear_predictor
 from ..core.generalized.remarks import ROBUST_BUT_SEPARATED, USE_ROBUST_ERRORS, USES_ROBUST_ERRORS
 from ..core.generalized.translation import translate
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..core.reduction import Reduction
 from ..design.design import Labels, Rows
 from ..selection.fitter import Fitter
@@ -44,7 +47,7 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
     differences: Array = data.endog - fitted
     dispersion = np.where(families.dispersed & ~families.have_precisions, fit.dispersion, 1.0)
     if kind == "pearson":
-        precision = share(likelihood.cells.weights, families.variance(fitted, dispersion))
+        precision = safe_ratio(likelihood.cells.weights, families.variance(fitted, dispersion))
         return np.asarray(differences * np.sqrt(precision))
     return np.asarray(np.sign(differences) * np.sqrt(likelihood.deviances(eta, dispersion)))
 
@@ -129,6 +132,8 @@ class GeneralizedInfluence(Influence):
         squares, df = np.nan_to_num(residuals(fit, data, "pearson")) ** 2, leverage.sum(axis=0)
         left_over = np.sum(~np.isnan(data.endog[counted]), axis=0) - df
         self.variances = np.where(
-            fit.families.have_precisions, share(squares.sum(0), left_over), 1.0
+            fit.families.have_precisions, safe_ratio(squares.sum(0), left_over), 1.0
         )
-        self._cooks_distance = over_slack(share(squares * leverage, self.variances * df), leverage)
+        self._cooks_distance = over_slack(
+            safe_ratio(squares * leverage, self.variances * df), leverage
+        )

@@ -17,7 +17,7 @@ from .._errors import ExplainsMembers
 from .._glue import sample_of
 from ..core.iterative.estimator import IterativeEstimator
 from ..core.iterative.leverage import by_entry
-from ..core.linalg import Array, row_squares, share
+from ..core.linalg import Array, row_squares, safe_ratio
 from ..core.linear_fit import LinearFit
 from ..core.spectral.df import factor_quotients, squared_gaps
 from ..core.spectral.layers import Layers, layers_of
@@ -38,7 +38,7 @@ class _Derivative:
     @classmethod
     def of(cls, layers: Layers, rank: int) -> "_Derivative":
         factors = layers.factors[0]
-        values = share(layers.values, layers.values.max(initial=0.0))
+        values = safe_ratio(layers.values, layers.values.max(initial=0.0))
         gaps, sums = squared_gaps(values), values[:, None] ** 2 + values**2
         quotients = np.zeros_like(gaps)
         for first in range(rank):
@@ -48,7 +48,7 @@ class _Derivative:
             )[0]
         quotients += quotients.T
         direct = (factors[:, None] + factors + quotients) / 2 + np.diag(layers.slopes[0])
-        return cls(direct, quotients * share(np.outer(values, values), sums), factors)
+        return cls(direct, quotients * safe_ratio(np.outer(values, values), sums), factors)
 
     def squared(self) -> "_Derivative":
         """The same coefficients for the derivative applied twice."""

@@ -1,4 +1,7 @@
-"""The covariance of the coefficients under squared error, to first order at a given rank."""
+"""The covariance of the coefficients under squared error, to first order at a given rank.
+
+See mathematics.md: Standard errors.
+"""
 
 from collections.abc import Callable
 from typing import Any

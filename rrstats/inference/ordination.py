@@ -15,7 +15,7 @@ from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.observations import Observations
 from ..core.generalized.ranks import Null
 from ..core.generalized.translation import translate
-from ..core.linalg import Array, column_squares, share, thin_svd
+from ..core.linalg import Array, column_squares, safe_ratio, thin_svd
 from ..core.metric import Metric
 from ..core.problem import Problem
 from ..core.reduction import Reduction
@@ -213,7 +213,9 @@ def _constrained_axes(problem: Problem, on_x: Array, adjusted: Array) -> _Axes:
 def _arrows(reduction: Reduction, directions: Array) -> Array:
     """As in vegan, they are of the predictors before the controls are taken out."""
     whole = np.vstack([reduction.x_on_z[int(reduction.intercept) :], reduction.x_coordinates])
-    return share(reduction.x_coordinates.T @ directions, np.sqrt(column_squares(whole))[:, None])
+    return safe_ratio(
+        reduction.x_coordinates.T @ directions, np.sqrt(column_squares(whole))[:, None]
+    )
 
 
 def _residual_axes(problem: Problem, residuals: Array, count: int) -> _Axes:

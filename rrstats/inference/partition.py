@@ -1,4 +1,7 @@
-"""How far the predictors overlap: variance inflation, and the partition of variation among sets."""
+"""How far the predictors overlap: variance inflation, and the partition of variation among sets.
+
+See mathematics.md: Permutation tests.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -7,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.basis import find_basis
-from ..core.linalg import Array, column_squares, row_squares, share
+from ..core.linalg import Array, column_squares, row_squares, safe_ratio
 from ..core.problem import Problem
 from ..core.reduction import Reduction
 from ..selection.subspaces import Span, adjusted_rsquared, squares_along
@@ -46,7 +49,9 @@ def partition(
         squares, df = squares_along(problem, span.directions), span.basis.rank
         cost = df if grouped is None else _df_by_groups(problem, span.directions, *grouped)
         adjusted = adjusted_rsquared(problem, problem.sse_null - squares, cost)
-        combined[frozenset(group)] = np.array([df, share(squares, problem.sse_total), adjusted])
+        combined[frozenset(group)] = np.array(
+            [df, safe_ratio(squares, problem.sse_total), adjusted]
+        )
 
     everything = frozenset(sets)
     lines = {("combined", " + ".join(group)): combined[frozenset(group)] for group in groups}
@@ -90,4 +95,4 @@ def _df_by_groups(
     scores = Scores.of(
         regression.along(directions), regression.controls, residuals, permuter.sampling, floor
     )
-    return min(rows * float(share(scores.squares.sum(), problem.sse_null)), rows - 1)
+    return min(rows * float(safe_ratio(scores.squares.sum(), problem.sse_null)), rows - 1)

@@ -2,6 +2,7 @@
 
 The tested predictors are adjusted for the others, permuted, and adjusted again. Permuting the
 responses' residuals instead hardly ever rejects once there are many responses and controls.
+See mathematics.md: Permutation tests.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..core.compression import Sample
-from ..core.linalg import Array, column_squares, share, triangular_root
+from ..core.linalg import Array, column_squares, safe_ratio, triangular_root
 from ..core.metric import Metric
 from ..core.progress import steps
 from ..core.reduction import Reduction
@@ -201,7 +202,7 @@ def response_statistics(
 
     def statistics(orders: Array) -> Array:
         explained, whole = shuffle.coordinates(orders)
-        return share(np.sum(explained[whole] ** 2, axis=1), totals)
+        return safe_ratio(np.sum(explained[whole] ** 2, axis=1), totals)
 
     return comparable(permuter.distribution(statistics, shuffle.entries))
 
@@ -254,7 +255,7 @@ def _f_ratios(first_axis: bool, explained: Array, left: Array) -> Array:
 
 def _each_f_ratio(explained: Array, left: Array) -> Array:
     squares = np.sum(explained**2, axis=1)
-    return share(squares, squares + left)
+    return safe_ratio(squares, squares + left)
 
 
 def _statistic(explained: Array, total: float, first_axis: bool, whitened: bool) -> Array:

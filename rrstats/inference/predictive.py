@@ -11,7 +11,7 @@ from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.likelihood import FAMILIES
 from ..core.generalized.observations import Observations
 from ..core.generalized.remarks import OVERDISPERSED
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..design.design import Labels, Rows
 from . import generalized
 from .intervals import PredictionResults, row_weights
@@ -82,7 +82,7 @@ def quantile_residuals(fit: GeneralizedFit, data: Observations, rng: np.random.G
     means, counts = families.mean(data.linear_predictor(fit.coefficients)), data.endog * trials
     if np.any(np.abs(counts - counts.round())[data.counted_rows][:, families.are_discrete] > 0.01):
         warn_user("Some counts are not whole numbers, so their quantile residuals are not normal.")
-    residuals = share(generalized.residuals(fit, data, "pearson"), np.sqrt(fit.dispersion))
+    residuals = safe_ratio(generalized.residuals(fit, data, "pearson"), np.sqrt(fit.dispersion))
     draws = rng.random(counts.shape)
     sizes = np.where(families.have_precisions, data.likelihood.cells.case_weights, trials)
     for at in np.flatnonzero(~families.have_scale).tolist():

@@ -1,4 +1,4 @@
-"""Sequential tests of rank, from the canonical correlations."""
+"""Sequential tests of rank, from the canonical correlations (Bartlett's test, and Rao's F)."""
 
 from dataclasses import dataclass
 from typing import Any

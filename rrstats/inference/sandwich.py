@@ -1,4 +1,7 @@
-"""Covariances of the coefficients under unequal variances or clustering, to first order."""
+"""Covariances of the coefficients under unequal variances or clustering, to first order.
+
+See mathematics.md: Standard errors.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -15,7 +15,7 @@ from ..core.generalized.likelihood import Families
 from ..core.generalized.observations import Observations
 from ..core.generalized.score_test import ScoreTest
 from ..core.generalized.translation import Translation, translate
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..design.design import Labels
 from ..selection.subspaces import complement
 from .anova import Test, added_columns, responses_table, tested_directions, warn_of_stuck
@@ -133,8 +133,8 @@ def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permu
         if sampling.groups is not None or families.have_precisions[at]:
             flat = (part.reshape(len(part), -1) for part in (added, residuals))
             floor[:] = alike_groups_floor(next(flat), next(flat), sampling).mean()
-        floor = share(floor * tied[at], variance)
-        return Scores.of(added, given, share(residuals, np.sqrt(variance)), sampling, floor)
+        floor = safe_ratio(floor * tied[at], variance)
+        return Scores.of(added, given, safe_ratio(residuals, np.sqrt(variance)), sampling, floor)
 
     parts = (scores(at, *block) for at, block in enumerate(test.whitened(tested, copies)))
     return Flipped.of(parts, sampling, permuter.count, permuter.rng)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import check_number, warn_user
 from ..core.fit import Fit
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..core.reduction import Reduction
 from ..design.design import Labels
 from ..selection.fitter import Fitter
@@ -165,7 +165,7 @@ def t_ratios(estimates: Array, errors: Array) -> Array:
     """A value that is fixed at zero, or undetermined, gets 0, and any other exact one infinity."""
     estimates = np.where(np.isinf(errors), 0.0, estimates)
     exact = (errors == 0) & (estimates != 0)
-    return np.where(exact, np.copysign(np.inf, estimates), share(estimates, errors))
+    return np.where(exact, np.copysign(np.inf, estimates), safe_ratio(estimates, errors))
 
 
 def by_response(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..core.reduction import Reduction
 from ..core.sampling import Sampling
 from ..design.design import Design, HeldRows
@@ -71,8 +71,8 @@ def _dominated_terms(design: Design, sampling: Sampling, reduction: Reduction) -
     def held_by(top: Array) -> Array:
         """The rest would be centred anew without these groups, which takes off some more."""
         moved, held = (np.take_along_axis(part, top, 0).sum(axis=0) for part in (linear, squares))
-        held += labels.intercept * share(moved**2, sizes.sum() - sizes[top, 0].sum(axis=0))
-        return share(held, squares.sum(axis=0))
+        held += labels.intercept * safe_ratio(moved**2, sizes.sum() - sizes[top, 0].sum(axis=0))
+        return safe_ratio(held, squares.sum(axis=0))
 
     marks = (held_by(strongest[:1]) > _NEARLY_ALL) | (held_by(strongest) > _ALL)
     varies = np.append(~reduction.aliased[len(labels.controls) :], np.ones(len(sums), dtype=bool))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..design.design import Rows
 from ..models.generalized.results import GeneralizedRRRResults
 
@@ -96,6 +96,6 @@ def _spans(results: GeneralizedRRRResults, rows: Rows) -> tuple[Array, Array]:
 
 
 def _within(columns: Array, span: Array) -> bool:
-    span = share(span, np.linalg.norm(span, axis=0))
+    span = safe_ratio(span, np.linalg.norm(span, axis=0))
     left = columns - span @ np.linalg.lstsq(span, columns)[0]
     return bool(np.all(np.linalg.norm(left, axis=0) <= 1e-7 * np.linalg.norm(columns, axis=0)))

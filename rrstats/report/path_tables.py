@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.criteria import DF_METHODS
 from ..core.fit import Fit
 from ..core.iterative.sets.estimator import Sets
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..core.linear_fit import LinearFit
 
 
@@ -45,7 +45,7 @@ def sets_table(fit: LinearFit, sets: Sets) -> pd.DataFrame:
         added = np.zeros(3)
         if rank:
             without = solver.solve(ranks * (np.arange(len(ranks)) != at))
-            gain = share(without.loss - fit.loss, fit.problem.sse_null)
+            gain = safe_ratio(without.loss - fit.loss, fit.problem.sse_null)
             exact = fit.df_exact - without.df if np.isfinite(without.df) else np.nan
             added[:] = gain, exact, fit.path.df_naive[fit.position] - without.df_naive
             added *= 1.0 if without.converged else np.nan

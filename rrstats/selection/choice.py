@@ -9,7 +9,7 @@ import numpy as np
 from ..core.criteria import Selector
 from ..core.estimator import NoFormula
 from ..core.fit import BY_GROUPS, Choice, LeaveOneOut, Note, Validation
-from ..core.linalg import Array, share
+from ..core.linalg import Array, safe_ratio
 from ..core.path import Path
 from ..core.sampling import Split
 from .fitter import Division, F, Fitter, Fold, Tried
@@ -120,7 +120,7 @@ def _pooled(
 ) -> Validation:
     errors, sizes = np.array([fold.errors(count) for fold in folds]), [fold.size for fold in folds]
     mean, n_folds = np.average(errors, axis=0, weights=sizes), float(len(folds))
-    spread = np.average(share(errors - mean, mean) ** 2, axis=0, weights=sizes)
+    spread = np.average(safe_ratio(errors - mean, mean) ** 2, axis=0, weights=sizes)
     splits = [one for one in division if isinstance(one, Split)] or None
     if splits and splits[0].shares is None:
         # Testing the same rows again adds no information, so the folds count as one round's.

@@ -20,7 +20,7 @@ from ..core.criteria import Selector
 from ..core.estimator import Candidates, Estimator, HeldOut, NoFormula
 from ..core.fit import Choice, Factors, LeaveOneOut
 from ..core.iterative.sets.estimator import Sets
-from ..core.linalg import Array, column_squares, share, thin_svd
+from ..core.linalg import Array, column_squares, safe_ratio, thin_svd
 from ..core.linear_fit import LinearFit, keep
 from ..core.problem import Problem
 from ..core.progress import steps
@@ -192,7 +192,7 @@ class LeastSquares(Fitter[LinearFit]):
         if not isinstance(fit.solution, OwnFactors):
             return loadings
         parts = loadings, fit.reduction.x_coordinates @ factors.x_weights
-        both = np.vstack([share(part, np.sqrt(column_squares(part))) for part in parts])
+        both = np.vstack([safe_ratio(part, np.sqrt(column_squares(part))) for part in parts])
         if not isinstance(sets := fit.estimator, Sets):
             return both
         owners = sets.members[np.abs(factors.x_weights).argmax(axis=0)]
@@ -283,7 +283,7 @@ def _held_out(trained: Problem, test: Compressed, by_group: bool) -> HeldOut:
         fixed = rows[:, :n_fixed]
         unseen = fixed - fixed @ reduction.z_inverse @ reduction.z_coordinates
         squares = column_squares(fixed) + column_squares(reduction.z_coordinates)
-        own, sizes, _ = thin_svd(share(unseen, np.sqrt(squares)))
+        own, sizes, _ = thin_svd(safe_ratio(unseen, np.sqrt(squares)))
         rows = rows - own[:, sizes > 1e-7] @ (own[:, sizes > 1e-7].T @ rows)
     fixed, exog, endog = np.split(rows, [n_fixed, n_fixed + test.n_predictors], axis=1)
     on_z = fixed @ reduction.z_inverse

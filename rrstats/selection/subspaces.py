@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.basis import Basis, find_basis
-from ..core.linalg import Array, column_squares, share
+from ..core.linalg import Array, column_squares, safe_ratio
 from ..core.problem import Problem
 from ..core.reduction import Reduction
 from ..core.scaling import predictor_sizes
@@ -82,4 +82,4 @@ def adjusted_rsquared(problem: Problem, sse: float, df: float) -> float:
     """
     reduction = problem.reduction
     drop = problem.sse_null / reduction.free_rows - sse / (reduction.free_rows - df)
-    return float(share(drop * reduction.centred_rows, problem.sse_total))
+    return float(safe_ratio(drop * reduction.centred_rows, problem.sse_total))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
-from ..linalg import Array, column_squares, share
+from ..linalg import Array, column_squares, safe_ratio
 from .blocks import Source
 from .covariance import Covariance
 from .fit import GeneralizedFit, PathLikelihood
@@ -127,7 +127,7 @@ def factors_at(translation: Translation, point: Point, null: Point, rank: int) -
     norm = np.sqrt(reduction.variance_divisor)
     loadings = translation.spread(directions.T @ reduction.x_coordinates @ slopes / norm, 0.0).T
     signs = factor_signs(loadings) if rank else np.ones(0)
-    weights = share(weighted @ right, values) * signs * norm
+    weights = safe_ratio(weighted @ right, values) * signs * norm
 
     to_scores = balanced(point.slopes, null) @ right * signs
     products, squares, score_squares = objective.blocks.total(
@@ -138,9 +138,9 @@ def factors_at(translation: Translation, point: Point, null: Point, rank: int) -
     return Factors(
         x_weights=weights,
         y_loadings=loadings * signs,
-        x_loadings=share(reduction.x_coordinates.T @ directions * signs, x_norms[:, None]),
-        y_correlations=translation.spread(share(products, sizes).T, 0.0).T,
-        shares=share(values**2, values @ values),
+        x_loadings=safe_ratio(reduction.x_coordinates.T @ directions * signs, x_norms[:, None]),
+        y_correlations=translation.spread(safe_ratio(products, sizes).T, 0.0).T,
+        shares=safe_ratio(values**2, values @ values),
         x_on_fixed=reduction.z_inverse @ reduction.x_on_z,
     )
 
@@ -149,7 +149,7 @@ def _residuals_with_scores(null: Parameters, to_scores: Array, block: Block) -> 
     """The products of Pearson's residuals at rank 0 with the scores, and the squares of each."""
     families, cells, scores = block.likelihood.families, block.likelihood.cells, block.x @ to_scores
     mean = families.mean(null.on(block).eta)
-    pearson = share(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
+    pearson = safe_ratio(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
     return (
         (cells.weights * pearson).T @ scores,
         cells.total(pearson**2),

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..linalg import Array, share
+from ..linalg import Array, safe_ratio
 
 # Keeps the cube of a mean finite, at gaps and in trial steps.
 _MAX_LOG_MEAN = 200.0
@@ -147,7 +147,9 @@ class Family(ABC):
             return Derivatives(cells.weights * (cells.values - mean), weights, weights)
 
         def gain(at: Array) -> Array:
-            return cells.weights * share(self.slope(at), self.variance(self.mean(at), dispersion))
+            return cells.weights * safe_ratio(
+                self.slope(at), self.variance(self.mean(at), dispersion)
+            )
 
         residuals, expected = cells.values - self.mean(eta), gain(eta) * self.slope(eta)
         bend = (gain(eta + _STEP) - gain(eta - _STEP)) / (2 * _STEP)
@@ -188,7 +190,9 @@ class Gaussian(DispersedFamily):
     def tail(self, value: Array, mean: Array, dispersion: Array, size: Array, upper: bool) -> Array:
         from scipy.special import ndtr
 
-        return np.asarray(ndtr((1 - 2 * upper) * (value - mean) * np.sqrt(share(size, dispersion))))
+        return np.asarray(
+            ndtr((1 - 2 * upper) * (value - mean) * np.sqrt(safe_ratio(size, dispersion)))
+        )
 
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return np.broadcast_to(dispersion, mean.shape)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg import Array, share
+from ..linalg import Array, safe_ratio
 from .families import (
     MIN_VARIANCE,
     Binomial,
@@ -120,7 +120,7 @@ class Families:
         """From the total of `Likelihood.moments`. Families that have no dispersion get 1."""
         dispersion = np.ones(len(self.names))
         for family, at in self.estimated_groups:
-            guess = share(moments[0, at], moments[1, at])
+            guess = safe_ratio(moments[0, at], moments[1, at])
             dispersion[at] = np.clip(guess, family.min_dispersion, family.max_guess)
         return np.where(np.isnan(self.given_dispersion), dispersion, self.given_dispersion)
 
@@ -163,7 +163,7 @@ class Margins(NamedTuple):
 
     @property
     def means(self) -> Array:
-        return share(self.sums, self.weights)
+        return safe_ratio(self.sums, self.weights)
 
 
 @dataclass(frozen=True)

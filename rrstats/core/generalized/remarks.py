@@ -8,7 +8,7 @@ import numpy as np
 from ..dependences import dependences
 from ..fit import Note
 from ..iterative.krylov import ESTIMATED_DF
-from ..linalg import Array, share
+from ..linalg import Array, safe_ratio
 from .implicit import is_large
 from .likelihood import FAMILIES, Families
 from .objective import BlockFit, Point
@@ -133,7 +133,7 @@ def _correlation(point: Point) -> float | None:
     free_rows = objective.nobs - objective.n_fixed
     correction = (free_rows - point.rank) / max(free_rows - objective.n_predictors, 1)
     together, spread = together * correction, np.sqrt(2 * np.maximum(variance, 0))
-    ratios = share(together, apart)
+    ratios = safe_ratio(together, apart)
     doubtless = np.abs(together - apart) > _LARGE_SCORE * spread * correction
     ratios = ratios[doubtless & ((ratios > _LARGE_RATIO) | (ratios < 1 / _LARGE_RATIO))]
     return float(ratios.max()) if len(ratios) else None
@@ -151,7 +151,7 @@ def _overdispersion(point: Point, chosen: Candidate) -> Array:
     objective = point.objective
     excess, variance, pearson = point.total(_excess_variation)
     df = objective.margins.counts - (chosen.df_exact + objective.df_fixed) / objective.n_responses
-    doubtless = share(excess, np.sqrt(variance)) > _LARGE_SCORE
+    doubtless = safe_ratio(excess, np.sqrt(variance)) > _LARGE_SCORE
     return np.asarray(doubtless * pearson / np.maximum(df, 1))
 
 
@@ -168,5 +168,5 @@ def _excess_variation(fit: BlockFit) -> tuple[Array, Array, Array]:
     return (
         excess.sum(axis=0),
         np.sum(2 * variance**2 * (1 - binomial / trials), axis=0),
-        np.sum(share(residuals**2, np.maximum(variance, 1e-12)), axis=0),
+        np.sum(safe_ratio(residuals**2, np.maximum(variance, 1e-12)), axis=0),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..linalg import Array, column_squares, share
+from ..linalg import Array, column_squares, safe_ratio
 from .families import Cells
 from .hessian import weighted_products
 from .objective import Objective
@@ -73,15 +73,17 @@ class ScoreTest:
         deciding the test. Each row stands for so many `copies`.
         """
         if self.size == 1:
-            pearson = share(self.scores, np.sqrt(self.weights))
+            pearson = safe_ratio(self.scores, np.sqrt(self.weights))
             excess = np.maximum(column_squares(pearson) - copies @ (self.weights > 0), 0)
-            growth = 1 + share(excess, self.weights.sum(axis=0)) * self.weights / copies[:, None]
+            growth = (
+                1 + safe_ratio(excess, self.weights.sum(axis=0)) * self.weights / copies[:, None]
+            )
             parts = np.sqrt(self.weights / growth), pearson / np.sqrt(growth)
             roots, residuals = (part.T[:, :, None, None] for part in parts)
         else:  # a root of diag(w) - w w' / sum(w), where w are the classes' weighted chances
             scales = np.sqrt(self.cells.weights * self.means)[:, :, None]
             roots = (scales * (np.eye(self.size) - self.means[:, None, :]))[None]
-            residuals = share(self.scores[:, :, None], scales)[None]
+            residuals = safe_ratio(self.scores[:, :, None], scales)[None]
         for root, own in zip(roots, residuals, strict=True):
             given, added = (
                 (root[..., None] * part[:, None, None, :]).reshape(own.size, -1)

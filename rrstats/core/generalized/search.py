@@ -9,7 +9,7 @@ import numpy as np
 
 from ..criteria import Selector
 from ..fit import charge
-from ..linalg import Array, share
+from ..linalg import Array, safe_ratio
 from ..path import Path, follow, since_best
 from ..progress import steps
 from .curvature import degrees_of_freedom
@@ -175,7 +175,7 @@ class Search:
             log_likelihood=translation.log_likelihood(point),
             deviance=float(deviances @ translation.variance_units),
             null_deviance=float(null_deviances @ translation.variance_units),
-            explained=float(share(np.sum(null_deviances - deviances), null_deviances.sum())),
+            explained=float(safe_ratio(np.sum(null_deviances - deviances), null_deviances.sum())),
             # Away from a maximum the fit has no derivative, and only the count is left.
             df_exact=float(objective.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
             df_naive=objective.df_naive(rank),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compression import Compressed, Sample, compress
-from ..linalg import EPSILON, Array, column_squares, share
+from ..linalg import EPSILON, Array, column_squares, safe_ratio
 from ..reduction import Reduction, reduce
 from .blocks import Blocks, Largest, Source
 from .likelihood import Likelihood, Margins
@@ -85,7 +85,7 @@ class Translation:
         if standardize:
             divisor = 1 - reduction.intercept / reduction.nobs
             deviations = np.sqrt(column_squares(coordinates) / divisor)
-            scales = share(1.0, deviations * ~_explained_by_controls(reduction))
+            scales = safe_ratio(1.0, deviations * ~_explained_by_controls(reduction))
         turn, values, back = np.linalg.svd(coordinates * scales, full_matrices=False)
         slopes = scales[:, None] * back.T
         to_terms = self.to_terms.copy()
@@ -209,7 +209,7 @@ def _residual_scales(blocks: Blocks[Block], own: Array, weights: Array) -> Array
         )
 
     def squares(block: Block) -> Array:
-        return block.likelihood.cells.total(share(_residuals(block, own), sizes) ** 2)
+        return block.likelihood.cells.total(safe_ratio(_residuals(block, own), sizes) ** 2)
 
     sizes = np.add(*(one.values for one in blocks.total(largest)))
     relative = np.sqrt(blocks.total(squares) / weights)
@@ -221,7 +221,7 @@ def _standardised(
 ) -> Block:
     likelihood, part = block.likelihood, block.take(scaled)
     values, weights = likelihood.cells.values.copy("F"), likelihood.cells.case_weights.copy("F")
-    values[:, scaled] = share(_residuals(part, own), units)
+    values[:, scaled] = safe_ratio(_residuals(part, own), units)
     weights[:, scaled] = part.likelihood.cells.weights / mean_weights
     cells = replace(likelihood.cells, values=values, case_weights=weights)
     offset = block.offset

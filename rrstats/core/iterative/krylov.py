@@ -4,7 +4,7 @@ import numpy as np
 
 from ..conjugate_gradients import Operator, conjugate_gradients
 from ..fit import Note
-from ..linalg import Array, invert_upper, share
+from ..linalg import Array, invert_upper, safe_ratio
 
 # Up to this many unknowns a Hessian is stored and factorised.
 MAX_DENSE = 2000
@@ -21,7 +21,7 @@ ESTIMATED_DF = Note(
 
 def solve(apply: Operator, target: Array, diagonal: Array, tolerance: float) -> Array:
     """Solve apply(x) = target where `diagonal` is not zero. Stops at negative curvature."""
-    inverse = share(1.0, diagonal)
+    inverse = safe_ratio(1.0, diagonal)
     steepest = inverse * target
     enough = tolerance**2 * np.vdot(target, steepest)
     solution, converged = conjugate_gradients(
@@ -63,6 +63,6 @@ def probed_trace_ratio(
     total = 0.0
     for _ in range(N_PROBES):
         signs = arrange(generator.choice([-1.0, 1.0], diagonal.shape))
-        solved = solve(hessian, gram(share(signs, roots)), diagonal, 1e-6)
+        solved = solve(hessian, gram(safe_ratio(signs, roots)), diagonal, 1e-6)
         total += float(np.vdot(signs * roots, solved))
     return total / N_PROBES

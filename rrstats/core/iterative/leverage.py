@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from ..conjugate_gradients import conjugate_gradients
-from ..linalg import Array, row_squares, share
+from ..linalg import Array, row_squares, safe_ratio
 from ..metric import Metric
 from ..spectral.layers import Layers
 from ..spectral.left_out_rows import RowBlock, unit_of
@@ -100,7 +100,7 @@ def _squares(rows: RowLeverage, block: RowBlock) -> Array:
     if rows.axes.shape[1] == len(rows.axes):
         return squares
     across, room = row_squares(block.endog - observed @ rows.axes.T), block.slack - rows.outside
-    return np.where(room[:, 0] > block.noise, squares + share(across, room[:, 0] ** 2), np.inf)
+    return np.where(room[:, 0] > block.noise, squares + safe_ratio(across, room[:, 0] ** 2), np.inf)
 
 
 def _solve_rows(times: Callable[[Array], Array], block: RowBlock, target: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from ..conjugate_gradients import Operator
-from ..linalg import Array, share
+from ..linalg import Array, safe_ratio
 from . import krylov
 
 # The optimality conditions hold to this share of each group's penalty.
@@ -79,7 +79,7 @@ def damped_step(
 
         return step(times, solve, target, start)
 
-    units = share(1.0, np.sqrt(diagonal))
+    units = safe_ratio(1.0, np.sqrt(diagonal))
     scaled = hessian * units * units[:, None]
     scaled[np.diag_indices_from(scaled)] += damping
     try:

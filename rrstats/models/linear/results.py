@@ -11,7 +11,7 @@ from ..._errors import check_choice, check_flag, check_integer, in_place_of
 from ..._glue import training_sample
 from ...core.criteria import no_variance_message
 from ...core.iterative.sets.estimator import Sets
-from ...core.linalg import share
+from ...core.linalg import safe_ratio
 from ...core.linear_fit import LinearFit
 from ...core.spectral.rank import all_ranks
 from ...design.absorbed import refuse_absorbed
@@ -152,7 +152,7 @@ class RRRResults(OutlierViews, Redundancy):
     def rsquared_total(self) -> float:
         """The share of all variation that controls and predictors explain together."""
         total = self._fit.problem.sse_total
-        return float(share(total - self.ssr, total))
+        return float(safe_ratio(total - self.ssr, total))
 
     @property
     def rsquared_adj(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...criteria import Selector
 from ...fit import Note
-from ...linalg import Array, column_squares, share, thin_svd
+from ...linalg import Array, column_squares, safe_ratio, thin_svd
 from ...path import follow, since_best
 from ...problem import Problem
 from ...progress import steps
@@ -129,7 +129,7 @@ class Setting:
         fits = (self._candidate(*plain.solve(alpha / self._unit), alpha) for alpha in grid)
         pilot, converged = plain.solve(self._pilot_alpha(limit, 1, fits) / self._unit)
         u, v = (
-            np.where(part != 0, share(np.sqrt(column_squares(part)), np.abs(part)), np.inf)
+            np.where(part != 0, safe_ratio(np.sqrt(column_squares(part)), np.abs(part)), np.inf)
             for part in (pilot.u * pilot.filled, pilot.v)
         )
         return Ladder(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg import Array, column_squares, share, thin_svd
+from ...linalg import Array, column_squares, safe_ratio, thin_svd
 from ..factored.point import Factored
 from ..factored.problem import FactorProblem
 from ..newton import TOLERANCE, minimise
@@ -48,7 +48,7 @@ class Ladder:
     def _base(self) -> float:
         point = Factored.at(replace(self.problem, alpha=0.0), self._start)
         pulls = (np.abs(self.problem.y.T @ point.scores) / self.problem.v_weights).max(axis=0)
-        emptying = share(pulls, (self.problem.u_costs * np.abs(point.u)).sum(axis=0))
+        emptying = safe_ratio(pulls, (self.problem.u_costs * np.abs(point.u)).sum(axis=0))
         return float(emptying[emptying > 1e-6 * emptying.max()].min(initial=self.first_alpha)) / 4
 
     def _rung(self, step: int) -> Factored:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg import Array, column_squares, share
+from ...linalg import Array, column_squares, safe_ratio
 from .. import krylov
 from ..newton import damped_step
 from .curvature import Curvature
@@ -35,7 +35,7 @@ class Factored:
         rows = u.any(axis=1)
         scores = problem.x @ u if rows.all() else problem.x[:, rows] @ u[rows]
         lengths = np.sqrt(column_squares(scores))
-        u, scores = share(u, lengths), share(scores, lengths)
+        u, scores = safe_ratio(u, lengths), safe_ratio(scores, lengths)
         gram, cross = scores.T @ scores, problem.y.T @ scores
         is_open = problem.v_open & (lengths > 0)
         if problem.alpha:
@@ -89,7 +89,7 @@ class Factored:
         scales = (
             np.clip(self._thresholds, 1e-4 * largest, largest) if self.problem.alpha else largest
         )
-        return float(share(np.abs(self._slopes), scales).max(initial=0))
+        return float(safe_ratio(np.abs(self._slopes), scales).max(initial=0))
 
     def curvature(self, free: Array | None = None) -> Curvature:
         """By the entries of U in a mask; by default, those that follow the data."""
@@ -134,7 +134,7 @@ class Factored:
     def _with_entering(self) -> Array:
         """The entries in use and the steepest others, of which each step may double the number."""
         in_use = (self.u != 0) & self.filled
-        steepness = share(self._slopes * ~in_use, self.problem.x_norms[:, None])
+        steepness = safe_ratio(self._slopes * ~in_use, self.problem.x_norms[:, None])
         room = np.minimum(np.maximum(in_use.sum(axis=0), _FEWEST_ENTERING), len(steepness))
         least = np.sort(steepness, axis=0)[-room, np.arange(len(room))]
         return np.asarray(in_use | ((steepness >= least) & (steepness > 0)))

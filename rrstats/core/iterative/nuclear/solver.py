@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...linalg import EPSILON, Array, column_squares, share
+from ...linalg import EPSILON, Array, column_squares, safe_ratio
 from .. import krylov
 
 TOLERANCE = 1e-10
@@ -89,7 +89,7 @@ class NuclearPoint:
     def bending(self, free: Array, values: Array) -> Array:
         """The curvature that the cone's boundary adds to turning a free axis to another."""
         slack = np.maximum(np.diagonal(self.gradient), 0) * ~free
-        one_way = np.outer(slack, share(free, values))
+        one_way = np.outer(slack, safe_ratio(free, values))
         return np.asarray(one_way + one_way.T)
 
 
@@ -127,7 +127,7 @@ def minimise(y: Array, start: NuclearPoint, alpha: float) -> tuple[NuclearPoint,
 def _newton_step(point: NuclearPoint, damping: float) -> tuple[Array, Array]:
     """A change of W, and which axes are to keep a value."""
     diagonal, slopes = point.hessian_diagonal(), np.diagonal(point.gradient)
-    aims = point.values - share(slopes, (1 + damping) * np.diagonal(diagonal))
+    aims = point.values - safe_ratio(slopes, (1 + damping) * np.diagonal(diagonal))
     free = (aims > 0) & (column_squares(point.scores) > 0)
     staying = free & (point.values > 0)
     moving = np.outer(free, free) | staying | staying[:, None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...linalg import Array, column_squares, invert_upper, row_squares, share
+from ...linalg import Array, column_squares, invert_upper, row_squares, safe_ratio
 
 # The chance aimed at that Gaussian data have any row beyond the cut-off.
 FALSE_ALARM = 0.025
@@ -45,15 +45,15 @@ def measure(deviations: Deviations, correlated: bool = True) -> Distances:
     among, df = deviations.fitted, deviations.df
     spreads = np.sqrt(column_squares(deviations.raw) / df)
     scales = np.maximum(spreads, deviations.floors)
-    scaled, raw = share(deviations.values, scales), share(deviations.raw, scales)
+    scaled, raw = safe_ratio(deviations.values, scales), safe_ratio(deviations.raw, scales)
     shrinkage = _shrinkage(raw, df) if correlated else 1.0
     if shrinkage == 1:
         squares = row_squares(scaled)
     else:
-        ridge = np.sqrt(1 - (1 - shrinkage) * share(spreads, scales) ** 2)
+        ridge = np.sqrt(1 - (1 - shrinkage) * safe_ratio(spreads, scales) ** 2)
         squares = _ridged_squares(scaled / ridge, raw * np.sqrt((1 - shrinkage) / df) / ridge)
     own = scaled[among] ** 2
-    by_variances = share(np.sum(own / _left_out(shrinkage * own, df), axis=1), own.sum(axis=1))
+    by_variances = safe_ratio(np.sum(own / _left_out(shrinkage * own, df), axis=1), own.sum(axis=1))
     by_correlations = 1 / _left_out((1 - shrinkage) * squares[among], df)
     at_most = own.sum(axis=1) / shrinkage  # if the others had no scatter in the row's direction
     left_out = np.minimum(squares[among] * by_correlations, at_most)
@@ -80,11 +80,13 @@ def with_common_shift(
     # With more columns than rows, the direction would be the error of the kept rows' own mean.
     if suspects.sum() < 2 or values.shape[1] > among.sum():
         return distances
-    units = share(values[suspects], np.sqrt(row_squares(values[suspects]))[:, None])
+    units = safe_ratio(values[suspects], np.sqrt(row_squares(values[suspects]))[:, None])
     total = units.sum(axis=0)
     others = total - units
-    along = share(values @ total, float(np.linalg.norm(total)))
-    along[suspects] = share(np.sum(values[suspects] * others, axis=1), np.sqrt(row_squares(others)))
+    along = safe_ratio(values @ total, float(np.linalg.norm(total)))
+    along[suspects] = safe_ratio(
+        np.sum(values[suspects] * others, axis=1), np.sqrt(row_squares(others))
+    )
     centre, spread = _median_and_spread(along[among])
     reach = (_multiple(len(along), deviations.df) + allowance) * max(spread, 1.0)
     rescaled = (along - centre) / reach * distances.cutoff
@@ -107,7 +109,7 @@ def from_median(matrix: Array) -> Array:
     deviations = np.abs(matrix - np.median(matrix, axis=0))
     typical = np.median(deviations, axis=0)
     typical = np.where(typical > 0, typical, deviations.mean(axis=0))
-    return np.sqrt(row_squares(np.minimum(share(deviations, typical), 1e100)))
+    return np.sqrt(row_squares(np.minimum(safe_ratio(deviations, typical), 1e100)))
 
 
 def mostly_tied(matrix: Array) -> Array:

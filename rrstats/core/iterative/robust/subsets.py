@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compression import Sample, compress
 from ...criteria import Selector
-from ...linalg import Array, column_squares, row_squares, share
+from ...linalg import Array, column_squares, row_squares, safe_ratio
 from ...metric import Metric
 from ...problem import pose
 from ...reduction import Reduction, reduce
@@ -106,7 +106,7 @@ class Judge:
             on_z @ reduction.x_on_z + on_x @ reduction.x_coordinates,
         ]
         design = np.hstack([fixed, exog])
-        outside = share(design - np.hstack(spanned), np.abs(design).max(axis=0, initial=0.0))
+        outside = safe_ratio(design - np.hstack(spanned), np.abs(design).max(axis=0, initial=0.0))
         negligible = 1e-12 * row_squares(outside)
         needed = []
         for _ in range(self.total_rank - reduction.total_rank):

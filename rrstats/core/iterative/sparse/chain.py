@@ -8,7 +8,7 @@ import numpy as np
 
 from ...basis import find_basis
 from ...criteria import Selector
-from ...linalg import Array, column_squares, row_squares, share, thin_svd
+from ...linalg import Array, column_squares, row_squares, safe_ratio, thin_svd
 from ...path import follow
 from ...problem import Problem
 from ...progress import steps
@@ -52,7 +52,9 @@ class Setting:
         if pilot is not None:
             slopes = pilot.solution()
             rows = row_squares(slopes.left @ problem.metric.apply(slopes.right))
-            weights = share(weights, np.sqrt(np.bincount(groups, share(rows, multipliers**2))))
+            weights = safe_ratio(
+                weights, np.sqrt(np.bincount(groups, safe_ratio(rows, multipliers**2)))
+            )
         columns = np.flatnonzero((multipliers > 0) & (weights[groups] > 0))
         columns = columns[np.argsort(groups[columns], kind="stable")]
         present, sizes = np.unique(groups[columns], return_counts=True)

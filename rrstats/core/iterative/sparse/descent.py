@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...linalg import Array, share, thin_svd
+from ...linalg import Array, safe_ratio, thin_svd
 from ...progress import steps
 from ..alphas import stages_between
 from .problem import GroupProblem
@@ -107,7 +107,7 @@ def _guides(problem: GroupProblem) -> list[Array]:
     """Cross-products whose leading axes are good starts: of the thresholded X'Y, and of Y."""
     cross = problem.x.T @ problem.y
     norms = problem.norms(cross)
-    cross *= problem.spread(share(np.maximum(norms - problem.lasso, 0), norms))[:, None]
+    cross *= problem.spread(safe_ratio(np.maximum(norms - problem.lasso, 0), norms))[:, None]
     return [cross.T @ cross, problem.y.T @ problem.y]
 
 
