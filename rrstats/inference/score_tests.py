@@ -23,6 +23,8 @@ from .flips import Flipped, Scores, alike_groups_floor, are_tied
 from .permutation import Permuter, comparable, pvalues
 from .shuffle import Shuffle
 
+_SMALL_BLOCK, _MANY_BLOCKS = 4, 8
+
 
 def anova(data: Observations, labels: Labels, by: str | None, permuter: Permuter) -> pd.DataFrame:
     return _table(_of_terms(data, labels, by, permuter))
@@ -105,10 +107,19 @@ def _test(
         within = shuffle.fixed[:, : shuffle.n_others]
         given = np.hstack([shuffle.indicators.toarray(), within]) * np.sqrt(len(given))
         test, tested = _null_fit(name, translation, given), shuffle.movable
+        permuter = _by_small_blocks(permuter)
     flipped = _flipped(test, tested, translation.objective.families, permuter)
     found = flipped.comparable(df)
     found = found if joint else translation.spread(found, 0.0)
     return replace(observed, distribution=found, pooled=flipped.pooled().ratios[:, 0])
+
+
+def _by_small_blocks(permuter: Permuter) -> Permuter:
+    """The residuals of a pair mirror each other, so many small blocks are flipped whole."""
+    sampling, blocks = permuter.sampling, permuter.blocks
+    if sampling.is_plain and blocks.max() + 1 >= max(len(blocks) / _SMALL_BLOCK, _MANY_BLOCKS):
+        return replace(permuter, sampling=replace(sampling, groups=blocks))
+    return permuter
 
 
 def _null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTest:

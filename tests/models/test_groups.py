@@ -265,3 +265,12 @@ def test_the_manuals_response_curves_are_vegans(run_r, tmp_path, monkeypatch):
     close(found["weights"], weights)
     close(curves / curves[0], coefficients / coefficients[0])
     close(np.outer(curves, weights), found["results"].params.iloc[11:])
+
+
+def test_pairs_are_flipped_whole():
+    table = table_of("poisson").head(20).assign(pair=np.arange(20) // 2)
+    plain, paired = (
+        grouped_model("w1 + Condition(w2)", table, "poisson", groups).fit(0).anova(blocks="pair")
+        for groups in (None, "pair")
+    )
+    assert plain.equals(paired)
