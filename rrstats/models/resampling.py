@@ -89,7 +89,9 @@ def make_permuter(
     counted, count = sampling.rows, check_integer("n_permutations", n_permutations, 1)
     rows, codes = stored_rows(design, purpose), np.zeros(len(counted), dtype=int)
     if sampling.groups is None or permutations is not None:
-        refuse_absorbed(design.labels, purpose, f"{NO_PERMUTING}, as flipping groups= need not")
+        refuse_absorbed(
+            design.labels, purpose, f"{NO_PERMUTING} (flips, with groups= in the model, do not)"
+        )
     if permutations is not None:
         if blocks is not None:
             raise ValueError("Give blocks, or your own permutations, not both.")
