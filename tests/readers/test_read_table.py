@@ -61,7 +61,7 @@ def assert_clean(table, expected=CLEAN):
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
         TEXT.encode("utf-16-be"),
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         "A title of five words\n\n" + TEXT,
         "Results,,,,\nExported,2024-01-01,,,\n,,,,\n" + TEXT,
         CLEAN.to_csv(index=False, quoting=1),
