@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -197,7 +198,7 @@ def _refits(fit: F, fitter: Fitter[F], plan: Resampling) -> Iterator[Refit | Non
         drawn = ((same, other) for other in fitter.with_other_residuals(fit, sampling, plan.rng))
 
     def own_splits(resample: Resample) -> Splits:
-        return resample.carry(fitter.sampling.splits(None, np.random.default_rng(0)))
+        return resample.carry(cast(Splits, fitter.own_splits()))
 
     for resample, other in drawn:
         if other is None or _has_lost(fit, fitter.reduction, other.reduction, by_criterion):

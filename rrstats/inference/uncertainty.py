@@ -57,10 +57,8 @@ class Uncertainty(ABC):
         if kind != "jackknife":
             return self.one_step(kind, groups)
         sampling = (fitter := self.fitter()).sampling.grouped(groups)
-        df, step = (
-            clusters_of(sampling.members, self.observed()).count - 1,
-            partial(self.one_step, kind, groups),
-        )
+        df = clusters_of(sampling.members, self.observed()).count - 1
+        step = partial(self.one_step, kind, groups)
         return jackknife(self.fit, fitter, sampling, self.weighted_rows, step, df)
 
     def with_sandwich(self, kind: str, groups: Array | None) -> Fit:

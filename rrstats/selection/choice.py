@@ -143,15 +143,12 @@ def out_of_sample(fitter: Fitter[F], fit: F, is_asked: bool = True) -> LeaveOneO
     with contextlib.suppress(NoFormula):
         if not fitter.has_groups:
             return fitter.leave_out(fit)
-    is_known = fit.validation is not None and fit.path.rank.min() == 0
-    if not (is_asked or fit.refits_quickly or is_known):
+    validation = fit.validation if fit.path.rank.min() == 0 else None  # it must cover rank 0
+    may_refit = is_asked or fit.refits_quickly
+    if not (validation or may_refit):
         return loo
-    if (
-        fit.validation
-        and is_known
-        and (fit.validation.rule == BY_GROUPS or not (is_asked or fit.refits_quickly))
-    ):
-        errors, n_folds = fit.validation.error, fit.validation.n_splits
+    if validation and (validation.rule == BY_GROUPS or not may_refit):
+        errors, n_folds = validation.error, validation.n_splits
         error, null_error = errors[[position, int(fit.path.rank.argmin())]]
     else:
         splits, found = fitter.own_splits(), []

@@ -75,13 +75,13 @@ class LeastSquares(Fitter[LinearFit]):
     def own_splits(self) -> Division:
         return (self.rows.folds or super().own_splits)()
 
-    def _candidates(self, selector: Selector) -> Candidates:
+    @cached_property
+    def _found_by_loo(self) -> dict[Selector, Candidates]:
         """Kept, since folds may have to judge them after leave-one-out has failed to."""
-        problem, estimator, known = (
-            self.problem,
-            self.estimator,
-            self.__dict__.setdefault("_known", {}),
-        )
+        return {}
+
+    def _candidates(self, selector: Selector) -> Candidates:
+        problem, estimator, known = self.problem, self.estimator, self._found_by_loo
         is_searched = selector.criterion == "loo" and not isinstance(estimator, SpectralEstimator)
         if selector not in known and is_searched and self.rows.dense and self.has_leverages:
             known[selector] = estimator.solve_by_loo(problem, selector, self.rows.dense())
@@ -98,10 +98,8 @@ class LeastSquares(Fitter[LinearFit]):
         return replace(self._tried(found, selector), loo=loo, needs_neighbour=is_one_step)
 
     def _tried(self, found: Candidates, selector: Selector) -> Tried[LinearFit]:
-        count, by_criterion = (
-            len(found.path.rank),
-            partial(selector.choose, self.problem, found.path),
-        )
+        count = len(found.path.rank)
+        by_criterion = partial(selector.choose, self.problem, found.path)
         kept = partial(keep, self.problem, found)
         return Tried(found.path, kept, by_criterion, self.named(count), np.ones(count, dtype=bool))
 
@@ -110,9 +108,8 @@ class LeastSquares(Fitter[LinearFit]):
     ) -> tuple[Tried[LinearFit], list[Fold]]:
         found = self._candidates(selector)
         folds, path = list(replace(self, estimator=found.estimator).held_out(splits)), found.path
-        if (
-            path.converged is not None
-        ):  # a candidate's error is no better than its fits in the folds
+        if path.converged is not None:
+            # A candidate's error is no better than its fits in the folds.
             marks = [path.converged, *(np.asarray(fold.converged) for fold in folds)]
             path = replace(path, converged=np.all(marks, axis=0))
         return self._tried(replace(found, path=path), selector), folds
@@ -259,13 +256,9 @@ def _absorbed_pairs(
             joined = np.hstack([rows.controls, rows.exog, rows.endog])
             within = effects.removed_from(joined, codes[known], 0)
             edges = np.cumsum([trained.n_controls, trained.n_predictors])
-            (controls, exog, endog), own = np.hsplit(within, edges), codes[known][:, nested]
-            yield (
-                trained,
-                compress(
-                    Sample(controls, exog, endog, rows.weights, False, own if own.size else None)
-                ),
-            )
+            controls, exog, endog = np.hsplit(within, edges)
+            own = codes[known][:, nested] if nested.any() else None
+            yield trained, compress(Sample(controls, exog, endog, rows.weights, False, own))
     if is_empty:
         raise ValueError(
             "No held-out row has a level of the absorbed factors that is also among the training "

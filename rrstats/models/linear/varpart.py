@@ -106,10 +106,8 @@ def varpart(
         if data is None:
             raise ValueError("varpart() needs data= to find the column of the groups.")
         groups = Table(data).get(groups).to_numpy()
-    model, grouped = (
-        RRR(endog, exog, weights=weights, missing=missing, metric=metric, groups=groups),
-        None,
-    )
+    model = RRR(endog, exog, weights=weights, missing=missing, metric=metric, groups=groups)
+    grouped = None
     if groups is not None:
         null, problem = model.fit(0), model._problem
         regression = Regression.of(problem.reduction, problem.metric, null._counted("varpart()")[1])
