@@ -163,6 +163,14 @@ class Reduction:
         errors[int(self.intercept) :][self.aliased] = np.inf
         return errors
 
+    def determines_controls(self, fixed: Array) -> Array:
+        """Whether each row of Z lies in the row space of the fitted rows' Z."""
+        if self.control_rank == fixed.shape[1]:
+            return np.ones(len(fixed), dtype=bool)
+        unseen = fixed - fixed @ self.z_inverse @ self.z_coordinates
+        sizes = np.abs(fixed) + np.sqrt(column_squares(self.z_coordinates) / self.total_weight)
+        return np.asarray(np.all(np.abs(unseen) <= 1e-7 * sizes, axis=1))
+
     def is_estimable(self, fixed: Array, exog: Array) -> Array:
         """Whether each row lies in the row space of the design, so that the data determine it."""
         if not self.aliased.any():

@@ -53,6 +53,9 @@ class Sampling:
         groups = np.unique(codes[self.rows], return_inverse=True)[1]
         return Sampling(self.rows, groups, None, self.counts)
 
+    def ungrouped(self) -> "Sampling":
+        return Sampling(self.rows, None, self.counts if np.any(self.counts > 1) else None)
+
     @property
     def counts(self) -> Array:
         """How many rows each stands for."""

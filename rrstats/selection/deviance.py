@@ -32,7 +32,7 @@ Predicted: TypeAlias = tuple[Likelihood, Array]
 _LONG_STEP, _MOST_FROM_LONG_STEPS = 6.0, 0.1
 
 
-def _size(likelihood: Likelihood, repeated: Array, skipped: Array | bool = False) -> float:
+def count_cells(likelihood: Likelihood, repeated: Array, skipped: Array | bool = False) -> float:
     """The number of cells, each as often as it is repeated. A row of classes is one."""
     weights = likelihood.cells.case_weights * np.logical_not(skipped)
     sizes = np.where(repeated, weights, weights > 0)
@@ -48,7 +48,9 @@ class LeftOutCells:
 
         def counts(block: Block) -> tuple[int, float]:
             scored = (block.likelihood.cells.weights > 0) & ~skipped(block)
-            return int(np.sum(~scored.any(axis=1))), _size(block.likelihood, repeated, ~scored)
+            return int(np.sum(~scored.any(axis=1))), count_cells(
+                block.likelihood, repeated, ~scored
+            )
 
         self._n_determined, self._size = null.objective.blocks.total(counts)
         if not self._size:
@@ -95,7 +97,7 @@ class HeldOutCells:
         self._errors: list[float] = []
         self._coming = map(self._error, self.predictions())
         repeated = whole.translation.repeated
-        self.size = self._test.total(lambda block: _size(block.likelihood, repeated))
+        self.size = self._test.total(lambda block: count_cells(block.likelihood, repeated))
 
     @property
     def fold(self) -> Fold:
@@ -108,17 +110,21 @@ class HeldOutCells:
             yield self._test.map(partial(_predicted, table))
 
     def _error(self, predicted: Blocks[Predicted]) -> float:
-        translation = self._whole.translation
-        dispersion = translation.spread(self._whole.null.point.dispersion, 1.0)
-        deviances = _total([predicted], lambda test, eta: test.deviances(eta, dispersion).sum(0))
-        return (
-            float(deviances @ translation.spread(1 / translation.variance_units, 1.0)) / self.size
-        )
+        loss = scaled_deviances(self._whole)
+        return float(_total([predicted], lambda test, eta: loss(test, eta).sum())) / self.size
 
     def _first_errors(self, count: int | None) -> Array:
         """A path that ends early repeats its last."""
         self._errors += itertools.islice(self._coming, count and max(count - len(self._errors), 0))
         return np.pad(self._errors, (0, max((count or 0) - len(self._errors), 0)), "edge")
+
+
+def scaled_deviances(whole: Search) -> Callable[[Likelihood, Array], Array]:
+    """By cell, from linear predictors in the user's units. `whole` is the search on all rows."""
+    translation = whole.translation
+    dispersion = translation.spread(whole.null.point.dispersion, 1.0)
+    units = translation.spread(translation.variance_units, 1.0)
+    return lambda cells, eta: cells.deviances(eta, dispersion) / units
 
 
 def _predicted(coefficients: Array, block: Observations) -> Predicted:

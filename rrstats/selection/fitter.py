@@ -14,7 +14,7 @@ from ..core.fit import Choice, Factors, Fit, LeaveOneOut
 from ..core.linalg import Array
 from ..core.path import Path
 from ..core.reduction import ColumnError, Reduction
-from ..core.sampling import Resample, Sampling, Splits
+from ..core.sampling import Resample, Sampling, Split, Splits
 
 F = TypeVar("F", bound=Fit)
 # Rows on Dask have no positions, so their folds come compressed.
@@ -40,6 +40,15 @@ class Fold(NamedTuple):
     rank: int
     errors: Callable[[int | None], Array]  # the mean loss per cell of the first candidates, or all
     converged: Array | None = None
+
+
+class Unseen(NamedTuple):
+    """A fold's test rows, as predicted by the fit to its training rows."""
+
+    split: Split
+    linear: Array  # less any offset; NaN where a control or absorbed factor has a level unknown
+    slopes: Array
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,10 @@ class Fitter(ABC, Generic[F]):
 
     @abstractmethod
     def held_out(self, splits: Division) -> Iterator[Fold]: ...
+
+    @abstractmethod
+    def predict_held_out(self, fit: F, splits: Splits) -> Iterator[Unseen]:
+        """At the rank and alpha of a fit to all rows. Test rows need not count."""
 
     @abstractmethod
     def only(self, fit: F | None) -> Self:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ..core.absorption import Effects
 from ..core.compression import (
     Compressed,
     Sample,
@@ -25,11 +26,12 @@ from ..core.linear_fit import LinearFit, keep
 from ..core.problem import Problem
 from ..core.progress import steps
 from ..core.reduction import Reduction, reduce
-from ..core.sampling import Resample, Sampling, Split
+from ..core.sampling import Resample, Sampling, Split, Splits
 from ..core.solution import OwnFactors
+from ..core.sparse_rows import dense
 from ..core.spectral.estimator import SpectralEstimator
 from ..core.spectral.rank import RankConstraint
-from .fitter import Division, Fitter, Fold, Refit, Tried, in_fold
+from .fitter import Division, Fitter, Fold, Refit, Tried, Unseen, in_fold
 
 NULL = RankConstraint(np.zeros(1, dtype=int))
 MANY_LEVELS = "the absorbed factors have too many levels for its formula"
@@ -126,6 +128,24 @@ class LeastSquares(Fitter[LinearFit]):
             errors = squares / (test.nobs * reduction.n_responses * self.problem.row_weight)
             sizes = test.nobs, reduction.nobs, reduction.total_rank
             yield Fold(*sizes, partial(_first, errors), converged)
+
+    def predict_held_out(self, fit: LinearFit, splits: Splits) -> Iterator[Unseen]:
+        sample, pairs = self._stored, self._pairs(splits)
+        for number, split in enumerate(steps(splits, "folds"), 1):
+            test, levels = sample.take(split.test), np.zeros(1)
+            with in_fold(number):
+                if sample.absorbed is None:
+                    train = next(pairs)[0]
+                else:
+                    train, effects = compress_within(sample, split.training(len(sample.absorbed)))
+                    test, levels = _within(test, effects)
+                trained = replace(self, problem=self.problem.for_rows(reduce(train)))
+                refit = trained.refit(fit)
+            fixed = replace(test, controls=dense(test.controls)).fixed
+            on_fixed, slopes = np.split(refit.estimates, [fixed.shape[1]])
+            linear = fixed @ on_fixed + test.exog @ slopes + levels
+            linear[~trained.reduction.determines_controls(fixed)] = np.nan
+            yield Unseen(split, linear, slopes, refit.converged)
 
     def _pairs(self, division: Division) -> Iterator[tuple[Compressed, Compressed]]:
         """The training and the test rows of each fold, one pair at a time."""
@@ -265,6 +285,17 @@ def _absorbed_pairs(
             "rows, so none can be predicted. Use folds that divide the levels, not whole groups, "
             "or give the groups to the model itself."
         )
+
+
+def _within(rows: Sample, effects: Effects) -> tuple[Sample, Array]:
+    """The regressors less their levels' effects, and those on the responses; NaN if unknown."""
+    codes, n_controls = rows.absorbed, rows.controls.shape[1]
+    assert codes is not None
+    levels = effects.at(codes, slice(n_controls + rows.exog.shape[1], None))
+    levels[~effects.determines(codes)] = np.nan
+    controls = effects.removed_from(rows.controls, codes, 0)
+    exog = effects.removed_from(rows.exog, codes, n_controls)
+    return replace(rows, controls=controls, exog=exog), levels
 
 
 def _held_out(trained: Problem, test: Compressed, by_group: bool) -> HeldOut:

@@ -1,7 +1,7 @@
 """The `Fitter` of every family. Its loss is the deviance."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self, cast
@@ -14,9 +14,10 @@ from ..core.fit import Factors, LeaveOneOut
 from ..core.generalized.assembly import assemble, factors_at, position_by_criterion, restore
 from ..core.generalized.blocks import Source
 from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.likelihood import Likelihood
 from ..core.generalized.newton import Optimum, minimise
 from ..core.generalized.nuclear import nuclear_path
-from ..core.generalized.observations import Observations
+from ..core.generalized.observations import Observations, linear_predictor
 from ..core.generalized.ranks import RUNAWAY, Null
 from ..core.generalized.search import Candidate, Grid, Search, weak_penalty
 from ..core.generalized.translation import Translation, translate
@@ -24,8 +25,9 @@ from ..core.linalg import Array
 from ..core.progress import steps
 from ..core.reduction import Reduction
 from ..core.sampling import Resample, Sampling, Splits
-from .deviance import HeldOutCells, LeftOutCells
-from .fitter import Division, Fitter, Fold, Refit, Tried, in_fold
+from ..core.sparse_rows import dense
+from .deviance import HeldOutCells, LeftOutCells, count_cells, scaled_deviances
+from .fitter import Division, Fitter, Fold, Refit, Tried, Unseen, in_fold
 
 _BY_FOLDS = "The formula for leave-one-out does not hold for this fit, and cross-validation"
 
@@ -127,6 +129,25 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
                 'are also a control. To choose without folds, name a criterion, such as "bic".'
             )
         return found
+
+    def predict_held_out(self, fit: GeneralizedFit, splits: Splits) -> Iterator[Unseen]:
+        for number, split in enumerate(steps(splits, "folds"), 1):
+            train, test = self._data.divided(split)[0], self._data.take(split.test)
+            with in_fold(number):
+                trained = self.of(train, self.grid, None)
+                search, optimum = trained._optimum_like(fit)
+            table = search.translation_of(optimum.point).coefficients(optimum.point)
+            fixed = np.hstack(
+                [np.ones((len(split.test), int(test.intercept))), dense(test.controls)]
+            )
+            linear = linear_predictor(table, fixed, test.exog, None)
+            linear[~trained.reduction.determines_controls(fixed)] = np.nan
+            yield Unseen(split, linear, table[fixed.shape[1] :], optimum.converged)
+
+    def loss_by_cell(self, cells: Likelihood) -> tuple[Callable[[Array], Array], float]:
+        """For any linear predictors of these cells, on the scale of the folds; and their number."""
+        size = count_cells(cells, self.translation.repeated)
+        return partial(scaled_deviances(self._search), cells), size
 
     def only(self, fit: GeneralizedFit | None) -> Self:
         if fit is None or not fit.alpha:
