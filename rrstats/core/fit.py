@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .conformal import Calibration
 from .criteria import Selector
+from .domain import Domain
 from .linalg import Array, safe_ratio
 from .path import Path
 from .sampling import Splits
@@ -164,6 +166,9 @@ class Fit(ABC):
     choice: Choice
     notes: tuple[Note, ...] = field(default=(), kw_only=True)
     sandwich: Sandwich | None = field(default=None, kw_only=True)
+    # These two are held only once the rows that they come from are gone.
+    domain: Domain | None = field(default=None, kw_only=True)
+    calibration: Calibration | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod

@@ -9,7 +9,9 @@ from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from ..core.absorption import Absorbed, Effects
+from ..core.conformal import Calibration
 from ..core.criteria import Selector
+from ..core.domain import Domain
 from ..core.fit import Choice, Contender, Fit, LeaveOneOut, Note, Sandwich, Validation
 from ..core.metric import Metric
 from ..core.path import Path
@@ -17,6 +19,7 @@ from ..core.problem import Spectrum
 from ..core.reduction import Reduction
 from ..core.sampling import Split
 from ..core.spectral.layers import Layers
+from ..core.tails import Tails
 from ..design.design import Labels
 
 _T = TypeVar("_T")
@@ -64,6 +67,9 @@ LOO = Record(LeaveOneOut, "error null_error n_determined n_folds")
 NOTE = Record(lambda columns, **rest: Note(columns=tuple(columns), **rest), "template columns kind")
 CONTENDER = Record(Contender, "name rank alpha error call chosen")
 VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
+TAILS = Record(Tails, "values above totals")
+DOMAIN = Record(Domain, "centre scales basis ridge nobs", left_out=TAILS)
+CALIBRATION = Record(Calibration, "vertex shape least_leverage are_whole are_classes", ratios=TAILS)
 
 
 def write_common(fit: Fit) -> dict[str, Any]:
@@ -79,6 +85,8 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "loo": fit.choice.loo and LOO.write(fit.choice.loo),
         "contenders": [CONTENDER.write(one) for one in fit.choice.contenders],
         "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
+        "domain": fit.domain and DOMAIN.write(fit.domain),
+        "calibration": fit.calibration and CALIBRATION.write(fit.calibration),
         "notes": [NOTE.write(note) for note in fit.notes],
     }
 
@@ -101,5 +109,7 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             contenders=tuple(map(CONTENDER.read, content["contenders"])),
         ),
         "sandwich": content["sandwich"] and SANDWICH.read(content["sandwich"]),
+        "domain": content.get("domain") and DOMAIN.read(content["domain"]),
+        "calibration": content.get("calibration") and CALIBRATION.read(content["calibration"]),
         "notes": tuple(map(NOTE.read, content["notes"])),
     }
