@@ -1,20 +1,36 @@
 """Confidence and prediction intervals for rows (mathematics.md: Standard errors)."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import quoted, warn_user
+from ..core.conformal import Calibration
+from ..core.generalized.fit import GeneralizedFit
 from ..core.linalg import Array
 from ..design.design import Labels, Rows
 from ..design.missing import as_weights, check_aligned
 from .linear import LinearUncertainty
 from .prediction import predict
-from .uncertainty import Uncertainty, by_response
+from .uncertainty import Uncertainty, by_response, tail_probability
+
+METHODS = ("model", "held-out")
+_STEP = 0.25
 
 
 class PredictionResults:
-    """Predictions with their standard errors, from a result's `get_prediction`."""
+    """Predictions with their standard errors, from a result's `get_prediction`.
+
+    Attributes
+    ----------
+    method : {"model", "held-out"}
+        Where the intervals come from. Held-out errors give only those of new observations, so the
+        standard errors and the limits of the mean are then NaN.
+    """
+
+    method = "model"
 
     def __init__(
         self, uncertainty: Uncertainty, rows: Rows, labels: Labels, mean: Array, se_mean: Array,
@@ -75,9 +91,67 @@ class PredictionResults:
         columns = {"mean": self._mean, "mean_se": self._se_mean}
         table = by_response(columns, self._index, self._responses, "row")
         for prefix in ("mean", "obs"):
-            limits = self.conf_int(prefix == "obs", alpha).to_numpy()
-            table[[f"{prefix}_ci_lower", f"{prefix}_ci_upper"]] = limits
+            for side, limits in self._limits(prefix == "obs", alpha).items():
+                table[f"{prefix}_ci_{side}"] = limits.T.ravel()
         return table
+
+
+class HeldOutPrediction(PredictionResults):
+    method = "held-out"
+
+    def __init__(
+        self, calibration: Calibration, rows: Rows, labels: Labels, mean: Array, spreads: Array,
+        leverages: Array, trials: Array | float = 1.0, bounds: tuple[Any, Any] = (-np.inf, np.inf),
+    ) -> None:  # fmt: skip
+        self._index, self._responses = rows.index.copy(), labels.responses
+        self._mean, self._se_mean = mean, np.full(mean.shape, np.nan)
+        self._se_obs = self._se_mean
+        self._calibration, self._spreads, self._leverages = calibration, spreads, leverages
+        self._trials, self._bounds = trials, bounds
+
+    def _limits(self, obs: bool, alpha: float) -> dict[str, Array]:
+        if not obs:
+            return {"lower": self._se_mean, "upper": self._se_mean}
+        known, mean, trials = self._calibration, self._mean, self._trials
+        chance = 2 * tail_probability(alpha)
+        if (few := np.isinf(known.ratios.exceeded(chance)) & ~known.are_classes).any():
+            names = quoted(self._responses[at] for at in np.flatnonzero(few))
+            warn_user(
+                f"An interval of level {1 - chance:g} needs {math.ceil(1 / chance - 1 - 1e-9)} "
+                f"held-out cells, so those of {names} are unbounded. Ask for a lower level."
+            )
+        margins = known.margins(mean, self._spreads, self._leverages, chance)
+        lower, upper, nearest = mean - margins, mean + margins, np.round(mean * trials)
+        # Whole numbers fall inside or outside, so only those inside are kept; but never none.
+        lower = np.where(
+            known.are_whole, np.minimum(np.ceil(lower * trials), nearest) / trials, lower
+        )
+        upper = np.where(
+            known.are_whole, np.maximum(np.floor(upper * trials), nearest) / trials, upper
+        )
+        return {
+            side: np.where(known.are_classes, np.nan, np.clip(limit, *self._bounds) + 0.0)
+            for side, limit in (("lower", lower), ("upper", upper))
+        }
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        if not obs:
+            raise ValueError(
+                "Held-out errors give no interval for the mean. For that of a new observation, "
+                "pass obs=True."
+            )
+        return super().conf_int(obs, alpha)
+
+
+def family_spreads(fit: GeneralizedFit, mean: Array, sizes: Array) -> Array:
+    """The standard deviation of a cell, up to a constant. `sizes` are trials or precisions."""
+    families = fit.families.singly
+    dispersion = np.where(families.dispersed & ~families.have_scale, fit.dispersion, 1.0)
+    variances = families.variance(mean, dispersion) / sizes
+    # A count is a step away from its mean at the least, however small that mean is.
+    return np.asarray(
+        np.maximum(variances + families.are_discrete * _STEP / sizes**2, 1e-300) ** 0.5
+    )
 
 
 def linear_prediction(

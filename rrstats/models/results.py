@@ -343,15 +343,20 @@ class Results(Figures[FitT]):
         """Write the model to a file that every later release can open.
 
         With `remove_data`, and for a Dask fit, the training rows are left out. The model then
-        still predicts and prints its summary.
+        still predicts and prints its summary. With `remove_data` it also keeps its intervals and
+        :meth:`novelty`, for which saving makes ten refits.
         """
         remove_data = check_flag("remove_data", remove_data)
-        # Without the rows, the error out of sample could not be found later.
-        fit = self._fit_with_loo(is_asked=True) if remove_data else self._saved_fit
-        if remove_data and self._labels.n_groups:  # nor could the jackknife be made
+        fit = self._without_rows() if remove_data else self._saved_fit
+        saved_model.save(path, self._format, fit, self._design, remove_data)
+
+    def _without_rows(self) -> FitT:
+        """The fit with all that could not be found once its rows are gone."""
+        fit = self._fit_with_loo(is_asked=True)
+        if self._labels.n_groups:
             with contextlib.suppress(ValueError):
                 fit = replace(fit, sandwich=self._uncertainty.fit.sandwich)
-        saved_model.save(path, self._format, fit, self._design, remove_data)
+        return fit
 
     @classmethod
     @explains_keywords

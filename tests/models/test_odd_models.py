@@ -140,6 +140,11 @@ def with_a_test(table):
     return table[table["df"] > 0].drop("Residual", errors="ignore")
 
 
+def with_a_formula(prediction):
+    table = prediction.summary_frame(0.2)
+    return table if prediction.method == "model" else table.filter(regex="^mean$|obs")
+
+
 USES = {
     "anova": lambda fit, data, path: [
         with_a_test(fit.anova(by, n_permutations=9)) for by in (None, "terms", "margin", "axis")
@@ -159,7 +164,10 @@ USES = {
     "t_test": lambda fit, data, path: fit.t_test(np.eye(len(fit.params))),
     "wald_test": lambda fit, data, path: fit.wald_test(np.eye(len(fit.params))[:1]),
     "get_influence": lambda fit, data, path: fit.get_influence().summary_frame(),
-    "get_prediction": lambda fit, data, path: fit.get_prediction(data).summary_frame(),
+    "get_prediction": lambda fit, data, path: with_a_formula(fit.get_prediction(data)),
+    "novelty": lambda fit, data, path: fit.novelty(data),
+    "plot_validation": lambda fit, data, path: fit.plot_validation(data, responses="y1"),
+    "validation_table": lambda fit, data, path: fit.validation_table().drop(columns="r2"),
     "load": lambda fit, data, path: fit.save(path) or fit.load(path).predict(data),
     "mv_test": lambda fit, data, path: fit.mv_test().query("df > 0"),
     "ordination": lambda fit, data, path: list(vars(fit.ordination()).values()),
@@ -181,7 +189,7 @@ USES = {
 }
 
 # The cells that have no answer, and what their errors must say.
-ERRORS = ["bse", "tvalues", "pvalues", "conf_int", "get_prediction"]
+ERRORS = ["bse", "tvalues", "pvalues", "conf_int"]
 ERRORS += ["cov_params", "get_robustcov_results", "t_test", "wald_test"]
 TESTS = ["anova", "anova_responses", "compare", "mv_test"]
 ORDINATION = ["ordination", "plot_triplot"]
@@ -192,13 +200,16 @@ NEED_MEMORY = [
     "augment",
     "bootstrap",
     "compare",
+    "fittedvalues_cv",
     "get_influence",
     "get_robustcov_results",
+    "importance",
     "ordination",
     "plot_biplot",
     "plot_diagnostics",
     "plot_triplot",
     "rank_test",
+    "validation_table",
 ]
 NO_RESIDUAL_DF = {
     **dict.fromkeys(ERRORS, "bootstrap"),
@@ -224,7 +235,7 @@ REFUSALS = {
         **dict.fromkeys(["scale", "rsquared_adj"], "no residual df"),
     },
     "perfect": {**NO_RESIDUALS, **dict.fromkeys(TESTS, "perfect fit"), "mv_test": "are zero"},
-    "dask": dict.fromkeys(NEED_MEMORY, "fitted on Dask"),
+    "dask": dict.fromkeys([*NEED_MEMORY, "novelty"], "fitted on Dask"),
     "loaded without rows": dict.fromkeys(
         [*NEED_MEMORY, "fittedvalues", "resid", "scores"], "remove_data"
     ),
@@ -251,9 +262,7 @@ REFUSALS |= {
     "sparse": SHRUNKEN,
     "auto": SHRUNKEN,
     "sparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
-    "absorbed": dict.fromkeys(
-        [*TESTS[:3], *ORDINATION, "get_prediction", "rank_test"], "with absorbed factors"
-    ),
+    "absorbed": dict.fromkeys([*TESTS[:3], *ORDINATION, "rank_test"], "with absorbed factors"),
     "sparse, relaxed": SHRUNKEN,
     "cosparse": SHRUNKEN,
     "cosparse, empty": {**SHRUNKEN, "plot_biplot": "rank 0"},
@@ -330,6 +339,8 @@ def check_member(model, member, path):
     elif model.startswith("groups") and member == "get_robustcov_results":
         with pytest.warns(UserWarning, match="the rows as independent"):
             assert_no_nan(use())
+    elif member == "plot_validation" and model not in ("rank 0", "constant response", "dask"):
+        return  # it is slow to draw, and shows only the figures of validation_table()
     elif member == "contenders":
         assert_no_nan(use().drop(columns="alpha"))
     elif member == "alpha":

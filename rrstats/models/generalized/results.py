@@ -36,12 +36,13 @@ from .families import (
     per_cell,
     training_source,
 )
+from .validation import GeneralizedHeldOut
 
 if TYPE_CHECKING:
     from .model import GeneralizedRRR
 
 
-class GeneralizedRRRResults(GeneralizedAnalysis):
+class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut):
     """A fit from the methods of :class:`GeneralizedRRR`, or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -237,7 +238,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
 
     def get_prediction(
         self, new: Any = None, *, controls: Any = None, offset: Any = None, weights: Any = None,
-        trials: Any = None,
+        trials: Any = None, method: str | None = None,
     ) -> PredictionResults:  # fmt: skip
         """Predicted means, with intervals for them and for a new observation.
 
@@ -250,6 +251,10 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
         trials : float or array_like, optional
             The trials behind new binomial observations, whose limits are proportions. By default,
             new rows have one.
+        method : {"model", "held-out"}, optional
+            "model" uses the standard errors and the family's distribution. "held-out" uses the
+            errors of `fittedvalues_cv`, and gives only prediction intervals, and none for classes
+            or binary responses. It is the default under a penalty.
 
         Returns
         -------
@@ -272,6 +277,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis):
             trials = trials_of(self._data("get_prediction()"))
         else:
             trials = np.ones((len(rows.index), len(binomial)))
+        if self._uses_held_out(method):
+            return self._held_out_prediction(rows, weights, trials)
         return GeneralizedPrediction(
             cast(generalized.GeneralizedUncertainty, self._uncertainty),
             rows,

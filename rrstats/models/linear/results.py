@@ -1,4 +1,4 @@
-"""The results of `RRR`. Two bases add the views of robust fits and of redundancy analysis."""
+"""The results of `RRR`. Its bases add the views of robust fits, of RDA and of held-out rows."""
 
 from dataclasses import replace
 from functools import cached_property, partial
@@ -15,9 +15,15 @@ from ...core.linalg import safe_ratio
 from ...core.linear_fit import LinearFit
 from ...core.spectral.rank import all_ranks
 from ...design.absorbed import refuse_absorbed
+from ...design.design import tabulate
 from ...inference import estimability, factors, prediction, rank_tests
 from ...inference.influence import LinearInfluence
-from ...inference.intervals import PredictionResults, linear_prediction
+from ...inference.intervals import (
+    HeldOutPrediction,
+    PredictionResults,
+    linear_prediction,
+    row_weights,
+)
 from ...inference.linear import LinearUncertainty
 from ...report import coefficient_plot, own_factors, path_plots, row_plots
 from ...report.describe import describe
@@ -33,6 +39,7 @@ from ..resampling import NO_PERMUTING, least_squares
 from ..results import warn_unless_converged
 from .outliers import OutlierViews, with_all_rows
 from .redundancy import Redundancy
+from .validation import LinearHeldOut
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +48,7 @@ if TYPE_CHECKING:
     from .model import RRR
 
 
-class RRRResults(OutlierViews, Redundancy):
+class RRRResults(OutlierViews, Redundancy, LinearHeldOut):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -268,26 +275,47 @@ class RRRResults(OutlierViews, Redundancy):
         return self._tabulate(new, controls, function, self._labels.responses, "predict()", absorb)
 
     def get_prediction(
-        self, new: Any = None, *, controls: Any = None, weights: Any = None
-    ) -> PredictionResults:
+        self, new: Any = None, *, controls: Any = None, weights: Any = None, absorb: Any = None,
+        method: str | None = None,
+    ) -> PredictionResults:  # fmt: skip
         """Predictions with confidence and prediction intervals.
 
-        `new` and `controls` are as for :meth:`predict`. `weights` are the case weights of the
-        predicted rows; by default, new rows have weight 1.
+        Parameters
+        ----------
+        new, controls, absorb
+            As for :meth:`predict`.
+        weights : float or array_like, optional
+            The case weights of the predicted rows. By default, new rows have weight 1.
+        method : {"model", "held-out"}, optional
+            "model" uses the standard errors, and takes the errors as normal. "held-out" uses the
+            errors of `fittedvalues_cv`, and gives only prediction intervals. It is the default
+            where there are no standard errors, as under a penalty or with absorbed factors.
 
         Returns
         -------
         PredictionResults
             Its ``summary_frame()`` has the means and both intervals.
         """
-        refuse_absorbed(self._labels, "get_prediction()", "their effects have no standard errors")
-        rows = self._predicted_rows(new, controls, "get_prediction()")
+        if not (uses_held_out := self._uses_held_out(method)):
+            reason = 'their effects have no standard errors (method="held-out" needs none)'
+            refuse_absorbed(self._labels, 'get_prediction(method="model")', reason)
+        if new is None and absorb is None:
+            rows = self._predicted_rows(new, controls, "get_prediction()")
+        else:
+            rows = self._new_rows(new, controls, "get_prediction()", absorb)
         if new is None and self._design.screening is not None:
             # An outlier's interval is the one that it should have fallen in.
             rows = replace(rows, weights=self._design.screening.weights)
-        return linear_prediction(
-            cast(LinearUncertainty, self._uncertainty), rows, self._labels, weights
-        )
+        if not uses_held_out:
+            known = cast(LinearUncertainty, self._uncertainty)
+            rows = rows.dense("get_prediction()", self._max_bytes)
+            return linear_prediction(known, rows, self._labels, weights)
+        calibration, function = self._calibration, partial(prediction.predict, self._fit)
+        mean = tabulate(rows, function, self._labels.responses).to_numpy()
+        with np.errstate(divide="ignore"):
+            spreads = row_weights(rows, weights)[:, None] ** -0.5
+        leverages = self._leverages(new, controls)
+        return HeldOutPrediction(calibration, rows, self._labels, mean, spreads, leverages)
 
     @cached_property
     def _estimability(self) -> estimability.Estimability:

@@ -112,12 +112,25 @@ def quietly(function):
     return use
 
 
+def with_a_formula(fit, rows):
+    table = (prediction := fit.get_prediction(rows)).summary_frame(0.2)
+    if prediction.method == "model":
+        return table
+    has_limits = ~fit.family.isin(["binomial", "multinomial"])
+    return [table["mean"], table.loc[has_limits.index[has_limits]].filter(like="obs")]
+
+
 USES = {
     "anova": lambda fit, data, path: fit.anova("margin", n_permutations=3).query("df > 0"),
     "anova_responses": lambda fit, data, path: fit.anova_responses(n_permutations=3),
     "bootstrap": quietly(lambda fit, data, path: fit.bootstrap(2, rng=0).conf_int()),
     "compare": lambda fit, data, path: fit.compare(without_predictors(fit), n_permutations=3),
-    "get_prediction": quietly(lambda fit, data, path: fit.get_prediction(data[:3]).summary_frame()),
+    "get_prediction": quietly(lambda fit, data, path: with_a_formula(fit, data[:3])),
+    "novelty": lambda fit, data, path: fit.novelty(data),
+    "fittedvalues_cv": quietly(lambda fit, data, path: fit.fittedvalues_cv),
+    "importance": quietly(lambda fit, data, path: fit.importance(n_permutations=1)),
+    "plot_validation": lambda fit, data, path: fit.plot_validation(),
+    "validation_table": quietly(lambda fit, data, path: fit.validation_table()[["n", "deviance"]]),
     "get_robustcov_results": quietly(lambda fit, data, path: fit.get_robustcov_results().bse),
     "ordination": lambda fit, data, path: list(vars(fit.ordination()).values()),
     "plot_triplot": lambda fit, data, path: fit.plot_triplot(n_labels=0, n_site_labels=0),
@@ -138,7 +151,7 @@ USES = {
     "transform": lambda fit, data, path: fit.transform(data),
 }
 BY_ROW = ["get_influence", "loo", "deviance_explained_loo"]
-COVARIANCE = ["cov_params", "t_test", "wald_test", "get_prediction", "get_robustcov_results"]
+COVARIANCE = ["cov_params", "t_test", "wald_test", "get_robustcov_results"]
 TESTS = ["anova", "anova_responses", "compare"]
 ORDINATION = ["ordination", "plot_triplot"]
 RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "resid_quantile", "augment"]
@@ -152,6 +165,10 @@ NEED_ROWS = [
     "at_rank",
     "get_influence",
     "fittedvalues",
+    "fittedvalues_cv",
+    "importance",
+    "plot_validation",
+    "validation_table",
     "model",
     "plot_biplot",
     "scores",
@@ -160,8 +177,8 @@ MEMBERS = [name for name in dir(GeneralizedRRRResults) if not name.startswith("_
 # These draw the path alone, which a few models cover.
 PATH_PLOTS = ("plot_path", "plot_df")
 PATHS = ("rank 0", "separated", "nuclear", "no predictors, nuclear", "alpha 0", "cv")
-# These are slow to draw, so only the models that differ in what they show draw them.
-ROW_PLOTS = ("plot_diagnostics", "plot_triplot")
+# These are slow, like importance(), so only the models that differ in what they show have them.
+ROW_PLOTS = ("plot_diagnostics", "plot_triplot", "plot_validation")
 SHOWN = ("multinomial", "one response", "constant response")
 
 
@@ -190,7 +207,8 @@ def refusal(model, member):
         return "a column for each"
     if member in ("bse", "tvalues", "pvalues", "conf_int", *COVARIANCE) and "nuclear" in model:
         return "shrunken"
-    if member in (*COVARIANCE, *BY_ROW, "bootstrap") and model in ("separated", "p > n"):
+    at_maximum = (*COVARIANCE, *BY_ROW, "bootstrap", "get_prediction")
+    if member in at_maximum and model in ("separated", "p > n"):
         return "not at the likelihood's maximum"
     if member == "wald_test" and model in ("rank 0", "all zeros", "constant response"):
         return "too little variation"
@@ -208,7 +226,7 @@ def assert_no_nan(value):
     elif isinstance(value, str):
         assert "nan" not in value.lower().split()
     elif hasattr(value, "savefig"):
-        shown = [axes for axes in value.axes if axes.axison]
+        shown = [axes for axes in value.axes if axes.axison and axes.get_label() != "<colorbar>"]
         assert all(axes.get_xlabel() and np.isfinite(axes.get_ylim()).all() for axes in shown)
     else:
         assert not np.any(pd.isna(value))
@@ -240,7 +258,7 @@ def test_an_answer_or_a_clear_error(model, tmp_path):
         elif member in RESIDUALS and "gaps" in model:
             gaps = data.filter(like="y").isna().sum().sum()
             assert use(member).isna().sum().sum() == gaps * (1 + (member == "augment"))
-        elif member in ROW_PLOTS and model not in SHOWN:
+        elif member in (*ROW_PLOTS, "importance") and model not in SHOWN:
             continue
         elif member not in PATH_PLOTS or model in PATHS:
             assert_no_nan(use(member))
