@@ -10,8 +10,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+import pandas as pd
+
 from . import datasets
-from ._errors import check_choice
+from ._errors import check_choice, check_number, warn_user
 from ._version import __version__
 from .core.criteria import ALL_CRITERIA, DF_METHODS
 from .core.estimators import penalty_names
@@ -20,8 +22,7 @@ from .core.metric import METRIC_NAMES
 from .design.levels import as_text
 from .design.missing import MISSING_CELL_ACTIONS
 from .formula.syntax import parse_formula
-from .models.dispatch import fit_by_options, load_results, model_by_options
-from .models.generalized.results import GeneralizedRRRResults
+from .models.dispatch import AnyResults, fit_by_options, load_results, model_by_options
 from .models.linear.model import RRR
 from .models.linear.results import RRRResults
 from .models.penalties import OPTIONS
@@ -46,6 +47,7 @@ _PLOTS = (
     "biplot",
     "diagnostics",
     "outliers",
+    "validation",
 )
 _OUTPUTS = {
     "json": "the figures, coefficients and path",
@@ -120,8 +122,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         reason = str(error) if expected else f"{type(error).__name__}: {error}"
         print(f"rrstats: error: {_with_flags(reason)}", file=sys.stderr)
         return 1
-    for warning in caught:
-        print(f"rrstats: warning: {_with_flags(str(warning.message))}", file=sys.stderr)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"rrstats: warning: {_with_flags(message)}", file=sys.stderr)
     return 0
 
 
@@ -168,6 +170,10 @@ def _parser() -> argparse.ArgumentParser:
         choices=("mean", "linear", "class"),
         help="for a model with a family; default: mean",
     )
+    predict.add_argument(
+        "--interval", type=float, metavar="LEVEL",
+        help="such as 0.9: add the limits of a new observation, and each row's novelty p-value",
+    )  # fmt: skip
     predict.add_argument("-o", "--output", metavar="PATH", type=Path, help="instead of printing")
 
     install = command("install-r", _install_r, "install the R package that calls this Python")
@@ -323,7 +329,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     print(summary)
 
 
-def _draw(results: RRRResults | GeneralizedRRRResults, kind: str, path: Path) -> bytes:
+def _draw(results: AnyResults, kind: str, path: Path) -> bytes:
     os.environ.setdefault("MPLBACKEND", "agg")
     picture = io.BytesIO()
     figure = getattr(results, f"plot_{kind.replace('-', '_')}")()
@@ -342,13 +348,43 @@ def _predict(arguments: argparse.Namespace) -> None:
         new[name] = new[name].astype(object).map(as_text, na_action="ignore")
     if arguments.which and isinstance(results, RRRResults):
         raise ValueError("--which needs a model that was fitted with --family.")
-    predicted = results.predict(new, **_given(arguments, ["which"]))
-    text = numbers_as_csv(predicted.to_frame() if predicted.ndim == 1 else predicted)
+    predicted = pd.DataFrame(results.predict(new, **_given(arguments, ["which"])))
+    if arguments.interval is not None:
+        predicted = _with_intervals(predicted, results, new, arguments)
+    elif count := results._count_far_rows(new):
+        warn_user(
+            f"{count} of the {len(predicted)} rows lie far outside the training data, so their "
+            "predictions may be absurd. --interval adds each row's novelty p-value."
+        )
+    text = numbers_as_csv(predicted)
     if output is None:
         sys.stdout.write(text)
         return
     with atomic_writer(output) as stream:
         stream.write(text.encode())
+
+
+def _with_intervals(
+    predicted: pd.DataFrame, results: AnyResults, new: Any, arguments: argparse.Namespace
+) -> pd.DataFrame:
+    """Each response is followed by its limits. Classes have none."""
+    alpha = 1 - check_number("--interval", arguments.interval, 0.5, 1, ends=arguments.interval < 1)
+    if arguments.which == "linear":
+        raise ValueError("--interval gives the limits of observations: leave out --which linear.")
+    columns = [column for _, column in predicted.items()]
+    if not results._predicts_classes:
+        limits = results.get_prediction(new).conf_int(obs=True, alpha=alpha)
+        blocks = limits.to_numpy().reshape(len(columns), len(predicted), 2)
+        columns = [
+            column
+            for own, block in zip(columns, blocks, strict=True)
+            for column in (
+                own,
+                pd.Series(block[:, 0], own.index, name=f"{own.name}_lower"),
+                pd.Series(block[:, 1], own.index, name=f"{own.name}_upper"),
+            )
+        ]
+    return pd.concat([*columns, results.novelty(new)["pvalue"].rename("novelty_pvalue")], axis=1)
 
 
 def _with_row_names(table: Any) -> Any:
