@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -129,6 +130,47 @@ class Factors:
         scores: Array = (exog - fixed @ self.x_on_fixed) @ self.x_weights
         return scores
 
+    def rotated(self, matrix: Array, shared_variation: Array) -> "Factors":
+        """Uncorrelated factors, with `matrix` applied to their loadings, and the same slopes."""
+        of_scores = np.linalg.inv(matrix).T
+        return replace(
+            self,
+            x_weights=self.x_weights @ of_scores,
+            y_loadings=self.y_loadings @ matrix,
+            x_loadings=self.x_loadings @ of_scores,
+            y_correlations=self.y_correlations @ of_scores,
+            shares=rotated_shares(shared_variation, matrix),
+        )
+
+
+def rotated_shares(shared_variation: Array, matrix: Array) -> Array:
+    return np.asarray(np.sum(matrix * (shared_variation @ np.linalg.inv(matrix).T), axis=0))
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Its criterion is of the loadings `which`, less their `centre`, times their `scales`."""
+
+    method: str
+    which: str
+    normalize: bool
+    centre: Array  # each variable's weight in it
+    scales: Array
+    matrix: Array
+
+
+@dataclass(frozen=True)
+class Spreads:
+    """What puts the factors' weights and loadings in standard units, given the controls."""
+
+    predictors: Array  # their standard deviations
+    response_scales: Array  # one over theirs; zero for a constant
+    centre: Array  # for classes, the weight of each in their mean; otherwise zeros
+    deviances: Array | None = None  # of a family: by response, those of rank 0 and of the fit
+
+    def standardized(self, y_loadings: Array) -> Array:
+        return np.asarray((y_loadings - self.centre @ y_loadings) * self.response_scales[:, None])
+
 
 def factor_names(rank: int) -> list[str]:
     return [f"Factor{number}" for number in range(1, rank + 1)]
@@ -166,7 +208,9 @@ class Fit(ABC):
     choice: Choice
     notes: tuple[Note, ...] = field(default=(), kw_only=True)
     sandwich: Sandwich | None = field(default=None, kw_only=True)
-    # These two are held only once the rows that they come from are gone.
+    rotation: Rotation | None = field(default=None, kw_only=True)
+    # These three are held only once the rows that they come from are gone.
+    spreads: Spreads | None = field(default=None, kw_only=True)
     domain: Domain | None = field(default=None, kw_only=True)
     calibration: Calibration | None = field(default=None, kw_only=True)
 
@@ -205,7 +249,26 @@ class Fit(ABC):
 
     @property
     @abstractmethod
-    def factors(self) -> Factors: ...
+    def factors(self) -> Factors:
+        """The principal axes, or the estimator's own factors."""
+
+    @cached_property
+    def rotated(self) -> Factors:
+        """The factors that the user sees."""
+        if self.rotation is None:
+            return self.factors
+        return self.factors.rotated(self.rotation.matrix, self.shared_variation)
+
+    @property
+    def shared_variation(self) -> Array:
+        """Factors by factors, with their shares on its diagonal."""
+        return np.diag(self.factors.shares)
+
+    @property
+    def factor_correlations(self) -> Array:
+        """Of the scores that the user sees."""
+        matrix = np.eye(self.rank) if self.rotation is None else self.rotation.matrix
+        return np.linalg.inv(matrix.T @ matrix)
 
     @property
     @abstractmethod

@@ -135,13 +135,31 @@ class LinearFit(Fit):
         """The factors' scores, of unit length, in the basis P."""
         return self._axes[0]
 
-    def explained_by_factor(self, in_metric: bool) -> Array:
-        """Factors by responses. Correlated factors each get half of what they share."""
-        loadings = self.solution.loadings(self.directions)
+    @property
+    def _explaining(self) -> tuple[Array, Array]:
+        """Two matrices of factors by responses, whose products add up to what is explained."""
         against = self.directions.T @ (2 * self.reduction.h - self.fitted_coordinates)
-        if in_metric:
-            return np.asarray(self.metric.apply(loadings) * self.metric.apply(against))
+        return self.solution.loadings(self.directions), against
+
+    @property
+    def explained_by_factor(self) -> Array:
+        """Rotated factors by responses. Correlated factors each get half of what they share."""
+        loadings, against = self._explaining
+        if self.rotation is not None:
+            matrix = self.rotation.matrix
+            loadings, against = matrix.T @ loadings, np.linalg.solve(matrix, against)
         return np.asarray(loadings * against)
+
+    @property
+    def shared_variation(self) -> Array:
+        loadings, against = map(self.metric.apply, self._explaining)
+        return safe_ratio(loadings @ against.T, self.problem.sse_null)
+
+    @property
+    def factor_correlations(self) -> Array:
+        if self.rotation is None:
+            return np.asarray(self.directions.T @ self.directions)
+        return super().factor_correlations
 
     @cached_property
     def factors(self) -> Factors:
@@ -154,9 +172,7 @@ class LinearFit(Fit):
             y_loadings=self.solution.loadings(directions).T / norm,
             x_loadings=safe_ratio(reduction.x_coordinates.T @ directions, x_norms[:, None]),
             y_correlations=safe_ratio(available, np.sqrt(reduction.response_squares)).T,
-            shares=safe_ratio(
-                self.explained_by_factor(in_metric=True).sum(axis=1), self.problem.sse_null
-            ),
+            shares=self.shared_variation.diagonal().copy(),
             x_on_fixed=reduction.z_inverse @ reduction.x_on_z,
         )
 

@@ -18,6 +18,7 @@ from ..core.sampling import Resample, Splits
 from ..design.design import Labels
 from ..selection.choice import choose, cross_validate
 from ..selection.fitter import F, Fitter, Refit
+from .rotation import rotated_like
 from .uncertainty import by_response, tail_probability
 
 METHODS = ("rows", "residuals")
@@ -93,8 +94,8 @@ class BootstrapResults:
     def loadings_conf_int(self, which: str = "y_loadings", alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals for "y_loadings", "x_loadings" or "x_weights", by factor.
 
-        Each resample's factors are first matched to the fit's, in order and in sign. A resample
-        that lacks a factor counts as zero.
+        Each resample's factors are first matched to the fit's, in order and in sign, after the
+        same rotation if the fit has one. A resample that lacks a factor counts as zero.
 
         Returns
         -------
@@ -165,10 +166,13 @@ def bootstrap(fit: F, fitter: Fitter[F], labels: Labels, plan: Resampling) -> Bo
                 raise ValueError(_MOSTLY_LOST + _OR_RESIDUALS * isinstance(fit, LinearFit))
         draws[done], ranks[done] = refit.estimates, refit.rank
         separated[done], absent[done] = refit.separated, refit.absent
-        turn = _matching(*(fitter.directions(fit, one) for one in (refit.factors, fit.factors)))
+        factors, is_simplest = refit.factors, True
+        if fit.rotation is not None:
+            factors, is_simplest = rotated_like(fit.rotation, fit.rotated, factors)
+        turn = _matching(*(fitter.directions(fit, one) for one in (factors, fit.rotated)))
         for name, table in loadings.items():
-            table[done] = getattr(refit.factors, name) @ turn
-        unconverged += not refit.converged
+            table[done] = getattr(factors, name) @ turn
+        unconverged += not (refit.converged and is_simplest)
     if unconverged:
         warn_user(
             f"{unconverged} of the {plan.n_boot} refits did not converge, and are not reliable."

@@ -5,26 +5,66 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.fit import Fit, Spreads
+from ..core.generalized.assembly import restore
+from ..core.generalized.fit import GeneralizedFit
+from ..core.generalized.ranks import Null
+from ..core.generalized.translation import Translation
 from ..core.linalg import Array, column_squares, safe_ratio
 from ..core.linear_fit import LinearFit
 from ..core.problem import Problem
 from ..design.design import Labels
 
 
-def explained_variation(fit: LinearFit, labels: Labels) -> pd.DataFrame:
+def linear_spreads(fit: LinearFit) -> Spreads:
     reduction = fit.reduction
-    correlations = fit.factors.x_loadings
-    # For uncorrelated factors these are the squares. Otherwise they still sum to the R-squared.
-    by_predictor = correlations * (correlations @ np.linalg.pinv(fit.directions.T @ fit.directions))
-    varying = int(np.count_nonzero(column_squares(reduction.x_coordinates)))
-    table = np.vstack(
-        [
-            fit.factors.shares,
-            safe_ratio(fit.explained_by_factor(in_metric=False), reduction.response_squares).T,
-            safe_ratio(by_predictor.sum(axis=0), varying),
-            by_predictor,
-        ]
+    of_x, of_y = (
+        np.sqrt(squares / reduction.variance_divisor)
+        for squares in (column_squares(reduction.x_coordinates), reduction.response_squares)
     )
+    return Spreads(of_x, safe_ratio(1.0, of_y), np.zeros(len(of_y)))
+
+
+def generalized_spreads(fit: GeneralizedFit, translation: Translation) -> Spreads:
+    """A response's scale is that in which the factors are the fit's principal axes."""
+    reduction, null = translation.reduction, Null.of(translation.objective).point
+    point = restore(fit, translation)[1]
+    # Gaussian responses count in their variances at rank 0, as in the share that is explained.
+    dispersion = np.where(null.objective.families.have_scale, null.dispersion, point.dispersion)
+    deviances = [
+        one.total(lambda rows: rows.block.likelihood.deviances(rows.eta, dispersion).sum(axis=0))
+        for one in (null, point)
+    ]
+    precision = null.precision * reduction.variance_divisor / reduction.total_weight**2
+    return Spreads(
+        np.sqrt(column_squares(reduction.x_coordinates) / reduction.variance_divisor),
+        translation.spread(np.sqrt(precision) / translation.units, 0.0),
+        translation.spread(fit.families.joint * precision / precision.sum(), 0.0),
+        translation.spread(np.array(deviances), 0.0),
+    )
+
+
+def explained_squares(fit: LinearFit) -> Array:
+    by_response = safe_ratio(fit.explained_by_factor, fit.reduction.response_squares).T
+    return np.vstack([fit.rotated.shares, by_response])
+
+
+def explained_deviance(fit: GeneralizedFit, spreads: Spreads) -> Array:
+    assert spreads.deviances is not None
+    loadings, (null, own) = spreads.standardized(fit.rotated.y_loadings), spreads.deviances
+    variances = loadings * (loadings @ fit.factor_correlations)
+    gains = safe_ratio(variances, variances.sum(axis=1, keepdims=True)) * (null - own)[:, None]
+    return np.vstack([safe_ratio(gains.sum(axis=0), null.sum()), safe_ratio(gains, null[:, None])])
+
+
+def explained_variation(
+    fit: Fit, of_responses: Array, spreads: Spreads, labels: Labels
+) -> pd.DataFrame:
+    correlations = fit.rotated.x_loadings
+    # For uncorrelated factors these are the squares. Otherwise they still sum to the R-squared.
+    by_predictor = correlations * (correlations @ np.linalg.pinv(fit.factor_correlations))
+    varying = int(np.count_nonzero(spreads.predictors))
+    table = np.vstack([of_responses, safe_ratio(by_predictor.sum(axis=0), varying), by_predictor])
     index = pd.MultiIndex.from_tuples(
         [("responses", name) for name in ("(all)", *labels.responses)]
         + [("predictors", name) for name in ("(all)", *labels.predictors)],
@@ -33,17 +73,17 @@ def explained_variation(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     return pd.DataFrame(table, index=index, columns=fit.factors.names)
 
 
-def factor_table(fit: LinearFit, labels: Labels) -> pd.DataFrame:
-    reduction, factors = fit.reduction, fit.factors
-    x_spreads, y_spreads = (
-        np.sqrt(squares / reduction.variance_divisor)[:, None]
-        for squares in (column_squares(reduction.x_coordinates), reduction.response_squares)
-    )
+def factor_table(fit: Fit, spreads: Spreads, labels: Labels) -> pd.DataFrame:
+    factors = fit.rotated
     names = [*labels.predictors, *labels.responses]
     is_response = np.arange(len(names)) >= len(labels.predictors)
     estimates = np.vstack([factors.x_weights, factors.y_loadings])
-    scaled = np.vstack([factors.x_weights * x_spreads, safe_ratio(factors.y_loadings, y_spreads)])
-    rows, columns = np.nonzero(estimates)
+    scaled = np.vstack(
+        [factors.x_weights * spreads.predictors[:, None], spreads.standardized(factors.y_loadings)]
+    )
+    rows, columns = np.nonzero(
+        (estimates != 0) | (scaled != 0)
+    )  # a reference class has no estimate
     order = np.lexsort((-np.abs(scaled[rows, columns]), is_response[rows], columns))
     rows, columns = rows[order], columns[order]
     return pd.DataFrame(

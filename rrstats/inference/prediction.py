@@ -33,7 +33,7 @@ def residuals(fit: Any, rows: Rows, mean: Callable[[Any, Rows], Array] = predict
 
 
 def scores(fit: Fit, rows: Rows) -> Array:
-    values = fit.factors.scores(fixed_columns(fit, rows), rows.exog)
+    values = fit.rotated.scores(fixed_columns(fit, rows), rows.exog)
     if rows.absorbed is not None and rows.endog is not None:
         values[rows.incomplete] = np.nan  # rows of weight zero whose levels have no effect
     return values

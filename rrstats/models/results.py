@@ -54,12 +54,12 @@ class Results(Figures[FitT]):
 
         Adjusted means with the intercept and the controls regressed out.
         """
-        return self._by_factor(self._fit.factors.x_weights, self._labels.predictors)
+        return self._by_factor(self._fit.rotated.x_weights, self._labels.predictors)
 
     @property
     def x_loadings(self) -> pd.DataFrame:
         """The correlations of the predictors with the scores, given the controls."""
-        return self._by_factor(self._fit.factors.x_loadings, self._labels.predictors)
+        return self._by_factor(self._fit.rotated.x_loadings, self._labels.predictors)
 
     @property
     def y_loadings(self) -> pd.DataFrame:
@@ -68,19 +68,19 @@ class Results(Figures[FitT]):
         Each factor's sign makes its largest loading positive, the first one in a tie.
         """
         responses = self._estimated.responses
-        return self._by_factor(self._fit.factors.y_loadings[-len(responses) :], responses)
+        return self._by_factor(self._fit.rotated.y_loadings[-len(responses) :], responses)
 
     @property
     def y_correlations(self) -> pd.DataFrame:
         """The correlations of the responses with the scores, given the controls."""
-        return self._by_factor(self._fit.factors.y_correlations, self._labels.responses)
+        return self._by_factor(self._fit.rotated.y_correlations, self._labels.responses)
 
     def _by_factor(self, matrix: Array, index: Sequence[Hashable]) -> pd.DataFrame:
         return pd.DataFrame(matrix, index, self._fit.factors.names, copy=True)
 
     @property
     def scores(self) -> pd.DataFrame:
-        """Rows by factors, with unit variance. Only cosparse factors and sets' are correlated."""
+        """Rows by factors, with unit variance. Only cosparse, sets' and oblique ones correlate."""
         function = partial(prediction.scores, self._fit)
         return self._tabulate(None, None, function, self._fit.factors.names, "scores", scores=True)
 
@@ -317,7 +317,7 @@ class Results(Figures[FitT]):
             for role, kept in members.groupby("role")["variable"]:
                 table = correlations[f"{role}s"]
                 correlations[f"{role}s"] = table[table.index.isin(kept)]
-        shares = pd.Series(self._fit.factors.shares, name=self._shares_of)
+        shares = pd.Series(self._fit.rotated.shares, name=self._shares_of)
         return row_plots.plot_biplot(scores.dropna(), correlations, shares, factors, n_labels, ax)
 
     # Files

@@ -10,7 +10,7 @@ from ..core.iterative.cosparse.estimator import Cosparse
 from ..core.iterative.sets.estimator import Sets
 from ..core.linear_fit import LinearFit
 from ..design.design import Labels
-from ..inference.factors import factor_table
+from ..inference.factors import factor_table, linear_spreads
 from .notes import notes_on
 from .path_tables import (
     best_positions,
@@ -47,6 +47,8 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
             else "auto, leave-one-out"
         )
         best[criterion] = fit.position
+    if fit.rotation is not None and fit.rank > 1:
+        own["notes"] = [*own["notes"], _on_rotation(fit)]
     return Report(
         labels=labels,
         nobs=fit.nobs,
@@ -81,9 +83,16 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
     )
 
 
+def _on_rotation(fit: Fit) -> str:
+    assert fit.rotation is not None
+    most = np.abs(fit.factor_correlations - np.eye(fit.rank)).max()
+    correlated = f", and correlate by up to {most:.2f}" * (fit.rotation.method != "varimax")
+    return f"The factors are rotated by {fit.rotation.method}{correlated}."
+
+
 def _members(fit: LinearFit, labels: Labels) -> pd.DataFrame:
     table, shares = (
-        factor_table(fit, labels),
+        factor_table(fit, linear_spreads(fit), labels),
         zip(fit.factors.names, fit.factors.shares, strict=True),
     )
     return table.assign(share=table["factor"].map(dict(shares)))

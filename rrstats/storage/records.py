@@ -12,7 +12,17 @@ from ..core.absorption import Absorbed, Effects
 from ..core.conformal import Calibration
 from ..core.criteria import Selector
 from ..core.domain import Domain
-from ..core.fit import Choice, Contender, Fit, LeaveOneOut, Note, Sandwich, Validation
+from ..core.fit import (
+    Choice,
+    Contender,
+    Fit,
+    LeaveOneOut,
+    Note,
+    Rotation,
+    Sandwich,
+    Spreads,
+    Validation,
+)
 from ..core.metric import Metric
 from ..core.path import Path
 from ..core.problem import Spectrum
@@ -67,9 +77,18 @@ LOO = Record(LeaveOneOut, "error null_error n_determined n_folds")
 NOTE = Record(lambda columns, **rest: Note(columns=tuple(columns), **rest), "template columns kind")
 CONTENDER = Record(Contender, "name rank alpha error call chosen")
 VALIDATION = Record(Validation, "error standard_error rule n_splits n_deficient splits")
+ROTATION = Record(Rotation, "method which normalize centre scales matrix")
+SPREADS = Record(Spreads, "predictors response_scales centre deviances")
 TAILS = Record(Tails, "values above totals")
 DOMAIN = Record(Domain, "centre scales basis ridge nobs", left_out=TAILS)
 CALIBRATION = Record(Calibration, "vertex shape least_leverage are_whole are_classes", ratios=TAILS)
+# A file has these keys only if the fit has such a field.
+_OPTIONAL: dict[str, Record[Any]] = {
+    "rotation": ROTATION,
+    "spreads": SPREADS,
+    "domain": DOMAIN,
+    "calibration": CALIBRATION,
+}
 
 
 def write_common(fit: Fit) -> dict[str, Any]:
@@ -85,8 +104,7 @@ def write_common(fit: Fit) -> dict[str, Any]:
         "loo": fit.choice.loo and LOO.write(fit.choice.loo),
         "contenders": [CONTENDER.write(one) for one in fit.choice.contenders],
         "sandwich": fit.sandwich and SANDWICH.write(fit.sandwich),
-        "domain": fit.domain and DOMAIN.write(fit.domain),
-        "calibration": fit.calibration and CALIBRATION.write(fit.calibration),
+        **{key: part.write(held) for key, part in _OPTIONAL.items() if (held := getattr(fit, key))},
         "notes": [NOTE.write(note) for note in fit.notes],
     }
 
@@ -109,7 +127,6 @@ def read_common(content: Mapping[str, Any]) -> dict[str, Any]:
             contenders=tuple(map(CONTENDER.read, content["contenders"])),
         ),
         "sandwich": content["sandwich"] and SANDWICH.read(content["sandwich"]),
-        "domain": content.get("domain") and DOMAIN.read(content["domain"]),
-        "calibration": content.get("calibration") and CALIBRATION.read(content["calibration"]),
+        **{key: part.read(content[key]) for key, part in _OPTIONAL.items() if key in content},
         "notes": tuple(map(NOTE.read, content["notes"])),
     }

@@ -177,6 +177,7 @@ USES = {
         fit.rank_test(),
         fit.rank_test("permutation", n_permutations=9),
     ],
+    "rotate": lambda fit, data, path: fit.rotate("promax").explained_variation(),
     "save": lambda fit, data, path: fit.save(path) or path.stat().st_size,
     "summary": lambda fit, data, path: [
         (s := fit.summary()).as_text(),
@@ -269,6 +270,8 @@ REFUSALS |= {
     "sets": {**SHRUNKEN, "at_rank": "fit_sets"},
     "nuclear": {**SHRUNKEN, "at_rank": "alpha sets the rank"},
 }
+for name in ("cosparse", "cosparse, empty", "sets"):
+    REFUSALS[name] = REFUSALS[name] | {"rotate": "its own variables"}
 REFUSALS["no predictors, ann"] |= SHRUNKEN
 REFUSALS["robust, aliased"] = REFUSALS["aliased"]
 REFUSALS["no terms, robust"] = REFUSALS["no terms"]

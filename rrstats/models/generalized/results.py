@@ -30,6 +30,7 @@ from ...selection.likelihood import MaximumLikelihood
 from ...storage.generalized_format import GENERALIZED_FORMAT
 from ..resampling import stored_rows
 from .analysis import GeneralizedAnalysis
+from .factors import GeneralizedFactors
 from .families import (
     dense_observations,
     observations_of,
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from .model import GeneralizedRRR
 
 
-class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut):
+class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, GeneralizedFactors):
     """A fit from the methods of :class:`GeneralizedRRR`, or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -59,12 +60,12 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut):
             "scale": "See dispersion.",
             "gcv cp": "See aic and bic, or use fit_cv().",
             "rsquared_loo": "See deviance_explained_loo.",
-            "singular_values shrunken_singular_values eigenvalues explained_variation "
+            "singular_values shrunken_singular_values eigenvalues "
             "variance_partition plot_singular_values": "For what each factor adds, see path.",
             "mv_test": "Use anova().",
             "rank_test": "To choose the rank, see path, or use fit_cv().",
             "selected plot_coefficient_path": "No predictor is dropped: see params.",
-            "selected_responses factor_table plot_loadings": "See x_weights and y_loadings.",
+            "selected_responses": "See y_loadings.",
             "ranks": "It has one rank: see rank.",
             "vif": "It depends on the predictors alone, so that of an RRR fit serves.",
             "outliers leverage_points distances outlier_table plot_outliers": (
@@ -103,7 +104,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut):
             options |= {"alpha": fit.alpha, "standardize": fit.standardize}
             options["dispersion"] = fit.families.given_dispersion
         found = (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
-        return self._with_same_errors(found)
+        return self._rotated_alike(self._with_same_errors(found))
 
     # Figures
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_choice, check_flag, check_integer, in_place_of
+from ..._errors import check_choice, check_integer, in_place_of
 from ..._glue import training_sample
 from ...core.criteria import no_variance_message
+from ...core.fit import Spreads
 from ...core.iterative.sets.estimator import Sets
-from ...core.linalg import safe_ratio
+from ...core.linalg import Array, safe_ratio
 from ...core.linear_fit import LinearFit
+from ...core.solution import OwnFactors
 from ...core.spectral.rank import all_ranks
 from ...design.absorbed import refuse_absorbed
 from ...design.design import tabulate
@@ -25,7 +27,7 @@ from ...inference.intervals import (
     row_weights,
 )
 from ...inference.linear import LinearUncertainty
-from ...report import coefficient_plot, own_factors, path_plots, row_plots
+from ...report import coefficient_plot, path_plots, row_plots
 from ...report.describe import describe
 from ...report.outliers import with_outliers
 from ...report.path_tables import linear_path_table
@@ -33,6 +35,7 @@ from ...report.report import Report
 from ...selection.least_squares import LeastSquares
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
+from ..factors import FactorViews
 from ..options import ASYMPTOTIC, Unnamed, check_rank
 from ..progress import shows_progress
 from ..resampling import NO_PERMUTING, least_squares
@@ -48,7 +51,7 @@ if TYPE_CHECKING:
     from .model import RRR
 
 
-class RRRResults(OutlierViews, Redundancy, LinearHeldOut):
+class RRRResults(OutlierViews, Redundancy, LinearHeldOut, FactorViews[LinearFit]):
     """A fitted reduced-rank regression, from the fit methods of :class:`RRR` or from :meth:`load`.
 
     A result never changes: every table is computed on demand and is the caller's to keep.
@@ -84,7 +87,8 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut):
             A new result. This one is unchanged.
         """
         rank = check_rank("rank", rank, self._fit.problem)
-        return self._with_same_errors(self._with(warn_unless_converged(self._fit.at_rank(rank))))
+        found = self._with(warn_unless_converged(self._fit.at_rank(rank)))
+        return self._rotated_alike(self._with_same_errors(found))
 
     @property
     def model(self) -> "RRR":
@@ -221,32 +225,22 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut):
             raise ValueError(no_variance_message(name))
         return float(scores[fit.position])
 
-    def explained_variation(self, *, cumulative: bool = False) -> pd.DataFrame:
-        """The share of variation that each factor explains, overall and by variable.
+    # Factors
 
-        Every denominator is what the intercept and controls leave. The row
-        ``("responses", "(all)")`` sums to `rsquared`; ``("predictors", "(all)")`` is the mean
-        over the predictors that vary. Correlated factors each get half of what they share.
+    @property
+    def _spreads(self) -> Spreads:
+        return factors.linear_spreads(self._fit)
 
-        Returns
-        -------
-        DataFrame
-            A column for each factor, and rows for the responses and then the predictors.
-        """
-        table = factors.explained_variation(self._fit, self._labels)
-        return table.cumsum(axis=1) if check_flag("cumulative", cumulative) else table
+    def _explained(self) -> Array:
+        return factors.explained_squares(self._fit)
 
-    def factor_table(self) -> pd.DataFrame:
-        """The variables that belong to each factor, the strongest first.
-
-        Returns
-        -------
-        DataFrame
-            A row for each entry of `x_weights` and `y_loadings` that is not zero: its `factor`,
-            `role` ("predictor" or "response"), `variable` and `estimate`. `standardized` is the
-            estimate for a variable of unit variance, and `correlation` that with the scores.
-        """
-        return factors.factor_table(self._fit, self._labels)
+    def _rotates_raw_loadings(self) -> bool:
+        if isinstance(self._fit.solution, OwnFactors):
+            raise ValueError(
+                "Each factor of this fit has its own variables, which a rotation would mix again. "
+                'Rotate the result of fit(), or of fit_regularized("sparse").'
+            )
+        return self._fit.metric.name == "identity"
 
     # Predictions
 
@@ -410,19 +404,6 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut):
         """
         count = check_integer("n_labels", n_labels, 0)
         return coefficient_plot.plot_coefficient_path(self._fit, self._labels.predictors, count, ax)
-
-    def plot_loadings(self, ax: "Axes | None" = None, *, n_labels: int = 30) -> "Figure":
-        """Draw a heat map of the standardised entries of :meth:`factor_table`.
-
-        It shows the `n_labels` strongest predictors, and as many responses.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the plot.
-        """
-        count = check_integer("n_labels", n_labels, 1)
-        return own_factors.plot_loadings(self.factor_table(), count, ax)
 
     def plot_diagnostics(self, ax: Any = None) -> "Figure":
         """Plot residuals against fitted values, normal quantiles, spread and influence.

@@ -134,6 +134,7 @@ USES = {
     "get_robustcov_results": quietly(lambda fit, data, path: fit.get_robustcov_results().bse),
     "ordination": lambda fit, data, path: list(vars(fit.ordination()).values()),
     "plot_triplot": lambda fit, data, path: fit.plot_triplot(n_labels=0, n_site_labels=0),
+    "rotate": lambda fit, data, path: fit.rotate("oblimin").factor_table(),
     "at_rank": lambda fit, data, path: fit.at_rank(0).params,
     "load": lambda fit, data, path: reloaded(fit).predict(data),
     "predict": lambda fit, data, path: [fit.predict(data), fit.predict(data, which="linear")],
@@ -178,7 +179,7 @@ MEMBERS = [name for name in dir(GeneralizedRRRResults) if not name.startswith("_
 PATH_PLOTS = ("plot_path", "plot_df")
 PATHS = ("rank 0", "separated", "nuclear", "no predictors, nuclear", "alpha 0", "cv")
 # These are slow, like importance(), so only the models that differ in what they show have them.
-ROW_PLOTS = ("plot_diagnostics", "plot_triplot", "plot_validation")
+ROW_PLOTS = ("plot_diagnostics", "plot_triplot", "plot_validation", "plot_loadings")
 SHOWN = ("multinomial", "one response", "constant response")
 
 
@@ -193,7 +194,7 @@ def build(name):
 
 def refusal(model, member):
     """What the error must say, in a cell that has no answer."""
-    if member in ("plot_biplot", *ORDINATION) and model.startswith(
+    if member in ("plot_biplot", "plot_loadings", *ORDINATION) and model.startswith(
         ("rank 0", "no pre", "no terms")
     ):
         return "rank 0"
@@ -269,6 +270,8 @@ def test_the_answers_agree_with_each_other(model):
     results, data = build(model)
     slopes = results.params.loc[results.x_weights.index]
     close(results.x_weights @ results.y_loadings.T, slopes, 1e-7)
+    shares = results.rotate("promax").explained_variation().iloc[0]
+    assert shares.sum() == pytest.approx(results.deviance_explained, abs=1e-6)
     loaded = reloaded(results)
     assert str(loaded.summary()) == str(results.summary())
     assert loaded.predict(data).equals(results.predict(data))
