@@ -64,16 +64,21 @@ def _likelihood_ratios(
     """Neither restriction changes the fit of rank 0, so only the relations' gains differ."""
     from scipy.special import chdtrc
 
-    rank, n_series = fit.rank, len(fit.specification.series)
-    if not 0 < rank < n_series:
-        raise ValueError(
-            f"{purpose} needs cointegrated series, so a rank above 0 and below {n_series}, but "
-            f"this fit has rank {rank}. Pass rank= to fit()."
-        )
+    require_cointegration(fit, purpose)
+    rank = fit.rank
     gains = [Johansen.of(sample).max_eigenvalue[:rank].sum() for sample in restricted]
     statistics = np.maximum(fit.specification.johansen.max_eigenvalue[:rank].sum() - gains, 0.0)
     columns = {"statistic": statistics, "df": rank, "pvalue": chdtrc(rank, statistics)}
     return pd.DataFrame(columns, names)
+
+
+def require_cointegration(fit: CointegrationFit, purpose: str) -> None:
+    n_series = len(fit.specification.series)
+    if not 0 < fit.rank < n_series:
+        raise ValueError(
+            f"{purpose} needs cointegrated series, so a rank above 0 and below {n_series}, but "
+            f"this fit has rank {fit.rank}. Pass rank= to fit()."
+        )
 
 
 def tidy_table(fit: CointegrationFit, conf_level: float | None) -> pd.DataFrame:

@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from ..._errors import ExplainsMembers, check_flag, check_number, explains_keywords, in_place_of
 from ...core.linalg import Array
-from ...inference.cointegration import relations
+from ...inference.cointegration import relations, restrictions
 from ...inference.cointegration.fit import CointegrationFit
 from ...report.cointegration_plot import plot_relations
 from ...storage import cointegration_format
+from .hypotheses import read_alpha, read_beta, read_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,7 +109,7 @@ class CointegrationResults(ExplainsMembers):
 
     @property
     def stderr_alpha(self) -> pd.DataFrame:
-        """Asymptotic standard errors of `alpha`."""
+        """Asymptotic standard errors of `alpha`, from the residuals' squares over `nobs`."""
         return self._by_relation(relations.alpha_errors(self._fit), self._specification.series)
 
     @property
@@ -141,6 +142,42 @@ class CointegrationResults(ExplainsMembers):
             `pvalue`.
         """
         return relations.weak_exogeneity_test(self._fit)
+
+    @explains_keywords
+    def restriction_test(self, beta: Any = None, alpha: Any = None, known: Any = None) -> pd.Series:
+        """Test linear restrictions on the relations and on the adjustment, all together.
+
+        Matrices have the rows of :attr:`beta` or :attr:`alpha`. A table's are matched by name.
+
+        Parameters
+        ----------
+        beta : str, list of str or array_like, optional
+            Equations that the coefficients of every relation meet, such as
+            ``"money = -income, trend = 0"``; or the matrix H of beta = H phi. At rank 1,
+            ``"income = -1"`` refers to :attr:`beta` as it is normalised.
+        alpha : str, list of str or array_like, optional
+            Equations for the adjustment to every relation, such as ``"income = 0, rate = 0"``;
+            or the matrix A of alpha = A psi.
+        known : str, list of str or array_like, optional
+            Combinations that are among the relations, such as ``"long - short"``; or a matrix with
+            a column for each. A restricted constant or trend is part of a relation, and is 0
+            unless it is given. Any other relations are estimated.
+
+        Returns
+        -------
+        Series
+            The likelihood-ratio `statistic`, and its chi-squared `df` and `pvalue`.
+        """
+        fit = self._fit
+        relations.require_cointegration(fit, "restriction_test()")
+        if beta is None and alpha is None and known is None:
+            raise ValueError('Give beta=, alpha= or known=, as in beta="a = -b" or alpha="c = 0".')
+        return restrictions.restriction_test(
+            fit,
+            None if beta is None else read_beta(beta, fit),
+            None if alpha is None else read_alpha(alpha, fit),
+            None if known is None else read_known(known, fit),
+        )
 
     # Summaries, plots and files
 
