@@ -1,7 +1,7 @@
 """Check the options of the fit methods, and turn them into metrics and selectors."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from .._errors import check_choice, check_integer, check_number, did_you_mean, q
 from ..core.criteria import ALL_CRITERIA, DF_METHODS, Selector
 from ..core.metric import METRIC_NAMES, Metric, matrix_metric, named_metric
 from ..core.reduction import Reduction
+
+Rank: TypeAlias = int | Literal["full"]
 
 
 class Unnamed(str):
@@ -37,7 +39,17 @@ class Ranked(Protocol):
 def check_rank(argument: str, rank: Any, problem: Ranked) -> int:
     design_rank, n_responses = problem.shape
     why = f" (the design has rank {design_rank}, and the number of responses is {n_responses})"
-    return check_integer(argument, rank, 0, problem.max_rank, why)
+    return rank_up_to(argument, rank, problem.max_rank, why)
+
+
+def rank_up_to(argument: str, rank: Any, full: int, why: str = "") -> int:
+    return (
+        int(full) if _is_full(rank) else check_integer(argument, rank, 0, full, f'{why}, or "full"')
+    )
+
+
+def _is_full(rank: Any) -> bool:
+    return isinstance(rank, str) and rank.lower() == "full"
 
 
 def check_count(argument: str, count: Any) -> int:
@@ -74,6 +86,7 @@ def make_selector(
     max_selected: Any = None,
 ) -> Selector:
     min_rank = check_rank("min_rank", min_rank, problem)
+    max_rank = None if _is_full(max_rank) else max_rank
     if check_number("max_df_fraction", max_df_fraction, 0) > 1:
         raise ValueError(f"max_df_fraction must be at most 1, not {max_df_fraction!r}.")
     return Selector(

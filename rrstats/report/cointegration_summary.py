@@ -11,6 +11,7 @@ from .tables import TextSummary, TextTable
 from .text import name_list, number
 
 _MOST_RELATIONS = 4
+_TEST_NAMES = {"trace": "trace", "max_eigenvalue": "largest-eigenvalue"}
 _DETERMINISTIC_TITLES = {
     "n": "none",
     "ci": "restricted constant",
@@ -39,7 +40,8 @@ def _overview(fit: CointegrationFit) -> TextTable:
     criterion = (
         f" (by {specification.lag_criterion.upper()})" if specification.lag_criterion else ""
     )
-    selected_by = "user" if fit.rank_was_given else f"{test.method} at {100 * test.signif:g}%"
+    rule = f"{'max eigen., ' * (test.statistic != 'trace')}{test.method} at {100 * test.signif:g}%"
+    selected_by = "user" if fit.rank_was_given else rule
     series, exog = (
         (f"{role} ({len(names)}):", name_list(names, NAMES_WIDTH))
         for role, names in (("Series", specification.series), ("Exog", specification.exog))
@@ -56,14 +58,15 @@ def _overview(fit: CointegrationFit) -> TextTable:
 
 def _rank_tests(fit: CointegrationFit, ranks: list[int]) -> TextTable:
     table = fit.rank_test.table().assign(eigenvalue=fit.specification.johansen.eigenvalues)
-    columns = {
-        "eigenvalue": ("eigenvalue", 4),
-        "trace": ("trace", 2),
-        "P asympt.": ("trace_pvalue", 3),
-        "P bootstrap": ("bootstrap_pvalue", 3),
-        "max eigen.": ("max_eigenvalue", 2),
-        "P asympt. ": ("max_eigenvalue_pvalue", 3),
+    tests = {
+        "trace": {"trace": ("trace", 2), "P asympt.": ("trace_pvalue", 3)},
+        "max_eigenvalue": {
+            "max eigen.": ("max_eigenvalue", 2),
+            "P asympt. ": ("max_eigenvalue_pvalue", 3),
+        },
     }
+    tests[fit.rank_test.statistic]["P bootstrap"] = ("bootstrap_pvalue", 3)
+    columns = {"eigenvalue": ("eigenvalue", 4), **tests["trace"], **tests["max_eigenvalue"]}
     table = table.reindex(ranks)
     rows = (
         [
@@ -90,7 +93,10 @@ def _rank_notes(fit: CointegrationFit) -> Iterator[str]:
             "a changing variance."
         )
     elif by_bootstrap != fit.rank:
-        yield f"By the trace, both the bootstrap and the tables choose rank {by_bootstrap}."
+        yield (
+            f"By the {_TEST_NAMES[test.statistic]} test, both the bootstrap and the tables choose "
+            f"rank {by_bootstrap}."
+        )
     if by_bootstrap is not None:
         yield from _close_calls(test, by_bootstrap)
     if test.method == "bootstrap" and test.table()["bootstrap_pvalue"].isna().any():
@@ -110,9 +116,13 @@ def _close_calls(test: RankTest, chosen: int) -> Iterator[str]:
             f"A bootstrap p-value is so near {level:g} that other draws could change the rank. "
             "Raise n_boot=, and report both ranks."
         )
-    rejected = table.index[table["max_eigenvalue_pvalue"] <= level]
+    (other,) = _TEST_NAMES.keys() - {test.statistic}
+    rejected = table.index[table[f"{other}_pvalue"] <= level]
     if chosen == test.rank_by("asymptotic") and chosen in rejected:
-        yield f"Unlike the trace test, the largest-eigenvalue test rejects rank {chosen}."
+        yield (
+            f"Unlike the {_TEST_NAMES[test.statistic]} test, the {_TEST_NAMES[other]} test rejects "
+            f"rank {chosen}."
+        )
 
 
 def _relation_notes(fit: CointegrationFit) -> Iterator[str]:

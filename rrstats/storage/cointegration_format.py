@@ -13,7 +13,7 @@ from .saved_model import read_model, write_model
 _RESULTS = "CointegrationResults"
 _SYSTEM = Record(ErrorCorrection, "levels exog k_ar_diff deterministic seasons")
 _SPECIFICATION: Record[Any] = Record(dict, "series exog lag_criterion notes", system=_SYSTEM)
-_RANK_TEST: Record[Any] = Record(dict, "signif n_boot bootstrap_pvalues")
+_RANK_TEST: Record[Any] = Record(dict, "signif n_boot bootstrap_pvalues statistic")
 _CHOICE: Record[Any] = Record(dict, "normalized_on rank_was_given")
 
 
@@ -36,5 +36,6 @@ def _read(content: Mapping[str, Any]) -> CointegrationFit:
     specification = Specification(index=index, **_SPECIFICATION.read(content["specification"]))
     if specification.system.levels.shape != (len(index), len(specification.series)):
         raise ValueError("the series do not match their labels")
-    rank_test = RankTest(specification, **_RANK_TEST.read(content["rank_test"]))
+    state = {"statistic": "trace", **content["rank_test"]}  # earlier files had no other
+    rank_test = RankTest(specification, **_RANK_TEST.read(state))
     return CointegrationFit(rank_test, **_CHOICE.read(content["choice"]))

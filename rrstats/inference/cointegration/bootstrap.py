@@ -1,4 +1,4 @@
-"""The wild bootstrap of the trace test (Cavaliere, Rahbek and Taylor)."""
+"""The wild bootstrap of the tests of rank (Cavaliere, Rahbek and Taylor)."""
 
 import contextlib
 
@@ -14,15 +14,26 @@ _MAX_GROWTH = 1e10
 
 
 def bootstrap_pvalues(
-    system: ErrorCorrection, johansen: Johansen, n_boot: int, rng: np.random.Generator
+    system: ErrorCorrection,
+    johansen: Johansen,
+    n_boot: int,
+    rng: np.random.Generator,
+    statistic: str,
 ) -> Array:
     """For each rank under the null hypothesis."""
     ranks = steps(range(system.n_series), "ranks")
-    return np.array([bootstrap_pvalue(system, johansen, rank, n_boot, rng) for rank in ranks])
+    return np.array(
+        [bootstrap_pvalue(system, johansen, rank, n_boot, rng, statistic) for rank in ranks]
+    )
 
 
 def bootstrap_pvalue(
-    system: ErrorCorrection, johansen: Johansen, rank: int, n_boot: int, rng: np.random.Generator
+    system: ErrorCorrection,
+    johansen: Johansen,
+    rank: int,
+    n_boot: int,
+    rng: np.random.Generator,
+    statistic: str = "trace",
 ) -> float:
     """NaN if the model of this rank is too explosive to simulate."""
     estimate = johansen.at_rank(rank)
@@ -30,11 +41,12 @@ def bootstrap_pvalue(
     if root > _MAX_GROWTH ** (1 / system.nobs):
         return np.nan
     batch = max(_BATCH_ENTRIES // system.levels.size, 1)
-    observed, as_extreme = johansen.trace[rank], 0
+    tested = slice(rank, None if statistic == "trace" else rank + 1)
+    observed, as_extreme = johansen.max_eigenvalue[tested].sum(), 0
     for start in steps(range(0, n_boot, batch), "batches of draws"):
         signs = np.where(rng.random((min(batch, n_boot - start), system.nobs)) < 0.5, -1.0, 1.0)
         draws = rebuild(system, estimate, signs)
-        as_extreme += int(np.sum(trace_statistics(system, draws, rank) >= observed))
+        as_extreme += int(np.sum(max_eigenvalues(system, draws)[:, tested].sum(axis=1) >= observed))
     return (1 + as_extreme) / (1 + n_boot)
 
 
@@ -55,7 +67,7 @@ def rebuild(system: ErrorCorrection, estimate: Estimate, signs: Array) -> Array:
     return draws
 
 
-def trace_statistics(system: ErrorCorrection, draws: Array, rank: int) -> Array:
+def max_eigenvalues(system: ErrorCorrection, draws: Array) -> Array:
     """What `Johansen` would give for each draw, without its checks and several times faster."""
     sample, lags, size = system.sample, system.k_ar_diff, system.n_series
     # In the order of a triangular root: controls, lagged levels, changes.
@@ -74,7 +86,7 @@ def trace_statistics(system: ErrorCorrection, draws: Array, rank: int) -> Array:
         root[:] = _triangle(columns)
     explained, unexplained = roots[:, first_level:-size, -size:], roots[:, -size:, -size:]
     ratios = np.linalg.svd(explained @ np.linalg.inv(unexplained), compute_uv=False)
-    return np.asarray(system.nobs * np.log1p(ratios[:, rank:] ** 2).sum(axis=1))
+    return np.asarray(system.nobs * np.log1p(ratios**2))
 
 
 def _triangle(columns: Array) -> Array:

@@ -39,6 +39,7 @@ class RankTest:
     signif: float
     n_boot: int
     bootstrap_pvalues: Array | None
+    statistic: str  # that chooses the rank, and that the bootstrap is of
 
     @property
     def method(self) -> str:
@@ -59,8 +60,8 @@ class RankTest:
         return pd.DataFrame(columns, pd.RangeIndex(system.n_series, name="rank"), copy=True)
 
     def rank_by(self, method: str) -> int | None:
-        """The first rank that the trace test does not reject. None if a p-value is lacking."""
-        pvalues = self.table()["bootstrap_pvalue" if method == "bootstrap" else "trace_pvalue"]
+        """The first rank that the test does not reject. None if a p-value is lacking."""
+        pvalues = self.table()[f"{method if method == 'bootstrap' else self.statistic}_pvalue"]
         for rank, pvalue in enumerate(pvalues):
             if not pvalue <= self.signif:
                 return None if np.isnan(pvalue) else rank

@@ -19,6 +19,7 @@ from ...core.cointegration import DETERMINISTIC, ErrorCorrection
 from ...design.values import as_list
 from ...inference.cointegration.bootstrap import bootstrap_pvalues
 from ...inference.cointegration.fit import CointegrationFit, RankTest, Specification
+from ..options import Rank, rank_up_to
 from ..progress import shows_progress
 from .results import CointegrationResults
 from .series import read_series
@@ -113,8 +114,9 @@ class Cointegration(ExplainsMembers):
     @shows_progress
     def fit(
         self,
-        rank: int | None = None,
+        rank: Rank | None = None,
         *,
+        statistic: str = "trace",
         method: str = "bootstrap",
         normalize: Any = None,
         signif: float = 0.05,
@@ -126,9 +128,12 @@ class Cointegration(ExplainsMembers):
 
         Parameters
         ----------
-        rank : int, optional
+        rank : int or "full", optional
             The number of relations. By default it is the first, counting up from 0, that the
-            trace test does not reject.
+            test does not reject. "full" is the number of series.
+        statistic : {"trace", "max_eigenvalue"}, default "trace"
+            The test that chooses the rank, and that is bootstrapped. The first tests a rank
+            against all higher ones, and the second against the next.
         method : {"bootstrap", "asymptotic"}, default "bootstrap"
             Where the test's p-values come from. The wild bootstrap runs even if `rank` is given,
             for the table of tests. "asymptotic" skips it, but rejects too often in small samples.
@@ -151,18 +156,21 @@ class Cointegration(ExplainsMembers):
             The fit at that rank, with the tests of every rank.
         """
         specification, system = self._specification, self._specification.system
+        statistic = check_choice("statistic", statistic, ("trace", "max_eigenvalue"))
         method = check_choice("method", method, ("bootstrap", "asymptotic"))
         signif = check_number("signif", signif, 0, 1)
         if rank is not None:
-            rank = check_integer("rank", rank, 0, system.n_series, " (the number of series)")
+            rank = rank_up_to("rank", rank, system.n_series, " (the number of series)")
         order = self._normalizing_order(normalize)
-        test = RankTest(specification, signif, 0, None)
+        test = RankTest(specification, signif, 0, None, statistic)
         if method == "bootstrap":
             why = f", for a p-value to reach signif={signif:g}"
             n_boot = check_integer("n_boot", n_boot, math.ceil(1 / signif) - 1, why=why)
             generator = np.random.default_rng(rng)
-            pvalues = bootstrap_pvalues(system, specification.johansen, n_boot, generator)
-            test = RankTest(specification, signif, n_boot, pvalues)
+            pvalues = bootstrap_pvalues(
+                system, specification.johansen, n_boot, generator, statistic
+            )
+            test = RankTest(specification, signif, n_boot, pvalues, statistic)
         chosen = test.rank_by(method) if rank is None else rank
         if chosen is None:
             raise ValueError(

@@ -81,8 +81,9 @@ class CointegrationResults(ExplainsMembers):
         DataFrame
             `trace` tests it against any higher rank, and `max_eigenvalue` against r + 1. Each has
             an asymptotic p-value and a critical value at the fit's `signif`, in columns that end
-            in `_pvalue` and `_critical`. `bootstrap_pvalue` is the trace test's. It is NaN after
-            ``method="asymptotic"``, and for a rank whose model is too explosive to simulate.
+            in `_pvalue` and `_critical`. `bootstrap_pvalue` is that of the fit's `statistic`.
+            It is NaN after ``method="asymptotic"``, and for a rank whose model is too explosive to
+            simulate.
         """
         return self._fit.rank_test.table()
 

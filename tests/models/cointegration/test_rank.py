@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from statsmodels.tsa.vector_ar.vecm import VECM
+from statsmodels.datasets import danish_data
+from statsmodels.tsa.vector_ar.vecm import VECM, select_coint_rank
 
-from rrstats import Cointegration
+from rrstats import Cointegration, CointegrationResults
 from rrstats.core.cointegration import ErrorCorrection, Johansen, largest_root
 from rrstats.inference.cointegration import bootstrap
 from tests.cointegration_helpers import CASES, draw_levels, urca_data
@@ -28,14 +29,14 @@ def test_a_draw_follows_the_fitted_model_with_signed_residuals(case, lags):
 
     options = {"k_ar_diff": lags, "deterministic": case, "seasons": 4, "exog": system.exog}
     full, null = (VECM(draws[1], coint_rank=rank, **options).fit().llf.real for rank in (4, 1))
-    assert bootstrap.trace_statistics(system, draws, 1)[1] == pytest.approx(2 * (full - null))
+    assert bootstrap.max_eigenvalues(system, draws)[1, 1:].sum() == pytest.approx(2 * (full - null))
 
 
 def test_draws_of_nearly_collinear_series_keep_their_accuracy():
     mixed = LEVELS.assign(d=LEVELS["a"] + 1e-7 * LEVELS["d"]).to_numpy()
     system = ErrorCorrection(mixed, mixed[:, :0], 1, "co", 0)
-    expected = Cointegration(LEVELS).fit(method="asymptotic").rank_test()["trace"][1]
-    close(bootstrap.trace_statistics(system, mixed[None], 1), [expected], 1e-6)
+    expected = Cointegration(LEVELS).fit(method="asymptotic").rank_test()["max_eigenvalue"]
+    close(bootstrap.max_eigenvalues(system, mixed[None])[0], expected, 1e-6)
 
 
 def test_the_largest_root_is_that_of_the_characteristic_polynomial():
@@ -73,6 +74,34 @@ def test_the_rank_is_the_first_that_is_not_rejected(method, column):
     assert model.fit(method=method, n_boot=99).rank == 2  # four series with two trends
     assert pvalues[:2].max() <= 0.05 < pvalues[2]
     assert model.fit(method=method, n_boot=99, signif=pvalues[2]).rank > 2
+
+
+def test_the_largest_eigenvalue_can_choose_the_rank(tmp_path):
+    money = danish_data.load_pandas().data[["lrm", "lry", "ibo", "ide"]]
+    model = Cointegration(money, deterministic="ci", seasons=4)
+    results = model.fit(statistic="max_eigenvalue", method="asymptotic")
+    assert (model.fit(method="asymptotic").rank, results.rank) == (0, 1)
+    assert "max eigen., asymptotic at 5%" in summary_text(results)
+    assert max(map(len, str(results.summary()).splitlines())) <= 78
+    results.save(tmp_path / "model")
+    assert summary_text(CointegrationResults.load(tmp_path / "model")) == summary_text(results)
+    ours = Cointegration(LEVELS).fit(statistic="max_eigenvalue", method="asymptotic")
+    assert ours.rank == select_coint_rank(LEVELS, 0, 1, "maxeig").rank
+    with pytest.raises(ValueError, match="statistic must be one of 'trace', 'max_eigenvalue'"):
+        model.fit(statistic="eigen")
+
+
+def test_the_bootstrap_is_of_the_chosen_statistic():
+    levels = np.random.default_rng(1).normal(size=(60, 3)).cumsum(axis=0)
+    results = Cointegration(levels).fit(statistic="max_eigenvalue", n_boot=39)
+    system, rng = results._specification.system, np.random.default_rng(0)
+    for rank, row in results.rank_test().iterrows():
+        signs = np.where(rng.random((39, system.nobs)) < 0.5, -1.0, 1.0)
+        draws = bootstrap.rebuild(system, Johansen.of(system.sample).at_rank(rank), signs)
+        again = [Johansen.of(replace(system, levels=one).sample).max_eigenvalue for one in draws]
+        as_extreme = np.sum(np.array(again)[:, rank] >= row["max_eigenvalue"])
+        assert row["bootstrap_pvalue"] == (1 + as_extreme) / 40
+    assert "max eigen. P asympt. P bootstrap" in summary_text(results)
 
 
 def test_stationary_series_have_full_rank():
