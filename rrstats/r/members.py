@@ -17,6 +17,7 @@ from ..models.linear.term_selection import TermSelection
 from ..models.linear.varpart import varpart
 from ..models.results import Results
 from ..readers.r_read import RValue
+from .ecosystem import linear_functions, regularity, working
 from .fitting import summary_text
 from .generalized import likelihood_ratio, link_errors
 from .influence import influence_as_in_glm, influence_as_in_lm
@@ -42,9 +43,12 @@ MEMBERS: dict[str, tuple[str, ...]] = {
     "get_influence": ("leverage", "cooks_distance"),
     "get_prediction": ("se_mean", "se_obs", "summary_frame"),
     "influence": ("leverage", "cooks_distance", "standardized"),
+    "linear_functions": ("covariance", "unknown", "full_rank", "robust"),
     "link_errors": ("se_mean",),
     "ordination": ("sites", "constraints", "species", "arrows", "centroids", "importance"),
+    "regularity": ("full_rank", "determined"),
     "select_terms": ("steps", "reason"),
+    "working": ("weights", "scores"),
 }  # fmt: skip
 
 
@@ -163,14 +167,19 @@ def _compare(results: Any, smaller: Any, **permuting: Any) -> pd.DataFrame:
 
 _LINEAR: dict[str, Callable[..., Any]] = {
     "influence": influence_as_in_lm,
+    "linear_functions": linear_functions,
     "ordination": _ordination,
+    "regularity": regularity,
     "select_terms": _select_terms,
     "summary": summary_text,
 }
 _GENERALIZED: dict[str, Callable[..., Any]] = {
     "compare": _compare,
     "influence": influence_as_in_glm,
+    "linear_functions": linear_functions,
     "link_errors": link_errors,
     "ordination": _ordination,
+    "regularity": regularity,
     "summary": summary_text,
+    "working": working,
 }

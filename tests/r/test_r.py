@@ -143,7 +143,7 @@ def test_plain_r_reads_an_exported_fit(run_r, tmp_path, elnino):
 def test_the_r_package_installs_and_passes_its_check(run_r, r_library, tmp_path):
     folder = tmp_path / "a folder with spaces"
     shutil.copytree(SOURCE, folder / "rrstats")
-    run_r("", folder, ["broom", "testthat", "vegan"])
+    run_r("", folder, ["broom", "car", "emmeans", "sandwich", "testthat", "vegan"])
     code = """
     library(rrstats)
     fit <- rrstats(cbind(mpg, qsec) ~ wt, mtcars)

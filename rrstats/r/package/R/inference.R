@@ -1,9 +1,9 @@
 vcov.rrstats <- function(object, response = NULL, complete = TRUE, ...) {
   refuse_extras(...)
-  if (!isTRUE(complete)) fail("complete = FALSE is not available: an aliased coefficient has an infinite variance.")
   covariance <- as_matrix(ask(object, "cov_params", list(response = response)))
   names <- if (is.null(response)) coefficient_names(object) else rownames(coef(object))
-  structure(covariance, dimnames = list(names, names))
+  kept <- check_flag(complete, "complete") | is.finite(diag(covariance))
+  structure(covariance, dimnames = list(names, names))[kept, kept, drop = FALSE]
 }
 
 robust_errors <- function(fit, type = NULL, cluster = NULL) {
@@ -78,8 +78,14 @@ flipped_rank_test <- function(fit, permutations) {
   as_anova(table, titles[names(titles) %in% names(table)], c("Tests of the rank", count_line(fit, options)))
 }
 
-bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL, level = 0.95) {
+bootstrap <- function(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL, level = 0.95, ...) {
+  if ("package:broom" %in% search() && (missing(fit) || is.data.frame(fit))) {
+    call <- sys.call()
+    call[[1]] <- quote(broom::bootstrap)
+    return(eval.parent(call))
+  }
   check_fit(fit)
+  refuse_extras(...)
   check_level(level, "level")
   groups <- looked_up(fit, "groups")
   loadings <- c(y.loadings = "y_loadings", x.loadings = "x_loadings", x.weights = "x_weights")

@@ -35,9 +35,15 @@ fitted_weights <- function(fit) {
   replace(if (is.null(weights)) rep(1, length(fit$distances)) else weights, fit$outliers, 0)
 }
 
-weights.rrstats <- function(object, ...) {
-  weights <- fitted_weights(object)
+weights.rrstats <- function(object, type = "prior", ...) {
+  is_working <- check_choice(type, "type", c("prior", "working")) == "working" && is_generalized(object)
+  weights <- if (is_working) working_weights(object) else fitted_weights(object)
   if (!is.null(weights)) stats::napredict(object$na.action, weights)
+}
+
+working_weights <- function(fit) {
+  if (is_categorical(fit)) fail("Classes have no working weights.")
+  drop(structure(as_matrix(ask(fit, "working")$weights), dimnames = dimnames(fit$residuals)))
 }
 
 case.names.rrstats <- function(object, full = FALSE, ...) {
@@ -99,6 +105,7 @@ print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 
 # The summary can cost more than the fit, so Python writes it on demand. Fits of earlier releases hold it.
 `$.rrstats` <- function(x, name) {
+  if (name == "df.residual" && is_within_qdrg()) return(min(element(x, "df.tests")))
   value <- .subset2(x, name, exact = FALSE)
   if (is.null(value) && name == "summary") ask(x, "summary") else value
 }

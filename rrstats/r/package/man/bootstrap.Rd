@@ -4,10 +4,13 @@
 \title{The Bootstrap of a Reduced-Rank Fit}
 \description{
 Refits to resampled data, which follow \code{\link{set.seed}}. \code{confint} gives percentile intervals.
+
+broom has a function of this name. The two packages can be attached in either order: a fit comes
+here, and a data frame goes to broom's.
 }
 \usage{
 bootstrap(fit, n_boot = 999, method = "rows", reselect = FALSE, groups = NULL,
-          level = 0.95)
+          level = 0.95, \dots)
 \method{confint}{rrstats_bootstrap}(object, parm, level = object$level, \dots)
 }
 \arguments{

@@ -18,8 +18,8 @@
 \code{fitted}, \code{nobs}, \code{df.residual}, \code{weighted.residuals}, \code{AIC}, \code{BIC} and
 \code{update} work too. Standard errors take the rank as known. \code{deviance}, \code{sigma} and
 \code{df.residual} pool the responses. \code{logLik} counts the exact degrees of freedom, and the
-variances that were estimated. Only \code{summary}, and the Pearson, response and quantile residuals of a
-family, call Python. So does \code{fit$summary}, which is the text of the summary.
+variances that were estimated. Only \code{summary}, and a family's working weights and its Pearson,
+response and quantile residuals, call Python. So does \code{fit$summary}, which is the text of the summary.
 
 A robust fit's outliers have a weight of zero, so \code{weighted.residuals} and \code{case.names}
 leave them out, as for \code{lm}.
@@ -31,7 +31,7 @@ leave them out, as for \code{lm}.
 \method{sigma}{rrstats}(object, \dots)
 \method{logLik}{rrstats}(object, \dots)
 \method{residuals}{rrstats}(object, type = NULL, \dots)
-\method{weights}{rrstats}(object, \dots)
+\method{weights}{rrstats}(object, type = "prior", \dots)
 \method{case.names}{rrstats}(object, full = FALSE, \dots)
 \method{model.frame}{rrstats}(formula, data = NULL, \dots)
 \method{model.matrix}{rrstats}(object, data = NULL, \dots)
@@ -45,7 +45,9 @@ leave them out, as for \code{lm}.
 \item{type}{\code{"response"} (the default) or \code{"working"}; \code{"pearson"} or
   \code{"deviance"}, which are weighted. With a family: \code{"deviance"} (the default),
   \code{"pearson"}, \code{"response"} or \code{"quantile"}. The last are randomised, follow
-  \code{\link{set.seed}}, and are standard normal if the model is right.}
+  \code{\link{set.seed}}, and are standard normal if the model is right.
+
+  For \code{weights}: \code{"prior"}, or \code{"working"} as for \code{glm}.}
 \item{full}{Whether to name the rows of weight zero too.}
 \item{data}{Other rows than the fit's.}
 \item{digits}{The number of digits to print.}

@@ -22,7 +22,8 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{data, subset, weights, na.action, contrasts}{As for \code{\link[stats]{lm}}. With a family the
   weights are those of \code{\link[stats]{glm}}: numbers of repeated rows, or the trials of
   proportions. Their scale then matters.}
-\item{rank}{The rank. By default it is chosen.}
+\item{rank}{The rank, or \code{"full"} for the highest, which is \code{lm} or \code{glm}. By default
+  it is chosen.}
 \item{criterion}{\code{"gcv"} (the default), \code{"cp"}, \code{"aic"}, \code{"bic"},
   \code{"bicp"}, \code{"gic"}, \code{"rsc"}, or \code{"loo"} for the leave-one-out error. With
   \code{family}: \code{"bic"} (the default), \code{"aicc"} (the default with a penalty),
@@ -110,7 +111,8 @@ names. One with a family has \code{linear.predictors}, \code{dispersion} and
 }
 \seealso{\link{rrstats-methods}, \code{\link{predict.rrstats}}, \code{\link{plot.rrstats}},
 \code{\link{anova.rrstats}}, \code{\link{vcov.rrstats}}, \code{\link{hatvalues.rrstats}},
-\code{\link{tidy.rrstats}}, \code{\link{scores}}, \code{\link{rank_test}}, \code{\link{bootstrap}},
+\link{rrstats-ecosystem}, \code{\link{tidy.rrstats}},
+\code{\link{scores}}, \code{\link{rank_test}}, \code{\link{bootstrap}},
 \code{\link{select_terms}}, \code{\link{rrstats_get}}}
 \examples{
 fit <- rrstats(cbind(mpg, qsec, drat) ~ disp + hp + wt + Condition(am), mtcars,

@@ -15,7 +15,8 @@ robust_errors(fit, type = NULL, cluster = NULL)
 \arguments{
 \item{object, fit}{A fit from \code{\link{rrstats}}.}
 \item{response}{The name of one response. By default, all.}
-\item{complete}{Must be \code{TRUE}: an aliased coefficient has an infinite variance.}
+\item{complete}{Whether to keep the coefficients of infinite variance. Those are all that are aliased
+  with each other, whereas \code{lm} drops only the last.}
 \item{type}{\code{"HC0"} to \code{"HC3"}, \code{"cluster"}, or \code{"jackknife"}, which refits
   without each cluster and is the safer with few of them. The default is \code{"cluster"} if
   \code{cluster} is given, \code{"jackknife"} for a fit with groups, and otherwise \code{"HC1"}.}
