@@ -265,11 +265,16 @@ class CointegrationResults(ExplainsMembers):
             )
         return results
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, remove_data: bool = False) -> None:
         """Write the model and its series to a file that every later release can open.
 
-        It returns nothing.
+        It returns nothing. Unlike a regression, it cannot honour `remove_data`.
         """
+        if check_flag("remove_data", remove_data):
+            raise ValueError(
+                "A cointegrated model is saved as its series, from which its estimates and tests "
+                "follow. To share the results alone, write tidy() and rank_test() with to_csv()."
+            )
         cointegration_format.save(path, self._fit)
 
     @classmethod

@@ -112,6 +112,12 @@ def test_a_saved_model_is_the_same(tmp_path, rank, method):
         assert all(getattr(copy, name).equals(getattr(results, name)) for name in TABLES)
 
 
+def test_the_series_cannot_be_left_out_of_the_file(tmp_path):
+    with pytest.raises(ValueError, match="saved as its series.*tidy"):
+        fit().save(tmp_path / "model", remove_data=True)
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_file_of_another_kind_names_its_class(tmp_path):
     fit().save(tmp_path / "series")
     RRR(LEVELS, EXOG).fit().save(tmp_path / "regression")
