@@ -184,6 +184,8 @@ def _on_weak_penalty(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
 def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     path, warned = fit.path, list(warnings_on(fit, labels))
     yield from (note for note in on_choice(fit, labels, "nuclear") if note != NOT_CONVERGED)
+    if fit.choice.contenders and path.alpha is not None and 0 < fit.position == len(path.rank) - 1:
+        yield "The selected alpha is the smallest of those tried, so a smaller one may do better."
     yield from _on_weak_penalty(fit, labels)
     yield from warned
     if not warned:

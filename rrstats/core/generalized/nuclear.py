@@ -11,7 +11,7 @@ from .newton import TOLERANCE, Optimum, minimise, minimise_implicitly
 from .objective import BlockFit, Point
 from .ranks import Null, full_rank
 
-_GRID_SIZE, _GRID_DEPTH = 41, 1e-4
+_GRID_SIZE, _GRID_DEPTH = 81, 1e-8
 _ROUNDS = 30
 # Entries of L beyond which conjugate gradients beat factorising the Hessian.
 _LARGE_SYSTEM = 300

@@ -22,6 +22,9 @@ from .translation import Translation
 
 # A search ends after this many candidates in a row that are no better.
 RANK_PATIENCE, _ALPHA_PATIENCE = 2, 5
+# Below this share of the first alpha, a path goes on only while each step adds this share of df.
+# It does for nearly collinear predictors, such as spectra. Elsewhere the penalty has done its work.
+_USUAL_DEPTH, _LEAST_GROWTH = 1.001e-4, 0.01
 # Past this many ranks, a fit of full rank does not visit those below it.
 _LONG_PATH = 10
 # On standardised predictors. It makes a separated fit finite, and hardly moves any other.
@@ -141,7 +144,7 @@ class Search:
         def ends(fits: list[Candidate]) -> bool:
             return fits[-1].rank >= highest + grid.penalised or since_best(scores) == patience
 
-        return follow(scored(), ends) if grid.is_open else list(scored())
+        return follow(scored(), ends, _is_spent) if grid.is_open else list(scored())
 
     def _criterion(self, candidate: Candidate, selector: Selector) -> float:
         objective = self.translation.objective
@@ -194,6 +197,13 @@ class Search:
             df_naive=column(candidates, "df_naive"),
             converged=column(candidates, "converged"),
         )
+
+
+def _is_spent(fits: list[Candidate]) -> bool:
+    last = fits[-1]
+    if not 0 < last.alpha < _USUAL_DEPTH * fits[0].alpha:
+        return False
+    return last.df_exact < (1 + _LEAST_GROWTH) * fits[-2].df_exact
 
 
 def _deviances(point: Point, dispersion: Array) -> Array:
