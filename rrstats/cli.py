@@ -81,6 +81,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"rrstats: error: {_one_line(message)}. See '{self.prog} --help'.\n")
 
 
+def _rank(text: str) -> int | str:
+    """The model checks a word, and says which it takes."""
+    return int(text) if re.fullmatch(r"[+-]?\d+", text.strip()) else text
+
+
 class _ByName(argparse.Action):
     """NAME=VALUE pairs: the terms of --sets, or the numbers of --ranks."""
 
@@ -93,12 +98,13 @@ class _ByName(argparse.Action):
         for text in values:
             is_ranks = self.dest == "ranks"  # only there may the name be a term, and hold a sign
             name, sign, value = text.rpartition("=") if is_ranks else text.partition("=")
-            if not (name and sign) or name in found or (is_ranks and not value.isdecimal()):
+            is_valid = not is_ranks or value.isdecimal() or value == "full"
+            if not (name and sign and is_valid) or name in found:
                 parser.error(
                     f"{option_string} takes {self.metavar}, once for each set, not {text!r}"
                 )
             terms = re.split(r"\+(?![^(]*\))", value)
-            found[name] = int(value) if is_ranks else [term.strip() for term in terms]
+            found[name] = _rank(value) if is_ranks else [term.strip() for term in terms]
         setattr(namespace, self.dest, found or True)
 
 
@@ -219,7 +225,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("choosing the rank").add_argument
-    add("--rank", type=int, help="default: chosen by the criterion")
+    add("--rank", type=_rank, help="a number, or full; default: chosen by the criterion")
     add("--ranks", nargs="+", action=_ByName, metavar="SET=RANK", help="fix the ranks of some sets")
     add(
         "--criterion",

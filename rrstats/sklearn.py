@@ -12,7 +12,7 @@ from .design.design import Rows
 from .design.sparse import as_frame, is_sparse
 from .models.dispatch import is_auto
 from .models.linear.model import RRR
-from .models.options import Unnamed
+from .models.options import Rank, Unnamed
 from .models.penalties import check_alphas
 
 import_extra("sklearn", "scikit-learn", "rrstats.sklearn")
@@ -50,7 +50,7 @@ class ReducedRankRegressor(
 
     Parameters
     ----------
-    rank : int, optional
+    rank : int or "full", optional
         The rank. By default, `criterion` chooses it.
     criterion, df_method : str
         As for :meth:`rrstats.RRR.fit`. With `groups`, whole groups are held out unless a
@@ -86,7 +86,7 @@ class ReducedRankRegressor(
 
     def __init__(
         self,
-        rank: int | None = None,
+        rank: Rank | None = None,
         *,
         criterion: str = _GCV,
         df_method: str = "exact",

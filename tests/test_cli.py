@@ -148,7 +148,7 @@ def test_predictions_cannot_become_spreadsheet_formulas(data, tmp_path, capsys):
         (["fit", FORMULA, "absent.csv"], "no file absent.csv"),
         (["fit", FORMULA, "."], "directory"),
         (["fit", FORMULA, "my data.csv", "--rank", "9"], "from 0 to 3"),
-        (["fit", FORMULA, "my data.csv", "--rank", "two"], "invalid int"),
+        (["fit", FORMULA, "my data.csv", "--rank", "two"], 'or "full", not'),
         (["fit", FORMULA, "my data.csv", "--alpha", "1"], "--alpha does not apply"),
         (
             ["fit", FORMULA, "my data.csv", "--folds", "3", "--criterion", "bic"],

@@ -46,7 +46,7 @@ def test_examples_run(page, tmp_path, monkeypatch, run_r):
             run_r(
                 code,
                 tmp_path,
-                ["broom", *re.findall("vegan", code)],
+                ["broom", *re.findall(r"vegan|(?:car|emmeans|sandwich)(?=::)", code)],
                 R_LIBS=str(tmp_path / "library"),
             )
     for _, shown in blocks(text, ["text"]):

@@ -15,7 +15,7 @@ from ..core.linalg import Array
 from ..core.problem import Problem
 from ..core.spectral.custom_rule import CustomRule
 from ..formula.pickling import Detachable
-from .options import check_count, check_rank
+from .options import Rank, check_count, check_rank
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -50,7 +50,7 @@ class PenaltyOptions(TypedDict, total=False):
 
     alpha: Any
     gamma: Annotated[float, Option(2, _check_power, float, "the power of the penalty ann")]
-    rank: int | None
+    rank: Rank | None
     standardize: Annotated[
         bool | None,
         Option(None, check_flag, bool, "penalise predictors of unit variance, as all but ridge do"),

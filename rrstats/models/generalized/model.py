@@ -34,7 +34,7 @@ from ...selection.automatic_generalized import GeneralizedContest
 from ...selection.likelihood import MaximumLikelihood
 from ..groups import with_groups
 from ..model import Model
-from ..options import AICC, BIC, TEN_FOLDS, check_rank, make_selector
+from ..options import AICC, BIC, TEN_FOLDS, Rank, check_rank, make_selector
 from ..penalties import check_alphas
 from ..progress import shows_progress
 from ..resampling import stored_rows
@@ -249,7 +249,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     @shows_progress
     def fit(
         self,
-        rank: int | None = None,
+        rank: Rank | None = None,
         *,
         criterion: str = BIC,
         df_method: str = "exact",
@@ -266,7 +266,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
 
         Parameters
         ----------
-        rank : int, optional
+        rank : int or "full", optional
             The rank to keep. Rank 0 is the fit on the intercept and controls alone.
         criterion : {"bic", "aic", "aicc", "hqic", "loo"}, default "bic"
             What chooses the rank, if none is given. "loo" is the leave-one-out deviance. A model
@@ -291,7 +291,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         penalty: str = "nuclear",
         *,
         alpha: Any = None,
-        rank: int | None = None,
+        rank: Rank | None = None,
         standardize: bool = True,
         dispersion: Any = None,
         criterion: str = AICC,
@@ -312,7 +312,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         alpha : float or sequence of float, optional
             The strengths to try. By default, a grid that descends from the fit of rank 0 for as
             long as the criterion improves.
-        rank : int, optional
+        rank : int or "full", optional
             The most singular values that may be kept.
         standardize : bool, default True
             Penalise the slopes of predictors of unit variance. `params` are in the predictors'
@@ -350,7 +350,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         rule: str = "min",
         penalty: str | None = None,
         alpha: Any = None,
-        rank: int | None = None,
+        rank: Rank | None = None,
         standardize: bool = True,
         min_rank: int = 0,
         max_rank: int | None = None,
@@ -398,7 +398,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         check_choice("penalty", penalty, ("nuclear",))
         alphas = None if alpha is None else np.unique(check_alphas("alpha", alpha))[::-1]
         if alphas is not None and alphas[-1] == 0 and rank is not None:
-            raise ValueError(f"alpha=0 is no penalty: for that rank, use fit(rank={rank}).")
+            raise ValueError(f"alpha=0 is no penalty: for that rank, use fit(rank={rank!r}).")
         return Grid(True, self._rank(rank), alphas, check_flag("standardize", standardize))
 
     def _selector(

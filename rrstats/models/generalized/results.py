@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..._errors import (
     check_choice,
-    check_integer,
     in_place_of,
 )
 from ..._glue import is_dask
@@ -28,6 +27,7 @@ from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
 from ...selection.likelihood import MaximumLikelihood
 from ...storage.generalized_format import GENERALIZED_FORMAT
+from ..options import Rank, rank_up_to
 from ..resampling import stored_rows
 from .analysis import GeneralizedAnalysis
 from .factors import GeneralizedFactors
@@ -85,7 +85,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
 
         return self._model or GeneralizedRRR._of(self._design, self._fit.model_families, None)
 
-    def at_rank(self, rank: int) -> "GeneralizedRRRResults":
+    def at_rank(self, rank: Rank) -> "GeneralizedRRRResults":
         """The model fitted again at another rank; under the penalty, at no more than that rank.
 
         Returns
@@ -95,7 +95,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         """
         fit = self._fit
         options: dict[str, Any] = {
-            "rank": check_integer("rank", rank, 0, fit.max_rank),
+            "rank": rank_up_to("rank", rank, fit.max_rank),
             "criterion": fit.selector.criterion,
             "df_method": fit.selector.df_method,
             "max_df_fraction": fit.selector.max_df_fraction,

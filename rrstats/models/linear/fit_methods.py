@@ -16,7 +16,7 @@ from ...selection.automatic import LinearContest
 from ...selection.choice import choose
 from ...selection.least_squares import NULL, LeastSquares
 from ..model import Model
-from ..options import GCV, TEN_FOLDS, check_rank, make_selector
+from ..options import GCV, TEN_FOLDS, Rank, check_rank, make_selector
 from ..penalties import PenaltyOptions, changed, make_penalised, takes_penalty_options
 from ..progress import shows_progress
 from ..resampling import least_squares
@@ -39,7 +39,7 @@ class FitMethods(Model[RRRResults]):
     @shows_progress
     def fit(
         self,
-        rank: int | None = None,
+        rank: Rank | None = None,
         *,
         criterion: str = GCV,
         df_method: str = "exact",
@@ -53,7 +53,7 @@ class FitMethods(Model[RRRResults]):
 
         Parameters
         ----------
-        rank : int, optional
+        rank : int or "full", optional
             The rank to keep. Rank 0 is the fit on the intercept and controls alone.
         criterion : {"gcv", "cp", "aic", "bic", "bicp", "gic", "rsc", "loo"}, default "gcv"
             What chooses the rank, if none is given. Ties go to the smaller rank. "loo" is the
@@ -117,7 +117,7 @@ class FitMethods(Model[RRRResults]):
             The strengths to try. By default, a grid from the null model to least squares.
         gamma : float, default 2
             The power in "ann".
-        rank : int, optional
+        rank : int or "full", optional
             For "ridge", "sparse" and "cosparse" the rank, which is otherwise chosen along with
             alpha; a fit of few variables may have less. "nuclear" takes none. For the other
             penalties, the most singular values that may be kept.
@@ -174,7 +174,7 @@ class FitMethods(Model[RRRResults]):
     @shows_progress
     def fit_robust(
         self,
-        rank: int | None = None,
+        rank: Rank | None = None,
         trim: float = 0.25,
         *,
         criterion: str = GCV,
@@ -192,7 +192,7 @@ class FitMethods(Model[RRRResults]):
 
         Parameters
         ----------
-        rank : int, optional
+        rank : int or "full", optional
             The rank at which rows are judged, and the rank to keep. Otherwise GCV chooses the
             first, and `criterion` the second.
         trim : float, default 0.25

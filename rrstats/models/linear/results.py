@@ -36,7 +36,7 @@ from ...selection.least_squares import LeastSquares
 from ...selection.subspaces import adjusted_rsquared
 from ...storage.linear_format import LINEAR_FORMAT
 from ..factors import FactorViews
-from ..options import ASYMPTOTIC, Unnamed, check_rank
+from ..options import ASYMPTOTIC, Rank, Unnamed, check_rank
 from ..progress import shows_progress
 from ..resampling import NO_PERMUTING, least_squares
 from ..results import warn_unless_converged
@@ -76,7 +76,7 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut, FactorViews[LinearFit]
         penalty = "" if self.alpha is None else f", {self._fit.estimator.name} {self.alpha:.4g}"
         return f"<RRRResults: rank {self.rank}{penalty}, R-squared {self.rsquared:.3f}>"
 
-    def at_rank(self, rank: int) -> "RRRResults":
+    def at_rank(self, rank: Rank) -> "RRRResults":
         """The result at another rank and the same alpha. Only robust errors touch the data.
 
         Where that alpha would keep more than `max_selected` predictors, it is raised.

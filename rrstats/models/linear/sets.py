@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import check_integer, did_you_mean, quoted
+from ..._errors import did_you_mean, quoted
 from ...core.iterative.sets.estimator import FREE, Sets
 from ...core.iterative.sets.solver import SetSolver
 from ...core.linalg import Array
 from ...core.problem import Problem
 from ...design.design import Labels
+from ..options import rank_up_to
 
 
 def make_sets(problem: Problem, labels: Labels, sets: Any, ranks: Any) -> Sets:
@@ -77,5 +78,5 @@ def _fixed_ranks(ranks: Any, names: list[str], highest: Array) -> Array:
             raise ValueError(f"ranks names {name!r}, but the sets are {quoted(names)}.")
         if rank is not None:
             at = names.index(name)
-            fixed[at] = check_integer(f"The rank of {name!r}", rank, 0, highest[at])
+            fixed[at] = rank_up_to(f"The rank of {name!r}", rank, highest[at])
     return fixed

@@ -36,7 +36,7 @@ check_sets <- function(sets, ranks) {
   if (!(is.null(sets) || isTRUE(sets) || (is_named && all(vapply(sets, is.character, NA))))) {
     fail("sets must be TRUE, to make each term a set, or a named list of terms or columns.")
   }
-  if (!(is.null(ranks) || is.numeric(ranks))) fail("ranks must be numbers, such as c(soil = 2).")
+  if (!(is.null(ranks) || is.numeric(ranks) || all(ranks %in% "full"))) fail("ranks must be numbers, such as c(soil = 2), or \"full\".")
 }
 
 check_fit <- function(fit) {
