@@ -133,6 +133,7 @@ class Uncertainty(ABC):
         from scipy.special import ndtri, stdtrit
 
         tail, df = tail_probability(alpha), np.maximum(self.df[responses], 1)
+        df = df[:1] if np.all(df == df[:1]) else df  # which serves a reference class too
         margin = -(ndtri(tail) if np.isinf(df).all() else stdtrit(df, tail)) * errors
         centre = np.where(np.isinf(margin), 0.0, estimates)
         return {"lower": centre - margin, "upper": centre + margin}

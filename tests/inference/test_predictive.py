@@ -108,3 +108,14 @@ def test_missing_and_undetermined_predictions():
     assert table.xs(1, level="row").isna().all(axis=None)
     with pytest.raises(ValueError, match="only to responses"):
         fit.get_prediction(trials=3)
+
+
+def test_the_probabilities_of_classes_have_limits_with_clusters():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(120, 1))
+    kind = np.digitize(x[:, 0] + rng.normal(size=120), [-0.5, 0.5])
+    results = GeneralizedRRR(kind, x, family="multinomial", groups=np.arange(120) // 10).fit(1)
+    table = results.get_prediction(x[:2]).summary_frame()
+    slopes = table["mean"] * (1 - table["mean"])
+    widths = logit(table["mean_ci_upper"]) - logit(table["mean_ci_lower"])
+    close(widths, 2 * stats.t.ppf(0.975, 11) * table["mean_se"] / slopes)
