@@ -72,6 +72,13 @@ new_rows <- function(fit, frame) {
   list(new = parts$exog, controls = if (ncol(parts$controls)) parts$controls, absorb = absorb)
 }
 
+# The responses of a test table, as those of the fit were sent.
+observed_rows <- function(fit, newdata) {
+  frame <- stats::model.frame(fit$terms, newdata, na.action = stats::na.pass)
+  if ("multinomial" %in% fit[["family"]]) return(as_rows(factor(frame[[1]])))
+  as_rows(response_matrix(frame) - if (is_generalized(fit)) 0 else frame_offset(frame))
+}
+
 frame_offset <- function(frame) {
   offset <- stats::model.offset(frame)
   if (is.null(offset)) 0 else drop(offset)

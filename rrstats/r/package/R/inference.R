@@ -23,6 +23,20 @@ robust_errors <- function(fit, type = NULL, cluster = NULL) {
   fit
 }
 
+rotate_factors <- function(fit, method = "varimax", which = "y.loadings", normalize = NULL) {
+  check_fit(fit)
+  which <- sub(".", "_", check_choice(which, "which", c("y.loadings", "x.loadings")), fixed = TRUE)
+  rotated <- ask(fit, "rotate", list(method = method, which = which, normalize = normalize))
+  for (name in c("x.weights", "x.loadings", "y.loadings", "y.correlations", "summary", "saved.model")) fit[[name]] <- rotated[[name]]
+  fit$rotation <- method
+  fit
+}
+
+fitted_cv <- function(fit) {
+  values <- as_matrix(ask(fit, "fittedvalues_cv"), row.names(fit$model))
+  if (is_generalized(fit)) values else values + frame_offset(fit$model)
+}
+
 hatvalues.rrstats <- function(model, by = "row", ...) {
   refuse_extras(...)
   by <- check_choice(by, "by", c("row", "entry"))
@@ -131,14 +145,18 @@ rrstats_get <- function(fit, what, ...) {
   arguments <- list(...)
   if (sum(nzchar(names(arguments))) < length(arguments)) fail("Name each further argument, as Python does.")
   if (identical(what, "get_robustcov_results")) fail("Use robust_errors() for that.")
+  if (identical(what, "rotate")) fail("Use rotate_factors() for that.")
   if (identical(what, "ordination")) arguments$levels <- level_rows(fit)
   frame <- fit[["model"]]
   if (!is.null(arguments[["new"]])) {
+    if (identical(what, "validation_table")) arguments$observed <- observed_rows(fit, arguments$new)
     frame <- new_frame(fit, arguments$new)
     arguments[c("new", "controls", "absorb")] <- new_rows(fit, frame)
-    if (identical(what, "get_prediction") && is_generalized(fit)) arguments$offset <- offset_rows(frame)
+    if (identical(what, "novelty")) arguments$absorb <- NULL
+    if (isTRUE(what %in% c("get_prediction", "validation_table")) && is_generalized(fit)) arguments$offset <- offset_rows(frame)
   }
-  random <- c("resid_quantile", "anova", "anova_responses", "bootstrap", "select_terms", if (has_groups(fit)) "rank_test")
+  if (identical(what, "fittedvalues_cv")) return(stats::napredict(fit$na.action, fitted_cv(fit)))
+  random <- c("resid_quantile", "anova", "anova_responses", "bootstrap", "select_terms", "importance", if (has_groups(fit)) "rank_test")
   if (isTRUE(what %in% random) && is.null(arguments[["rng"]])) arguments$rng <- next_seed()
   rows <- row.names(frame)
   convert <- function(value) {

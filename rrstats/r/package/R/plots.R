@@ -1,4 +1,5 @@
-plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers", "quantile", "qq", "loadings"), ...) {
+plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residuals", "outliers", "quantile", "qq", "loadings",
+                                    "validation"), ...) {
   kinds <- eval(formals()$which)
   if (identical(which, kinds)) which <- 1
   if (is.numeric(which) && all(which %in% seq_along(kinds))) which <- kinds[which]
@@ -8,6 +9,7 @@ plot.rrstats <- function(x, which = c("path", "df", "singular.values", "residual
       residuals = plot_residuals(x, ...),
       outliers = plot_outliers(x, ...),
       loadings = plot_loadings(x, ...),
+      validation = plot_validation(x, ...),
       quantile = ,
       qq = plot_quantile_residuals(x, kind, ...),
       plot_path(x, kind, ...)
@@ -60,6 +62,23 @@ plot_path <- function(fit, kind, ...) {
   graphics::abline(v = path[fit$selected, along], lty = 3)
 }
 
+plot_validation <- function(fit, response = 1, ...) {
+  predicted <- fitted_cv(fit)
+  if ("multinomial" %in% fit[["family"]]) {
+    classes <- factor(colnames(predicted)[max.col(predicted, "first")], colnames(predicted))
+    counts <- table(Observed = fit$model[[1]], Predicted = classes)
+    return(draw(list(x = counts, main = "Held-out rows", color = TRUE), list(...)))
+  }
+  at <- if (is.character(response)) match(response, colnames(predicted)) else response
+  if (!isTRUE(at %in% seq_len(ncol(predicted)))) fail("response must be one of ", toString(dQuote(colnames(predicted), FALSE), 80), ".")
+  observed <- stats::fitted(fit) + stats::residuals(fit, "response")
+  points <- list(x = stats::napredict(fit$na.action, predicted)[, at], y = observed[, at])
+  limits <- range(points, finite = TRUE)
+  labels <- list(xlab = "Predicted when held out", ylab = "Observed", main = colnames(predicted)[at])
+  draw(c(points, labels, list(xlim = limits, ylim = limits)), list(...))
+  graphics::abline(0, 1, lty = 3)
+}
+
 # Entries that are not zero are coloured by the variable's correlation with the factor.
 plot_loadings <- function(fit, ...) {
   if (!fit$rank) fail("A fit of rank 0 has no factors to plot.")
@@ -68,8 +87,7 @@ plot_loadings <- function(fit, ...) {
     values <- values[utils::head(order(-apply(abs(values), 1, max)), min(sum(rowSums(estimates != 0) > 0), 25)), , drop = FALSE]
     values[order(max.col(abs(values), "first")), , drop = FALSE]
   }
-  if (is_generalized(fit)) fail("The plot of loadings needs a fit without family =.")
-  responses <- strongest(element(fit, "y.correlations"), fit$y.loadings)
+  responses <- strongest(element(fit, "y.correlations")[rownames(fit$y.loadings), , drop = FALSE], fit$y.loadings)
   values <- rbind(strongest(fit$x.loadings, fit$x.weights), responses)
   values <- values[rev(seq_len(nrow(values))), , drop = FALSE]
   old <- graphics::par(mar = c(4, 8, 1, 2))

@@ -1,5 +1,5 @@
 predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", level = 0.95, type = NULL,
-                            weights = NULL, na.action = stats::na.pass, trials = NULL, ...) {
+                            weights = NULL, na.action = stats::na.pass, trials = NULL, method = NULL, ...) {
   refuse_extras(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   check_level(level, "level")
@@ -10,7 +10,10 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   if (!is.null(trials) && !(is_generalized(object) && interval == "prediction")) {
     fail("trials applies only to interval = \"prediction\", with family = binomial.")
   }
-  if (has_errors && length(object[["absorbed"]])) fail("The effects of absorbed factors have no standard errors. Use Condition() for Absorb().")
+  held_out <- uses_held_out(object, method, interval, se.fit)
+  if (has_errors && !held_out && length(object[["absorbed"]])) {
+    fail("The effects of absorbed factors have no standard errors. Use Condition() for Absorb(), or interval = \"prediction\".")
+  }
   if (has_errors && type == "class") fail("Classes have no se.fit or interval. Use type = \"response\".")
   if (interval == "prediction" && type == "link") fail("With family =, interval = \"prediction\" needs type = \"response\".")
 
@@ -30,10 +33,13 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
     return(stats::setNames(factor(colnames(values)[max.col(values, "first")], colnames(values)), rownames(values)))
   }
   if (!has_errors) return(values)
-  if (to_mean && (interval == "prediction" || "multinomial" %in% object$family)) {
-    found <- already_warned(family_prediction(object, frame, level, list(weights = weights, trials = trials)))
+  if (held_out || (to_mean && (interval == "prediction" || "multinomial" %in% object$family))) {
+    by_row <- list(weights = weights, trials = trials)
+    found <- already_warned(prediction_table(object, frame, level, by_row, if (held_out) "held-out" else "model"))
     labels <- list(rownames(eta), colnames(values))
-    column <- function(name) pad(matrix(found[, name], nrow(eta), dimnames = labels))
+    # Without a family, Python got the responses less their offset.
+    offset <- if (is_generalized(object)) 0 else frame_offset(if (is.null(frame)) object$model else frame)
+    column <- function(name) pad(matrix(found[, name], nrow(eta), dimnames = labels) + offset)
     prefix <- if (interval == "prediction") "obs_ci_" else "mean_ci_"
     if (interval != "none") values <- with_limits(values, column(paste0(prefix, "lower")), column(paste0(prefix, "upper")))
     return(if (se.fit) list(fit = values, se.fit = column("mean_se"), df = object$df.tests) else values)
@@ -49,6 +55,15 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   if (!se.fit) return(values)
   slopes <- if (to_mean) inverse_link(object, eta, slopes = TRUE) else 1
   list(fit = values, se.fit = pad(errors$se_mean * slopes), df = object$df.tests)
+}
+
+# Held-out errors give only prediction intervals. They serve where there are no standard errors.
+uses_held_out <- function(fit, method, interval, se.fit) {
+  is_possible <- interval == "prediction" && !se.fit
+  if (is.null(method)) return(is_possible && (is.null(fit$tidy$std.error) || length(fit[["absorbed"]]) > 0))
+  held_out <- check_choice(method, "method", c("model", "held-out")) == "held-out"
+  if (held_out && !is_possible) fail("method = \"held-out\" needs interval = \"prediction\", and has no se.fit.")
+  held_out
 }
 
 undetermined <- "The data do not determine the "
@@ -89,13 +104,14 @@ already_warned <- function(code) {
 prediction_errors <- function(fit, frame, weights) {
   if (is_generalized(fit)) return(ask(fit, "link_errors", if (!is.null(frame)) new_rows(fit, frame)))
   weights <- of_predicted_rows(fit, frame, weights, "weights")
-  ask(fit, "get_prediction", c(if (!is.null(frame)) new_rows(fit, frame), list(weights = weights)), parts_named("se_mean", "se_obs"))
+  options <- c(if (!is.null(frame)) new_rows(fit, frame), list(weights = weights, method = "model"))
+  ask(fit, "get_prediction", options, parts_named("se_mean", "se_obs"))
 }
 
-family_prediction <- function(fit, frame, level, by_row) {
+prediction_table <- function(fit, frame, level, by_row, method) {
   options <- Map(function(values, name) of_predicted_rows(fit, frame, values, name), by_row, names(by_row))
-  if (!is.null(frame)) options <- c(options, new_rows(fit, frame), list(offset = offset_rows(frame)))
-  as_matrix(ask(fit, "get_prediction", options, list(table = list(member = "summary_frame", alpha = 1 - level)))$table)
+  if (!is.null(frame)) options <- c(options, new_rows(fit, frame), if (is_generalized(fit)) list(offset = offset_rows(frame)))
+  as_matrix(ask(fit, "get_prediction", c(options, method = method), list(table = list(member = "summary_frame", alpha = 1 - level)))$table)
 }
 
 of_predicted_rows <- function(fit, frame, values, name) {

@@ -32,7 +32,10 @@ scores.rrstats <- function(x, choices = 1:2, display = c("sp", "wa", "bp", "cn")
   if (length(wanted) > 1) tables else tables[[wanted]]
 }
 
-has_ordination <- function(fit, scaling) if (is_generalized(fit)) !is.null(scaling) else !element(fit, "shrunken")
+has_ordination <- function(fit, scaling) {
+  if (is_generalized(fit)) return(!is.null(scaling))
+  !element(fit, "shrunken") && (is.null(fit[["rotation"]]) || !is.null(scaling))
+}
 
 ordination_tables <- function(fit, last, scaling) {
   beyond <- max(last - if (is_generalized(fit)) fit$rank else sum(fit$singular.values > 0), 0)

@@ -9,7 +9,7 @@ are stretched to fill the plot.
 }
 \usage{
 \method{plot}{rrstats}(x, which = c("path", "df", "singular.values", "residuals", "outliers",
-     "quantile", "qq", "loadings"), \dots)
+     "quantile", "qq", "loadings", "validation"), \dots)
 \method{biplot}{rrstats}(x, choices = 1:2, scaling = NULL, n_labels = 15, \dots)
 }
 \arguments{
@@ -18,7 +18,8 @@ are stretched to fill the plot.
   freedom, the singular values, the residuals, or a robust fit's distances. With a family,
   \code{"quantile"} shows the quantile residuals against the linear predictor, and \code{"qq"}
   against the normal distribution. \code{"loadings"} shows which variables belong to each factor,
-  coloured by their correlation with it.}
+  coloured by their correlation with it. \code{"validation"} shows one \code{response}, by default the
+  first, against its held-out predictions.}
 \item{choices, scaling}{As for \code{\link{scores}}.}
 \item{n_labels}{How many responses, and how many predictors, are named where there is room.}
 \item{\dots}{Graphical parameters.}

@@ -6,12 +6,17 @@ Only \code{se.fit} and \code{interval} call Python. Both take the rank as known.
 confidence intervals are formed on the scale of the link. Prediction intervals are quantiles of the
 family, widened for the error of the mean, and need \code{type = "response"}.
 
+A fit without standard errors, as under a penalty or with \code{Absorb()}, has only prediction
+intervals. They come from the errors of held-out rows, or of whole groups if the fit has them, and
+each call makes ten refits. Classes and binary responses have none.
+
 A warning names the rows that the data do not determine, such as those in an empty cell of
 \code{a * b}. Their predictions depend on the coding of the model.
 }
 \usage{
 \method{predict}{rrstats}(object, newdata, se.fit = FALSE, interval = "none", level = 0.95,
-        type = NULL, weights = NULL, na.action = stats::na.pass, trials = NULL, \dots)
+        type = NULL, weights = NULL, na.action = stats::na.pass, trials = NULL, method = NULL,
+        \dots)
 }
 \arguments{
 \item{object}{A fit from \code{\link{rrstats}}.}
@@ -25,6 +30,7 @@ A warning names the rows that the data do not determine, such as those in an emp
 \item{na.action}{By default, a row with a missing value is predicted as \code{NA}.}
 \item{trials}{For prediction intervals of binomial responses, which are proportions, the rows' numbers
   of trials. New rows have 1 by default.}
+\item{method}{\code{"held-out"} gives such intervals for any fit, and \code{"model"} never does.}
 \item{\dots}{Refused, by name.}
 }
 \value{

@@ -20,6 +20,9 @@ rrstats_get(fit, what, \dots)
   \code{"cov_params"}, \code{"scores"}, \code{"transform"}, \code{"resid"},
   \code{"resid_pearson"}, \code{"resid_quantile"}, \code{"anova_responses"}.
 
+  How far to trust a prediction: \code{"fittedvalues_cv"}, \code{"validation_table"} (of held-out
+  rows, or of a test table \code{new}), \code{"importance"} and \code{"novelty"} (of \code{new}).
+
   Lists of tables: \code{"ordination"}, \code{"get_influence"}, \code{"get_prediction"},
   \code{"bootstrap"}, \code{"select_terms"}.}
 \item{\dots}{Named arguments for that member. \code{new} is a data frame, as for \code{predict}.}
@@ -31,4 +34,5 @@ A number, a named vector, a data frame, or a list of them.
 fit <- rrstats(cbind(mpg, qsec, drat) ~ hp + wt + factor(cyl), mtcars,
                metric = "standardize", rank = 2)
 rrstats_get(fit, "wald_test", r_matrix = c("hp", "wt"))
+rrstats_get(fit, "validation_table")
 }
