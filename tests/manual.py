@@ -6,12 +6,15 @@ A text block right after a Python block is what that block prints, and a picture
 import contextlib
 import io
 import re
+import shlex
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import dask
+
+from rrstats.cli import main
 
 EXAMPLE = re.compile(
     r"^```(?P<language>python|sh|r)\n(?P<code>(?:(?!```).*\n)*)```\n"
@@ -42,6 +45,9 @@ def renew(page):
     def renewed(example):
         if example["language"] == "r" and "write.csv" in example["code"]:  # data for what follows
             subprocess.run(["Rscript", "-"], input=example["code"], text=True, check=True)
+        if example["language"] == "sh":  # its files too
+            for line in example["code"].splitlines():
+                main(shlex.split(line)[1:])
         if example["language"] != "python":
             return example[0]
         printed = run_python(example["code"], namespace)

@@ -1,8 +1,10 @@
 """Held-out intervals and novelty on real data: python -m tests.benchmarks.intervals [PART ...]
 
-The parts are auto, estimators, counts and groups. Each row is tested once, in four folds.
+The parts are auto, estimators, counts and groups. The rows are tested in four folds, and three times
+over if there are fewer than 130 rows or groups.
 """
 
+import itertools
 import os
 import sys
 import time
@@ -82,8 +84,9 @@ def grouped():
 def trials(Y, X, family, groups, fit):
     """Each fold's fit and test rows, and the seconds that the fit took."""
     units = np.arange(len(Y)) if groups is None else groups
-    folds = np.random.default_rng(0).permutation(units.max() + 1)[units] % 4
-    for fold in range(4):
+    rng, count = np.random.default_rng(0), units.max() + 1
+    rounds = [rng.permutation(count)[units] % 4 for _ in range(3 if count < 130 else 1)]
+    for folds, fold in itertools.product(rounds, range(4)):
         train, start = folds != fold, time.process_time()
         options = {"groups": None if groups is None else groups[train]}
         options |= {"family": family} if family else {}
@@ -100,6 +103,8 @@ def judged(found):
         lower, upper = prediction.conf_int(True, 1 - LEVEL).to_numpy().T.reshape(2, -1, len(Y))
         parts["covered"].append(np.where(np.isnan(Y), np.nan, (lower.T <= Y) & (upper.T >= Y)))
         parts["predicted"].append(prediction.predicted_mean)
+        tables = results.validation_table(), results.validation_table(X, observed=Y)
+        parts["squares"].append([np.mean(table["rmse"] ** 2) for table in tables])
         parts["flagged"].append(results.novelty(X)["pvalue"] <= 0.05)
     covered, predicted = np.vstack(parts["covered"]), np.vstack(parts["predicted"])
     is_top = predicted >= np.quantile(predicted, 0.8, axis=0)
@@ -108,6 +113,7 @@ def judged(found):
         "covered": np.nanmean(covered),
         "top fifth": np.nanmean(covered[is_top]),
         "flagged": np.concatenate(parts["flagged"]).mean(),
+        "held-out / test RMSE": np.sqrt(np.divide(*np.sum(parts["squares"], axis=0))),
         "intervals, s": intervals,
         "fits, s": fits,
     }
@@ -126,7 +132,7 @@ def report(title, cases, fit):
 
 def main(parts):
     warnings.simplefilter("ignore", UserWarning)
-    pd.set_option("display.max_rows", None)
+    pd.set_option("display.max_rows", None, "display.max_columns", None, "display.width", 120)
     for name, cases in {"auto": numbers, "counts": counts, "groups": grouped}.items():
         if name in parts:
             report(name, cases(), lambda model: model.fit_auto())
