@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import warn_user
 from ..core.linalg import Array, safe_ratio
 from ..core.reduction import Reduction
 from ..core.sampling import Sampling
@@ -35,8 +36,14 @@ def with_groups(
         count, dominated = sampling.n_units, _dominated_terms(design, sampling, reduction)
     if count < 2:
         raise ValueError("groups must divide the rows into at least two groups, but there is one.")
+    labels = design.labels
+    if name in labels.predictors and labels.formula and str(name) not in labels.formula:
+        warn_user(
+            f"The formula also takes the groups' column {name!r} as a predictor, so its numbers "
+            f"get a slope. If they are only labels, add - {name} to the formula."
+        )
     labels = replace(
-        design.labels,
+        labels,
         n_groups=count,
         grouped_by=name if isinstance(name, str) else None,
         dominated=dominated,

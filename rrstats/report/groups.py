@@ -34,3 +34,8 @@ def on_groups(fit: Fit, labels: Labels) -> Iterator[str]:
             "The choice has the least error on held-out groups, or rank 0 if that gain is "
             "slight. The other criteria take the rows as independent."
         )
+        if fit.rank == 0:
+            yield (
+                "Rank 0 can hide an effect within the groups, if predictors that differ between "
+                "them predict new groups badly. Check with anova() by term."
+            )

@@ -117,3 +117,16 @@ def test_what_needs_the_spectrum_names_the_alternative(results):
 
 def test_its_error_out_of_sample_comes_from_folds(results):
     assert results.loo == RRR(Y, X).fit_cv(penalty="pcr", rng=0).path["cv_error"][3]
+
+
+def test_it_has_held_out_predictions_and_intervals(results):
+    folds = [(split.training(60), split.test) for split in results._held_out.splits]
+    close(results.fittedvalues_cv, cross_val_predict(peer(3), X, Y, cv=folds))
+    table = results.get_prediction(X).summary_frame(alpha=0.1)
+    assert (
+        0.88
+        < np.mean(
+            (table["obs_ci_upper"] - table["mean"]) > results.resid.abs().to_numpy().ravel("F")
+        )
+        < 0.98
+    )

@@ -274,3 +274,13 @@ def test_pairs_are_flipped_whole():
         for groups in (None, "pair")
     )
     assert plain.equals(paired)
+
+
+def test_numbered_groups_do_not_become_a_slope_in_silence():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), columns=["y", "x"])
+    data["ditch"] = np.arange(40) // 5
+    with pytest.warns(UserWarning, match="add - ditch"):
+        RRR.from_formula("y ~ .", data, groups="ditch")
+    results = RRR.from_formula("y ~ . - ditch", data, groups="ditch").fit()
+    assert (results.rank, results.x_weights.index.tolist()) == (0, ["x"])
+    assert "can hide an effect within the groups" in summary_text(results)
