@@ -1,4 +1,4 @@
-"""Sparse fits: python -m tests.benchmarks.sparse {speed,recovery} [--no-r] [--runs N]"""
+"""Sparse fits: python -m tests.benchmarks.sparse PART [--no-r] [--runs N]"""
 
 import argparse
 import shutil
@@ -17,15 +17,15 @@ SHAPE, LARGE = (200, 1000, 50), (500, 20_000, 100)
 RANK, TRUE_ROWS = 3, 20
 
 
-def make_data(n, p, q, seed=0, correlation=0.5):
+def make_data(n, p, q, seed=0, correlation=0.5, true_rows=TRUE_ROWS):
     """`correlation` is of neighbouring predictors. The signal has about the noise's variance."""
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(n, p))
     for column in range(1, p):
         X[:, column] = correlation * X[:, column - 1] + np.sqrt(1 - correlation**2) * X[:, column]
     B = np.zeros((p, q))
-    B[:TRUE_ROWS] = rng.normal(size=(TRUE_ROWS, RANK)) @ rng.normal(size=(RANK, q))
-    B /= np.sqrt(TRUE_ROWS * RANK)
+    B[:true_rows] = rng.normal(size=(true_rows, RANK)) @ rng.normal(size=(RANK, q))
+    B /= np.sqrt(true_rows * RANK)
     return X @ B + rng.normal(size=(n, q)), X, B
 
 
@@ -68,6 +68,21 @@ def speed(with_r):
     report(f"peak MB, beyond the {X.nbytes / 1e6:.0f} of X", peak_bytes(plain_path) / 1e6)
 
 
+def adaptive(with_r):
+    shape, true_rows = (1200, 1000, 16), 25
+    print(f"n, p, q = {shape}, rank {RANK}, {true_rows} true rows")
+    Y, X, _ = make_data(*shape, correlation=0, true_rows=true_rows)
+    start = time.process_time()
+    results = RRR(Y, X).fit_regularized("sparse", adaptive=True, criterion="bic")
+    report("processor seconds for the adaptive fit by BIC", ours := time.process_time() - start)
+    report("its rank", results.rank)
+    report("its predictors", len(results.selected))
+    if with_r:
+        theirs = time_r(Y, X, alphas=())["glmnet"]
+        report("processor seconds for cv.glmnet with 50 penalties", theirs)
+        report("ours over that", ours / theirs)
+
+
 def recovery(runs, correlation):
     print(f"n, p, q = {SHAPE}, rank {RANK}, {TRUE_ROWS} true rows, correlation {correlation}")
     records = []
@@ -97,12 +112,15 @@ def recovery(runs, correlation):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["speed", "recovery"])
+    parser.add_argument("part", choices=["speed", "adaptive", "recovery"])
     parser.add_argument("--no-r", action="store_true")
     parser.add_argument("--runs", type=int, default=10)
     arguments = parser.parse_args()
+    with_r = not arguments.no_r and shutil.which("Rscript")
     if arguments.part == "speed":
-        speed(with_r=not arguments.no_r and shutil.which("Rscript"))
+        speed(with_r)
+    elif arguments.part == "adaptive":
+        adaptive(with_r)
     else:
         for correlation in (0, 0.5):
             recovery(arguments.runs, correlation)

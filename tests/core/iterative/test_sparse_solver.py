@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rrstats import RRR
 from rrstats.core.iterative import krylov
+from rrstats.core.iterative.sparse import chain
 from rrstats.core.iterative.sparse.descent import Descent
 from rrstats.core.iterative.sparse.df import sparse_df
 from rrstats.core.iterative.sparse.problem import GroupProblem
@@ -126,3 +128,20 @@ def test_large_models_are_solved_without_a_stored_hessian(monkeypatch):
     close(coefficients(problem, iterative), coefficients(problem, dense), 1e-8)
     monkeypatch.setattr(krylov, "N_PROBES", 200)
     close(sparse_df(problem, iterative, 8), exact, 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("n", "options"), [(100, {}), (70, {}), (70, {"min_rank": 2}), (70, {"rank": 2})]
+)
+def test_the_search_for_a_pilot_stops_early_and_finds_the_same(n, options, monkeypatch):
+    Y, X = draw(n, 4, 10)
+    model = RRR(Y, np.hstack([X, np.random.default_rng(1).normal(size=(n, 40))]))
+    steps, step = [], Descent.step
+    monkeypatch.setattr(Descent, "step", lambda *given: steps.append(1) or step(*given))
+    early = model.fit_regularized("sparse", adaptive=True, criterion="bic", **options)
+    n_early = len(steps)
+    monkeypatch.setattr(chain, "pilot_is_settled", lambda *_: False)
+    whole = model.fit_regularized("sparse", adaptive=True, criterion="bic", **options)
+    assert n_early < len(steps) - n_early
+    assert early.path.equals(whole.path)
+    assert early.params.equals(whole.params)

@@ -24,6 +24,7 @@ from ..leverage import ridge_leverage
 from .descent import Descent
 from .df import sparse_df
 from .leverage import sparse_leverage
+from .pilot import pilot_is_settled
 from .problem import GroupProblem
 from .solver import SparseSolution, first_alpha
 
@@ -41,6 +42,7 @@ class Setting:
     multipliers: Array
     unit: float  # the predictors were divided by this too
     pilot: Candidate | None  # the fit that gave adaptive weights
+    seeks_pilot: bool = False  # nobody will see the path, so only its best fit matters
 
     @classmethod
     def of(
@@ -91,12 +93,14 @@ class Setting:
         descent = Descent(replace(self.grouped, rank=limit))
         candidate = cache(partial(self._candidate, limit))
         least_loss = self.problem.sse_null - float(np.sum(self._reachable[:limit] ** 2))
+        is_settled = partial(pilot_is_settled, self.problem, selector, limit, least_loss, lower)
         alphas = falling_alphas(first, bool(loo))
         follow(
             (candidate(descent.step(alpha)) for alpha in steps(alphas, "alphas")),
             partial(penalized.ends_grid, self.problem, selector, least_loss),
             lambda fits: fits[-1].n_selected > most_selected,
             loo.is_past_best if loo else partial(self._is_past_best, lower),
+            lambda fits: self.seeks_pilot and is_settled(fits),
         )
         fits = list(map(candidate, descent.finish()))  # a later start may have bettered some
         is_unique = not self.problem.reduction.aliased.any()

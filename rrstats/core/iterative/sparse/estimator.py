@@ -21,6 +21,7 @@ class Sparse(Selecting):
     saved = (*Selecting.saved, "l1_ratio", "pilot")
     l1_ratio: float = 1.0
     pilot: tuple[int, float] | None = None  # the limit and alpha of the fit that gives the weights
+    seeks_pilot: bool = False
 
     @property
     def title(self) -> str:
@@ -39,9 +40,8 @@ class Sparse(Selecting):
         by_gcv = replace(selector, criterion="gcv", df_method="exact", min_rank=0)
         is_wide = problem.reduction.design_rank > problem.reduction.residual_rows
         for_rank = replace(by_gcv, criterion="bic") if is_wide and self.limits is None else by_gcv
-        plain, fits = replace(self, adaptive=False, relax=False, alphas=None).search(
-            problem, replace(for_rank, min_rank=selector.min_rank)
-        )
+        plain = replace(self, adaptive=False, relax=False, alphas=None, seeks_pilot=True)
+        plain, fits = plain.search(problem, replace(for_rank, min_rank=selector.min_rank))
         path = self.path_of(fits)
         rank = max(int(path.rank[for_rank.choose(problem, path)]), selector.min_rank, 1)
         position = replace(by_gcv, max_rank=rank).choose(problem, path)
@@ -50,7 +50,7 @@ class Sparse(Selecting):
     def _chains(self, problem: Problem) -> Setting:
         plain = Setting.of(problem, self.groups, self.standardize, self.l1_ratio, None)
         if self.pilot is None:
-            return plain
+            return replace(plain, seeks_pilot=self.seeks_pilot)
         limit, alpha = self.pilot
         pilot = plain.follow(limit, [alpha])[0]
         return Setting.of(problem, self.groups, self.standardize, self.l1_ratio, pilot)
