@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.criteria import Selector
 from ..core.estimator import Estimator
-from ..core.fit import QUICK_WORK, Choice, Contender, Note
+from ..core.fit import QUICK_WORK, Choice, Contender, LeaveOneOut, Note
 from ..core.iterative.estimator import FITTED_METRIC
 from ..core.iterative.left_out import LooScorer, step_work
 from ..core.iterative.leverage import ridge_leverage
@@ -20,6 +20,7 @@ from ..core.iterative.sparse.estimator import Sparse
 from ..core.linalg import Array
 from ..core.linear_fit import LinearFit, keep
 from ..core.problem import Problem
+from ..core.spectral.refits import refit_each, refit_work
 from ..core.spectral.ridge import Ridge, design_svd
 from .choice import validated
 from .contest import BY_LOO, NO_PREDICTORS, Contest, Entry, simplest_alike
@@ -37,8 +38,9 @@ _LITTLE_NOISE = 0.01
 _PRECEDENCE = {"elastic net": 1, "ridge": 2, "sparse": 3}
 _SATURATED = 0.95
 _INTERPOLATES = Note(
-    "The fit all but reproduces its own rows. So its residuals cannot show a wrong value of a "
-    "response, and one such value can spoil it. Check the errors of rows that you hold out."
+    "Along its factors, the fit all but reproduces its own rows. So its residuals can hide a wrong "
+    "value of a response, and one such value can spoil it. Check the errors of rows that you hold "
+    "out."
 )
 _ROUGH_ERRORS = Note(
     "Some leave-one-out errors in the path are lower than the chosen fit's. They come from a "
@@ -68,8 +70,10 @@ class LinearContest(Contest[LinearFit]):
             return
         ridge = self._best(_ridge(self.problem))
         yield Entry(NO_PREDICTORS, self._null_beside(ridge), "fit(rank=0)")
+        refitted = self._by_refits(ridge)
+        ridge = refitted or ridge
         rivals = list(self._rivals(ridge))
-        if self.splits is None and any(isinstance(rival, Sparse) for _, _, rival in rivals):
+        if not refitted and any(isinstance(rival, Sparse) for _, _, rival in rivals):
             ridge = self._by_one_step(ridge)
         yield Entry(
             "ridge",
@@ -106,8 +110,19 @@ class LinearContest(Contest[LinearFit]):
         choice = Choice(BY_LOO, 0, loo=replace(loo, error=np.array([loo.null_error])))
         return keep(self.problem, NULL.solve(self.problem, BY_LOO), choice)
 
+    def _by_refits(self, fit: LinearFit) -> LinearFit | None:
+        """On wide data no formula is fair to the lower ranks. Refits are, if they are quick."""
+        problem, ridge, reduction = self.problem, fit.estimator, self.problem.reduction
+        is_wide = reduction.design_rank > reduction.residual_rows
+        if not (is_wide and self.splits is None and isinstance(ridge, Ridge)):
+            return None
+        if refit_work(problem, len(ridge.alphas), None) > QUICK_WORK:
+            return None
+        loo = refit_each(problem, list(ridge.layers(problem)), None, self.fitter.rows.total)
+        return _rechosen(fit, loo, loo.error)
+
     def _by_one_step(self, fit: LinearFit) -> LinearFit:
-        """Ridge by the formula of its rivals. On wide data that errs high, and its own errs low."""
+        """Ridge by the formula of its rivals. That tends to err high, and its own errs low."""
         problem, ridge, loo = self.problem, fit.estimator, fit.choice.loo
         rows = self.fitter.rows.dense
         if not (rows and loo and isinstance(ridge, Ridge) and 0 < fit.rank < fit.max_rank):
@@ -122,11 +137,9 @@ class LinearContest(Contest[LinearFit]):
             errors[at, fit.rank] = scorer.error_of(ridge_leverage(layers, fit.rank))
             if errors[at, fit.rank] > errors[:, fit.rank].min():
                 break
-        position = simplest_alike(errors.ravel(), fit.path, fit.nobs)
         loo = replace(loo, error=np.where(np.isfinite(errors), errors, first_order).ravel())
-        choice = replace(fit.choice, position=position, loo=loo)
-        fit = LinearFit.of(problem, ridge, fit.path, choice, ridge.solution(problem, position))
-        is_undercut = loo.error.min() < 0.99 * loo.error[position]
+        fit = _rechosen(fit, loo, errors.ravel())
+        is_undercut = loo.error.min() < 0.99 * loo.error[fit.position]
         return replace(fit, notes=(*fit.notes, *[_ROUGH_ERRORS] * bool(is_undercut)))
 
     def _rivals(self, ridge: LinearFit) -> Iterator[tuple[str, str, Sparse | str]]:
@@ -150,6 +163,14 @@ class LinearContest(Contest[LinearFit]):
                 elif is_quiet and works[-1] > _CANDIDATE_WORK / 4:
                     rival = "with so many rows they would take long, and gain little"
                 yield kind, kind + ", any rank" * (rank > proposed), rival
+
+
+def _rechosen(fit: LinearFit, loo: LeaveOneOut, errors: Array) -> LinearFit:
+    """The candidate of the same path that `errors` favour, with `loo` as its record."""
+    position = simplest_alike(errors, fit.path, fit.nobs)
+    choice = replace(fit.choice, position=position, loo=loo)
+    solution = fit.estimator.solution(fit.problem, position)
+    return LinearFit.of(fit.problem, fit.estimator, fit.path, choice, solution)
 
 
 def _ridge(problem: Problem) -> Ridge:
@@ -199,7 +220,9 @@ def _noting_limit(fit: LinearFit, estimator: Sparse) -> LinearFit:
 
 
 def _noting_saturation(fit: LinearFit) -> LinearFit:
-    is_saturated = fit.df_exact > _SATURATED * fit.reduction.free_observations
+    """By the highest rank at its alpha, since a cut in rank leaves the kept factors as they are."""
+    df = fit.path.df_exact[fit.path.alpha == fit.alpha][-1]
+    is_saturated = fit.rank > 0 and bool(df > _SATURATED * fit.reduction.free_observations)
     return replace(fit, notes=(*fit.notes, *[_INTERPOLATES] * is_saturated))
 
 

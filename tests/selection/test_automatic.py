@@ -52,6 +52,65 @@ def test_a_few_large_effects_match_the_lasso():
     assert ours < 1.02 * error_on(endog[60:], peer.predict(exog[60:]))
 
 
+def wide_table(q, seed=0):
+    """Two factors drive 60 predictors and the responses, in 24 rows."""
+    rng = np.random.default_rng(seed)
+    factors = rng.normal(size=(24, 2))
+    endog, exog = (factors @ rng.normal(size=(2, k)) + rng.normal(size=(24, k)) for k in (q, 60))
+    table = pd.DataFrame(endog).add_prefix("y").join(pd.DataFrame(exog).add_prefix("x"))
+    at = np.arange(24)
+    return table.assign(z=np.cos(at), level=at % 3, w=1.0 + at % 4, group=at // 2)
+
+
+@pytest.mark.parametrize("q", [8, 30])
+@pytest.mark.parametrize(
+    ("terms", "weights"),
+    [("", None), ("", "w"), (" + Condition(z)", None), (" + Condition(z) + Absorb(level)", "w")],
+)
+def test_on_wide_data_ridge_has_the_errors_of_refits(q, terms, weights, monkeypatch):
+    monkeypatch.setattr(automatic, "_CANDIDATE_WORK", 0)  # so that the path is ridge's
+    table = wide_table(q)
+    results = RRR.from_formula(FORMULA + terms, table, weights=weights).fit_auto()
+    assert "did not compete" not in summary_text(results)
+
+    # Leave-one-out holds the predictors' scales fixed, and folds would learn them again.
+    exog, w = table.filter(like="x"), table["w"] if weights else np.ones(24)
+    rest = RRR.from_formula("starts_with('x') ~ w" + terms, table, weights=weights).fit(0).resid
+    table[exog.columns] = exog / np.sqrt(np.average(rest**2, axis=0, weights=w))
+    refits = RRR.from_formula(FORMULA + terms, table, weights=weights).fit_cv(
+        folds=np.arange(24), penalty="ridge", alpha=results.path["alpha"].unique()
+    )
+    close(results.path["loo"], refits.path["cv_error"], 1e-7)
+
+
+def test_on_wide_data_a_low_rank_wins():
+    ranks = [RRR.from_formula(FORMULA, wide_table(8, seed)).fit_auto().rank for seed in range(5)]
+    assert max(ranks) < 8
+    assert np.median(ranks) <= 3
+
+
+def test_wide_data_in_groups_are_still_judged_by_folds(monkeypatch):
+    monkeypatch.setattr(automatic, "_CANDIDATE_WORK", 0)
+    model = RRR.from_formula(FORMULA, wide_table(8), groups="group")
+    results = model.fit_auto()
+    alphas = results.path["alpha"].unique()
+    folds = model.fit_cv(penalty="ridge", standardize=True, alpha=alphas, rng=0)
+    close(results.path["cv_error"], folds.path["cv_error"])
+    assert 0 < results.rank < 8
+
+
+def test_the_ranks_of_liver_compete(public_data):
+    data = pd.read_csv(public_data / "data" / "liver.csv")
+    results = RRR(data.iloc[:, :10], data.iloc[:, 10:], metric="standardize").fit_auto()
+    assert (results.rank, results.loo) == (5, pytest.approx(0.541, abs=0.002))
+
+
+def test_where_refits_would_take_long_the_summary_says_what_did_not_compete(monkeypatch):
+    monkeypatch.setattr(automatic, "refit_work", lambda *_: np.inf)
+    monkeypatch.setattr(automatic, "_PRECEDENCE", {"ridge": 1, "elastic net": 2, "sparse": 3})
+    assert "did not compete" in summary_text(RRR.from_formula(FORMULA, wide_table(30)).fit_auto())
+
+
 @pytest.mark.parametrize("family", [None, "poisson"])
 def test_noise_is_mostly_called_noise(family):
     rng, ranks = np.random.default_rng(0), []
@@ -253,5 +312,4 @@ def test_the_summary_warns_of_a_winner_that_interpolates(public_data):
     data = pd.read_csv(public_data / "data" / "cookie.csv").iloc[:40]
     text = summary_text(RRR(data.iloc[:, 700:], data.iloc[:, :700]).fit_auto())
     assert "all but reproduces its own rows" in text
-    assert "did not compete" in text
     assert "reproduces" not in summary_text(RRR(*draw(60, 4, 3)).fit_auto())

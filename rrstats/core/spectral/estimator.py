@@ -54,7 +54,7 @@ class SpectralEstimator(Estimator):
             (width, q), m, reduction = problem.shape, problem.max_rank, problem.reduction
             by_row = reduction.n_predictors * width + (width + q + 1.5 * m) * m
             return reduction.nobs * by_row / 3  # large products are that much quicker
-        return refit_work(problem, list(self.layers(problem)), self.rule_on_values)
+        return refit_work(problem, len(list(self.layers(problem))), self.rule_on_values)
 
     def test_errors(self, problem: Problem, rows: HeldOut) -> tuple[Array, None]:
         on_x = rows.exog @ problem.reduction.x_inverse

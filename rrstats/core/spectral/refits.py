@@ -1,7 +1,7 @@
-"""Leave-one-out error by real refits, for a metric that is itself fitted to the residuals.
+"""Leave-one-out error by real refits, where one row counts too much for a first-order correction.
 
-Each row then shrinks its own error, and by too much for a first-order correction. Leaving it out
-changes both cross-products by a low rank, so a refit is one small eigenproblem.
+That is so on wide data, and under a metric that is itself fitted to the residuals. Leaving a row
+out changes both cross-products by a low rank, so a refit is one small eigenproblem.
 See mathematics.md: Leave-one-out error.
 """
 
@@ -33,9 +33,9 @@ def refit_each(
     return as_means(problem, sums[3:], sums[2], sums[0], sums[1])
 
 
-def refit_work(problem: Problem, all_layers: Sequence[Layers], rule: Rule | None) -> float:
+def refit_work(problem: Problem, n_layer_sets: int, rule: Rule | None) -> float:
     """In multiplications of the same duration; the small eigenproblems are slow for their size."""
-    by_row = len(all_layers) * (50 + problem.max_rank**2) + (0 if rule is None else 500)
+    by_row = n_layer_sets * (50 + problem.max_rank**2) + (0 if rule is None else 500)
     return 1e3 * problem.reduction.nobs * by_row
 
 
@@ -88,6 +88,9 @@ def _outer(vectors: Array, weights: Array) -> Array:
 def _metric_changes(block: RowBlock, layers: Layers) -> tuple[Array, Array, Array]:
     """Without a row, the metric's root is shrink (I + stretch axis axis')."""
     problem = block.problem
+    if not problem.metric.fits_residuals:
+        zeros = np.zeros((len(block.endog), 1))
+        return zeros, zeros, zeros + 1
     unit, residual_rows = unit_of(problem), problem.reduction.residual_rows
     if layers.smoother is not None:  # least squares, in the basis of these layers
         fitted = problem.target @ layers.right
