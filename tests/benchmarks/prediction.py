@@ -40,7 +40,7 @@ def splits_of(Y, family):
 
 
 def from_r(Y, X, tests, family):
-    """Each peer's predictions, and the seconds of one call of cv.glmnet."""
+    """Each peer's predictions, and the processor seconds of one call of cv.glmnet."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "X"), X)
         np.savetxt(Path(folder, "Y"), Y)
@@ -93,9 +93,9 @@ def compare(Y, X, family):
     predictions, seconds = from_r(Y, X, tests, family)
     if family == "gaussian":
         predictions["RidgeCV"] = held_out(by_ridge, Y, X, tests)
-    start = time.perf_counter()
+    start = time.process_time()
     predictions["fit_auto"] = held_out(by_us(family), Y, X, tests)
-    times = {"s, glmnet": seconds, "s, fit_auto": (time.perf_counter() - start) / len(tests)}
+    times = {"s, glmnet": seconds, "s, fit_auto": (time.process_time() - start) / len(tests)}
     observed = Y[np.concatenate(tests)]
     null = loss(observed, held_out(by_mean, Y, X, tests), family)
     return {name: loss(observed, mean, family) / null for name, mean in predictions.items()} | times
@@ -108,10 +108,9 @@ def numbers():
     print(table.assign(ratio=ratios["fit_auto"]).round(3).to_string())
     for name, ratio in ratios.items():
         print(f"{name} / best peer: geometric mean {gmean(ratio):.3f}, worst {ratio.max():.3f}")
-    timed = table[table.index.isin(problems.TIMED)]
-    report(
-        "time over glmnet's, ten problems", timed["s, fit_auto"].sum() / timed["s, glmnet"].sum()
-    )
+    for timed in (table[table.index.isin(problems.TIMED)], table):
+        ours, theirs = timed[["s, fit_auto", "s, glmnet"]].sum()
+        report(f"time over glmnet's, {len(timed)} problems", ours / theirs)
 
 
 def families():

@@ -43,7 +43,7 @@ set.seed(1)
 for (name in names(peers)) {
   seconds <- system.time(predictions <- lapply(splits, function(test) {
     peers[[name]](X[-test, , drop = FALSE], Y[-test, , drop = FALSE], X[test, , drop = FALSE])
-  }))[["elapsed"]]
+  }))[["user.self"]]
   write.table(do.call(rbind, predictions), file(name), row.names = FALSE, col.names = FALSE)
   if (name == "glmnet") cat(seconds / length(splits))
 }
