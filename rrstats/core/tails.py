@@ -31,9 +31,12 @@ class Tails:
         is_shared = np.all(above == above[:, :1])
         return cls(values[kept], above[kept, :1] if is_shared else above[kept], own.sum(axis=0))
 
-    def exceeded(self, chance: float) -> Array:
-        """What a new score exceeds with at most this chance; infinite if there are too few."""
-        place = np.floor(chance * (self.totals + 1) + _SLACK)
+    def exceeded(self, chance: float, design_effects: Array | float = 1.0) -> Array:
+        """What a new score exceeds with at most this chance; infinite if there are too few.
+
+        The allowance for a small sample is that of the scores' number over their design effect.
+        """
+        place = np.floor(chance * self.totals + 1 - (1 - chance) * design_effects + _SLACK)
         reached = (self.above <= place - 1 + _SLACK) & (self.values > -np.inf)
         return np.asarray(np.where(reached, self.values, np.inf).min(axis=0, initial=np.inf))
 

@@ -163,8 +163,12 @@ class Compared:
         guesses = np.eye(self.observed.shape[1])[self.predicted[known].argmax(axis=1)]
         return np.asarray(self.observed[known].T * self.counts[known] @ guesses)
 
-    def calibration(self, leverages: Array, least_leverage: float) -> Calibration:
-        scales = self.spreads * np.sqrt(1 + np.maximum(leverages, least_leverage))[:, None]
+    def calibration(self, leverages: Array, groups: Array | None) -> Calibration:
+        """With `groups`, which has each row's, its leverage is that without its whole fold."""
+        # A fold takes more from the training rows' span than a new row finds missing, so their
+        # leverages cannot be compared. Only one beyond them all then widens an interval.
+        least = 0.0 if groups is None else float(leverages.max())
+        scales = self.spreads * np.sqrt(1 + np.maximum(leverages, least))[:, None]
         errors = np.where(self.weights > 0, np.abs(self.observed - self.predicted) / scales, np.nan)
-        sizes = fit_sizes(errors, self.predicted, self.counts)
-        return Calibration(*sizes, least_leverage, self._are_whole, self._are_classes)
+        sizes = fit_sizes(errors, self.predicted, self.counts, groups)
+        return Calibration(*sizes, least, self._are_whole, self._are_classes)

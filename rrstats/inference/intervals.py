@@ -114,11 +114,12 @@ class HeldOutPrediction(PredictionResults):
             return {"lower": self._se_mean, "upper": self._se_mean}
         known, mean, trials = self._calibration, self._mean, self._trials
         chance = 2 * tail_probability(alpha)
-        if (few := np.isinf(known.ratios.exceeded(chance)) & ~known.are_classes).any():
+        if (few := np.isinf(known.largest_ratios(chance)) & ~known.are_classes).any():
             names = quoted(self._responses[at] for at in np.flatnonzero(few))
             warn_user(
                 f"An interval of level {1 - chance:g} needs {math.ceil(1 / chance - 1 - 1e-9)} "
-                f"held-out cells, so those of {names} are unbounded. Ask for a lower level."
+                "held-out cells, or as many groups if a group's errors are alike. So those of "
+                f"{names} are unbounded: ask for a lower level."
             )
         margins = known.margins(mean, self._spreads, self._leverages, chance)
         lower, upper, nearest = mean - margins, mean + margins, np.round(mean * trials)

@@ -319,12 +319,12 @@ class HeldOutViews(Results[FitT]):
         if self._fit.calibration:
             return self._fit.calibration
         self._refuse_without_rows("A held-out interval")
-        cells, positions = self._held_out_cells, self._held_out.positions
-        leverages = self._own_leverages[1][positions]
-        # A fold takes more from the training rows' span than a new row finds missing, so their
-        # leverages cannot be compared. Only one beyond them all then widens an interval.
-        least = float(leverages.max()) if self._leaves_out_folds else 0.0
-        return cells.calibration(leverages, least)
+        held, groups = self._held_out, None
+        if self._leaves_out_folds and self._design.groups is not None:
+            groups = pd.factorize(self._design.groups[held.positions])[0]
+        elif self._leaves_out_folds:  # they may hold the groups that one call was given
+            groups = np.arange(len(held.splits)).repeat([len(one.test) for one in held.splits])
+        return self._held_out_cells.calibration(self._own_leverages[1][held.positions], groups)
 
     def _uses_held_out(self, method: Any) -> bool:
         if method is not None:

@@ -81,7 +81,9 @@ ROTATION = Record(Rotation, "method which normalize centre scales matrix")
 SPREADS = Record(Spreads, "predictors response_scales centre deviances")
 TAILS = Record(Tails, "values above totals")
 DOMAIN = Record(Domain, "centre scales basis ridge nobs", left_out=TAILS)
-CALIBRATION = Record(Calibration, "vertex shape least_leverage are_whole are_classes", ratios=TAILS)
+CALIBRATION = Record(
+    Calibration, "vertex shape design_effects least_leverage are_whole are_classes", ratios=TAILS
+)
 # A file has these keys only if the fit has such a field.
 _OPTIONAL: dict[str, Record[Any]] = {
     "rotation": ROTATION,

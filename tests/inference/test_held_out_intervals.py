@@ -193,3 +193,14 @@ def test_the_command_line_adds_limits_or_counts_far_rows(tmp_path, monkeypatch, 
     for level in ("90", "0.1", "1"):
         assert main(["predict", "m", "new.csv", "--interval", level]) == 1
         assert "--interval must be" in capsys.readouterr().err
+
+
+def test_few_groups_of_like_errors_count_as_few():
+    covered = []
+    for seed in range(40):
+        rng, site = np.random.default_rng(seed), np.arange(1000) // 10
+        X = rng.normal(size=(1000, 1))
+        Y = X + rng.normal(size=(100, 3))[site] + 0.2 * rng.normal(size=(1000, 3))
+        results = RRR(Y[:120], X[:120], groups=site[:120]).fit(1)
+        covered.append(covers(results.get_prediction(X[120:], method="held-out"), Y[120:]))
+    assert 0.88 < np.mean(covered) < 0.93
