@@ -17,6 +17,7 @@ from ..core.problem import Problem
 from ..core.reduction import Reduction
 from ..design.design import Labels
 from ..selection.subspaces import complement, containing_terms, squares_along, term_directions
+from . import global_test
 from .factors import variance_in_metric
 from .permutation import (
     Permuter,
@@ -58,6 +59,8 @@ class Test:
 def anova(
     problem: Problem, sample: Sample, labels: Labels, by: str | None, permuter: Permuter
 ) -> pd.DataFrame:
+    if by is None and problem.reduction.residual_rows == 0:
+        return _global_table(problem, sample, permuter)
     _need_residuals(problem)
     tested = tested_directions(problem.reduction, labels, None if by == "axis" else by)
     regression = Regression.of(problem.reduction, problem.metric, sample)
@@ -72,17 +75,35 @@ def anova(
     return _table(lines, problem, "term")
 
 
+def _global_table(problem: Problem, sample: Sample, permuter: Permuter) -> pd.DataFrame:
+    reduction, squares = problem.reduction, problem.sse_null
+    if squares == 0:
+        raise ValueError("There is nothing to test: the intercept and controls give a perfect fit.")
+    regression = Regression.of(reduction, problem.metric, sample)
+    each, _, found = global_test.of_least_squares(reduction, regression, permuter, pooled=True)
+    pvalue = None if found is None else float(pvalues(found))
+    table = _table([_Line("Model", reduction.design_rank, squares, pvalue)], problem, "term")
+    table.loc["Model", "statistic"] = each @ column_squares(regression.responses) / squares
+    return table.rename_axis(columns=global_test.TITLE)
+
+
 def anova_responses(
     problem: Problem, sample: Sample, labels: Labels, by: str | None, permuter: Permuter
 ) -> pd.DataFrame:
     """Each response's F does not depend on its units, so the metric plays no part."""
-    _need_residuals(problem)
     reduction = problem.reduction
+    is_global = by is None and reduction.residual_rows == 0
+    if not is_global:
+        _need_residuals(problem)
     tested = tested_directions(reduction, labels, by)
     regression = Regression.of(reduction, problem.metric, sample)
     weighted = (sample.endog * sample.root_weights)[sample.counted_rows]
     adjusted = without(weighted, regression.controls) * (reduction.response_squares > 0)
     regression = replace(regression, responses=adjusted)
+    if is_global:
+        parts = global_test.of_least_squares(reduction, regression, permuter, pooled=False)
+        table = responses_table({"Model": Test(reduction.design_rank, *parts)}, labels.responses)
+        return table.rename_axis(columns=global_test.TITLE)
     tests: dict[Hashable, Test] = {}
     for name, directions, others in _with_others(regression, tested, by, permuter):
         df, columns = directions.shape[1], regression.along(directions)
@@ -231,7 +252,7 @@ def _need_residuals(problem: Problem) -> None:
     if reduction.residual_rows == 0:
         raise ValueError(
             "A pseudo-F needs residual degrees of freedom, but the terms use up all "
-            f"{reduction.nobs} rows. Use fewer terms, or fit_cv() to judge the fit."
+            f"{reduction.nobs} rows. {global_test.ADVICE}"
         )
     if problem.sse_ols == 0:
         raise ValueError("A pseudo-F needs residuals, but least squares gives a perfect fit.")

@@ -209,17 +209,22 @@ def response_statistics(
 
 def flip_groups(
     regression: Regression, tested: Array, others: Array, residuals: Array, permuter: Permuter,
-    pooled: bool = False,
+    pooled: bool = False, keeps_lengths: bool = False,
 ) -> Flipped | None:  # fmt: skip
-    """Blocks join the others, as do absorbed factors that cross the groups."""
+    """Blocks join the others, as do absorbed factors that cross the groups.
+
+    The tested columns are then made orthonormal again, unless their lengths are their weights.
+    """
     sampling, factors = permuter.sampling, [permuter.blocks] * bool(permuter.blocks.any())
     if permuter.absorbed is not None:
         factors += [levels for levels in permuter.absorbed.T if not sampling.nests(levels)]
     for levels in factors:
         added = added_levels(np.unique(levels, return_inverse=True)[1], regression.scales, others)
         others, residuals = np.hstack([others, added]), without(residuals, added)
-        if not (tested := basis_of_part(without(tested, added))).size:
+        tested = without(tested, added)
+        if not (basis := basis_of_part(tested)).size:
             return None
+        tested = tested if keeps_lengths else basis
     floor = alike_groups_floor(tested, residuals, sampling)
     floor *= regression.tied.mean() if pooled else regression.tied
     width = max(

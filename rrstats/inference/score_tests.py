@@ -4,7 +4,7 @@ The tested columns are permuted where Pearson's residuals vary alike in all rows
 would need the family's variance to be right, so the residuals' signs are flipped instead.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,19 +15,21 @@ from ..core.generalized.likelihood import Families
 from ..core.generalized.observations import Observations
 from ..core.generalized.score_test import ScoreTest
 from ..core.generalized.translation import Translation, translate
-from ..core.linalg import Array, safe_ratio
+from ..core.linalg import Array, column_squares, safe_ratio
 from ..design.design import Labels
 from ..selection.subspaces import complement
+from . import global_test
 from .anova import Test, added_columns, responses_table, tested_directions, warn_of_stuck
 from .flips import Flipped, Scores, alike_groups_floor, are_tied
 from .permutation import Permuter, comparable, pvalues
-from .shuffle import Shuffle
+from .shuffle import Shuffle, added_levels, without
 
 _SMALL_BLOCK, _MANY_BLOCKS = 4, 8
 
 
 def anova(data: Observations, labels: Labels, by: str | None, permuter: Permuter) -> pd.DataFrame:
-    return _table(_of_terms(data, labels, by, permuter))
+    tests, title = _of_terms(data, labels, by, permuter)
+    return _table(tests).rename_axis(columns=title)
 
 
 def anova_responses(
@@ -37,7 +39,8 @@ def anova_responses(
         raise ValueError(
             'family="multinomial" has a single response, whose classes move together: use anova().'
         )
-    return responses_table(_of_terms(data, labels, by, permuter), labels.responses)
+    tests, title = _of_terms(data, labels, by, permuter)
+    return responses_table(tests, labels.responses).rename_axis(columns=title)
 
 
 def compare(data: Observations, smaller: Observations, permuter: Permuter) -> pd.DataFrame:
@@ -68,8 +71,11 @@ def check_same_likelihood(data: Observations, other: Observations) -> None:
 
 def _of_terms(
     data: Observations, labels: Labels, by: str | None, permuter: Permuter
-) -> dict[Hashable, Test]:
+) -> tuple[dict[Hashable, Test], str | None]:
+    """With the name of the test, if it is not the usual one."""
     translation = translate(data)
+    if by is None and _is_saturated(translation):
+        return {"Model": _global(translation, permuter)}, global_test.TITLE
     _need_residuals(translation)
     z, x = translation.objective.whole.z, translation.objective.whole.x
     tests, earlier = {}, np.zeros((x.shape[1], 0))
@@ -77,7 +83,49 @@ def _of_terms(
         others = earlier if by == "terms" else complement(directions)
         tests[name] = _test(name, translation, x @ directions, np.hstack([z, x @ others]), permuter)
         earlier = np.hstack([earlier, directions])
-    return tests
+    return tests, None
+
+
+def _global(translation: Translation, permuter: Permuter) -> Test:
+    """Each response's scores get unit length, or those of all classes together."""
+    block, families = translation.objective.whole, translation.objective.families
+    df, others = block.x.shape[1], _orthonormal(block.z)
+    if permuter.blocks.any():  # they join the controls
+        others = np.hstack([others, added_levels(permuter.blocks, None, others)])
+    if others.shape[1] == len(others):
+        return Test(df, np.zeros(translation.base.shape[1]), None)
+    tested = without(block.x @ global_test.predictor_axes(translation.reduction), others)
+    tested /= np.linalg.norm(tested)
+    test = _null_fit("Model", translation, others * np.sqrt(len(others)))
+    squares = column_squares(test.scores)
+    lengths = np.sqrt(squares.sum() if families.joint else squares * (squares > 1e-12))
+    scores = safe_ratio(test.scores, lengths)
+    statistic = translation.spread(df * column_squares(tested.T @ scores), 0.0)
+    if _can_permute(test, permuter):
+        found = global_test.permuted(tested, others, scores, None, permuter)
+        assert found is not None
+        found, pooled = comparable(found), found.sum(axis=1)
+    else:
+        flipped = _flipped(test, _with_lengths(test, tested), families, _by_small_blocks(permuter))
+        found, pooled = flipped.comparable(df), flipped.pooled().ratios[:, 0]
+    return Test(df, statistic, found if families.joint else translation.spread(found, 0.0), pooled)
+
+
+def _with_lengths(test: ScoreTest, tested: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """As `whitened`, but orthonormal columns would span all rows, so they keep their lengths."""
+    ones = np.ones(len(tested))
+    # A whitened constant holds the roots of the working weights.
+    constants = replace(test, given=test.given[:, :0]).whitened(ones[:, None], ones)
+    for (roots, *_), (_, given, left) in zip(
+        constants, test.whitened(tested[:, :0], ones), strict=True
+    ):
+        added = (roots[..., None] * tested[:, None, None, :]).reshape(left.size, -1)
+        added = without(added, given.reshape(left.size, -1)) * np.sqrt(len(tested))
+        yield added.reshape(*left.shape[:2], added.shape[1]), given, left
+
+
+def _can_permute(test: ScoreTest, permuter: Permuter) -> bool:
+    return permuter.sampling.is_plain and test.has_equal_variances
 
 
 def _test(
@@ -98,7 +146,7 @@ def _test(
     shuffle = Shuffle.of(tested, others, tested[:, :0], None, permuter.blocks)
     if shuffle is None:
         return observed
-    if permuter.sampling.is_plain and test.has_equal_variances:
+    if _can_permute(test, permuter):
         found = permuter.distribution(
             lambda orders: statistics(shuffle.columns(tested, orders)), test.entries(df)
         )
@@ -108,7 +156,8 @@ def _test(
         given = np.hstack([shuffle.indicators.toarray(), within]) * np.sqrt(len(given))
         test, tested = _null_fit(name, translation, given), shuffle.movable
         permuter = _by_small_blocks(permuter)
-    flipped = _flipped(test, tested, translation.objective.families, permuter)
+    whitened = test.whitened(tested, permuter.sampling.counts)
+    flipped = _flipped(test, whitened, translation.objective.families, permuter)
     found = flipped.comparable(df)
     found = found if joint else translation.spread(found, 0.0)
     return replace(observed, distribution=found, pooled=flipped.pooled().ratios[:, 0])
@@ -131,7 +180,10 @@ def _null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTe
     return test
 
 
-def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permuter) -> Flipped:
+def _flipped(
+    test: ScoreTest, whitened: Iterable[tuple[Array, Array, Array]], families: Families,
+    permuter: Permuter,
+) -> Flipped:  # fmt: skip
     """Each response's residuals get unit variance, so that the overdispersed do not dominate."""
     sampling, observed = permuter.sampling, test.cells.weights > 0
     copies = sampling.counts
@@ -140,14 +192,14 @@ def _flipped(test: ScoreTest, tested: Array, families: Families, permuter: Permu
     def scores(at: int, added: Array, given: Array, residuals: Array) -> Scores:
         variance = np.sum(residuals**2) / (copies @ observed[:, at])
         variance = variance if variance > 1e-12 else 0.0  # as when the controls separate it
-        floor = np.full(1, float(added.shape[2]))  # what the family's own variance gives
+        floor = np.full(1, np.sum(added**2))  # what the family's own variance gives
         if sampling.groups is not None or families.have_precisions[at]:
             flat = (part.reshape(len(part), -1) for part in (added, residuals))
             floor[:] = alike_groups_floor(next(flat), next(flat), sampling).mean()
         floor = safe_ratio(floor * tied[at], variance)
         return Scores.of(added, given, safe_ratio(residuals, np.sqrt(variance)), sampling, floor)
 
-    parts = (scores(at, *block) for at, block in enumerate(test.whitened(tested, copies)))
+    parts = (scores(at, *block) for at, block in enumerate(whitened))
     return Flipped.of(parts, sampling, permuter.count, permuter.rng)
 
 
@@ -155,11 +207,15 @@ def _orthonormal(columns: Array) -> Array:
     return np.asarray(np.linalg.qr(columns)[0])
 
 
+def _is_saturated(translation: Translation) -> bool:
+    return translation.reduction.residual_rows == 0 and not translation.has_repeats
+
+
 def _need_residuals(translation: Translation) -> None:
-    if translation.reduction.residual_rows == 0 and not translation.has_repeats:
+    if _is_saturated(translation):
         raise ValueError(
             "A permutation test needs residual degrees of freedom, but the terms use up all "
-            f"{translation.reduction.nobs} rows. Use fewer terms, or fit_cv() to judge the fit."
+            f"{translation.reduction.nobs} rows. {global_test.ADVICE}"
         )
 
 

@@ -228,6 +228,9 @@ class Analysis(Results[FitT]):
         of least squares, or with a family the sum of the responses' score statistics. With
         groups or clusters, the p-values come from flipping the signs of whole groups' residuals.
 
+        If the predictors leave no residual df, as when they outnumber the rows, the test of all
+        of them is Goeman's, and the table's columns are named "global test".
+
         Parameters
         ----------
         by : {"terms", "margin", "axis"}, optional
