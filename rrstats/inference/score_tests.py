@@ -125,7 +125,8 @@ def _with_lengths(test: ScoreTest, tested: Array) -> Iterator[tuple[Array, Array
 
 
 def _can_permute(test: ScoreTest, permuter: Permuter) -> bool:
-    return permuter.sampling.is_plain and test.has_equal_variances
+    """The user's own permutations say how the rows depend on each other, which flips would not."""
+    return permuter.orders is not None or (permuter.sampling.is_plain and test.has_equal_variances)
 
 
 def _test(

@@ -64,3 +64,16 @@ def test_a_family_permutes_as_told():
 def test_bad_permutations(options, message):
     with pytest.raises(ValueError, match=message):
         model("x").fit().anova(**options)
+
+
+def test_a_family_permutes_as_told_where_it_would_otherwise_flip():
+    counts, effort = np.round(np.exp(Y / 2)), np.linspace(0, 1, len(Y))
+
+    def line(x):
+        fit = GeneralizedRRR(counts, x, family="poisson", offset=effort).fit(0)
+        return fit.anova(permutations=ORDERS[:19], rng=0).iloc[0]
+
+    noise = np.random.default_rng(0).normal(size=(3, len(Y)))
+    for x in noise:
+        permuted = [line(x[np.argsort(order)])["statistic"] for order in ORDERS[:19]]
+        assert line(x)["pvalue"] == (1 + np.sum(permuted >= line(x)["statistic"])) / 20
