@@ -42,8 +42,12 @@ class Scores:
             part if part.ndim == 3 else part[:, None] for part in (tested, given, residuals)
         )
         per_copy = 1 / sampling.copies[:, None, None]
-        scores, pulls = (_products(part, residuals, sampling) for part in (tested, given))
         shared = _products(tested, given, sampling)
+        if tested.shape[2] == 1:  # only the given directions that it meets within groups matter
+            squares, axes = np.linalg.eigh(shared[:, 0].T @ shared[:, 0])
+            axes = axes[:, squares > 1e-14 * squares.max(initial=0)]
+            given, shared = given @ axes, shared @ axes
+        scores, pulls = (_products(part, residuals, sampling) for part in (tested, given))
         sizes = sampling.totals() @ np.sum(tested**2, axis=(1, 2))
         leverages = safe_ratio(np.sum(shared**2 * per_copy, axis=(1, 2)), sizes)
         observed = np.array([column_squares(scores.sum(0)), np.sum(scores**2 * per_copy, (0, 1))])
@@ -153,9 +157,12 @@ def _signs(sampling: Sampling, count: int, size: int, seed: int) -> Iterator[Arr
     units, rng = sampling.n_units, np.random.default_rng(seed)
     are_all = sampling.repeats is None and units <= np.log2(count + 1) + 1
     count = 2 ** (units - 1) - 1 if are_all else count
-    for start in steps(range(0, count, size), "batches of flips"):
-        numbers = 1 + np.arange(start, min(start + size, count))
+    # They are drawn in batches of one length, so that a seed gives the same signs at any `size`.
+    length = max(_BATCH_ENTRIES // len(sampling.copies), 1)
+    for start in steps(range(0, count, length), "batches of flips"):
+        numbers = 1 + np.arange(start, min(start + length, count))
         if are_all:
-            yield 1.0 - 2 * (numbers[:, None] >> np.arange(units) & 1)
+            signs = 1.0 - 2 * (numbers[:, None] >> np.arange(units) & 1)
         else:
-            yield sampling.signs(len(numbers), rng)
+            signs = sampling.signs(len(numbers), rng)
+        yield from np.split(signs, range(size, len(signs), size))
