@@ -81,6 +81,12 @@ class ModelFrame:
             node: found for (node, role), found in self._variables.items() if role != "response"
         }
 
+    @property
+    def plain_terms(self) -> list[tuple[list[str], Array]]:
+        """The numeric columns that are terms as they stand, on all rows."""
+        plain = (piece for piece in self._term_pieces if isinstance(piece, Columns))
+        return [(piece.names, self._plain[id(piece)]) for piece in plain]
+
     def find_gaps(self, gaps: Gaps, in_responses: bool) -> None:
         """Those in the responses, or else those in the other variables."""
         for piece in self.plan.responses if in_responses else self._term_pieces:

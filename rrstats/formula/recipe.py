@@ -36,6 +36,7 @@ from .rowwise import Probe, examine
 from .scope import Scope
 from .syntax import Node, label_of, parse_expression, parse_formula
 from .terms import expand
+from .typical import remember_typical
 
 
 @dataclass(frozen=True)
@@ -212,6 +213,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)
     owners = [table.frame, *table.matrices.values()]
     source = HeldRows(prepared.rows(), prepared.labels, owners, request.max_memory)
+    remember_typical(prepared.frame, prepared.kept)
     design = Design(
         prepared.labels, replace(prepared.recipe(), probe=probe), source, levels=prepared.levels
     )

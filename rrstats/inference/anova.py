@@ -61,7 +61,7 @@ def anova(
 ) -> pd.DataFrame:
     if by is None and problem.reduction.residual_rows == 0:
         return _global_table(problem, sample, permuter)
-    _need_residuals(problem)
+    need_residuals(problem)
     tested = tested_directions(problem.reduction, labels, None if by == "axis" else by)
     regression = Regression.of(problem.reduction, problem.metric, sample)
     if by == "axis":
@@ -94,7 +94,7 @@ def anova_responses(
     reduction = problem.reduction
     is_global = by is None and reduction.residual_rows == 0
     if not is_global:
-        _need_residuals(problem)
+        need_residuals(problem)
     tested = tested_directions(reduction, labels, by)
     regression = Regression.of(reduction, problem.metric, sample)
     weighted = (sample.endog * sample.root_weights)[sample.counted_rows]
@@ -195,7 +195,7 @@ def compare(
 ) -> pd.DataFrame:
     """`smaller` has the same rows and responses, in this model's metric."""
     added = added_columns(regressor_basis(problem.reduction, sample), smaller.basis)
-    _need_residuals(problem)
+    need_residuals(problem)
     squares = float(column_squares(added.T @ smaller.responses).sum())
     pvalue = permutation_pvalue(smaller, added, smaller.basis, permuter)
     line = _Line("Difference", added.shape[1], squares, pvalue)
@@ -247,7 +247,7 @@ def check_same_metric(metric: Metric, other: Metric) -> None:
         raise ValueError("The models have different matrices for their metrics.")
 
 
-def _need_residuals(problem: Problem) -> None:
+def need_residuals(problem: Problem) -> None:
     reduction = problem.reduction
     if reduction.residual_rows == 0:
         raise ValueError(

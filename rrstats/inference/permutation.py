@@ -6,7 +6,7 @@ See mathematics.md: Permutation tests.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,7 @@ from .shuffle import Shuffle, added_levels, basis_of_part, permuted_products, wi
 
 _BATCH_ENTRIES = 2**19
 _TIE = 1e-8
+_SMALL_BLOCK, _MANY_BLOCKS = 4, 8
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ class Permuter:
     @property
     def flips_groups(self) -> bool:
         return self.sampling.groups is not None
+
+    def by_small_blocks(self) -> "Permuter":
+        """The residuals of a pair mirror each other, so many small blocks are flipped whole."""
+        count, rows = self.blocks.max() + 1, len(self.blocks)
+        if self.sampling.is_plain and count >= max(rows / _SMALL_BLOCK, _MANY_BLOCKS):
+            return replace(self, sampling=replace(self.sampling, groups=self.blocks))
+        return self
 
     def batches(self, size: int) -> Iterator[Array]:
         """Orders of the predictors' rows."""

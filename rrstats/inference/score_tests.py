@@ -4,7 +4,7 @@ The tested columns are permuted where Pearson's residuals vary alike in all rows
 would need the family's variance to be right, so the residuals' signs are flipped instead.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..core.generalized.observations import Observations
 from ..core.generalized.score_test import ScoreTest
 from ..core.generalized.translation import Translation, translate
 from ..core.linalg import Array, column_squares, safe_ratio
+from ..core.reduction import Reduction
 from ..design.design import Labels
 from ..selection.subspaces import complement
 from . import global_test
@@ -23,8 +24,6 @@ from .anova import Test, added_columns, responses_table, tested_directions, warn
 from .flips import Flipped, Scores, alike_groups_floor, are_tied
 from .permutation import Permuter, comparable, pvalues
 from .shuffle import Shuffle, added_levels, without
-
-_SMALL_BLOCK, _MANY_BLOCKS = 4, 8
 
 
 def anova(data: Observations, labels: Labels, by: str | None, permuter: Permuter) -> pd.DataFrame:
@@ -35,12 +34,41 @@ def anova(data: Observations, labels: Labels, by: str | None, permuter: Permuter
 def anova_responses(
     data: Observations, labels: Labels, by: str | None, permuter: Permuter
 ) -> pd.DataFrame:
-    if data.families.joint:
-        raise ValueError(
-            'family="multinomial" has a single response, whose classes move together: use anova().'
-        )
+    _refuse_classes(data, "anova()")
     tests, title = _of_terms(data, labels, by, permuter)
     return responses_table(tests, labels.responses).rename_axis(columns=title)
+
+
+def _refuse_classes(data: Observations, instead: str) -> None:
+    if data.families.joint:
+        raise ValueError(
+            f'family="{data.families.names[0]}" has a single response, whose classes move '
+            f"together: use {instead}."
+        )
+
+
+def contrast_tester(
+    data: Observations, by_response: bool
+) -> tuple[Callable[[Array, Permuter, bool], Test], Reduction]:
+    """For `pairs.compare_all`, with the design's reduction. A contrast leaves out the intercept."""
+    if by_response:
+        _refuse_classes(data, "pairwise()")
+    # A Gaussian response would lose its controls' effects, which a contrast may be about.
+    exog = np.hstack([data.controls, data.exog])
+    translation = translate(replace(data, controls=exog[:, :0], exog=exog))
+    _need_residuals(translation)
+    z, x = translation.objective.whole.z, translation.objective.whole.x
+
+    def test(contrast: Array, permuter: Permuter, flips: bool) -> Test:
+        direction = (contrast @ translation.to_terms)[z.shape[1] :, None]
+        given = np.hstack([z, x @ complement(direction)])
+        found = _test("a difference", translation, x @ direction, given, permuter, flips)
+        if by_response:
+            return found
+        pooled = None if found.pooled is None else found.pooled[:, None]
+        return Test(1, found.statistic.sum(keepdims=True), pooled)
+
+    return test, translate(data).reduction
 
 
 def compare(data: Observations, smaller: Observations, permuter: Permuter) -> pd.DataFrame:
@@ -106,7 +134,7 @@ def _global(translation: Translation, permuter: Permuter) -> Test:
         assert found is not None
         found, pooled = comparable(found), found.sum(axis=1)
     else:
-        flipped = _flipped(test, _with_lengths(test, tested), families, _by_small_blocks(permuter))
+        flipped = _flipped(test, _with_lengths(test, tested), families, permuter.by_small_blocks())
         found, pooled = flipped.comparable(df), flipped.pooled().ratios[:, 0]
     return Test(df, statistic, found if families.joint else translation.spread(found, 0.0), pooled)
 
@@ -130,8 +158,10 @@ def _can_permute(test: ScoreTest, permuter: Permuter) -> bool:
 
 
 def _test(
-    name: Hashable, translation: Translation, tested: Array, given: Array, permuter: Permuter
-) -> Test:
+    name: Hashable, translation: Translation, tested: Array, given: Array, permuter: Permuter,
+    flips: bool | None = None,
+) -> Test:  # fmt: skip
+    """Unless `flips` says which, it permutes where that is safe."""
     joint, df = translation.objective.families.joint, tested.shape[1]
     if df == 0:
         return Test(0, np.zeros(translation.base.shape[1]), None)
@@ -143,11 +173,12 @@ def _test(
 
     # The columns are adjusted without weights, since the weights stay where they are.
     others, tested = np.hsplit(_orthonormal(np.hstack([given, tested])), [given.shape[1]])
+    tested = _with_exact_zeros(tested)
     observed = Test(df, statistics(tested.T[None])[0], None)
     shuffle = Shuffle.of(tested, others, tested[:, :0], None, permuter.blocks)
     if shuffle is None:
         return observed
-    if _can_permute(test, permuter):
+    if _can_permute(test, permuter) if flips is None else not flips:
         found = permuter.distribution(
             lambda orders: statistics(shuffle.columns(tested, orders)), test.entries(df)
         )
@@ -155,8 +186,8 @@ def _test(
     if permuter.blocks.any():  # they join the controls
         within = shuffle.fixed[:, : shuffle.n_others]
         given = np.hstack([shuffle.indicators.toarray(), within]) * np.sqrt(len(given))
-        test, tested = _null_fit(name, translation, given), shuffle.movable
-        permuter = _by_small_blocks(permuter)
+        test, tested = _null_fit(name, translation, given), _with_exact_zeros(shuffle.movable)
+        permuter = permuter.by_small_blocks()
     whitened = test.whitened(tested, permuter.sampling.counts)
     flipped = _flipped(test, whitened, translation.objective.families, permuter)
     found = flipped.comparable(df)
@@ -164,12 +195,9 @@ def _test(
     return replace(observed, distribution=found, pooled=flipped.pooled().ratios[:, 0])
 
 
-def _by_small_blocks(permuter: Permuter) -> Permuter:
-    """The residuals of a pair mirror each other, so many small blocks are flipped whole."""
-    sampling, blocks = permuter.sampling, permuter.blocks
-    if sampling.is_plain and blocks.max() + 1 >= max(len(blocks) / _SMALL_BLOCK, _MANY_BLOCKS):
-        return replace(permuter, sampling=replace(sampling, groups=blocks))
-    return permuter
+def _with_exact_zeros(columns: Array) -> Array:
+    """A species that is absent wherever they are not zero would be tested on rounding error."""
+    return np.where(np.abs(columns) > 1e-11, columns, 0.0)
 
 
 def _null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTest:

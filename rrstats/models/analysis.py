@@ -10,11 +10,9 @@ import pandas as pd
 
 from .._errors import check_choice, check_flag, check_integer, warn_user
 from .._glue import naming_columns
-from ..core.compression import Sample
 from ..core.linalg import Array
 from ..core.sampling import Sampling
 from ..design.absorbed import refuse_absorbed
-from ..design.design import Rows
 from ..formula.level_rows import level_rows
 from ..formula.recipe import FormulaRecipe
 from ..inference import bootstrap
@@ -26,9 +24,9 @@ from ..inference.sandwich import COV_TYPES
 from ..inference.uncertainty import Uncertainty
 from ..report import triplot
 from .coefficients import FitT
+from .comparisons import LevelComparisons
 from .progress import shows_progress
 from .resampling import make_permuter, origin_for, stored_rows
-from .results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,15 +35,11 @@ if TYPE_CHECKING:
 _BY_TERM = ("terms", "margin")
 
 
-class Analysis(Results[FitT]):
+class Analysis(LevelComparisons[FitT]):
     _model_name: str  # with its article
     _anova_kinds: tuple[str, ...] = _BY_TERM
 
     # What these members ask of each kind of fit
-
-    @abstractmethod
-    def _counted(self, purpose: str) -> tuple[Rows, Sample]:
-        """The training rows, and a sample that says which of them count."""
 
     @abstractmethod
     def _uncertainty_of(self, fit: FitT) -> Uncertainty: ...
@@ -338,10 +332,12 @@ class Analysis(Results[FitT]):
         return self._fitter(purpose).sampling.grouped(self._clusters)
 
     def _permuter(
-        self, purpose: str, n_permutations: Any, blocks: Any, permutations: Any, rng: Any
-    ) -> Permuter:
+        self, purpose: str, n_permutations: Any, blocks: Any, permutations: Any, rng: Any,
+        warns: bool = True,
+    ) -> Permuter:  # fmt: skip
+        """`warns` says that the test has no use for robust errors."""
         self._rows(None, None, purpose)
-        if (sampling := self._sampling(purpose)).groups is None:
+        if (sampling := self._sampling(purpose)).groups is None and warns:
             self._warn_of_robust_errors(purpose)
         return make_permuter(
             self._design, self._origin, sampling, purpose, n_permutations, blocks, permutations, rng

@@ -1,6 +1,7 @@
 """How a generalised fit is tested, resampled, ordinated and checked."""
 
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from ...core.compression import Sample
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.observations import Observations
 from ...core.generalized.separation import EDGE
-from ...design.design import Rows
+from ...core.reduction import Reduction
+from ...design.design import HeldRows, Rows
 from ...inference import generalized, score_tests
 from ...inference.ordination import Levels, Ordination, ordinate_factors
+from ...inference.pairs import Tester
 from ...inference.permutation import Permuter
-from ...inference.predictive import quantile_residuals
+from ...inference.predictive import GeneralizedPrediction, quantile_residuals
 from ...report import row_plots
 from ..analysis import Analysis
 from .families import dense_observations, observations_of
@@ -96,6 +99,29 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         score_tests.check_same_likelihood(data, other)
         return score_tests.compare(data, other, permuter)
 
+    def _prediction_at(self, rows: Rows) -> GeneralizedPrediction:
+        fit, results = self._fit, self
+        if not fit.converged and not fit.alpha and fit.rank == fit.max_rank:
+            results, rows = self._with_same_errors(self._at_full_rank()), _as_controls(rows)
+        known = cast(generalized.GeneralizedUncertainty, results._uncertainty)
+        trials = np.ones((len(rows.index), len(self._labels.responses)))
+        return GeneralizedPrediction(known, rows, results._labels, None, trials)
+
+    def _tester(self, purpose: str, by_response: bool) -> tuple[Tester, Reduction]:
+        return score_tests.contrast_tester(self._as_modelled(purpose), by_response)
+
+    def _at_full_rank(self) -> Self:
+        """Every column is a control, so a separated level spoils only the errors that it enters."""
+        from .model import GeneralizedRRR
+
+        labels, rows = self._labels, _as_controls(self._rows(None, None, "A fit at full rank"))
+        labels = replace(
+            labels, controls=[*labels.controls, *labels.predictors], predictors=[],
+            term_labels=[], groups=[],
+        )  # fmt: skip
+        design = replace(self._design, labels=labels, source=HeldRows(rows, labels))
+        return cast(Self, GeneralizedRRR._of(design, self._fit.model_families, None).fit(0))
+
     @property
     def _n_axes(self) -> int:
         return self.rank
@@ -104,3 +130,7 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         rows = self._rows(None, None, purpose)
         data = observations_of(rows, self._labels, self._fit.families).dense()
         return ordinate_factors(self._fit, data, rows, self._labels, levels, scaling, count)
+
+
+def _as_controls(rows: Rows) -> Rows:
+    return replace(rows, controls=np.hstack([rows.controls, rows.exog]), exog=rows.exog[:, :0])
