@@ -34,7 +34,7 @@ def test_sparse_matrices_reach_the_option_that_raises_their_limit(monkeypatch, t
     ("model", "call"),
     [
         (RRR(*draw(12, 3, 20)), "anova"),
-        (RRR(*draw(12, 20, 3)), "fit_cv"),
+        (RRR(*draw(12, 20, 3)), "anova"),
         (RRR(*draw(12, 3, 20), absorb=np.arange(12) % 2), "fit_cv"),
         (RRR(X[:, 1:] + X[:, :-1], X), "fit_cv"),
     ],

@@ -40,9 +40,9 @@ def mv_test(reduction: Reduction, labels: Labels, by: str | None) -> pd.DataFram
 def _whitening(reduction: Reduction) -> Array:
     """The combinations of responses whose residuals are orthonormal."""
     if_few_rows, instead = "anova() tests terms with any number of responses.", "anova()"
-    if (
-        reduction.absorbed is not None or not reduction.residual_squares.any()
-    ):  # anova() refuses too
+    if reduction.absorbed is None and reduction.residual_rows == 0:
+        if_few_rows = "To test all predictors together, use anova()."
+    elif reduction.absorbed is not None or not reduction.residual_squares.any():  # it refuses too
         instead = "fit_cv() to judge the fit"
         if_few_rows = f"Use fewer terms or responses, or {instead}."
     return residual_basis(reduction, "mv_test()", if_few_rows, instead).inverse

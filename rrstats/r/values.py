@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference import global_test
 from ..readers.r_read import RValue
 
 # The name of an index of the data's rows. R has those labels, and they are slow to write.
@@ -41,6 +42,7 @@ def to_r(value: Any) -> Any:
         "index": _levels(table.index),
         "columns": _levels(table.columns) if value.ndim == 2 else None,
         "logical": np.array([kind.kind == "b" for kind in table.dtypes], dtype=bool),
+        "is.global": table.columns.name == global_test.TITLE,
         "by.row": table.index.names == [ROW],
     }
 

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import tempfile
+import warnings
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -145,7 +146,20 @@ def with_a_formula(prediction):
     return table if prediction.method == "model" else table.filter(regex="^mean$|obs")
 
 
+def at_two_values(member, fit, data, path):
+    options = {} if member == "marginal_means" else {"n_permutations": 9}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = getattr(fit, member)("x1", at={"x1": [0, 1]}, **options)
+    if any("do not determine" in str(one.message) for one in caught):
+        assert found.isna().all(axis=None)
+        return []
+    return found.drop(columns=["se", "lower", "upper"] * (not options and not hasattr(fit, "bse")))
+
+
+LEVELS = ["marginal_means", "pairwise", "pairwise_responses"]
 USES = {
+    **{member: functools.partial(at_two_values, member) for member in LEVELS},
     "anova": lambda fit, data, path: [
         with_a_test(fit.anova(by, n_permutations=9)) for by in (None, "terms", "margin", "axis")
     ],
@@ -217,7 +231,7 @@ NO_RESIDUAL_DF = {
     "bootstrap": 'method="rows"',
     "cp": "scale=",
     "rank_test": "fit_cv",
-    **dict.fromkeys(TESTS, "residual degrees of freedom"),
+    **dict.fromkeys(["anova", *TESTS[2:], *LEVELS[1:]], "residual degrees of freedom"),
 }
 NO_RESIDUALS = dict.fromkeys(["get_influence", "plot_diagnostics"], "perfect fit")
 REFUSALS = {
@@ -290,6 +304,15 @@ for name in MODELS:
     if "robust" not in name:
         unsought = dict.fromkeys([*OF_ALL_ROWS, "outliers", "leverage_points"], "fit_robust")
         REFUSALS[name] = REFUSALS.get(name, {}) | unsought
+
+for name in MODELS:
+    if name.startswith(("no pre", "no terms")):
+        REFUSALS[name] |= dict.fromkeys(LEVELS, "no variable 'x1'")
+    if name.endswith("without rows"):
+        REFUSALS[name] |= dict.fromkeys(LEVELS[1:], "remove_data")
+REFUSALS["perfect"] |= dict.fromkeys(LEVELS[1:], "perfect fit")
+REFUSALS["absorbed"] |= dict.fromkeys(LEVELS, "with absorbed factors")
+REFUSALS["dask"] |= dict.fromkeys(LEVELS, "data in memory")
 
 
 @functools.cache

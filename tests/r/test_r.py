@@ -162,3 +162,16 @@ def test_the_r_package_installs_and_passes_its_check(run_r, r_library, tmp_path)
     output = run_r(code, folder, TMPDIR=str(folder), R_LIBS=str(r_library))
     assert output.startswith(f"{rrstats.__version__} 1 ")
     assert "Status: OK" in output, output
+
+
+def test_anova_names_the_global_test(in_r):
+    in_r("""
+    set.seed(1)
+    X <- matrix(rnorm(600), 15)
+    Y <- matrix(rpois(45, 4), 15)
+    for (fit in list(rrstats(Y ~ X, rank = 0), rrstats(Y ~ X, rank = 0, family = "poisson"))) {
+      table <- anova(fit, permutations = 19)
+      stopifnot(grepl("global test", attr(table, "heading")[1]), table$Df == 14)
+    }
+    stopifnot(!grepl("global", attr(anova(rrstats(Y ~ X[, 1:2]), permutations = 19), "heading")))
+    """)

@@ -120,7 +120,20 @@ def with_a_formula(fit, rows):
     return [table["mean"], table.loc[has_limits.index[has_limits]].filter(like="obs")]
 
 
+def at_two_values(member, fit, data, path):
+    options = {} if member == "marginal_means" else {"n_permutations": 3}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = getattr(fit, member)("x1", at={"x1": [0, 1]}, **options)
+    if any("do not determine" in str(one.message) for one in caught):
+        assert found.isna().all(axis=None)
+        return []
+    return found.iloc[:, -3:] if options else found["estimate"]
+
+
+LEVELS = ["marginal_means", "pairwise", "pairwise_responses"]
 USES = {
+    **{member: functools.partial(at_two_values, member) for member in LEVELS},
     "anova": lambda fit, data, path: fit.anova("margin", n_permutations=3).query("df > 0"),
     "anova_responses": lambda fit, data, path: fit.anova_responses(n_permutations=3),
     "bootstrap": quietly(lambda fit, data, path: fit.bootstrap(2, rng=0).conf_int()),
@@ -159,6 +172,7 @@ RESIDUALS = ["resid", "resid_pearson", "resid_deviance", "resid_quantile", "augm
 NEED_ROWS = [
     *RESIDUALS,
     *TESTS,
+    *LEVELS[1:],
     *ORDINATION,
     "bootstrap",
     "get_robustcov_results",
@@ -198,11 +212,15 @@ def refusal(model, member):
         ("rank 0", "no pre", "no terms")
     ):
         return "rank 0"
-    if member == "anova_responses" and ("classes" in model or model == "multinomial"):
+    if member in LEVELS and model.startswith(("no pre", "no terms")):
+        return "no variable 'x1'"
+    if member in ("anova_responses", "pairwise_responses") and (
+        "classes" in model or model == "multinomial"
+    ):
         return "single response"
     if member in TESTS and model.startswith(("no pre", "no terms")):
         return "nothing to test"
-    if member in TESTS and model.startswith("p > n"):
+    if member in ("anova", "compare", *LEVELS[1:]) and model.startswith("p > n"):
         return "residual degrees of freedom"
     if member in ("t_test", "wald_test") and model == "no terms":
         return "a column for each"

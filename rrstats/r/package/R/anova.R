@@ -27,8 +27,9 @@ anova.rrstats <- function(object, ..., by = NULL, permutations = 999, strata = N
   options <- permuting(fits[[length(fits)]], permutations, strata)
   heading <- c("Permutation test of least squares at full rank", count_line(fits[[length(fits)]], options))
   if (length(others)) return(compare_fits(fits, options, heading))
-  table <- as_frame(ask(object, "anova", c(list(by = by), options)))
-  as_anova(table, c(df = "Df", variance = "Variance", statistic = "F", pvalue = "Pr(>F)"), c(heading, order_of(by)))
+  table <- ask(object, "anova", c(list(by = by), options))
+  if (isTRUE(table$is.global)) return(global_test(table, heading))
+  as_anova(as_frame(table), c(df = "Df", variance = "Variance", statistic = "F", pvalue = "Pr(>F)"), c(heading, order_of(by)))
 }
 
 score_tests <- function(fits, by, permutations, strata) {
@@ -39,11 +40,17 @@ score_tests <- function(fits, by, permutations, strata) {
   heading <- c("Permutation test of the score statistic at full rank", count_line(fits[[length(fits)]], options))
   if (length(fits) == 1) {
     table <- ask(fits[[1]], "anova", c(list(by = by), options))
+    if (isTRUE(table$is.global)) return(global_test(table, heading))
   } else {
     table <- ask(fits[[2]], "compare", options, other = fits[[1]])
     heading <- c(heading, model_lines(fits))
   }
   as_anova(as_frame(table), c(df = "Df", statistic = "Score", pvalue = "Pr(>Score)"), c(heading, order_of(by)))
+}
+
+global_test <- function(table, heading) {
+  heading[1] <- "Goeman's global test, since the predictors leave no residual df"
+  as_anova(as_frame(table)[1, ], c(df = "Df", statistic = "Q", pvalue = "Pr(>Q)"), heading)
 }
 
 anova_responses <- function(fit, by = NULL, permutations = 999, strata = NULL) {
