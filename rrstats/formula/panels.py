@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._errors import quoted, warn_user
@@ -17,14 +19,14 @@ from .syntax import Call, Node, deparse, walk
 _TIME = re.compile(r"year|quarter|month|week|da(y|te)|time|period|wave|^t$", re.IGNORECASE)
 
 
-def warn_of_lags_across_units(frame: ModelFrame, kept: Array) -> None:
+def warn_of_lags_across_units(frame: ModelFrame, kept: Array, groups: Any) -> None:
     scope = frame.scope
     suspects = {
         node: own
         for node, own in frame.variables.items()
         if scope.relies_on_caller(node) and not is_sparse(getattr(own, "matrix", None))
     }
-    groupings = _groupings(frame) if suspects else {}
+    groupings = _groupings(frame, groups) if suspects else {}
     if not groupings or _is_one_series(scope):
         return
     # Nothing but its type or its name tells the time from the unit.
@@ -41,12 +43,16 @@ def warn_of_lags_across_units(frame: ModelFrame, kept: Array) -> None:
             )
 
 
-def _groupings(frame: ModelFrame) -> dict[str | int, pd.Series]:
-    """What is absorbed, and the levels of a MultiIndex, by name or else by position."""
+def _groupings(frame: ModelFrame, groups: Any) -> dict[str | int, pd.Series]:
+    """The groups, what is absorbed, and the levels of a MultiIndex, by name or else by position."""
     scope, index = frame.scope, frame.scope.table.index
     nodes = (node for term in frame.plan.absorbed for node in term.variables)
     names = (name for node in nodes for name in sorted(scope.columns_in(node)))
     found: dict[str | int, pd.Series] = {name: scope.frames.get(name) for name in names}
+    if isinstance(groups, str) and groups in scope.table:
+        found[groups] = scope.frames.get(groups)
+    elif np.ndim(groups) == 1 and len(groups) == len(index):
+        found[str(getattr(groups, "name", None) or "groups")] = pd.Series(np.asarray(groups))
     for at, name in enumerate(index.names if index.nlevels > 1 else ()):
         found[name if isinstance(name, str) else at] = pd.Series(index.get_level_values(at))
     return {key: column for key, column in found.items() if _has_groups(column)}

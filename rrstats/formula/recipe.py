@@ -53,6 +53,7 @@ class Request:
     context: Mapping[str, Any]
     conditions: list[Node]  # subset and weights, where they are text
     factor_responses: bool = False  # whether responses may be factors, which are then numbered
+    groups: Any = None  # the model's, which show that the rows are a panel
 
     @classmethod
     def parse(
@@ -207,7 +208,7 @@ def design_from_formula(request: Request, data: Any) -> tuple[Design, Origin]:
     prepared = prepare(request, plan, terms.response_names, scope, limit)
     prepared.frame.warn_of_reordered_offsets(prepared.labels.responses)
     prepared.frame.warn_of_distances()
-    warn_of_lags_across_units(prepared.frame, prepared.kept)
+    warn_of_lags_across_units(prepared.frame, prepared.kept, request.groups)
     column_wide, probe = examine(prepared.frame.term_variables, scope)
     scope.memory.set("column_wide", "", column_wide)
     remember_level_rows(prepared.frame.term_variables.values(), prepared.kept, scope.memory)

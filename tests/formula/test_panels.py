@@ -82,3 +82,11 @@ def test_the_advice_gives_the_lag_within_each_unit(model, term, data):
     ours = build("y ~ before", data.assign(before=column), model).fit(1)
     slope, intercept = np.polyfit(VALUES[0, :, :-1].ravel(), VALUES[0, :, 1:].ravel(), 1)
     close(ours.params["y"], [intercept, slope], 1e-6)
+
+
+@pytest.mark.parametrize("groups", ["firm", PANEL["firm"]], ids=["name", "labels"])
+@pytest.mark.parametrize("model", [RRR, GeneralizedRRR])
+def test_groups_show_a_panel_too(groups, model):
+    with pytest.warns(UserWarning, match=re.escape("data.groupby('firm')['y'].shift(1)")):
+        build("y ~ y.shift(1)", model=model, groups=groups)
+    build("y ~ within(y, firm)", model=model, groups=groups)

@@ -187,7 +187,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         context = caller_namespace(2) if context is None else context  # past explains_keywords
         missing = check_choice("missing", missing, MISSING_CELL_ACTIONS)
         request = Request.parse(formula, subset, weights, missing, max_memory, context)
-        request, model = replace(request, factor_responses=True), cls.__new__(cls)
+        request, model = replace(request, factor_responses=True, groups=groups), cls.__new__(cls)
         if is_dask(data):
             from ...distributed.generalized import formula_design
 

@@ -1,6 +1,7 @@
 """The model under squared error: it reads the data once, and poses the problem."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -168,7 +169,9 @@ class RRR(FitMethods):
 
             model._reduce(*compress_formula(request, data), metric)
         else:
-            model._reduce_in_memory(*design_from_formula(request, data), metric)
+            model._reduce_in_memory(
+                *design_from_formula(replace(request, groups=groups), data), metric
+            )
         model._group(groups)
         return model
 
