@@ -17,6 +17,7 @@ from ..core.generalized.score_test import ScoreTest
 from ..core.generalized.translation import Translation, translate
 from ..core.linalg import Array, column_squares, safe_ratio
 from ..core.reduction import Reduction
+from ..core.sampling import Sampling
 from ..design.design import Labels
 from ..selection.subspaces import complement
 from . import global_test
@@ -56,7 +57,7 @@ def contrast_tester(
     # A Gaussian response would lose its controls' effects, which a contrast may be about.
     exog = np.hstack([data.controls, data.exog])
     translation = translate(replace(data, controls=exog[:, :0], exog=exog))
-    _need_residuals(translation)
+    need_residuals(translation)
     z, x = translation.objective.whole.z, translation.objective.whole.x
 
     def test(contrast: Array, permuter: Permuter, flips: bool) -> Test:
@@ -75,7 +76,7 @@ def compare(data: Observations, smaller: Observations, permuter: Permuter) -> pd
     """`smaller` has the same rows and responses."""
     # A Gaussian response is adjusted for the controls, so they must be the smaller model's.
     translation, larger = translate(smaller), translate(data)
-    _need_residuals(larger)
+    need_residuals(larger)
     blocks = translation.objective.whole, larger.objective.whole
     given, whole = (np.hstack([block.z, block.x]) for block in blocks)
     added = added_columns(_orthonormal(whole), _orthonormal(given), "see path, or use fit_cv()")
@@ -104,7 +105,7 @@ def _of_terms(
     translation = translate(data)
     if by is None and _is_saturated(translation):
         return {"Model": _global(translation, permuter)}, global_test.TITLE
-    _need_residuals(translation)
+    need_residuals(translation)
     z, x = translation.objective.whole.z, translation.objective.whole.x
     tests, earlier = {}, np.zeros((x.shape[1], 0))
     for name, directions in tested_directions(translation.reduction, labels, by).items():
@@ -124,7 +125,7 @@ def _global(translation: Translation, permuter: Permuter) -> Test:
         return Test(df, np.zeros(translation.base.shape[1]), None)
     tested = without(block.x @ global_test.predictor_axes(translation.reduction), others)
     tested /= np.linalg.norm(tested)
-    test = _null_fit("Model", translation, others * np.sqrt(len(others)))
+    test = null_fit("Model", translation, others * np.sqrt(len(others)))
     squares = column_squares(test.scores)
     lengths = np.sqrt(squares.sum() if families.joint else squares * (squares > 1e-12))
     scores = safe_ratio(test.scores, lengths)
@@ -165,7 +166,7 @@ def _test(
     joint, df = translation.objective.families.joint, tested.shape[1]
     if df == 0:
         return Test(0, np.zeros(translation.base.shape[1]), None)
-    test = _null_fit(name, translation, given)
+    test = null_fit(name, translation, given)
 
     def statistics(columns: Array) -> Array:
         found = test.statistics(columns)
@@ -186,7 +187,7 @@ def _test(
     if permuter.blocks.any():  # they join the controls
         within = shuffle.fixed[:, : shuffle.n_others]
         given = np.hstack([shuffle.indicators.toarray(), within]) * np.sqrt(len(given))
-        test, tested = _null_fit(name, translation, given), _with_exact_zeros(shuffle.movable)
+        test, tested = null_fit(name, translation, given), _with_exact_zeros(shuffle.movable)
         permuter = permuter.by_small_blocks()
     whitened = test.whitened(tested, permuter.sampling.counts)
     flipped = _flipped(test, whitened, translation.objective.families, permuter)
@@ -200,7 +201,7 @@ def _with_exact_zeros(columns: Array) -> Array:
     return np.where(np.abs(columns) > 1e-11, columns, 0.0)
 
 
-def _null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTest:
+def null_fit(name: Hashable, translation: Translation, given: Array) -> ScoreTest:
     test = ScoreTest.of(translation.objective, given)
     if not test.converged:
         warn_user(
@@ -213,23 +214,32 @@ def _flipped(
     test: ScoreTest, whitened: Iterable[tuple[Array, Array, Array]], families: Families,
     permuter: Permuter,
 ) -> Flipped:  # fmt: skip
-    """Each response's residuals get unit variance, so that the overdispersed do not dominate."""
-    sampling, observed = permuter.sampling, test.cells.weights > 0
-    copies = sampling.counts
+    scores = unit_scores(test, families, permuter.sampling)
+    parts = (scores(at, *block)[0] for at, block in enumerate(whitened))
+    return Flipped.of(parts, permuter.sampling, permuter.count, permuter.rng)
+
+
+def unit_scores(
+    test: ScoreTest, families: Families, sampling: Sampling
+) -> Callable[[int, Array, Array, Array], tuple[Scores, float]]:
+    """Of a whitened block, with the factor that gave its residuals unit variance.
+
+    Without that, the overdispersed responses would dominate.
+    """
+    observed, copies = test.cells.weights > 0, sampling.counts
     tied = are_tied(np.where(observed, test.cells.values, np.nan), copies[:, None])
 
-    def scores(at: int, added: Array, given: Array, residuals: Array) -> Scores:
+    def scores(at: int, added: Array, given: Array, residuals: Array) -> tuple[Scores, float]:
         variance = np.sum(residuals**2) / (copies @ observed[:, at])
-        variance = variance if variance > 1e-12 else 0.0  # as when the controls separate it
+        scale = variance**-0.5 if variance > 1e-12 else 0.0  # as when the controls separate it
         floor = np.full(1, np.sum(added**2))  # what the family's own variance gives
         if sampling.groups is not None or families.have_precisions[at]:
             flat = (part.reshape(len(part), -1) for part in (added, residuals))
             floor[:] = alike_groups_floor(next(flat), next(flat), sampling).mean()
-        floor = safe_ratio(floor * tied[at], variance)
-        return Scores.of(added, given, safe_ratio(residuals, np.sqrt(variance)), sampling, floor)
+        floor *= tied[at] * scale**2
+        return Scores.of(added, given, residuals * scale, sampling, floor), scale
 
-    parts = (scores(at, *block) for at, block in enumerate(whitened))
-    return Flipped.of(parts, sampling, permuter.count, permuter.rng)
+    return scores
 
 
 def _orthonormal(columns: Array) -> Array:
@@ -240,7 +250,7 @@ def _is_saturated(translation: Translation) -> bool:
     return translation.reduction.residual_rows == 0 and not translation.has_repeats
 
 
-def _need_residuals(translation: Translation) -> None:
+def need_residuals(translation: Translation) -> None:
     if _is_saturated(translation):
         raise ValueError(
             "A permutation test needs residual degrees of freedom, but the terms use up all "

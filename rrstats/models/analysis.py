@@ -251,8 +251,8 @@ class Analysis(LevelComparisons[FitT]):
         """
         if isinstance(by, str) and by == "axis" and by not in self._anova_kinds:
             raise ValueError(
-                "With a family there is no test by axis. For the number of factors, compare the "
-                "ranks in path, or use fit_cv()."
+                "With a family there is no test by axis. For the number of factors, use "
+                "rank_test(), or compare the ranks in path."
             )
         by = None if by is None else check_choice("by", by, self._anova_kinds)
         return self._anova(

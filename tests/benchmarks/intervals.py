@@ -1,7 +1,7 @@
 """Held-out intervals and novelty on real data: python -m tests.benchmarks.intervals [PART ...]
 
-The parts are auto, estimators, counts and groups. The rows are tested in four folds, and three times
-over if there are fewer than 130 rows or groups.
+The parts are auto, estimators, counts and groups. The rows are tested in four folds, and three
+times over if there are fewer than 130 rows or groups.
 """
 
 import itertools

@@ -65,10 +65,9 @@ class ScoreTest:
         least = np.where(observed, weights, np.inf).min(axis=0)
         return bool(np.all(least >= (1 - 1e-6) * weights.max(axis=0)))
 
-    def whitened(self, tested: Array, copies: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """For each block, as rows by layers: the tested and given columns, and Pearson's residuals.
+    def roots(self, copies: Array) -> Iterator[tuple[Array, Array]]:
+        """For each block, as rows by layers: the roots of its weights, and Pearson's residuals.
 
-        The columns are weighted and orthonormal, which makes the test one of least squares.
         Overdispersion grows with a cell's weight, so allowing for it keeps a few large counts from
         deciding the test. Each row stands for so many `copies`.
         """
@@ -84,7 +83,14 @@ class ScoreTest:
             scales = np.sqrt(self.cells.weights * self.means)[:, :, None]
             roots = (scales * (np.eye(self.size) - self.means[:, None, :]))[None]
             residuals = safe_ratio(self.scores[:, :, None], scales)[None]
-        for root, own in zip(roots, residuals, strict=True):
+        return zip(roots, residuals, strict=True)
+
+    def whitened(self, tested: Array, copies: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """The same for the tested and given columns, and the residuals.
+
+        The columns are weighted and orthonormal, which makes the test one of least squares.
+        """
+        for root, own in self.roots(copies):
             given, added = (
                 (root[..., None] * part[:, None, None, :]).reshape(own.size, -1)
                 for part in (self.given, tested)

@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 import pandas as pd
 
+from ..._errors import check_choice
 from ...core.compression import Sample
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.observations import Observations
 from ...core.generalized.separation import EDGE
 from ...core.reduction import Reduction
 from ...design.design import HeldRows, Rows
-from ...inference import generalized, score_tests
+from ...inference import generalized, generalized_rank, score_tests
 from ...inference.ordination import Levels, Ordination, ordinate_factors
 from ...inference.pairs import Tester
 from ...inference.permutation import Permuter
 from ...inference.predictive import GeneralizedPrediction, quantile_residuals
 from ...report import row_plots
 from ..analysis import Analysis
+from ..progress import shows_progress
 from .families import dense_observations, observations_of
 
 if TYPE_CHECKING:
@@ -75,6 +77,38 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         return row_plots.plot_quantile_diagnostics(
             linear[counted], residuals.iloc[counted], influence, ax
         )
+
+    @shows_progress
+    def rank_test(
+        self,
+        method: str = "permutation",
+        *,
+        n_permutations: int = 999,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Score tests of the hypothesis that the rank is at most r, in row r.
+
+        The p-values come from flipping the signs of the rows' residuals, or of whole groups', so
+        they allow for overdispersion and for correlated responses. The tests do not depend on the
+        penalty or the chosen rank.
+
+        Parameters
+        ----------
+        method : {"permutation"}
+            There is no asymptotic test, since it would take the responses as independent.
+        n_permutations, rng, progress
+            As for :meth:`anova`.
+
+        Returns
+        -------
+        DataFrame
+            `df`, `statistic` and `pvalue`. The rank is the first r whose `pvalue` is not small.
+            Each r needs a fit, so the table ends at the first p-value above 0.1.
+        """
+        check_choice("With a family, method", method, ("permutation",))
+        permuter = self._permuter("rank_test()", n_permutations, None, None, rng)
+        return generalized_rank.rank_test(self._as_modelled("rank_test()"), permuter)
 
     def _data(self, purpose: str) -> Observations:
         """All cells at once."""

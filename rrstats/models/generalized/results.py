@@ -63,7 +63,6 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
             "singular_values shrunken_singular_values eigenvalues "
             "variance_partition plot_singular_values": "For what each factor adds, see path.",
             "mv_test": "Use anova().",
-            "rank_test": "To choose the rank, see path, or use fit_cv().",
             "selected plot_coefficient_path": "No predictor is dropped: see params.",
             "selected_responses": "See y_loadings.",
             "ranks": "It has one rank: see rank.",

@@ -147,7 +147,8 @@ USES = {
     "get_robustcov_results": quietly(lambda fit, data, path: fit.get_robustcov_results().bse),
     "ordination": lambda fit, data, path: list(vars(fit.ordination()).values()),
     "plot_triplot": lambda fit, data, path: fit.plot_triplot(n_labels=0, n_site_labels=0),
-    "rotate": lambda fit, data, path: fit.rotate("oblimin").factor_table(),
+    "rank_test": quietly(lambda fit, data, path: fit.rank_test(n_permutations=3)),
+    "rotate": lambda fit, data, path: fit.rotate("promax").factor_table(),
     "at_rank": lambda fit, data, path: fit.at_rank(0).params,
     "load": lambda fit, data, path: reloaded(fit).predict(data),
     "predict": lambda fit, data, path: [fit.predict(data), fit.predict(data, which="linear")],
@@ -183,6 +184,7 @@ NEED_ROWS = [
     "fittedvalues_cv",
     "importance",
     "plot_validation",
+    "rank_test",
     "validation_table",
     "model",
     "plot_biplot",
@@ -220,7 +222,7 @@ def refusal(model, member):
         return "single response"
     if member in TESTS and model.startswith(("no pre", "no terms")):
         return "nothing to test"
-    if member in ("anova", "compare", *LEVELS[1:]) and model.startswith("p > n"):
+    if member in ("anova", "compare", "rank_test", *LEVELS[1:]) and model.startswith("p > n"):
         return "residual degrees of freedom"
     if member in ("t_test", "wald_test") and model == "no terms":
         return "a column for each"

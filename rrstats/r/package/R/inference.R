@@ -66,13 +66,15 @@ influence_table <- function(fit, name) {
 
 rank_test <- function(fit, method = "asymptotic", permutations = 999) {
   check_fit(fit)
-  if (missing(method) && has_groups(fit)) method <- "permutation"
+  flips <- has_groups(fit) || is_generalized(fit)
+  if (missing(method) && flips) method <- "permutation"
   method <- check_choice(method, "method", c("asymptotic", "permutation"))
   if (!is_count(permutations)) fail("permutations must be a number here. For your own, use anova(fit, by = \"axis\").")
   if (method == "asymptotic" && !is.null(fit[["groups"]])) {
     fail("method = \"asymptotic\" takes the rows as independent, but they are in groups. Leave out the method.")
   }
-  if (has_groups(fit)) return(flipped_rank_test(fit, permutations))
+  if (method == "asymptotic" && is_generalized(fit)) fail("With family =, there is no asymptotic test. Leave out the method.")
+  if (flips) return(flipped_rank_test(fit, permutations))
   if (method == "asymptotic" && !missing(permutations)) fail("permutations needs method = \"permutation\".")
   table <- as_frame(ask(fit, "rank_test", c(list(method = method), if (method != "asymptotic") permuting(fit, permutations))))
   row.names(table) <- paste("rank <=", row.names(table))
@@ -89,6 +91,7 @@ flipped_rank_test <- function(fit, permutations) {
   table <- as_frame(ask(fit, "rank_test", options))
   row.names(table) <- paste("rank <=", row.names(table))
   titles <- c(singular_value = "Singular value", canonical_correlation = "Correlation", wilks_lambda = "Wilks", pvalue = "Pr(perm)")
+  if (is_generalized(fit)) titles <- c(df = "Df", statistic = "Score", pvalue = "Pr(perm)")
   as_anova(table, titles[names(titles) %in% names(table)], c("Tests of the rank", count_line(fit, options)))
 }
 
@@ -156,7 +159,7 @@ rrstats_get <- function(fit, what, ...) {
     if (isTRUE(what %in% c("get_prediction", "validation_table")) && is_generalized(fit)) arguments$offset <- offset_rows(frame)
   }
   if (identical(what, "fittedvalues_cv")) return(stats::napredict(fit$na.action, fitted_cv(fit)))
-  random <- c("resid_quantile", "anova", "anova_responses", "bootstrap", "select_terms", "importance", if (has_groups(fit)) "rank_test")
+  random <- c("resid_quantile", "anova", "anova_responses", "bootstrap", "select_terms", "importance", if (has_groups(fit) || is_generalized(fit)) "rank_test")
   if (isTRUE(what %in% random) && is.null(arguments[["rng"]])) arguments$rng <- next_seed()
   rows <- row.names(frame)
   convert <- function(value) {

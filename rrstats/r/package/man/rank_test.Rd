@@ -7,13 +7,16 @@ is not rejected. They do not depend on the fit's metric, penalty or rank.
 
 If the fit has groups or clusters, the p-values come from flipping whole groups instead, in the fit's
 metric, as in \code{anova(fit, by = "axis")}.
+
+With a family they are score tests, by flipping the signs of rows or of groups. The table then ends at
+the first p-value above 0.1.
 }
 \usage{
 rank_test(fit, method = "asymptotic", permutations = 999)
 }
 \arguments{
-\item{fit}{A fit from \code{\link{rrstats}}, without a family.}
-\item{method}{\code{"asymptotic"}, by Rao's F, or \code{"permutation"}. With groups, leave it out.}
+\item{fit}{A fit from \code{\link{rrstats}}.}
+\item{method}{\code{"asymptotic"}, by Rao's F, or \code{"permutation"}. With groups or a family, leave it out.}
 \item{permutations}{Their number. They follow \code{\link{set.seed}}.}
 }
 \value{

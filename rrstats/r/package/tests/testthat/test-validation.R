@@ -41,6 +41,12 @@ test_that("held-out predictions and their tables are those of lm", {
   expect_silent(plot(classes, c("validation", "loadings")))
 })
 
+test_that("a family has a test of rank", {
+  set.seed(1)
+  found <- rank_test(rrstats(Species ~ Sepal.Length + Sepal.Width, iris[51:150, ], family = "multinomial"))
+  expect_equal(c(found$Df, found$Pr), c(2, 0.001))
+})
+
 test_that("rotated factors are varimax's, and the scores follow them", {
   fit <- rrstats(mpg + qsec + drat + disp ~ hp + wt + cyl, cars, metric = "standardize", rank = 2)
   rotated <- rotate_factors(fit)
