@@ -18,11 +18,19 @@ def draw_responses(family, eta, rng):
         "binomial": lambda eta, _: rng.random(len(eta)) < expit(eta),
         "poisson": lambda eta, _: rng.poisson(np.exp(eta)),
         "negativebinomial": lambda eta, _: rng.poisson(np.exp(eta) * rng.gamma(2, 0.5, len(eta))),
+        "gamma": lambda eta, column: rng.gamma(2 + column % 3, np.exp(eta) / (2 + column % 3)),
+        "tweedie": lambda eta, column: draw_tweedie(np.exp(eta), 1 + column % 3 / 2, 1.4, rng),
     }
     names = [family] * eta.shape[1] if isinstance(family, str) else family
     return np.column_stack([draws[name](eta[:, j], j) for j, name in enumerate(names)]).astype(
         float
     )
+
+
+def draw_tweedie(mean, dispersion, power, rng):
+    numbers = rng.poisson(mean ** (2 - power) / (2 - power) / dispersion)
+    scales = dispersion * (power - 1) * mean ** (power - 1)
+    return rng.gamma(numbers * (2 - power) / (power - 1), scales)
 
 
 def draw_correlated(family, eta, rng, correlation=0.5, shared=None):

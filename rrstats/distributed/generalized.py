@@ -88,8 +88,8 @@ class LazyObservations:
     def in_memory(self, purpose: str) -> Observations:
         return self.observe(self.rows.rows(purpose))
 
-    def holding(self, dispersion: Array) -> "LazyObservations":
-        return replace(self, families=self.families.holding(dispersion))
+    def holding(self, dispersion: Array, power: float) -> "LazyObservations":
+        return replace(self, families=self.families.holding(dispersion, power))
 
 
 def formula_design(request: Request, data: Any, trials: Any, with_cells: _WithCells) -> Design:

@@ -31,10 +31,10 @@ def generalized_spreads(fit: GeneralizedFit, translation: Translation) -> Spread
     point = restore(fit, translation)[1]
     # Gaussian responses count in their variances at rank 0, as in the share that is explained.
     dispersion = np.where(null.objective.families.have_scale, null.dispersion, point.dispersion)
-    deviances = [
-        one.total(lambda rows: rows.block.likelihood.deviances(rows.eta, dispersion).sum(axis=0))
-        for one in (null, point)
-    ]
+    dispersion = np.where(
+        null.objective.families.are_amounts, fit.dispersion[translation.active], dispersion
+    )
+    deviances = [one.deviances(dispersion, fit.families.power) for one in (null, point)]
     precision = null.precision * reduction.variance_divisor / reduction.total_weight**2
     return Spreads(
         np.sqrt(column_squares(reduction.x_coordinates) / reduction.variance_divisor),

@@ -45,7 +45,7 @@ def residuals(fit: GeneralizedFit, data: Observations, kind: str) -> Array:
     eta = data.linear_predictor(fit.coefficients)
     fitted = families.mean(eta)
     differences: Array = data.endog - fitted
-    dispersion = np.where(families.dispersed & ~families.have_precisions, fit.dispersion, 1.0)
+    dispersion = fit.deviance_dispersion
     if kind == "pearson":
         precision = safe_ratio(likelihood.cells.weights, families.variance(fitted, dispersion))
         return np.asarray(differences * np.sqrt(precision))
@@ -83,7 +83,7 @@ class GeneralizedUncertainty(Uncertainty):
                 "The fit is not at the likelihood's maximum, so its coefficients have no "
                 "covariance. Use a lower rank."
             )
-        exact = fit.families.have_scale
+        exact = fit.families.can_be_constant
         return fit.covariance or Covariance.at(
             *restore(fit, translate(self._observations())), exact
         )

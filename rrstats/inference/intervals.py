@@ -147,7 +147,7 @@ class HeldOutPrediction(PredictionResults):
 def family_spreads(fit: GeneralizedFit, mean: Array, sizes: Array) -> Array:
     """The standard deviation of a cell, up to a constant. `sizes` are trials or precisions."""
     families = fit.families.singly
-    dispersion = np.where(families.dispersed & ~families.have_scale, fit.dispersion, 1.0)
+    dispersion = fit.deviance_dispersion
     variances = families.variance(mean, dispersion) / sizes
     # A count is a step away from its mean at the least, however small that mean is.
     return np.asarray(

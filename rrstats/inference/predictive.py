@@ -1,5 +1,6 @@
 """A family's quantile residuals and intervals for cells (mathematics.md: Generalised fits)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 from .._errors import warn_user
 from ..core.generalized.families import Family
 from ..core.generalized.fit import GeneralizedFit
-from ..core.generalized.likelihood import FAMILIES
 from ..core.generalized.observations import Observations
 from ..core.generalized.remarks import OVERDISPERSED
 from ..core.linalg import Array, safe_ratio
@@ -19,7 +19,11 @@ from .uncertainty import tail_probability
 
 # The error of a linear predictor is summed over this grid of standard errors.
 _NODES = np.linspace(-5, 5, 41)
-_LARGEST_COUNT, _MOST_HALVINGS = 2.0**52, 120
+_MASSES = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# These few do as well, where the error is below this share of the family's own spread.
+_FEW_NODES, _FEW_MASSES = np.polynomial.hermite_e.hermegauss(5)
+_SMALL_ERROR = 0.3
+_LARGEST_COUNT, _LARGEST_LOG, _MOST_HALVINGS = 2.0**52, 250.0, 120
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,15 @@ class _Law:
 
     @classmethod
     def of(cls, fit: GeneralizedFit, response: int) -> "_Law":
-        return cls(FAMILIES[fit.families.singly.names[response]], fit.dispersion[response])
+        ((family, _),) = fit.families.singly.take(np.array([response])).groups
+        return cls(family, fit.dispersion[response])
 
     def tail(self, value: Array, mean: Array, size: Array, upper: bool) -> Array:
         """The chance of at most `value`, or with `upper` of more, for any value."""
         family = self.family
         below, above = value <= family.least - family.is_discrete, value >= self.most(size)
+        if family.has_zeros:
+            below = value < family.least
         inside = np.where(below | above, family.least + 0.5 - family.is_discrete, value)
         chances = family.tail(inside, mean, self.dispersion, size, upper)
         return np.where(below, float(upper), np.where(above, float(not upper), chances))
@@ -44,28 +51,71 @@ class _Law:
     def most(self, size: Array) -> Array:
         return size if self.family.has_trials else np.full(size.shape, np.inf)
 
-    def limit(self, means: Array, size: Array, tail: float, upper: bool) -> Array:
-        """The value that cuts off at most `tail`. `means` has each row's mean at the nodes."""
-        masses, is_discrete = np.exp(-(_NODES**2) / 2), self.family.is_discrete
+    def limit(self, eta: Array, errors: Array, size: Array, tail: float, upper: bool) -> Array:
+        """The value that cuts off at most `tail`, if the linear predictors have normal errors."""
+        family = self.family
+        if family.is_discrete:
+            means = family.mean(eta[:, None] + errors[:, None] * _NODES)
+            return self._whole_limit(means, size, tail, upper)
+        limits = family.mean(eta)
+        if self.dispersion == 0:
+            return limits
+        spread = np.sqrt(family.variance(limits, self.dispersion) / size)
+        few = errors < _SMALL_ERROR * np.minimum(safe_ratio(spread, np.abs(family.slope(eta))), 1)
+        for at, nodes, masses in ((few, _FEW_NODES, _FEW_MASSES), (~few, _NODES, _MASSES)):
+            means = family.mean(eta[at, None] + errors[at, None] * nodes)
+            limits[at] = self._positive_limit(means, masses / masses.sum(), size[at], tail, upper)
+        return limits
+
+    def _whole_limit(self, means: Array, size: Array, tail: float, upper: bool) -> Array:
         # The limit is above `low`, and at most `high`. Counts double until that is known, and then
-        # halve. Other values halve on a scale that reaches any magnitude.
-        low, high = (
-            np.full(len(means), end) for end in ((-1.0, np.inf) if is_discrete else (-1e150, 1e150))
-        )
+        # halve.
+        low, high = np.full(len(means), -1.0), np.full(len(means), np.inf)
         for _ in range(_MOST_HALVINGS):
-            rows = np.flatnonzero(
-                (high - low > is_discrete) & ((low < _LARGEST_COUNT) | (not is_discrete))
-            )
-            if is_discrete:
-                middle = (low[rows] + np.minimum(high[rows], 3 * low[rows] + 4)) // 2
-            else:
-                middle = np.sinh((np.arcsinh(low[rows]) + np.arcsinh(high[rows])) / 2)
-            if not len(rows):
+            if not len(rows := np.flatnonzero((high - low > 1) & (low < _LARGEST_COUNT))):
                 break
-            chances = self.tail(middle[:, None], means[rows], size[rows, None], upper) @ masses
-            reached = chances <= tail * masses.sum() if upper else chances > tail * masses.sum()
+            middle = (low[rows] + np.minimum(high[rows], 3 * low[rows] + 4)) // 2
+            chances = self.tail(middle[:, None], means[rows], size[rows, None], upper) @ _MASSES
+            reached = chances <= tail if upper else chances > tail
             high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
         return np.asarray(np.minimum(high, self.most(size)))
+
+    def _positive_limit(
+        self, means: Array, masses: Array, size: Array, tail: float, upper: bool
+    ) -> Array:
+        from scipy.special import ndtri
+
+        def excess(values: Array, rows: Array) -> Array:
+            """It rises with the values, and is about linear in their logarithms."""
+            chances = self.tail(values[:, None], means[rows], size[rows, None], upper) @ masses
+            beyond = ndtri(chances.clip(1e-15, 1 - 1e-15)) - ndtri(tail)
+            return np.asarray(-beyond if upper else beyond)
+
+        limits = np.zeros(len(means))
+        rows = np.flatnonzero(excess(limits, np.arange(len(means))) < 0)  # or zero is the limit
+        starts = np.log(means[rows, means.shape[1] // 2].clip(1e-300))
+        limits[rows] = np.exp(_roots(lambda logs, at: excess(np.exp(logs), rows[at]), starts))
+        return limits
+
+
+def _roots(function: Callable[[Array, Array], Array], starts: Array) -> Array:
+    """Of rising functions, by the Illinois method. `function` takes points and their positions."""
+    old, new, at = starts.copy(), starts.copy(), np.arange(len(starts))
+    at_old = function(starts, at)
+    at_new = at_old.copy()
+    for number in range(_MOST_HALVINGS):
+        if not len(at := at[(np.abs(at_new[at]) > 1e-8) & (np.abs(new[at]) < _LARGEST_LOG)]):
+            break
+        is_bracketed = at_old[at] * at_new[at] < 0
+        secant = safe_ratio(new[at] - old[at], at_new[at] - at_old[at]) * at_new[at]
+        steps = np.where(is_bracketed, secant, np.sign(at_new[at]) * 1.5**number)
+        points = np.clip(new[at] - steps, -_LARGEST_LOG, _LARGEST_LOG)
+        found = function(points, at)
+        stays = is_bracketed & (found * at_new[at] > 0)
+        old[at] = np.where(stays, old[at], new[at])
+        at_old[at] = np.where(stays, at_old[at] / 2, at_new[at])
+        new[at], at_new[at] = points, found
+    return new
 
 
 def trials_of(data: Observations) -> Array:
@@ -86,13 +136,17 @@ def quantile_residuals(fit: GeneralizedFit, data: Observations, rng: np.random.G
     draws = rng.random(counts.shape)
     sizes = np.where(families.have_precisions, data.likelihood.cells.case_weights, trials)
     for at in np.flatnonzero(~families.have_scale).tolist():
-        law, draw, step = _Law.of(fit, at), draws[:, at], families.are_discrete[at]
+        if fit.dispersion[at] == 0 and families.have_precisions[at]:
+            continue  # it is constant
+        law, draw = _Law.of(fit, at), draws[:, at]
+        tied = law.family.is_discrete | (counts[:, at] == 0)
         # Each tail is computed apart, since one less a tiny chance would round to one.
         lower, upper = (
-            draw * law.tail(counts[:, at], means[:, at], sizes[:, at], side)
-            + (1 - draw) * law.tail(counts[:, at] - step, means[:, at], sizes[:, at], side)
-            for side in (False, True)
+            law.tail(counts[:, at], means[:, at], sizes[:, at], side) for side in (False, True)
         )
+        for chances, side in ((lower, False), (upper, True)):
+            before = law.tail(counts[tied, at] - 1, means[tied, at], sizes[tied, at], side)
+            chances[tied] = draw[tied] * chances[tied] + (1 - draw[tied]) * before
         residuals[:, at] = np.sign(upper - lower) * ndtri(np.minimum(lower, upper).clip(1e-300))
     return np.where(np.isnan(data.endog), np.nan, residuals)
 
@@ -155,10 +209,10 @@ class GeneralizedPrediction(PredictionResults):
         errors = margins / -ndtri(tail)
         for at in np.flatnonzero(~fit.families.have_scale).tolist():
             law, known, sizes = _Law.of(fit, at), np.isfinite(errors[:, at]), self._sizes[:, at]
-            means = law.family.mean(self._eta[known, at, None] + errors[known, at, None] * _NODES)
+            eta, error = self._eta[known, at], errors[known, at]
             for side, end in (("lower", law.family.least), ("upper", law.most(sizes))):
                 values = np.where(np.isnan(errors[:, at]), np.nan, end)
-                values[known] = law.limit(means, sizes[known], tail, side == "upper")
+                values[known] = law.limit(eta, error, sizes[known], tail, side == "upper")
                 limits[side][:, at] = values / self._trials[:, at]
         return limits
 

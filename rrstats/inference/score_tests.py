@@ -87,7 +87,7 @@ def check_same_likelihood(data: Observations, other: Observations) -> None:
     """Of two models with the same rows and responses."""
     ours, theirs = (one.counted() for one in (data, other))
     alike = ours.families.names == theirs.families.names and np.array_equal(
-        ours.families.given_dispersion, theirs.families.given_dispersion, equal_nan=True
+        ours.families.given, theirs.families.given, equal_nan=True
     )
     if not alike:
         raise ValueError("The models have different families, so neither is nested in the other.")

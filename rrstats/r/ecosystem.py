@@ -116,8 +116,7 @@ def working(results: GeneralizedRRRResults) -> Working:
     fit, data = results._fit, results._data("Working weights")
     families, eta = fit.families, data.linear_predictor(fit.coefficients)
     means, slopes = families.mean(eta), families.slope(eta)
-    dispersion = np.where(families.dispersed & ~families.have_precisions, fit.dispersion, 1.0)
-    variances = families.variance(means, dispersion)
+    variances = families.variance(means, fit.deviance_dispersion)
     factors = safe_ratio(data.likelihood.cells.weights, variances) * slopes
     residuals = np.nan_to_num(data.endog - means)
     return Working(pd.DataFrame(factors * slopes), pd.DataFrame(factors * residuals))

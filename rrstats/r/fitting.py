@@ -64,6 +64,11 @@ def _family(given: Mapping[str, RValue], endog: Any) -> Any:
             from statsmodels.genmod.families import NegativeBinomial
 
             families[at] = NegativeBinomial(alpha=alpha)
+    for at, power in enumerate(given["power"].tolist() or [] if "power" in given else []):
+        if pd.notna(power):
+            from statsmodels.genmod.families import Tweedie
+
+            families[at] = Tweedie(var_power=power)
     return families[0] if endog.ndim == 1 else dict(zip(endog.columns, families, strict=True))
 
 

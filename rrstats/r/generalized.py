@@ -59,9 +59,7 @@ def likelihood_ratio(results: GeneralizedRRRResults, smaller: Any) -> pd.DataFra
 
 def _check_nested(smaller: GeneralizedRRRResults, larger: GeneralizedRRRResults) -> None:
     ours, theirs = (one._rows(None, None, "A likelihood ratio") for one in (smaller, larger))
-    families = [
-        (one._fit.families.names, one._fit.families.given_dispersion) for one in (smaller, larger)
-    ]
+    families = [(one._fit.families.names, one._fit.families.given) for one in (smaller, larger)]
     same = [
         (getattr(ours, name), getattr(theirs, name))
         for name in ("endog", "weights", "offset", "trials")

@@ -142,7 +142,11 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             "The deviance has the Gaussian responses in their own units. The share that is "
             "explained has them standardised."
         )
-    if np.any(fit.families.are("negativebinomial") & fit.families.estimated):
+    if fit.families.have_power.any():
+        how = "estimated" if np.isnan(fit.model_power) else "as it was given"
+        how += " at rank 0" * bool(fit.alpha and np.isnan(fit.model_power))
+        yield f"The power of the mean in the Tweedie variance is {fit.families.power:.3f}, {how}."
+    if np.any(~fit.families.have_scale & fit.families.estimated):
         yield (
             "Each fit has its own dispersions. Its share explained compares its deviance with "
             "that of rank 0 at those same dispersions."

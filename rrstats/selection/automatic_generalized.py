@@ -11,13 +11,14 @@ import numpy as np
 
 from ..core.fit import QUICK_WORK, Choice, Contender
 from ..core.generalized.assembly import restore
+from ..core.generalized.dispersions import best_dispersions
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.leverage import left_out_work
 from ..core.generalized.search import Grid
 from ..core.linalg import Array
 from .choice import choose, cross_validate
 from .contest import BY_LOO, NO_PREDICTORS, Contest, Entry
-from .deviance import best_dispersions, left_out_predictors
+from .deviance import left_out_predictors
 from .fitter import Division
 from .likelihood import MaximumLikelihood
 
@@ -52,7 +53,8 @@ class GeneralizedContest(Contest[GeneralizedFit]):
         judge, fit = self._judging(grid)
         null = judge._best(Grid(rank=0))
         if fit.rank and fit.families.estimated.any():
-            held = self.fitter.source.holding(_steadied(self._dispersions_for_new_rows(fit), null))
+            dispersions = _steadied(self._dispersions_for_new_rows(fit), null)
+            held = self.fitter.source.holding(dispersions, fit.families.power)
             grid, options = replace(grid, why_held=_FOR_NEW_ROWS), ", dispersion=results.dispersion"
             judge, fit = replace(
                 judge, fitter=MaximumLikelihood.of(held, grid, self.fitter.groups)
@@ -88,7 +90,7 @@ class GeneralizedContest(Contest[GeneralizedFit]):
         translation, alone = self.fitter.translation, self.fitter.only(fit)
         if fit.validation is None or fit.validation.splits is None:
             left_out = left_out_predictors(restore(fit, translation)[1])
-            best = best_dispersions(translation.objective.families, [left_out])
+            best = best_dispersions(fit.families.take(translation.active), [left_out])
             best *= translation.variance_units
         else:
             folds = alone.held_out_cells(fit.validation.splits, alone.grid)

@@ -1,19 +1,19 @@
 """The mean deviance of cells that a fit has not seen.
 
-It is taken at the dispersions of rank 0 on all rows, which put every candidate on one scale.
+It is taken at the dispersions and the power of rank 0 on all rows, which put every candidate on
+one scale.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial, reduce
-from typing import TypeAlias, TypeVar
+from functools import partial
 
 import numpy as np
 
 from ..core.fit import LeaveOneOut
-from ..core.generalized.blocks import Blocks, add
-from ..core.generalized.families import DispersionDerivatives
+from ..core.generalized.blocks import Blocks
+from ..core.generalized.dispersions import Predicted, total_over
 from ..core.generalized.leverage import determined_cells, leaving_out
 from ..core.generalized.likelihood import Families, Likelihood
 from ..core.generalized.objective import Block, BlockFit, Point
@@ -24,9 +24,6 @@ from ..core.generalized.translation import Translation
 from ..core.linalg import Array
 from .fitter import Fold
 
-_T = TypeVar("_T")
-# Cells that a fit has not seen, and its linear predictors for them.
-Predicted: TypeAlias = tuple[Likelihood, Array]
 # A step that changes a mean or an odds 400-fold has left the reach of a quadratic, and can cost
 # ten times the deviance of a refit. Such cells may have only this share of the total.
 _LONG_STEP, _MOST_FROM_LONG_STEPS = 6.0, 0.1
@@ -61,9 +58,10 @@ class LeftOutCells:
         if (left_out := leaving_out(point)) is None:
             return np.inf
         find_skipped, dispersion = self._skipped, self._null.dispersion
+        power = self._null.objective.families.power
 
         def deviances(fit: BlockFit) -> tuple[float, float]:
-            skipped, likelihood = find_skipped(fit.block), fit.block.likelihood
+            skipped, likelihood = find_skipped(fit.block), fit.block.likelihood.at_power(power)
             if (eta := left_out(fit, skipped)) is None:
                 return np.inf, 0.0
             by_cell = np.where(skipped, 0.0, likelihood.deviances(eta, dispersion))
@@ -106,12 +104,13 @@ class HeldOutCells:
 
     def predictions(self) -> Iterator[Blocks[Predicted]]:
         for optimum in self._trained.optima():
-            table = self._trained.translation_of(optimum.point).coefficients(optimum.point)
-            yield self._test.map(partial(_predicted, table))
+            translation = self._trained.translation_of(point := optimum.point)
+            fitted = translation.coefficients(point), translation.families_at(point)
+            yield self._test.map(partial(_predicted, *fitted))
 
     def _error(self, predicted: Blocks[Predicted]) -> float:
         loss = scaled_deviances(self._whole)
-        return float(_total([predicted], lambda test, eta: loss(test, eta).sum())) / self.size
+        return float(total_over([predicted], lambda test, eta: loss(test, eta).sum())) / self.size
 
     def _first_errors(self, count: int | None) -> Array:
         """A path that ends early repeats its last."""
@@ -124,12 +123,13 @@ def scaled_deviances(whole: Search) -> Callable[[Likelihood, Array], Array]:
     translation = whole.translation
     dispersion = translation.spread(whole.null.point.dispersion, 1.0)
     units = translation.spread(translation.variance_units, 1.0)
-    return lambda cells, eta: cells.deviances(eta, dispersion) / units
+    power = whole.null.point.objective.families.power
+    return lambda cells, eta: cells.at_power(power).deviances(eta, dispersion) / units
 
 
-def _predicted(coefficients: Array, block: Observations) -> Predicted:
+def _predicted(coefficients: Array, families: Families, block: Observations) -> Predicted:
     eta = block.linear_predictor(coefficients)
-    return block.likelihood, np.nan_to_num(eta, neginf=-800.0, posinf=800.0)
+    return block.likelihood.under(families), np.nan_to_num(eta, neginf=-800.0, posinf=800.0)
 
 
 def _scorable(test: Observations, trained: Search) -> Blocks[Observations]:
@@ -157,25 +157,3 @@ def _scorable(test: Observations, trained: Search) -> Blocks[Observations]:
 
     undetermined = undetermined_cells(null, blocks.map(suspects))
     return blocks.map(scorable)
-
-
-def _total(folds: list[Blocks[Predicted]], function: Callable[[Likelihood, Array], _T]) -> _T:
-    return reduce(add, (fold.total(lambda block: function(*block)) for fold in folds))
-
-
-def best_dispersions(families: Families, folds: list[Blocks[Predicted]]) -> Array:
-    """By maximum likelihood, for linear predictors that are given. NaN where there is no cell."""
-    margins, moments = _total(folds, lambda test, eta: (test.margins(), test.moments(eta)))
-    dispersion = families.first_dispersion(moments)
-
-    def derivatives(at: Array, test: Likelihood, eta: Array) -> DispersionDerivatives:
-        return test.by_dispersion(eta, at, eta[:, :0], families)
-
-    for _ in range(100):
-        raw = _total(folds, partial(derivatives, dispersion))
-        slopes = families.on_log_scale(raw, dispersion, margins.means)
-        step = slopes.score / np.maximum(np.abs(slopes.curvature), np.abs(slopes.score) + 1e-12)
-        dispersion = families.move_dispersion(dispersion, step, margins.means)
-        if np.abs(step).max() < 1e-8:
-            break
-    return np.where(margins.counts > 0, dispersion, np.nan)

@@ -105,7 +105,11 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         """The folds advance together, so that the path can end once their error stops falling."""
         search, count = self._search_for(selector), itertools.count(1)
         grid = replace(self.grid, alphas=search.alphas) if self.grid.penalised else self.grid
-        folds = [cells.fold for cells in self.held_out_cells(splits, grid)]
+        # The folds are scored at the Tweedie power of rank 0, so they need not estimate their own.
+        free, power = self.source.families, search.null.point.objective.families.power
+        held = replace(self, source=self.source.holding(free.given_dispersion, power))
+        fitter = held if free.estimates_power else self
+        folds = [cells.fold for cells in fitter.held_out_cells(splits, grid)]
 
         def score(candidate: Candidate) -> float:
             reached, sizes = next(count), [fold.size for fold in folds]

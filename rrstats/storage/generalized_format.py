@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..core.fit import Factors
 from ..core.generalized.covariance import Covariance
 from ..core.generalized.elimination import InverseHessian
@@ -32,6 +34,9 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         "families": list(fit.families.names),
         "given_dispersion": fit.families.given_dispersion,
         "model_dispersion": fit.model_dispersion,
+        "var_power": fit.families.power,
+        "holds_power": fit.families.holds_power,
+        "model_power": fit.model_power,
         "evidence": _LIKELIHOODS.write(fit.likelihoods),
         "grid": fit.grid and _GRID.write(fit.grid),
         "factors": _FACTORS.write(fit.factors),
@@ -42,10 +47,12 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
 
 def _read(content: Mapping[str, Any]) -> GeneralizedFit:
     names = tuple(FAMILIES[name].name for name in content["families"])
+    families = Families(names, content["given_dispersion"], content.get("holds_power", False))
     return GeneralizedFit(
         **read_common(content),
         **_FIGURES.read(content["figures"]),
-        families=Families(names, content["given_dispersion"]),
+        families=families.at_power(content.get("var_power", np.nan)),
+        model_power=content.get("model_power", np.nan),
         model_dispersion=content["model_dispersion"],
         likelihoods=_LIKELIHOODS.read(content["evidence"]),
         covariance=content["covariance"] and _COVARIANCE.read(content["covariance"]),

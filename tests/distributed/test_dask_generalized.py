@@ -57,6 +57,18 @@ def table():
     return data.assign(y2=data.y2 * 2)
 
 
+@pytest.mark.usefixtures("streamed")
+def test_amounts_give_the_fit_in_memory():
+    family = ("gamma", "tweedie")
+    Y, X = draw_table(family, 90, 1, 2, 1, gaps=0.1)
+    lazy = GeneralizedRRR(
+        da.from_array(Y, (50, 2)), da.from_array(X, (50, 1)), family=by_name(family)
+    )
+    results, expected = lazy.fit(1), GeneralizedRRR(Y, X, family=by_name(family)).fit(1)
+    assert_same_fit(results, expected, 1e-6)
+    close(results.var_power, expected.var_power, 1e-6)
+
+
 def test_a_formula_gives_the_fit_in_memory(tmp_path):
     formula = "y1 + y2 + y3 + y4 ~ scale(x1) + x2 + Condition(kind) + offset(log(tries))"
     options = {"family": by_name(MIXTURE), "weights": "w", "trials": "tries"}

@@ -11,9 +11,11 @@ from ..fit import Choice, Factors, factor_signs
 from ..linalg import Array, column_squares, safe_ratio
 from .blocks import Source
 from .covariance import Covariance
+from .dispersions import with_power
 from .fit import GeneralizedFit, PathLikelihood
 from .objective import Block, Parameters, Point, point_at
 from .penalty import NuclearNorm
+from .ranks import Null
 from .remarks import remarks
 from .search import Candidate, Search, column, weak_penalty
 from .translation import Translation
@@ -44,16 +46,16 @@ def assemble(
     translation, is_shrunken = search.translation_of(point), search.grid.penalised and chosen.alpha
     covariance = errors = None
     if not is_shrunken:
-        covariance = Covariance.at(translation, point, observations.families.have_scale)
+        covariance = Covariance.at(translation, point, observations.families.can_be_constant)
         errors = translation.reduction.coefficient_errors(covariance.errors)
-    dispersion = translation.dispersion(point) * translation.variance_units
+    dispersion = translation.dispersion(translation.released(point)) * translation.variance_units
     dispersion = translation.spread(dispersion, 0.0)
     return GeneralizedFit(
         coefficients=translation.coefficients(point),
         path=search.path(candidates),
         choice=choice,
         notes=tuple(remarks(observations.families, search, chosen, point, errors)),
-        families=observations.families,
+        families=replace(observations.families, shape=translation.families_at(point).shape),
         likelihoods=_likelihoods(translation, candidates),
         dispersion=np.where(observations.families.dispersed, dispersion, np.nan),
         null_deviance=chosen.null_deviance,
@@ -63,6 +65,7 @@ def assemble(
         axes=factors_at(translation, point, null, chosen.rank),
         grid=search.grid,
         model_dispersion=observations.families.given_dispersion,
+        model_power=observations.families.given_power,
         has_offset=translation.has_offset,
         standardize=search.grid.standardize if search.grid.penalised else None,
     )
@@ -76,7 +79,7 @@ def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> P
         design_rank=objective.shape[0],
         max_rank=objective.max_rank,
         df_fixed=objective.df_fixed,
-        n_dispersions=int(objective.families.estimated.sum()),
+        n_dispersions=objective.families.n_estimated,
         log_likelihood=column(candidates, "log_likelihood"),
         explained=column(candidates, "explained"),
         separated=translation.spread(column(candidates, "separated"), False),
@@ -86,15 +89,22 @@ def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> P
 def restore(fit: GeneralizedFit, translation: Translation) -> tuple[Translation, Point]:
     """The solver's view of a fit, from its coefficients and its rows."""
     alpha = fit.alpha or 0.0
-    holding = translation.objective.families.have_scale & translation.objective.families.estimated
+    families = translation.objective.families
+    holding, power = families.have_precisions & families.estimated, fit.families.power
     if fit.weakly_penalised[fit.position]:
-        alpha, holding = weak_penalty(translation.objective)
+        (alpha, holding), power = weak_penalty(translation.objective), np.nan
     objective, active = translation.objective, translation.active
+    dispersion = np.nan_to_num(fit.dispersion[active] / translation.variance_units, nan=1.0)
     if alpha:
         translation = translation.for_penalty(fit.standardize is not False)
-        # The responses are scaled to a variance of 1 at rank 0, where the penalty holds it.
-        held = translation.objective.holding(np.where(holding, 1.0, np.nan))
+        # The penalty holds these at rank 0, where Gaussian responses are scaled to a variance of 1.
+        dispersion[holding] = 1.0
+        if (amounts := holding & families.are_amounts).any():
+            null = with_power(Null.of(objective).point, fit.families.power)
+            dispersion[amounts] = null.dispersion[amounts]
+        held = translation.objective.holding(np.where(holding, dispersion, np.nan), power)
         objective = replace(held, penalty=NuclearNorm(alpha))
+    objective = replace(objective, families=objective.families.at_power(fit.families.power))
     table = fit.coefficients[:, active].copy()
     table[: len(translation.base)] -= translation.base[:, active]
     reduction, turn = translation.reduction, translation.turn
@@ -104,8 +114,6 @@ def restore(fit: GeneralizedFit, translation: Translation) -> tuple[Translation,
     norms = np.sqrt(column_squares(turn))
     slopes = np.linalg.lstsq(turn / norms, reduction.x_coordinates @ on_exog)[0] / norms[:, None]
     left = np.linalg.svd(slopes, full_matrices=False)[0][:, : fit.rank]
-    dispersion = np.nan_to_num(fit.dispersion[active] / translation.variance_units, nan=1.0)
-    dispersion[holding & bool(alpha)] = 1.0
     return translation, point_at(objective, fixed.T, left, slopes.T @ left, dispersion)
 
 
@@ -147,8 +155,9 @@ def factors_at(translation: Translation, point: Point, null: Point, rank: int) -
 
 def _residuals_with_scores(null: Parameters, to_scores: Array, block: Block) -> tuple[Array, ...]:
     """The products of Pearson's residuals at rank 0 with the scores, and the squares of each."""
-    families, cells, scores = block.likelihood.families, block.likelihood.cells, block.x @ to_scores
-    mean = families.mean(null.on(block).eta)
+    fit, cells, scores = null.on(block), block.likelihood.cells, block.x @ to_scores
+    families = fit.block.likelihood.families
+    mean = families.mean(fit.eta)
     pearson = safe_ratio(cells.values - mean, np.sqrt(families.variance(mean, null.dispersion)))
     return (
         (cells.weights * pearson).T @ scores,

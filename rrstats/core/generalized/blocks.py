@@ -48,8 +48,8 @@ class Source(Protocol):
     def in_memory(self, purpose: str) -> "Observations":
         """All rows, or an error that says why `purpose` cannot be served."""
 
-    def holding(self, dispersion: Array) -> "Source":
-        """With the dispersions that are not NaN held at those values."""
+    def holding(self, dispersion: Array, power: float) -> "Source":
+        """As for `Families.holding`."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,6 @@ def add(first: Any, second: Any) -> Any:
 def spans(n_rows: int, n_terms: int, n_responses: int) -> Iterator[slice]:
     """The blocks of a table, of which there is at least one."""
     size = max(_BLOCK_ENTRIES // (n_terms + n_responses), _FEWEST_ROWS, n_terms)
-    if n_rows > size:
+    if n_rows > size // 8:
         np.empty(_REUSED_BYTES, dtype=np.uint8)
     return (slice(start, start + size) for start in range(0, max(n_rows, 1), size))

@@ -39,7 +39,7 @@ class Covariance:
         limits = translation.spread(np.sqrt(undetermined_variance(point)) * units, -1.0)
         # A variance is corrected for its response's share of the df, as in least squares.
         corrections = np.ones(len(counts))
-        if len(scaled := np.flatnonzero(families.have_scale & families.estimated)):
+        if len(scaled := np.flatnonzero(families.have_precisions & families.estimated)):
             left_over = counts[scaled] - point.total(partial(_df_shares, inverse, scaled))
             corrections[scaled] = np.sqrt(counts[scaled] / np.maximum(left_over, 1e-12))
         inverse = _in_bases(inverse, translation)

@@ -1,7 +1,7 @@
 """The distributions of the responses, apart from any solver (McCullagh and Nelder 1989)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -23,6 +23,8 @@ class Cells:
     values: Array  # binomial responses are proportions
     case_weights: Array
     trials: Array | None = None
+    # A family may keep its latest costly result here.
+    latest: dict[object, list[Array]] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
     def weights(self) -> Array:
@@ -49,6 +51,16 @@ class Cells:
             np.concatenate([totals[present], self.weights[rows, columns]]),
         )
 
+    @cached_property
+    def distinct_weights(self) -> tuple[Array, ...]:
+        """Columns, the weights of their observed cells, and how often each occurs."""
+        return _distinct(self.weights > 0, self.weights)
+
+    @cached_property
+    def distinct_positives(self) -> tuple[Array, ...]:
+        """The same for cells above zero: columns, values, weights, and how often."""
+        return _distinct((self.weights > 0) & (self.values > 0), self.values, self.weights)
+
     def total(self, terms: Array) -> Array:
         """Weighted column sums."""
         return np.asarray(np.einsum("ij,ij->j", self.weights, terms))
@@ -57,6 +69,21 @@ class Cells:
         """The same, for terms that were computed once for each entry of the tally."""
         columns, _, weights = self.tally
         return np.bincount(columns, weights * terms, self.values.shape[1])
+
+
+def _distinct(marks: Array, *matrices: Array) -> tuple[Array, ...]:
+    columns, rows = np.nonzero(marks.T)
+    keys = np.array([columns, *(matrix[rows, columns] for matrix in matrices)])
+    keys = keys[:, np.lexsort(keys[::-1])]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
+    return keys[0, starts].astype(np.intp), *keys[1:, starts], np.diff(starts, append=len(rows))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What families have of their own, beside a dispersion for each response."""
+
+    power: float = 1.5  # of the mean in the variance, for all responses that have one
 
 
 @dataclass(frozen=True)
@@ -98,6 +125,10 @@ class Family(ABC):
     # Whether its values, or those times the trials, are whole numbers; and the least of them.
     is_discrete: ClassVar[bool]
     least: ClassVar[float] = 0.0
+    # Whether it is continuous, but for a chance of exactly zero.
+    has_zeros: ClassVar[bool] = False
+    # Whether its variance depends on `Shape.power`.
+    has_power: ClassVar[bool] = False
     # Whether a weight divides the cell's variance. Otherwise it repeats the cell.
     has_precisions: ClassVar[bool] = False
     # Whether the response is a share of a number of trials.
@@ -106,6 +137,10 @@ class Family(ABC):
     is_canonical: ClassVar[bool] = False
     # What to do about a variance above the family's, where it has no dispersion to absorb that.
     if_overdispersed: ClassVar[str | None] = None
+
+    def shaped(self, shape: Shape) -> "Family":
+        """With these parameters of its own."""
+        return self
 
     @abstractmethod
     def mean(self, eta: Array) -> Array: ...
@@ -139,6 +174,10 @@ class Family(ABC):
         `size` is the number of trials, or the precision. The value is inside the range.
         """
 
+    def leeway(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        """It has no unit, and falls to zero as a cell's mean nears one of the `bounds`."""
+        return self.variance(self.mean(eta), dispersion)
+
     def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
         """As for any GLM (McCullagh and Nelder 1989, section 2.5)."""
         if self.is_canonical:
@@ -159,11 +198,15 @@ class Family(ABC):
 class DispersedFamily(Family):
     """Each response has a dispersion, which is searched on the scale log(dispersion + shift)."""
 
-    min_dispersion: ClassVar[float]
+    min_dispersion: ClassVar[float]  # in its unit
     max_guess: ClassVar[float] = np.inf
 
     @abstractmethod
     def shift(self, means: Array) -> Array: ...
+
+    def dispersion_unit(self, means: Array, weights: Array) -> Array:
+        """A typical dispersion, for responses with these mean values and mean weights."""
+        return np.ones(len(means))
 
     @abstractmethod
     def moments(self, cells: Cells, eta: Array) -> tuple[Array, Array]:

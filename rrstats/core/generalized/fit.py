@@ -54,10 +54,18 @@ class GeneralizedFit(Fit):
     has_offset: bool
     standardize: bool | None  # None without a penalty
     model_dispersion: Array  # as given to the model; `families` also has those that this fit held
+    model_power: float = np.nan  # likewise
 
     @property
     def model_families(self) -> Families:
-        return Families(self.families.names, self.model_dispersion)
+        free = Families(self.families.names, np.full(len(self.families.names), np.nan))
+        return free.holding(self.model_dispersion, self.model_power)
+
+    @property
+    def deviance_dispersion(self) -> Array:
+        """What R's deviances and Pearson's residuals are taken at: 1, where it only scales them."""
+        families = self.families
+        return np.where(families.dispersed & ~families.have_precisions, self.dispersion, 1.0)
 
     @property
     def nobs(self) -> int:

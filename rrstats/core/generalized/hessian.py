@@ -107,7 +107,7 @@ def _sums(
 def _by_dispersion(moves: Moves) -> DispersionDerivatives:
     raw, objective = moves.sums(dispersions=True).by_dispersion, moves.point.objective
     assert raw is not None
-    return objective.families.on_log_scale(raw, moves.point.dispersion, objective.margins.means)
+    return objective.families.on_log_scale(raw, moves.point.dispersion, objective.margins)
 
 
 def gradient(moves: Moves, dispersions: bool) -> tuple[Array, Array]:

@@ -1,13 +1,14 @@
 """The likelihood of a table of responses, whose columns may be of several families."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg import Array, safe_ratio
+from .amounts import Gamma, Tweedie
 from .families import (
     MIN_VARIANCE,
     Binomial,
@@ -19,13 +20,16 @@ from .families import (
     Gaussian,
     Multinomial,
     Poisson,
+    Shape,
 )
 from .negative_binomial import NegativeBinomial
 
 FAMILIES: dict[str, Family] = {
     family.name: family
-    for family in (Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Multinomial())
-}
+    for family in (
+        Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Multinomial(), Gamma(), Tweedie(),
+    )
+}  # fmt: skip
 
 
 def _marks(trait: str) -> "cached_property[Array]":
@@ -37,17 +41,20 @@ def _marks(trait: str) -> "cached_property[Array]":
 
 @dataclass(frozen=True)
 class Families:
-    """The family of each column."""
+    """The family of each column. Those of a fit have its `shape`."""
 
     names: tuple[str, ...]
     given_dispersion: Array  # NaN unless a dispersion is held fixed
+    holds_power: bool = False
+    shape: Shape = field(default_factory=Shape)
 
     @cached_property
     def groups(self) -> list[tuple[Family, Array | slice]]:
         distinct = dict.fromkeys(self.names)
         if len(distinct) == 1:
-            return [(FAMILIES[self.names[0]], slice(None))]
-        return [(FAMILIES[name], np.flatnonzero(self.are(name))) for name in distinct]
+            return [(FAMILIES[self.names[0]].shaped(self.shape), slice(None))]
+        columns = {name: np.flatnonzero(self.are(name)) for name in distinct}
+        return [(FAMILIES[name].shaped(self.shape), at) for name, at in columns.items()]
 
     @cached_property
     def joint(self) -> bool:
@@ -63,7 +70,40 @@ class Families:
 
     have_scale, have_trials = _marks("has_scale"), _marks("has_trials")
     have_precisions, have_bounds = _marks("has_precisions"), _marks("bounds")
-    are_discrete = _marks("is_discrete")
+    are_discrete, have_power = _marks("is_discrete"), _marks("has_power")
+
+    @property
+    def are_amounts(self) -> Array:
+        """The columns whose dispersion divides their deviance, and has no closed form."""
+        return np.asarray(self.have_precisions & ~self.have_scale)
+
+    @property
+    def can_be_constant(self) -> Array:
+        """The columns that a dispersion of zero suits, if the controls fit them exactly."""
+        return np.asarray(self.have_precisions & ~self.have_bounds)
+
+    @property
+    def power(self) -> float:
+        """NaN if no column has one."""
+        return self.shape.power if self.have_power.any() else np.nan
+
+    @property
+    def given_power(self) -> float:
+        return self.power if self.holds_power else np.nan
+
+    @property
+    def given(self) -> Array:
+        """All that is held: the dispersions, and then the power."""
+        return np.append(self.given_dispersion, self.given_power)
+
+    @property
+    def estimates_power(self) -> bool:
+        return bool(self.have_power.any() and not self.holds_power)
+
+    def at_power(self, power: float) -> "Families":
+        if not self.have_power.any() or power == self.shape.power:
+            return self
+        return replace(self, shape=replace(self.shape, power=power))
 
     @property
     def singly(self) -> "Families":
@@ -75,6 +115,11 @@ class Families:
         """The columns whose dispersion is a parameter."""
         return np.asarray(self.dispersed & np.isnan(self.given_dispersion))
 
+    @property
+    def n_estimated(self) -> int:
+        """The number of parameters that only the variances have."""
+        return int(self.estimated.sum()) + self.estimates_power
+
     @cached_property
     def estimated_groups(self) -> list[tuple[DispersedFamily, Array | slice]]:
         return [
@@ -83,10 +128,11 @@ class Families:
             if isinstance(family, DispersedFamily) and self.estimated[at].any()
         ]
 
-    def holding(self, dispersion: Array) -> "Families":
-        """With the dispersions that are not NaN held at those values."""
+    def holding(self, dispersion: Array, power: float = np.nan) -> "Families":
+        """With the dispersions that are not NaN held at those values, and likewise the power."""
         given = np.where(np.isnan(dispersion), self.given_dispersion, dispersion)
-        return replace(self, given_dispersion=given)
+        held = replace(self, given_dispersion=given)
+        return held if np.isnan(power) else replace(held.at_power(power), holds_power=True)
 
     def n_cells(self, counts: Array) -> int:
         """The number of observations, from those of each column. A row of classes is one."""
@@ -96,7 +142,8 @@ class Families:
         return np.array([own == name for own in self.names], dtype=bool)
 
     def take(self, columns: Array) -> "Families":
-        return Families(tuple(self.names[j] for j in columns), self.given_dispersion[columns])
+        names = tuple(self.names[j] for j in columns)
+        return replace(self, names=names, given_dispersion=self.given_dispersion[columns])
 
     def gather(self, parts: list[Array]) -> Array:
         """Put the columns that each family has computed back in order."""
@@ -116,12 +163,26 @@ class Families:
     def variance(self, mean: Array, dispersion: Array) -> Array:
         return self.gather([f.variance(mean[:, at], dispersion[at]) for f, at in self.groups])
 
-    def first_dispersion(self, moments: Array) -> Array:
+    def dispersion_units(self, margins: "Margins") -> Array:
+        units, weights = np.ones(len(self.names)), safe_ratio(margins.weights, margins.counts)
+        for family, at in self.groups:
+            if isinstance(family, DispersedFamily):
+                own = np.where(weights[at] > 0, weights[at], 1.0)
+                units[at] = family.dispersion_unit(margins.means[at], own)
+        return units
+
+    def least_dispersions(self, margins: "Margins") -> Array:
+        least = self.dispersion_units(margins)
+        for family, at in self.groups:
+            least[at] *= family.min_dispersion if isinstance(family, DispersedFamily) else 0.0
+        return least
+
+    def first_dispersion(self, moments: Array, margins: "Margins") -> Array:
         """From the total of `Likelihood.moments`. Families that have no dispersion get 1."""
-        dispersion = np.ones(len(self.names))
+        dispersion, least = np.ones(len(self.names)), self.least_dispersions(margins)
         for family, at in self.estimated_groups:
             guess = safe_ratio(moments[0, at], moments[1, at])
-            dispersion[at] = np.clip(guess, family.min_dispersion, family.max_guess)
+            dispersion[at] = np.clip(guess, least[at], family.max_guess)
         return np.where(np.isnan(self.given_dispersion), dispersion, self.given_dispersion)
 
     def best_variances(self, unit_losses: Array, counts: Array, dispersion: Array) -> Array:
@@ -134,21 +195,22 @@ class Families:
         variances = np.where(self.have_scale, dispersion, 1.0)
         return np.asarray(unit_losses / variances + counts * np.log(variances) / 2)
 
-    def move_dispersion(self, dispersion: Array, step: Array, means: Array) -> Array:
+    def move_dispersion(self, dispersion: Array, step: Array, margins: "Margins") -> Array:
         """Take a step on the scale of `on_log_scale`."""
-        moved = dispersion.copy()
+        moved, means, least = dispersion.copy(), margins.means, self.least_dispersions(margins)
         for family, at in self.estimated_groups:
             change = (dispersion[at] + family.shift(means[at])) * np.expm1(np.clip(step[at], -5, 5))
-            moved[at] = np.maximum(dispersion[at] + change, family.min_dispersion)
+            moved[at] = np.maximum(dispersion[at] + change, least[at])
         return moved
 
     def on_log_scale(
-        self, raw: DispersionDerivatives, dispersion: Array, means: Array
+        self, raw: DispersionDerivatives, dispersion: Array, margins: "Margins"
     ) -> DispersionDerivatives:
         """By log(dispersion + shift). One that cannot move gets derivatives that keep it still."""
-        slope = np.zeros(len(dispersion))
+        slope, means = np.zeros(len(dispersion)), margins.means
+        is_above = dispersion > (1 + 1e-9) * self.least_dispersions(margins)
         for family, at in self.estimated_groups:
-            free = (dispersion[at] > family.min_dispersion) | (raw.score[at] > 0)
+            free = is_above[at] | (raw.score[at] > 0)
             slope[at] = (free & self.estimated[at]) * (dispersion[at] + family.shift(means[at]))
         curvature = np.where(slope > 0, slope**2 * raw.curvature - slope * raw.score, 1.0)
         return DispersionDerivatives(slope * raw.score, curvature, slope * raw.mixed)
@@ -172,6 +234,8 @@ class Likelihood:
 
     families: Families
     cells: Cells
+    # Each family's cells. They keep their tallies while the families' shape moves.
+    _split: dict[str, Cells] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -198,9 +262,19 @@ class Likelihood:
     def take(self, columns: Array) -> "Likelihood":
         return Likelihood(self.families.take(columns), _columns_of(self.cells, columns))
 
+    def under(self, families: Families) -> "Likelihood":
+        """The same families, of another shape."""
+        return self if families.shape is self.families.shape else replace(self, families=families)
+
+    def at_power(self, power: float) -> "Likelihood":
+        return self.under(self.families.at_power(power))
+
     @cached_property
     def parts(self) -> list[tuple[Family, Cells, Array | slice]]:
-        return [(f, _columns_of(self.cells, at), at) for f, at in self.families.groups]
+        groups = self.families.groups
+        if not self._split:
+            self._split.update({f.name: _columns_of(self.cells, at) for f, at in groups})
+        return [(family, self._split[family.name], at) for family, at in groups]
 
     def _estimated_parts(
         self, families: Families
@@ -224,6 +298,9 @@ class Likelihood:
 
     def loss(self, eta: Array, dispersion: Array) -> Array:
         return self._each(lambda family, cells, at: family.loss(cells, eta[:, at], dispersion[at]))
+
+    def leeway(self, eta: Array, dispersion: Array) -> Array:
+        return self._each(lambda f, cells, at: f.leeway(cells, eta[:, at], dispersion[at]))
 
     def deviances(self, eta: Array, dispersion: Array) -> Array:
         """Each cell's weighted share of the deviance."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..linalg import Array
 from ..progress import steps
+from .dispersions import step_in_power
 from .elimination import Elimination
 from .hessian import Moves, gradient, hessian
 from .implicit import ImplicitHessian
@@ -40,7 +41,19 @@ def minimise(
     maxiter: int = MAX_ITERATIONS,
     max_eta: float = np.inf,
 ) -> Optimum:
-    """Gives up when the linear predictor passes `max_eta`."""
+    """Over all parameters. Gives up when the linear predictor passes `max_eta`."""
+    for _ in range(MAX_ITERATIONS):
+        optimum = minimise_at_power(point, tolerance, maxiter, max_eta)
+        if not (optimum.converged and point.objective.families.estimates_power):
+            return optimum
+        if (moved := step_in_power(optimum.point, tolerance)) is None:
+            return optimum
+        point = moved
+    return Optimum(point, False)
+
+
+def minimise_at_power(point: Point, tolerance: float, maxiter: int, max_eta: float) -> Optimum:
+    """The same, without moving the Tweedie power."""
     dispersions = bool(point.objective.families.estimated.any())
     tolerance *= point.objective.unit
     if not Moves.at(point).free.size:
@@ -123,8 +136,8 @@ def _move(moves: Moves, own_step: Array, left_step: Array) -> Point:
 def _moved_own(point: Point, step: Array) -> tuple[Array, Array]:
     size, dispersion = point.own.shape[1], point.dispersion
     if step.shape[1] > size:
-        families, means = point.objective.families, point.objective.margins.means
-        dispersion = families.move_dispersion(dispersion, step[:, size], means)
+        families, margins = point.objective.families, point.objective.margins
+        dispersion = families.move_dispersion(dispersion, step[:, size], margins)
     return point.own + step[:, :size], dispersion
 
 

@@ -29,13 +29,9 @@ def nuclear_path(
 ) -> Iterator[Optimum]:
     """The fit at each of the descending `alphas`, all of them positive but perhaps the last.
 
-    The Gaussian variances, or those marked by `holding`, stay at those of rank 0. Left free, they
-    would shrink until the penalty no longer counted.
+    `holding` is as for `Null.held`.
     """
-    start = null.point
-    holding = start.objective.families.have_scale if holding is None else holding
-    held = start.objective.holding(np.where(holding, start.dispersion, np.nan))
-    point = replace(start, objective=held)
+    start = point = null.held(holding)
     cap = point.objective.max_rank if max_rank is None else max_rank
     # Newton's method needs no grid, but the rank should grow by a few at a time.
     reached = default_alphas(start)[0]
@@ -57,6 +53,7 @@ def _solve(point: Point, cap: int) -> Optimum:
     for _ in range(_ROUNDS):
         # Without a cap the objective is convex, so that the gradient alone tells a minimum.
         is_cheaper = point.left.size > _LARGE_SYSTEM and cap >= point.objective.max_rank
+        is_cheaper &= not point.objective.families.estimates_power
         optimum = (minimise_implicitly if is_cheaper or is_large(point) else minimise)(point)
         point = _pruned(optimum.point)
         grown = _grown(point, cap)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..linalg import Array
+from ..linalg import Array, safe_ratio
 from .blocks import Blocks, Largest
 from .families import Derivatives
 from .likelihood import Families, Likelihood, Margins
@@ -42,7 +42,7 @@ class Objective:
     """
 
     blocks: Blocks[Block]
-    families: Families  # these say which dispersions are held, and the blocks' own do not
+    families: Families  # unlike the blocks' own, these have the present shape, and say what is held
     margins: Margins
     n_fixed: int  # the columns of z
     n_predictors: int  # and of x
@@ -59,8 +59,8 @@ class Objective:
     def whole(self) -> Block:
         return self.blocks.whole
 
-    def holding(self, dispersion: Array) -> "Objective":
-        return replace(self, families=self.families.holding(dispersion))
+    def holding(self, dispersion: Array, power: float = np.nan) -> "Objective":
+        return replace(self, families=self.families.holding(dispersion, power))
 
     @property
     def nobs(self) -> int:
@@ -90,7 +90,8 @@ class Objective:
     @cached_property
     def unit(self) -> float:
         """The scale of tolerances, which tiny weights must not meet from the start."""
-        return min(1.0, float((self.margins.weights / self.margins.counts).min()))
+        weights = self.margins.weights / self.margins.counts
+        return float(weights.min(initial=1.0, where=~self.families.have_precisions))
 
     def df_naive(self, rank: int) -> int:
         return int(rank * (self.n_predictors + self.free_responses - rank))
@@ -107,8 +108,11 @@ class Parameters:
     left: Array  # L, with orthogonal columns
     own: Array  # a row for each response: its column of A, then its row of R
     dispersion: Array
+    families: Families | None  # for their shape; None leaves the block's own
 
     def on(self, block: Block) -> "BlockFit":
+        if self.families is not None:
+            block = replace(block, likelihood=block.likelihood.under(self.families))
         design = np.concatenate([block.z.T, self.left.T @ block.x.T]).T
         eta = (self.own @ design.T).T
         if block.offset is not None:
@@ -140,7 +144,7 @@ class Point(Parameters):
 
     @property
     def parameters(self) -> Parameters:
-        return Parameters(self.left, self.own, self.dispersion)
+        return Parameters(self.left, self.own, self.dispersion, self.families)
 
     def total(self, function: Callable[[BlockFit], _T]) -> _T:
         """As for `Source.total`, so the function must not hold the point or its objective."""
@@ -175,10 +179,12 @@ class Point(Parameters):
     @cached_property
     def rounding(self) -> Array:
         """How far rounding error can move each response's loss."""
-        margins = self.objective.margins
-        return np.asarray(
-            1e-14 * (np.abs(self.losses) + margins.weights + 30 * np.abs(margins.sums))
-        )
+        families, margins = self.objective.families, self.objective.margins
+        sizes = margins.weights + 30 * np.abs(margins.sums)
+        if (amounts := families.are_amounts).any():
+            precisions = safe_ratio(families.dispersion_units(margins), self.dispersion)
+            sizes = np.where(amounts, 30 * margins.counts * (1 + precisions), sizes)
+        return np.asarray(1e-14 * (np.abs(self.losses) + sizes))
 
     @cached_property
     def _score_sums(self) -> tuple[Array, Array]:
@@ -199,8 +205,18 @@ class Point(Parameters):
         """The sum of each response's working weights."""
         return self._score_sums[1]
 
-    def with_own(self, own: Array, dispersion: Array) -> "Point":
-        return _evaluate(self.objective, self.left, own, dispersion)
+    def deviances(self, dispersion: Array, power: float) -> Array:
+        """Of each response, on the scale of these parameters."""
+
+        def sums(fit: BlockFit) -> Array:
+            by_cell = fit.block.likelihood.at_power(power).deviances(fit.eta, dispersion)
+            return np.asarray(by_cell.sum(axis=0))
+
+        return self.total(sums)
+
+    def with_own(self, own: Array, dispersion: Array, families: Families | None = None) -> "Point":
+        objective = replace(self.objective, families=families) if families else self.objective
+        return _evaluate(objective, self.left, own, dispersion)
 
     def with_factors(self, left: Array, right: Array) -> "Point":
         return point_at(self.objective, self.fixed, left, right, self.dispersion)
@@ -231,7 +247,7 @@ def _evaluate(objective: Objective, left: Array, own: Array, dispersion: Array) 
     """The best variances follow from the losses at a variance of 1, so one pass gives both."""
     families, counts = objective.families, objective.margins.counts
     fits = objective.blocks.map(
-        Parameters(left, own, np.where(families.have_scale, 1.0, dispersion)).on
+        Parameters(left, own, np.where(families.have_scale, 1.0, dispersion), families).on
     )
     unit_losses, largest = fits.total(_losses)
     losses, kept = unit_losses, fits.kept
@@ -241,7 +257,8 @@ def _evaluate(objective: Objective, left: Array, own: Array, dispersion: Array) 
         kept = kept and BlockFit(kept.block, kept.design, kept.eta, dispersion)
     if objective.penalty:
         losses = losses + objective.penalty.values(own[:, objective.n_fixed :])
-    return Point(left, own, dispersion, objective, unit_losses, losses, float(largest.values), kept)
+    sizes = unit_losses, losses, float(largest.values)
+    return Point(left, own, dispersion, families, objective, *sizes, kept)
 
 
 def _losses(fit: BlockFit) -> tuple[Array, Largest]:

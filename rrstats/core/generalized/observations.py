@@ -71,8 +71,8 @@ class Observations:
     def in_memory(self, purpose: str) -> "Observations":
         return self
 
-    def holding(self, dispersion: Array) -> "Observations":
-        return replace(self, families=self.families.holding(dispersion))
+    def holding(self, dispersion: Array, power: float) -> "Observations":
+        return replace(self, families=self.families.holding(dispersion, power))
 
     def counted(self) -> "Observations":
         return self if self._all_count else self.take(self.counted_rows)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..linalg import Array
 from .blocks import Largest
-from .newton import TOLERANCE, Optimum, minimise
+from .dispersions import with_power
+from .newton import TOLERANCE, Optimum, minimise, minimise_at_power
 from .objective import BlockFit, Objective, Point, point_at
 from .separation import Separation
 from .starts import null_start, starts, widened
@@ -46,6 +47,19 @@ class Null:
     def point(self) -> Point:
         return self.optimum.point
 
+    def held(self, holding: Array | None = None) -> Point:
+        """The start of a penalised fit, which keeps the dispersions that are marked.
+
+        By default those are all that divide a deviance, together with the Tweedie power. Left
+        free, they would shrink until the penalty no longer counted.
+        """
+        point, families = self.point, self.point.objective.families
+        power = families.power if holding is None else np.nan
+        dispersion = np.where(
+            families.have_precisions if holding is None else holding, point.dispersion, np.nan
+        )
+        return replace(point, objective=point.objective.holding(dispersion, power))
+
     def judge(self, found: Optimum) -> Optimum:
         """A fit that is separated has no maximum, and so has not converged."""
         separated = Separation.of(found).responses(found.point.objective, self.separation)
@@ -69,6 +83,7 @@ def rank_path(null: Null) -> Iterator[Optimum]:
         if sample is not None:
             found = [minimise(next(points), TOLERANCE, _ROUGH_ITERATIONS, RUNAWAY)]
             optimum = null.judge(found[0])
+            found = [replace(found[0], point=_comparable(optimum.point, below))]
             if _has_outlying_row(below, below.loss - optimum.point.loss):
                 sample = None
         if sample is None or not (optimum.converged and _all_lead_to(optimum.point, below, sample)):
@@ -86,8 +101,14 @@ def full_rank(null: Null) -> Optimum:
     return null.judge(minimise(widened(point, np.eye(len(point.left)))))
 
 
+def _comparable(point: Point, below: Point) -> Point:
+    """At the Tweedie power that the starts of its rank have."""
+    families = below.objective.families
+    return with_power(point, families.power) if families.estimates_power else point
+
+
 def _roughly(start: Point) -> Optimum:
-    return minimise(start, _ROUGH, _ROUGH_ITERATIONS, RUNAWAY)
+    return minimise_at_power(start, _ROUGH, _ROUGH_ITERATIONS, RUNAWAY)
 
 
 def _null_of_sample(null: Point) -> Point | None:
@@ -105,6 +126,7 @@ def _null_of_sample(null: Point) -> Point | None:
 
 
 def _moved_to(objective: Objective, point: Point) -> Point:
+    objective = replace(objective, families=point.objective.families)
     return point_at(objective, point.fixed, point.left, point.right, point.dispersion)
 
 
@@ -124,7 +146,7 @@ def _has_outlying_row(point: Point, gain: float) -> bool:
 def _all_lead_to(found: Point, below: Point, sample: Point) -> bool:
     """Whether, on the sample, the usual starts end where the optimum of all rows does."""
     objective = sample.objective
-    reached = _roughly(_moved_to(objective, found))
+    reached = _roughly(_moved_to(objective, _comparable(found, below)))
     others = itertools.islice(starts(sample, _moved_to(objective, below)), _FEW_STARTS)
     return reached.converged and all(
         abs(_roughly(start).point.loss - reached.point.loss) <= _SAME * objective.unit

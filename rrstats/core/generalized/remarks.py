@@ -9,6 +9,7 @@ from ..dependences import dependences
 from ..fit import Note
 from ..iterative.krylov import ESTIMATED_DF
 from ..linalg import Array, safe_ratio
+from .amounts import POWER_RANGE
 from .implicit import is_large
 from .likelihood import FAMILIES, Families
 from .objective import BlockFit, Point
@@ -16,6 +17,15 @@ from .search import Candidate, Search
 
 # Overdispersion or correlation is noted when its ratio is large, and a score test is in no doubt.
 _LARGE_RATIO, _LARGE_SCORE = 1.25, 4.0
+
+_AT_LOWEST_POWER = (
+    "The Tweedie power ended at its lower limit, as it may for counts and for coarsely rounded "
+    'values. The likelihood is then not to be trusted. For counts use family="negativebinomial", '
+    "and otherwise fix the power, as by statsmodels' Tweedie(var_power=1.5)."
+)
+_AT_HIGHEST_POWER = (
+    'The Tweedie power ended at its upper limit. If there are no zeros, use family="gamma".'
+)
 
 OVERDISPERSED = "overdispersed"
 ROBUST_BUT_SEPARATED = (
@@ -53,7 +63,7 @@ def remarks(
             tuple(aliased.tolist()),
         )
     inactive = np.setdiff1d(np.arange(len(gaps)), active)
-    scaled = families.have_scale[inactive]
+    scaled = (families.have_precisions & np.isfinite(translation.base).all(axis=0))[inactive]
     yield from about(
         inactive[~scaled],
         "All zeros, or all successes: {names}. Such a response gets an infinite intercept, and "
@@ -93,6 +103,9 @@ def remarks(
         )
     if is_large(point):
         yield ESTIMATED_DF
+    found = point.objective.families
+    if search.translation.objective.families.estimates_power and found.power in POWER_RANGE:
+        yield Note(_AT_LOWEST_POWER if found.power == POWER_RANGE[0] else _AT_HIGHEST_POWER)
     held = ~np.isnan(families.given_dispersion)
     yield from about(np.flatnonzero(held), search.grid.why_held)
 

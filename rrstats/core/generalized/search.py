@@ -149,13 +149,13 @@ class Search:
     def _criterion(self, candidate: Candidate, selector: Selector) -> float:
         objective = self.translation.objective
         df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
-        df += objective.df_fixed + objective.families.estimated.sum()
+        df += objective.df_fixed + objective.families.n_estimated
         price = charge(selector.criterion, df, objective.nobs, objective.n_cells)
         return float(price - 2 * candidate.log_likelihood)
 
     @cached_property
     def _null_deviances(self) -> Array:
-        return _deviances(self.null.point, self.null.point.dispersion)
+        return _deviances(self.null.point, self.null.point)
 
     def _measure(self, optimum: Optimum) -> Candidate:
         point, translation = optimum.point, self.translation_of(optimum.point)
@@ -164,20 +164,21 @@ class Search:
         df = (
             degrees_of_freedom(point) - objective.df_fixed if rank and optimum.converged else np.nan
         )
-        null = self.null.point
-        deviances = _deviances(point, point.dispersion)
-        if np.all((point.dispersion == null.dispersion) | objective.families.have_scale):
+        null, shown, families = self.null.point, translation.released(point), objective.families
+        deviances = _deviances(shown, shown)
+        units = np.where(families.are_amounts, shown.dispersion, translation.variance_units)
+        if np.all((shown.dispersion == null.dispersion) | families.have_scale):
             null_deviances = self._null_deviances  # a variance has no part in a deviance
         else:
-            null_deviances = _deviances(null, point.dispersion)
+            null_deviances = _deviances(null, shown)
         parts = (point.objective, point.fixed, point.left, point.right, point.dispersion)
         return Candidate(
             point=partial(point_at, *parts),
             rank=rank,
             alpha=point.objective.penalty.alpha,
-            log_likelihood=translation.log_likelihood(point),
-            deviance=float(deviances @ translation.variance_units),
-            null_deviance=float(null_deviances @ translation.variance_units),
+            log_likelihood=translation.log_likelihood(shown),
+            deviance=float(deviances @ units),
+            null_deviance=float(null_deviances @ units),
             explained=float(safe_ratio(np.sum(null_deviances - deviances), null_deviances.sum())),
             # Away from a maximum the fit has no derivative, and only the count is left.
             df_exact=float(objective.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
@@ -206,9 +207,9 @@ def _is_spent(fits: list[Candidate]) -> bool:
     return last.df_exact < (1 + _LEAST_GROWTH) * fits[-2].df_exact
 
 
-def _deviances(point: Point, dispersion: Array) -> Array:
-    sums = point.total(lambda fit: fit.block.likelihood.deviances(fit.eta, dispersion).sum(axis=0))
-    return np.asarray(sums)
+def _deviances(point: Point, scale: Point) -> Array:
+    """At the dispersions and the power of `scale`."""
+    return point.deviances(scale.dispersion, scale.objective.families.power)
 
 
 def weak_penalty(objective: Objective) -> tuple[float, Array]:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..linalg import Array, row_squares
+from ..linalg import Array, row_squares, safe_ratio
 from .blocks import Blocks
 from .elimination import Elimination, InverseHessian
 from .families import MIN_VARIANCE
@@ -15,7 +15,7 @@ from .newton import Optimum
 from .objective import Block, BlockFit, Objective, Parameters, Point
 from .starts import first_coefficients, moments_at
 
-# A cell is at the edge when its fitted variance is below this.
+# A cell is at the edge when its `Family.leeway`, such as its variance, is below this.
 EDGE = 1e-6
 
 
@@ -24,8 +24,8 @@ class Separation:
     """Tells the cells whose linear predictor is on its way to infinity.
 
     A fitted probability of 1e-20 is no proof: other rows may pin it down. A cell is separated if
-    it is at the edge and the data leave its linear predictor undetermined. All cells of a Gaussian
-    response that is fitted exactly count too, since its density then has no bound.
+    it is at the edge and the data leave its linear predictor undetermined. All cells of a
+    continuous response that is fitted exactly count too, since its density then has no bound.
     """
 
     parameters: Parameters
@@ -35,7 +35,8 @@ class Separation:
     @classmethod
     def of(cls, optimum: Optimum) -> "Separation":
         point, objective = optimum.point, optimum.point.objective
-        exact = objective.families.have_scale & (point.dispersion <= MIN_VARIANCE)
+        least = objective.families.least_dispersions(objective.margins)
+        exact = objective.families.have_precisions & (point.dispersion <= (1 + 1e-9) * least)
         if not point.total(lambda fit: _at_edge(fit).any()):
             return cls(point.parameters, exact, None)
         suspects = objective.blocks.map(partial(_suspects, point.parameters))
@@ -61,8 +62,8 @@ class Separation:
 
 def _at_edge(fit: BlockFit) -> Array:
     families, cells = fit.block.likelihood.families, fit.block.likelihood.cells
-    variances = families.variance(families.mean(fit.eta), fit.dispersion)
-    return np.asarray((cells.weights > 0) & families.have_bounds & (variances < EDGE))
+    leeway = fit.block.likelihood.leeway(fit.eta, fit.dispersion)
+    return np.asarray((cells.weights > 0) & families.have_bounds & (leeway < EDGE))
 
 
 def _suspects(parameters: Parameters, block: Block) -> tuple[Array, Array]:
@@ -101,7 +102,7 @@ def _undetermined(
 
 
 def can_be_fitted_exactly(objective: Objective) -> Array:
-    """Marks the Gaussian responses that the design can reproduce, as it can any of few cells."""
+    """Marks the continuous responses that the design can reproduce, as it can any of few cells."""
     marks, margins = objective.families.have_scale.copy(), objective.margins
     scaled = np.flatnonzero(marks)
 
@@ -111,9 +112,12 @@ def can_be_fitted_exactly(objective: Objective) -> Array:
     if len(scaled):
         blocks = objective.blocks.map(on_all_terms)
         moments = moments_at(blocks, first_coefficients(blocks, margins.means[scaled]))
-        variances = objective.families.take(scaled).first_dispersion(moments)
+        variances = safe_ratio(*moments)
         is_short = margins.counts[scaled] <= objective.n_fixed + objective.n_predictors
         marks[scaled] = is_short | (variances < np.sqrt(MIN_VARIANCE))
+    if (amounts := objective.families.are_amounts).any():
+        positive = objective.blocks.total(lambda block: (block.likelihood.cells.values > 0).sum(0))
+        marks |= amounts & (positive <= objective.n_fixed + objective.n_predictors)
     return marks
 
 

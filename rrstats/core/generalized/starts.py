@@ -8,6 +8,7 @@ import numpy as np
 
 from ..linalg import Array
 from .blocks import Blocks
+from .dispersions import with_power
 from .hessian import weighted_products
 from .newton import fit_own
 from .objective import Block, Objective, Parameters, Point, point_at
@@ -35,7 +36,7 @@ def moments_at(blocks: Blocks[Block], fixed: Array) -> Array:
     """Those that guess the dispersions, for these coefficients on z."""
 
     def moments(block: Block) -> Array:
-        parameters = Parameters(block.x[:0].T, fixed, np.ones(len(fixed)))
+        parameters = Parameters(block.x[:0].T, fixed, np.ones(len(fixed)), None)
         return block.likelihood.moments(parameters.on(block).eta)
 
     return blocks.total(moments)
@@ -43,7 +44,8 @@ def moments_at(blocks: Blocks[Block], fixed: Array) -> Array:
 
 def null_start(objective: Objective) -> Point:
     fixed = first_coefficients(objective.blocks, objective.margins.means)
-    dispersion = objective.families.first_dispersion(moments_at(objective.blocks, fixed))
+    moments = moments_at(objective.blocks, fixed)
+    dispersion = objective.families.first_dispersion(moments, objective.margins)
     left, right = np.zeros((objective.n_predictors, 0)), np.zeros((len(fixed), 0))
     return point_at(objective, fixed, left, right, dispersion)
 
@@ -57,6 +59,8 @@ def widened(point: Point, directions: Array) -> Point:
 def starts(null: Point, below: Point) -> Iterator[Point]:
     """For the rank above that of `below`, without end, and the most promising first."""
     rank, width = below.rank + 1, len(below.left)
+    if below.objective.families.estimates_power:  # so that their losses can be compared
+        null = with_power(null, below.objective.families.power)
 
     def fitted(point: Point, directions: Array) -> Point:
         return fit_own(widened(point, directions), len(point.own) * point.objective.unit, 8).point

@@ -10,7 +10,8 @@ from ..compression import Compressed, Sample, compress
 from ..linalg import EPSILON, Array, column_squares, safe_ratio
 from ..reduction import Reduction, reduce
 from .blocks import Blocks, Largest, Source
-from .likelihood import Likelihood, Margins
+from .dispersions import released
+from .likelihood import Families, Likelihood, Margins
 from .objective import Block, Objective, Point
 from .observations import Observations
 from .starts import first_coefficients
@@ -21,10 +22,11 @@ class Translation:
     """An objective for the solver, and the way back to the user's coefficients.
 
     An inactive response needs no fit, and would spoil one: it is all zeros, or all successes, or
-    Gaussian and fitted exactly by the intercept and controls.
+    Gaussian and fitted exactly by the intercept and controls, or a constant amount.
     """
 
     objective: Objective
+    families: Families  # of all responses
     reduction: Reduction  # of the design alone
     active: Array  # positions of the responses that are fitted
     base: Array  # the coefficients of Z that were taken out beforehand; terms by responses
@@ -37,7 +39,7 @@ class Translation:
     has_offset: bool
     has_repeats: bool  # whether the weights are whole numbers of rows, for every response
     repeated: Array  # marks the responses whose weights multiply their cells
-    variance_floor: float = 0.0  # as a share of a Gaussian variance that the solver held
+    variance_floor: float = 0.0  # as a share of a dispersion that the solver held
 
     def coefficients(self, point: Point) -> Array:
         table = np.zeros((len(self.to_terms), self.base.shape[1]))
@@ -60,6 +62,14 @@ class Translation:
         whole = np.full((*values.shape[:-1], self.base.shape[1]), fill, dtype=values.dtype)
         whole[..., self.active] = values
         return whole
+
+    def families_at(self, point: Point) -> Families:
+        """Those of all responses, with the point's shape."""
+        return replace(self.families, shape=point.objective.families.shape)
+
+    def released(self, point: Point) -> Point:
+        """As it is reported: the dispersions of amounts at their best, even if it held them."""
+        return released(point, self.objective.families, self.variance_floor)
 
     def dispersion(self, point: Point) -> Array:
         """In the solver's units, with the Gaussian variances at their best even if it held them."""
@@ -111,6 +121,7 @@ class _Survey(NamedTuple):
     margins: Margins
     shares: Array
     leave_bounds: Array  # whether each response is ever off the lower end, and off the upper
+    ranges: Largest  # minus each response's least value, and its largest
     has_weights: bool
     has_offset: bool
     has_other_weights: bool
@@ -124,7 +135,8 @@ def _survey(data: Observations) -> _Survey:
         for end, bound in enumerate(family.bounds):
             leave_bounds[end, at] = np.any((cells.values != bound) & (cells.weights > 0), axis=0)
     given = data.weights is not None, data.offset is not None, data.has_other_weights
-    return _Survey(design, data.likelihood.margins(), data.shares, leave_bounds, *given)
+    ranges = Largest(np.fmax.reduce([-data.endog, data.endog], axis=1, initial=-np.inf))
+    return _Survey(design, data.likelihood.margins(), data.shares, leave_bounds, ranges, *given)
 
 
 def translate(source: Source) -> Translation:
@@ -159,13 +171,18 @@ def translate(source: Source) -> Translation:
     # A response that never leaves one end of its range has an infinite intercept.
     at_lower, at_upper = ~survey.leave_bounds & reduction.intercept
     base[:1] += np.where(at_upper, np.inf, np.where(at_lower, -np.inf, 0.0))
-    active = np.flatnonzero(~(at_lower | at_upper) & (units > 0) & (counts > 0))
+    least, most = -survey.ranges.values[0], survey.ranges.values[1]
+    is_constant = families.are_amounts & (least == most) & (most > 0)
+    is_constant &= reduction.intercept and not survey.has_offset
+    base[:1, is_constant] = np.log(most[is_constant])
+    active = np.flatnonzero(~(at_lower | at_upper | is_constant) & (units > 0) & (counts > 0))
     if len(active) <= families.joint:
         raise ValueError("There is nothing to fit: no response varies over the rows that count.")
     if len(active) < len(counts):
         blocks, families = blocks.map(partial(Block.take, columns=active)), families.take(active)
     return Translation(
         objective=Objective.of(blocks, families, from_z.shape[1], from_x.shape[1]),
+        families=source.families,
         reduction=reduction,
         active=active,
         base=base,
@@ -227,4 +244,4 @@ def _standardised(
     offset = block.offset
     if offset is not None:
         offset = np.asfortranarray(offset * ~likelihood.families.have_scale)
-    return replace(block, likelihood=replace(likelihood, cells=cells), offset=offset)
+    return replace(block, likelihood=Likelihood(likelihood.families, cells), offset=offset)

@@ -73,7 +73,9 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         spread = np.sqrt(self._fit.dispersion[scaled])
         linear[:, scaled] = centred / np.where(spread > 0, spread, np.nan)
         # A separated cell is certain, so its residual is noise, and far out on that axis.
-        linear[(self.resid.abs() < EDGE).to_numpy() & ~scaled] = np.nan
+        means = np.nanmean(sample.endog, axis=0)
+        units = np.where(self._fit.families.are_amounts & (means > 0), means, 1.0)
+        linear[(self.resid.abs() < EDGE * units).to_numpy() & ~scaled] = np.nan
         return row_plots.plot_quantile_diagnostics(
             linear[counted], residuals.iloc[counted], influence, ax
         )

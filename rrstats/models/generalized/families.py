@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import check_number, did_you_mean, quoted
+from ...core.generalized.amounts import POWER_RANGE
 from ...core.generalized.blocks import Source
 from ...core.generalized.likelihood import FAMILIES, Families
 from ...core.generalized.observations import Observations
@@ -65,29 +66,47 @@ def read_families(family: Any, responses: Sequence[Hashable]) -> Families:
         pairs = [_read_family(family[name]) for name in responses]
     else:
         pairs = [_read_family(family)] * len(responses)
-    names, dispersions = zip(*pairs, strict=True)
+    names, dispersions, powers = zip(*pairs, strict=True)
     if "multinomial" in names and len(names) > 1:
         raise ValueError(
             'family="multinomial" takes one response, which holds the class of each row, not '
             f"{len(names)}."
         )
-    return Families(names, np.array(dispersions))
+    families = Families(names, np.array(dispersions))
+    distinct = np.unique(np.array(powers)[families.have_power])
+    if len(distinct) > 1:
+        raise ValueError(
+            'All Tweedie responses share one power. Give each the same var_power, or "tweedie" to '
+            "estimate it."
+        )
+    return families.holding(families.given_dispersion, float(next(iter(distinct), np.nan)))
 
 
-def _read_family(family: Any) -> tuple[str, float]:
-    """Its name, and the dispersion that it fixes, or NaN."""
+def _read_family(family: Any) -> tuple[str, float, float]:
+    """Its name, and the dispersion and the power that it fixes, or NaN."""
     origins = (family if isinstance(family, type) else type(family)).__mro__
     if not any(one.__module__.startswith("statsmodels.genmod.families") for one in origins):
-        return _family_name(family), np.nan
+        return _family_name(family), np.nan, np.nan
     if isinstance(family, type):
-        return _family_name(family.__name__), np.nan
+        return _family_name(family.__name__), np.nan, np.nan
     name = _family_name(type(family).__name__)
     link, own = type(family.link).__name__, FAMILIES[name].link
     if link.lower() != own:
-        raise ValueError(f"The link {link!r} is not available: family {name!r} has the {own} link.")
+        raise ValueError(
+            f"The link {link!r} is not available: family {name!r} has the {own} link. For that, "
+            f"give family={name!r}."
+        )
+    if FAMILIES[name].has_power:
+        if not POWER_RANGE[0] <= family.var_power <= POWER_RANGE[1]:
+            raise ValueError(
+                f"var_power must be from {POWER_RANGE[0]} to {POWER_RANGE[1]}, not "
+                f'{family.var_power:g}. For 1 use family="poisson", and for 2 family="gamma". '
+                'To estimate it, use family="tweedie".'
+            )
+        return name, np.nan, float(family.var_power)
     if name != "negativebinomial":
-        return name, np.nan
-    return name, check_number("The family's alpha", family.alpha, 0, ends=True)
+        return name, np.nan, np.nan
+    return name, check_number("The family's alpha", family.alpha, 0, ends=True), np.nan
 
 
 def _family_name(family: Any) -> str:
@@ -114,7 +133,9 @@ def read_dispersions(given: Any, responses: Sequence[Hashable], families: Famili
         [v if pd.isna(v) else check_number("dispersion", v, 0, ends=True) for v in given], float
     )
     # A variance of zero belongs to a constant response, which takes no part in the fit.
-    return np.where(families.dispersed & ~(families.have_scale & (values == 0)), values, np.nan)
+    return np.where(
+        families.dispersed & ~(families.have_precisions & (values == 0)), values, np.nan
+    )
 
 
 def per_cell(argument: str, value: Any, responses: Sequence[Hashable], origin: Origin) -> Array:

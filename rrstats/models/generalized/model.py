@@ -19,6 +19,7 @@ from ...core.criteria import Selector
 from ...core.fit import LIKELIHOOD_CRITERIA
 from ...core.generalized.fit import GeneralizedFit
 from ...core.generalized.likelihood import Families
+from ...core.generalized.ranks import Null
 from ...core.generalized.search import Grid
 from ...core.generalized.translation import translate
 from ...core.reduction import Reduction
@@ -67,18 +68,20 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     exog : array_like of shape (n, p)
         The predictors. A column of ones from ``add_constant`` is taken as the intercept.
     family : str, statsmodels family or dict, default "gaussian"
-        "gaussian", "binomial", "poisson", "negativebinomial" or "multinomial", with the identity,
-        logit or log link. Each Gaussian response has its own variance and each negative binomial
-        its own dispersion, which statsmodels' ``NegativeBinomial(alpha=...)`` holds fixed. A dict
+        "gaussian", "binomial", "poisson", "negativebinomial", "multinomial", "gamma" or "tweedie",
+        with the identity, logit or log link. Each Gaussian, negative binomial, gamma or Tweedie
+        response has its own dispersion, and the Tweedie responses share one power. statsmodels'
+        ``NegativeBinomial(alpha=...)`` and ``Tweedie(var_power=...)`` hold those fixed. A dict
         gives the family of each response by name.
     controls : array_like of shape (n, c), optional
         Predictors that stay outside the rank constraint.
     intercept : bool, default True
         Whether to fit an intercept, outside the rank constraint.
     weights : array_like of shape (n,), optional
-        Case weights, as in R's ``glm``. They divide a Gaussian variance. In other families they
-        count as repeated rows, or as the trials of proportions, so unlike in :class:`RRR` their
-        scale matters. Rows of weight zero get fitted values, but do not count as observations.
+        Case weights, as in R's ``glm``. They divide a Gaussian, gamma or Tweedie variance. In other
+        families they count as repeated rows, or as the trials of proportions, so unlike in
+        :class:`RRR` their scale matters. Rows of weight zero get fitted values, but do not count as
+        observations.
     offset : array_like of shape (n,) or (n, q), optional
         Added to the linear predictor, as the log of the sampling effort is for counts.
     trials : float or array_like of shape (n,) or (n, q), optional
@@ -337,7 +340,10 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         if dispersion is None:
             return self._choose(self._fitter(grid), selector)
         data, labels = self._observations, self._design.labels
-        data = data.holding(read_dispersions(dispersion, labels.responses, data.families))
+        given, power = read_dispersions(dispersion, labels.responses, data.families), np.nan
+        if data.families.estimates_power and np.isfinite(given[data.families.have_power]).any():
+            power = Null.of(self._translation.objective).point.objective.families.power
+        data = data.holding(given, power)
         grid = replace(grid, why_held="The dispersion of {names} is held as it was given.")
         return self._choose(MaximumLikelihood.of(data, grid, self._design.groups), selector)
 
@@ -411,7 +417,8 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         )  # fmt: skip
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:
-        fit = replace(fit, model_dispersion=self._observations.families.given_dispersion)
+        given = self._observations.families
+        fit = replace(fit, model_dispersion=given.given_dispersion, model_power=given.given_power)
         fit = with_robust_notes(fit) if self._design.labels.n_groups else fit
         for message in warnings_on(fit, self._design.labels):
             warn_user(message)

@@ -59,6 +59,10 @@ def suit_responses(
     findings = _Findings(total(partial(_breaches, families, coding)), labels.responses)
     findings.refuse("negative count", "Counts cannot be negative")
     findings.warn_of("fractional count", "counts")
+    signed = ' For values of either sign, use family="gaussian".'
+    findings.refuse("negative amount", "Gamma and Tweedie responses cannot be negative", signed)
+    zeros = ' For amounts with zeros, use family="tweedie".'
+    findings.refuse("zero amount", "Gamma responses must be above zero", zeros)
     if census.has_trials:
         coding = replace(coding, are_proportions=_check_successes(findings))
     else:
@@ -191,6 +195,9 @@ def _breaches(families: Families, coding: _Coding, block: Rows) -> _Breaches:
     if (counts := families.are_discrete & ~families.have_trials).any():
         rules["negative count"] = counts & (endog < 0)
         rules["fractional count"] = counts & _fractional(endog)
+    if (amounts := families.are_amounts).any():
+        rules["negative amount"] = amounts & (endog < 0)
+        rules["zero amount"] = amounts & ~families.have_bounds & (endog == 0)
     if families.have_trials.any():
         inside = (endog > 0) & (endog < 1)
         if block.trials is None and block.weights is not None:

@@ -124,11 +124,17 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
 
     @property
     def dispersion(self) -> pd.Series:
-        """By maximum likelihood: a Gaussian variance, or a negative binomial's alpha; else NaN.
+        """By maximum likelihood: a Gaussian variance, a negative binomial's alpha, phi, or NaN.
 
-        The variance of a count is mean + alpha mean^2, so R's theta, or size, is 1 / alpha.
+        The variance of a count is mean + alpha mean^2, so R's theta, or size, is 1 / alpha. That of
+        a gamma response is phi mean^2, and that of a Tweedie response phi mean^`var_power`.
         """
         return pd.Series(self._fit.dispersion, self._labels.responses, name="dispersion", copy=True)
+
+    @property
+    def var_power(self) -> float:
+        """The power of the mean in the variance of the Tweedie responses; NaN without any."""
+        return self._fit.families.power
 
     @property
     def separated(self) -> list[Any]:
@@ -247,7 +253,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         new, controls, offset
             As for :meth:`predict`.
         weights : float or array_like, optional
-            The precisions of new Gaussian observations. By default, new rows have weight 1.
+            The precisions of new Gaussian, gamma or Tweedie observations. By default they are 1.
         trials : float or array_like, optional
             The trials behind new binomial observations, whose limits are proportions. By default,
             new rows have one.
@@ -357,6 +363,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         return {
             "family": np.array(self._fit.families.names, dtype=object),
             "dispersion": self._fit.dispersion,
+            "var.power": self.var_power if self._fit.families.have_power.any() else None,
             "n.dispersions": self._fit.n_variance_parameters,
             **super()._r_elements(),
         }

@@ -46,7 +46,7 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
     def _compared(self, rows: Rows, linear: Array, counts: Array) -> Compared:
         families, likelihood = self._fit.families, self._likelihood_of(rows, linear)
         cells, mean = likelihood.cells, families.mean(linear)
-        deviances = likelihood.deviances(linear, np.nan_to_num(self._fit.dispersion, nan=1.0))
+        deviances = likelihood.deviances(linear, self._fit.deviance_dispersion)
         # The likelihood stands in a large number for the deviance of what was deemed impossible.
         deviances[np.isinf(linear) & (cells.weights * np.abs(cells.values - mean) > 1e-9)] = np.inf
         trials = np.ones(mean.shape) if cells.trials is None else cells.trials
@@ -118,6 +118,7 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
             are_shares = np.any(families.have_trials & (endog > 0) & (endog < 1))
             endog = endog / np.where(trials > 0, 1.0 if are_shares else trials, np.nan)
         outside = (endog < _least(families)) | (families.have_trials & (endog > 1))
+        outside |= families.are_amounts & ~families.have_bounds & (endog == 0)
         if outside.any():
             names = [self._labels.responses[at] for at in np.flatnonzero(outside.any(axis=0))]
             raise ValueError(

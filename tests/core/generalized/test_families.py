@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 from scipy.special import expit, softmax
 
+from rrstats.core.generalized.amounts import Tweedie
 from rrstats.core.generalized.families import Cells
 from rrstats.core.generalized.likelihood import FAMILIES
 from tests.generalized_helpers import MIXTURE, draw_responses
-from tests.helpers import close
+from tests.helpers import close, frozen
 
 RNG = np.random.default_rng(0)
 ETA, WEIGHTS = RNG.normal(1, 1, (30, 3)), RNG.uniform(0.5, 2, (30, 1)) * np.ones(3)
@@ -21,7 +22,7 @@ def cells_of(name):
     return Cells(np.eye(3)[values.astype(int)] if name == "multinomial" else values, WEIGHTS)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [*MIXTURE, "multinomial", "gamma"])
 def test_the_log_likelihood_is_scipys(name):
     family, cells = FAMILIES[name], cells_of(name)
     y, mean = cells.values, np.exp(ETA)
@@ -32,18 +33,61 @@ def test_the_log_likelihood_is_scipys(name):
         "negativebinomial": lambda: stats.nbinom.logpmf(
             y, 1 / DISPERSION, 1 / (1 + DISPERSION * mean)
         ),
+        "gamma": lambda: (
+            stats.gamma.logpdf(y, WEIGHTS / DISPERSION, scale=mean * DISPERSION / WEIGHTS) / WEIGHTS
+        ),
         "multinomial": lambda: y * np.log(softmax(ETA, axis=1)),
     }[name]()
     close(family.constant(cells) - family.loss(cells, ETA, DISPERSION), cells.total(expected))
 
 
-@pytest.mark.parametrize("name", MIXTURE)
+@pytest.mark.parametrize("name", [*MIXTURE, "gamma", "tweedie"])
 def test_derivatives_by_the_linear_predictor(name):
     family, cells, step = FAMILIES[name], cells_of(name), 1e-5
     at, above, below = (family.derivatives(cells, ETA + h, DISPERSION) for h in (0, step, -step))
     rise = family.loss(cells, ETA - step, DISPERSION) - family.loss(cells, ETA + step, DISPERSION)
     close(at.score.sum(axis=0), rise / (2 * step), 1e-7)
     close(at.observed, (below.score - above.score) / (2 * step), 1e-7)
+
+
+@pytest.mark.parametrize("name", ["gamma", "tweedie"])
+def test_derivatives_by_the_dispersion(name):
+    family, cells, step = FAMILIES[name], cells_of(name), 1e-6
+    at, above, below = (family.by_dispersion(cells, ETA, DISPERSION + h) for h in (0, step, -step))
+    rise = family.loss(cells, ETA, DISPERSION - step) - family.loss(cells, ETA, DISPERSION + step)
+    high, low = (family.derivatives(cells, ETA, DISPERSION + h).score for h in (step, -step))
+    close(at.score, rise / (2 * step), 1e-7)
+    close(at.curvature, (below.score - above.score) / (2 * step), 1e-7)
+    close(at.mixed, (low - high) / (2 * step), 1e-7)
+
+
+def tweedie_density(y, mean, dispersion, power):
+    cells, family = Cells(np.array([[y]], float), np.ones((1, 1))), Tweedie(power)
+    return (family.constant(cells) - family.loss(cells, np.log([[mean]]), np.array([dispersion])))[
+        0
+    ]
+
+
+def test_the_tweedie_density_is_mgcvs():
+    grid = frozen("amounts")["densities"]
+    found = [tweedie_density(y, y + 0.2, *rest) for y, *rest, _ in zip(*grid.values(), strict=True)]
+    np.testing.assert_allclose(found, grid["density"], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("power", [1.1, 1.5, 1.9])
+@pytest.mark.parametrize(("dispersion", "y"), [(0.01, 1.2), (0.01, 2.6), (1, 0.3), (1, 40), (9, 1)])
+def test_the_tweedie_tails_are_sums_of_gamma_tails(power, dispersion, y):
+    j, mean = np.arange(1, 5000), 2.0
+    rate = mean ** (2 - power) / (2 - power) / dispersion
+    sums = stats.gamma(
+        j * (2 - power) / (power - 1), 0, dispersion * (power - 1) * mean ** (power - 1)
+    )
+    masses = stats.poisson.pmf(j, rate)
+    for upper, expected in (
+        (False, np.exp(-rate) + masses @ sums.cdf(y)),
+        (True, masses @ sums.sf(y)),
+    ):
+        close(Tweedie(power).tail(np.array([y]), mean, dispersion, 1.0, upper), [expected], 1e-8)
 
 
 @pytest.mark.parametrize("dispersion", [0, 1e-12, 1e-6, 1.9e-4, 2.1e-4, 1e-2, 50])

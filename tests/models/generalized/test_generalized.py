@@ -398,7 +398,7 @@ def test_families_from_statsmodels_and_by_default():
         ({}, {"family": "binomial", "trials": [1, 2]}, "trials has 2 rows"),
         ({}, {"trials": 3}, "only to responses of"),
         ({}, {"family": "poison"}, "Did you mean 'poisson'"),
-        ({}, {"family": sm.families.Gamma()}, "not 'Gamma'"),
+        ({}, {"family": sm.families.InverseGaussian()}, "not 'InverseGaussian'"),
         ({}, {"family": sm.families.Binomial(sm.families.links.Probit())}, "link 'Probit'"),
         ({}, {"family": {"y1": "poisson"}}, "lacks 'y2'"),
         ({}, {"family": {"y9": "poisson"}}, "names 'y9'"),

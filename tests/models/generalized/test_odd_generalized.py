@@ -49,6 +49,10 @@ def penalised(model):
 MODELS = {
     **{name: case(family=name) for name in (*MIXTURE, "multinomial")},
     "mixed, gaps": case(data=table(MIXTURE, q=4, gaps=0.15), family=MIXTURE),
+    "gamma": case(family="gamma"),
+    "gamma, constant": case(data=table("gamma").assign(y4=2.5), family="gamma"),
+    "tweedie, gaps": case(data=table("tweedie", gaps=0.1), family="tweedie"),
+    "tweedie, nuclear": case(penalised, table("tweedie").assign(y4=0), family="tweedie"),
     "two classes": case(
         lambda model: model.fit(1), table("binomial", q=1, rank=1), ALL, "multinomial"
     ),
@@ -273,8 +277,10 @@ def test_an_answer_or_a_clear_error(model, tmp_path):
             assert (use(member) is None) == ("alpha" not in results.path)
         elif (model, member) == ("p > n, nuclear", "selection"):  # the naive df are saturated
             assert_no_nan(use(member)["exact"])
+        elif member == "var_power":
+            assert np.isfinite(use(member)) == ("tweedie" in model)
         elif member == "dispersion":
-            dispersed = results.family.isin(["gaussian", "negativebinomial"])
+            dispersed = results.family.isin(["gaussian", "negativebinomial", "gamma", "tweedie"])
             assert use(member).notna().equals(dispersed)
         elif member in RESIDUALS and "gaps" in model:
             gaps = data.filter(like="y").isna().sum().sum()

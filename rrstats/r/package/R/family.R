@@ -1,16 +1,20 @@
-links <- c(gaussian = "identity", binomial = "logit", poisson = "log", negativebinomial = "log", multinomial = "logit")
+links <- c(
+  gaussian = "identity", binomial = "logit", poisson = "log", negativebinomial = "log", multinomial = "logit",
+  gamma = "log", tweedie = "log"
+)
 
 is_generalized <- function(fit) !is.null(fit[["family"]])
 
 is_multinomial <- function(family) "multinomial" %in% family$name
 
-# A name and a fixed dispersion for each entry of a list, or for all responses.
+# A name, a fixed dispersion and a fixed power for each entry of a list, or for all responses.
 read_family <- function(family) {
   if (is.null(family)) return(NULL)
   if (is.function(family) || inherits(family, "family")) family <- list(family)
   if (!is.vector(family) || !length(family)) one_family(family)
   found <- lapply(family, one_family)
-  list(name = vapply(found, `[[`, "", "name"), alpha = vapply(found, `[[`, 0, "alpha"), responses = names(family))
+  numbers <- function(name) vapply(found, `[[`, 0, name)
+  list(name = vapply(found, `[[`, "", "name"), alpha = numbers("alpha"), power = numbers("power"), responses = names(family))
 }
 
 one_family <- function(family) {
@@ -28,11 +32,19 @@ one_family <- function(family) {
       "or a list of them by response, not ", deparse1(given), "."
     )
   }
-  if (is_object && family$link != links[[name]]) {
-    fail("The link \"", family$link, "\" is not available: ", name, " has the ", links[[name]], " link.")
+  # statmod::tweedie() calls the log link mu^0.
+  if (is_object && sub("^mu\\^0$", "log", family$link) != links[[name]]) {
+    fail(
+      "The link \"", family$link, "\" is not available: ", name, " has the ", links[[name]], " link. ",
+      "For that, give family = \"", name, "\"."
+    )
   }
+  has_power <- is_object && name == "tweedie" && !inherits(family, "extended.family") # mgcv::tw() estimates it
   # MASS::negative.binomial() rounds theta in its name. The variance at 1 is 1 + 1 / theta.
-  list(name = name, alpha = if (is_object && name == "negativebinomial") family$variance(1) - 1 else NA_real_)
+  list(
+    name = name, alpha = if (is_object && name == "negativebinomial") family$variance(1) - 1 else NA_real_,
+    power = if (has_power) round(log2(family$variance(2)), 12) else NA_real_
+  )
 }
 
 family_by_response <- function(family, response, factor_responses) {
@@ -48,7 +60,8 @@ family_by_response <- function(family, response, factor_responses) {
   wrong <- intersect(names(factor_responses), responses[family$name[at] != "binomial"])
   if (length(wrong)) fail("The response '", wrong[1], "' is a factor, so its family must be binomial or \"multinomial\".")
   levels <- if (length(factor_responses)) stats::setNames(factor_responses, match(names(factor_responses), responses) - 1L)
-  without_null(list(name = unname(family$name[at]), alpha = unname(family$alpha[at]), levels = levels))
+  power <- if (!all(is.na(family$power))) unname(family$power[at])
+  without_null(list(name = unname(family$name[at]), alpha = unname(family$alpha[at]), power = power, levels = levels))
 }
 
 # cbind() would turn a factor into the codes 1 and 2. As in glm(), the first level is the failure.
