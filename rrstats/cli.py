@@ -173,7 +173,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading(predict)
     predict.add_argument(
         "--which",
-        choices=("mean", "linear", "class"),
+        choices=("mean", "linear", "probability", "class"),
         help="for a model with a family; default: mean",
     )
     predict.add_argument(
@@ -355,6 +355,8 @@ def _predict(arguments: argparse.Namespace) -> None:
     if arguments.which and isinstance(results, RRRResults):
         raise ValueError("--which needs a model that was fitted with --family.")
     predicted = pd.DataFrame(results.predict(new, **_given(arguments, ["which"])))
+    if predicted.columns.nlevels > 1:
+        predicted.columns = pd.Index([f"{name}={level}" for name, level in predicted.columns])
     if arguments.interval is not None:
         predicted = _with_intervals(predicted, results, new, arguments)
     elif count := results._count_far_rows(new):
@@ -375,8 +377,12 @@ def _with_intervals(
 ) -> pd.DataFrame:
     """Each response is followed by its limits. Classes have none."""
     alpha = 1 - check_number("--interval", arguments.interval, 0.5, 1, ends=arguments.interval < 1)
-    if arguments.which == "linear":
-        raise ValueError("--interval gives the limits of observations: leave out --which linear.")
+    if arguments.which == "linear" or not (
+        results._predicts_classes or arguments.which in (None, "mean")
+    ):
+        raise ValueError(
+            f"--interval gives the limits of observations: leave out --which {arguments.which}."
+        )
     columns = [column for _, column in predicted.items()]
     if not results._predicts_classes:
         limits = results.get_prediction(new).conf_int(obs=True, alpha=alpha)

@@ -18,6 +18,9 @@ def draw_responses(family, eta, rng):
         "binomial": lambda eta, _: rng.random(len(eta)) < expit(eta),
         "poisson": lambda eta, _: rng.poisson(np.exp(eta)),
         "negativebinomial": lambda eta, _: rng.poisson(np.exp(eta) * rng.gamma(2, 0.5, len(eta))),
+        "ordinal": lambda eta, column: np.digitize(
+            rng.logistic(eta), [-1, 0.5, 1.5, 3][column % 3 :]
+        ),
         "gamma": lambda eta, column: rng.gamma(2 + column % 3, np.exp(eta) / (2 + column % 3)),
         "tweedie": lambda eta, column: draw_tweedie(np.exp(eta), 1 + column % 3 / 2, 1.4, rng),
     }

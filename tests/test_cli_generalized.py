@@ -98,3 +98,14 @@ def test_classes_are_named_as_in_the_file(data, capsys, name, labels):
     assert main(["fit", "kind ~ x", name, "--family", "multinomial", "--save", "model.rrr"]) == 0
     assert predicted(capsys).columns.tolist() == list(map(str, labels))
     assert GeneralizedRRRResults.load("model.rrr").fittedvalues.columns.tolist() == labels
+
+
+def test_ordinal_responses_get_a_column_for_each_level(data, capsys):
+    formula = 'ordered(seen, levels=c("no", "yes")) + b ~ x'
+    assert main(["fit", formula, "data.csv", "--family", "ordinal", "--save", "model.rrr"]) == 0
+    expected = GeneralizedRRR.from_formula(formula, data, family="ordinal").fit()
+    chances = predicted(capsys, "--which", "probability")
+    assert "b=0" in chances
+    close(chances.filter(like="="), expected.predict(which="probability"))
+    assert set(predicted(capsys, "--which", "class").iloc[:, -2]) <= {"no", "yes"}
+    assert "b_upper" in predicted(capsys, "--interval", "0.9")

@@ -153,6 +153,17 @@ class Numerals(list[Any]):
         return parse_numbers(pd.Series(self, dtype=object))
 
 
+class Ordered(list[Any]):
+    """The levels of a factor that states their order."""
+
+
+def level_values(levels: Sequence[Any]) -> Array:
+    """What ordered levels count as: themselves, if they are rising whole numbers; else 0, 1, 2."""
+    numbers = Numerals(levels).numbers()
+    suit = np.isfinite(numbers).all() and not np.any(numbers % 1) and np.all(np.diff(numbers) > 0)
+    return numbers if suit else np.arange(len(numbers), dtype=float)
+
+
 def code_responses(value: pd.Series | pd.DataFrame) -> tuple[Any, list[list[Any] | None]]:
     """Replace each factor or text by positions among its levels."""
     if isinstance(value, pd.DataFrame):
@@ -169,5 +180,7 @@ def code_responses(value: pd.Series | pd.DataFrame) -> tuple[Any, list[list[Any]
     levels = combine_census([take_census(column)])["levels"]
     if is_text(column) and np.isfinite(Numerals(levels).numbers()).all():
         levels = Numerals(levels)
+    elif is_factor(column) and column.cat.ordered:
+        levels = Ordered(levels)
     codes = recode(*codes_and_values(column), levels)
     return pd.Series(np.where(codes < 0, np.nan, codes), value.index, name=value.name), [levels]

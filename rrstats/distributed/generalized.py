@@ -11,7 +11,7 @@ from ..core.generalized.likelihood import Families
 from ..core.generalized.observations import Observations
 from ..design.arrays import complete_rows, read_arrays
 from ..design.design import Array, Design, Labels, Recipe, Rows
-from ..design.levels import Numerals, code_responses, combine_census, recode
+from ..design.levels import Ordered, code_responses, combine_census, recode
 from ..design.origin import Origin
 from ..design.sparse import dense
 from ..design.values import is_rows
@@ -156,11 +156,10 @@ def _design(blocks: Blocks, read: Read, labels: Labels, recipe: Recipe, index: A
                 f"The response {labels.responses[at]!r} is text in some partitions and numbers in "
                 'others. If it holds classes, convert it with .astype("category").'
             )
-        census = {"kind": "factor", "ordered": False, "count": 0}
-        parts = [{**census, "levels": own} for column, own in factors if column == at]
-        found = combine_census(parts)["levels"]
-        are_numerals = all(isinstance(part["levels"], Numerals) for part in parts)
-        levels[at] = Numerals(found) if are_numerals else found
+        lists = [own for column, own in factors if column == at]
+        kind = type(lists[0]) if len(set(map(type, lists))) == 1 else list  # as of ordered levels
+        census = {"kind": "factor", "ordered": kind is Ordered, "count": 0}
+        levels[at] = kind(combine_census([{**census, "levels": own} for own in lists])["levels"])
     source = LazyRows(blocks, partial(_renumbered, read, levels), index)
     return Design(replace(labels, response_levels=levels), recipe, source)
 

@@ -105,7 +105,7 @@ def evaluate_variable(
     except ValueError as error:
         advice = ""
         if role == "response" and isinstance(value, pd.Series) and value.nunique() <= MOST_CLASSES:
-            advice = ' GeneralizedRRR fits classes, with family="multinomial".'
+            advice = ' GeneralizedRRR fits classes, with family="multinomial" or "ordinal".'
         raise FormulaError(f"The {role} {label!r} must be numeric: {error}{advice}") from None
     if isinstance(value, pd.Series):
         return Numbers(label, matrix[:, None], None, levels)

@@ -56,16 +56,17 @@ class HeldOutRows:
     positions: Array
     shares: Array  # those of one row add up to 1
     linear: Array  # with the offset
+    families: list[Families | None]  # of each fold
 
     @classmethod
     def of(cls, folds: Iterable[Unseen], offset: Array | None) -> "HeldOutRows":
-        splits, parts = zip(*((fold.split, fold.linear) for fold in folds), strict=True)
+        found = ((fold.split, fold.linear, fold.families) for fold in folds)
+        splits, parts, families = zip(*found, strict=True)
         positions = np.concatenate([split.test for split in splits])
         shares = np.concatenate([shares_of(split) for split in splits])
         linear = np.vstack(parts) + (0.0 if offset is None else offset[positions])
-        return cls(
-            list(splits), positions, shares / np.bincount(positions, shares)[positions], linear
-        )
+        shares = shares / np.bincount(positions, shares)[positions]
+        return cls(list(splits), positions, shares, linear, list(families))
 
     def by_row(self, values: Array, n_rows: int) -> Array:
         """The mean over a row's folds; NaN if it is in none."""

@@ -124,7 +124,8 @@ def ordinate_factors(
         data.counted_rows,
     )
     objective, reduction = translation.objective, translation.reduction
-    null, likelihood = Null.of(objective).point, objective.whole.likelihood
+    null, likelihood = Null.of(objective).point, point.whole.block.likelihood
+    likelihood = likelihood.at_power(null.objective.families.power)
     loadings = balanced(factors.y_loadings[translation.active].T / translation.units, null)
     loadings = translation.spread(loadings, 0.0).T * np.sqrt(1 - reduction.intercept / fit.nobs)
     values = np.sqrt(column_squares(loadings))

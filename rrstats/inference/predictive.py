@@ -40,16 +40,19 @@ class _Law:
 
     def tail(self, value: Array, mean: Array, size: Array, upper: bool) -> Array:
         """The chance of at most `value`, or with `upper` of more, for any value."""
-        family = self.family
-        below, above = value <= family.least - family.is_discrete, value >= self.most(size)
-        if family.has_zeros:
-            below = value < family.least
-        inside = np.where(below | above, family.least + 0.5 - family.is_discrete, value)
+        family, least = self.family, self.least
+        below = value < least if family.has_zeros else value <= least - family.is_discrete
+        above = value >= self.most(size)
+        inside = np.where(below | above, least + 0.5 - family.is_discrete, value)
         chances = family.tail(inside, mean, self.dispersion, size, upper)
         return np.where(below, float(upper), np.where(above, float(not upper), chances))
 
+    @property
+    def least(self) -> Array | float:
+        return self.family.ends[0]
+
     def most(self, size: Array) -> Array:
-        return size if self.family.has_trials else np.full(size.shape, np.inf)
+        return size if self.family.has_trials else np.full(size.shape, self.family.ends[1])
 
     def limit(self, eta: Array, errors: Array, size: Array, tail: float, upper: bool) -> Array:
         """The value that cuts off at most `tail`, if the linear predictors have normal errors."""
@@ -68,17 +71,18 @@ class _Law:
         return limits
 
     def _whole_limit(self, means: Array, size: Array, tail: float, upper: bool) -> Array:
-        # The limit is above `low`, and at most `high`. Counts double until that is known, and then
-        # halve.
+        # From the least value, the limit is above `low`, and at most `high`. Counts double until
+        # that is known, and then halve.
         low, high = np.full(len(means), -1.0), np.full(len(means), np.inf)
         for _ in range(_MOST_HALVINGS):
             if not len(rows := np.flatnonzero((high - low > 1) & (low < _LARGEST_COUNT))):
                 break
             middle = (low[rows] + np.minimum(high[rows], 3 * low[rows] + 4)) // 2
-            chances = self.tail(middle[:, None], means[rows], size[rows, None], upper) @ _MASSES
+            values = self.least + middle[:, None]
+            chances = self.tail(values, means[rows], size[rows, None], upper) @ _MASSES
             reached = chances <= tail if upper else chances > tail
             high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
-        return np.asarray(np.minimum(high, self.most(size)))
+        return np.asarray(np.minimum(self.least + high, self.most(size)))
 
     def _positive_limit(
         self, means: Array, masses: Array, size: Array, tail: float, upper: bool
@@ -190,7 +194,8 @@ class GeneralizedPrediction(PredictionResults):
             return self._of_new_cells(alpha)
         limits = self._uncertainty.limits(self._eta, self._errors, alpha)
         ends = [self._fit.families.singly.mean(limit) for limit in limits.values()]
-        ends[1] = np.where(np.isposinf(limits["upper"]) & (ends[1] > 1), np.inf, ends[1])
+        is_open = np.isposinf(limits["upper"]) & np.isinf(self._fit.families.ends[1])
+        ends[1] = np.where(is_open & (ends[1] > 1), np.inf, ends[1])
         return {"lower": np.minimum(*ends), "upper": np.maximum(*ends)}  # a link may fall
 
     def _of_new_cells(self, alpha: float) -> dict[str, Array]:
@@ -210,7 +215,7 @@ class GeneralizedPrediction(PredictionResults):
         for at in np.flatnonzero(~fit.families.have_scale).tolist():
             law, known, sizes = _Law.of(fit, at), np.isfinite(errors[:, at]), self._sizes[:, at]
             eta, error = self._eta[known, at], errors[known, at]
-            for side, end in (("lower", law.family.least), ("upper", law.most(sizes))):
+            for side, end in (("lower", law.least), ("upper", law.most(sizes))):
                 values = np.where(np.isnan(errors[:, at]), np.nan, end)
                 values[known] = law.limit(eta, error, sizes[known], tail, side == "upper")
                 limits[side][:, at] = values / self._trials[:, at]

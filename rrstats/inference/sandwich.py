@@ -183,10 +183,9 @@ def generalized_shifts(
     totals = None if groups is None else clusters_of(groups[data.counted_rows], observed)
     leverage = leverages(point) / apart if kind in ("hc2", "hc3") else 0.0
     inflation = _inflation(kind, leverage, counts, counts - used, totals)
-    scores = point.whole.derivatives.score * inflation
     # All responses fit L together, so a row has far more leverage on it than any one cell has.
     power = {"hc0": 0.0, "hc3": 1.0}.get(kind, 0.5)
-    shifts = row_shifts(translation, point, scores, power, copies)
+    shifts = row_shifts(translation, point, inflation, power, copies)
     if objective.penalty:  # only without a penalty do they sum to zero
         shifts = (one - copies * one.sum(axis=0) / copies.sum() for one in shifts)
     shifts = (one / np.sqrt(apart) for one in shifts)

@@ -123,7 +123,10 @@ class HeldOutViews(Results[FitT]):
         if (screening := self._design.screening) is not None:
             rows, counts = replace(rows, weights=screening.weights), counts + screening.flagged
         rows = rows.take(held.positions)
-        return self._compared(rows, held.linear, counts[held.positions]).shared(held.shares)
+        return self._compared_in_folds(rows, held, counts[held.positions]).shared(held.shares)
+
+    def _compared_in_folds(self, rows: Rows, held: HeldOutRows, counts: Array) -> Compared:
+        return self._compared(rows, held.linear, counts)
 
     # Validation
 

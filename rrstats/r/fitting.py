@@ -33,6 +33,8 @@ def fit(request: Mapping[str, RValue]) -> RRRResults | GeneralizedRRRResults:
     model: RRR | GeneralizedRRR
     if "family" in request:
         given = dict(request["family"].items())
+        if "levels" in given:
+            arguments["endog"] = _with_ordered_factors(arguments["endog"], given)
         model = GeneralizedRRR(**arguments, family=_family(given, arguments["endog"]))
         if "levels" in given:
             model._design = _with_levels(model._design, given["levels"])
@@ -70,6 +72,18 @@ def _family(given: Mapping[str, RValue], endog: Any) -> Any:
 
             families[at] = Tweedie(var_power=power)
     return families[0] if endog.ndim == 1 else dict(zip(endog.columns, families, strict=True))
+
+
+def _with_ordered_factors(endog: pd.DataFrame, given: Mapping[str, RValue]) -> pd.DataFrame:
+    """R sends their codes."""
+    endog, families = endog.copy(), given["name"].tolist() or []
+    for at, levels in given["levels"].items():
+        if families[int(at)] == "ordinal":
+            codes = endog.iloc[:, int(at)].fillna(-1).to_numpy(int)
+            endog.isetitem(
+                int(at), pd.Categorical.from_codes(codes, pd.Index(levels.tolist() or []), True)
+            )
+    return endog
 
 
 def _with_levels(design: Design, given: RValue) -> Design:

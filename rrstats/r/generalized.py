@@ -27,6 +27,15 @@ def link_errors(
     return LinkErrors(pd.DataFrame(errors, rows.index, labels.responses))
 
 
+def validation_table(results: GeneralizedRRRResults, observed: Any = None, **options: Any) -> Any:
+    """R sends the codes of the responses that are factors."""
+    for at, levels in enumerate(results._labels.response_levels or ()):
+        if levels and observed is not None:
+            codes = observed.iloc[:, at].fillna(-1).to_numpy(int)
+            observed.isetitem(at, pd.Categorical.from_codes(codes, pd.Index(levels)))
+    return results.validation_table(observed=observed, **options)
+
+
 def likelihood_ratio(results: GeneralizedRRRResults, smaller: Any) -> pd.DataFrame:
     """The two fits may come in either order. `given` says which row is which."""
     from scipy.special import chdtrc

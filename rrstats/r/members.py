@@ -19,7 +19,7 @@ from ..models.results import Results
 from ..readers.r_read import RValue
 from .ecosystem import linear_functions, regularity, working
 from .fitting import summary_text
-from .generalized import likelihood_ratio, link_errors
+from .generalized import likelihood_ratio, link_errors, validation_table
 from .influence import influence_as_in_glm, influence_as_in_lm
 from .values import ROW, arguments_of, to_python, to_r
 
@@ -33,7 +33,7 @@ MEMBERS: dict[str, tuple[str, ...]] = {
             "resid_pearson", "rsquared_adj", "rsquared_loo", "rsquared_total", "scores",
             "shrunken_singular_values", "summary", "t_test", "transform", "variance_partition",
             "vif", "wald_test", "y_correlations", "fittedvalues_cv", "importance", "novelty",
-            "rotate", "validation_table",
+            "rotate", "validation_table", "thresholds", "bse_thresholds",
         ),
         (),
     ),
@@ -179,6 +179,7 @@ _GENERALIZED: dict[str, Callable[..., Any]] = {
     "influence": influence_as_in_glm,
     "linear_functions": linear_functions,
     "link_errors": link_errors,
+    "validation_table": validation_table,
     "ordination": _ordination,
     "regularity": regularity,
     "summary": summary_text,

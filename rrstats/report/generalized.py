@@ -1,7 +1,7 @@
 """Put a generalised fit into the terms of a report."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -151,14 +151,20 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             "Each fit has its own dispersions. Its share explained compares its deviance with "
             "that of rank 0 at those same dispersions."
         )
-    if labels.response_levels:
-        yield f"The probabilities are those of {_successes(labels)}."
+    if fit.families.are_ordered.any():
+        yield (
+            "An ordinal response has thresholds in place of its intercept, which is given as 0: "
+            "see thresholds. A positive slope favours the higher levels."
+        )
+    factors = zip(
+        labels.responses, labels.response_levels or (), fit.families.have_trials, strict=False
+    )
+    if successes := {name: str(own[1]) for name, own, is_binary in factors if own and is_binary}:
+        yield f"The probabilities are those of {_successes(successes)}."
 
 
-def _successes(labels: Labels) -> str:
+def _successes(successes: dict[Hashable, str]) -> str:
     """Of every factor, however many there are."""
-    pairs = zip(labels.responses, labels.response_levels or (), strict=True)
-    successes = {name: str(levels[1]) for name, levels in pairs if levels}
     usual, count = Counter(successes.values()).most_common(1)[0]
     named = [f"{name} = {own}" for name, own in successes.items() if count <= 10 or own != usual]
     if count <= 10:

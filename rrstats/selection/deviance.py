@@ -70,6 +70,8 @@ class LeftOutCells:
 
         total, from_long_steps = point.total(deviances)
         is_lost = is_wary and point.rank > 0 and from_long_steps > _MOST_FROM_LONG_STEPS * total
+        # The step holds the distances between cuts, so they are charged as in AIC.
+        total += 2 * point.objective.families.n_cut_distances
         return np.inf if is_lost else total / self._size
 
     def of(self, errors: list[float]) -> LeaveOneOut:
@@ -135,8 +137,9 @@ def _predicted(coefficients: Array, families: Families, block: Observations) -> 
 def _scorable(test: Observations, trained: Search) -> Blocks[Observations]:
     """Without the cells that the training rows' intercept and controls cannot predict.
 
-    These belong to a response that never varied, overall or in that level of a control. All
-    candidates fail there, and by an amount that depends only on where the solver stopped.
+    These belong to a response that never varied, overall or in that level of a control, or
+    have an ordinal level that was never seen. All candidates fail there, and by an amount that
+    depends only on where the solver stopped.
     """
     translation, null, blocks = trained.translation, trained.null.optimum, Blocks.of(test)
 
@@ -148,6 +151,7 @@ def _scorable(test: Observations, trained: Search) -> Blocks[Observations]:
         unknown = undetermined(*suspects(block))
         if not block.families.joint:
             gaps = translation.spread(unknown, True)
+            gaps |= ~translation.families.are_possible(block.endog)
             return replace(block, endog=np.where(gaps, np.nan, block.endog))
         chances = block.families.mean(block.linear_predictor(translation.coefficients(null.point)))
         unknown = translation.spread(np.any(unknown, axis=1, keepdims=True), True) & (

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.compression import Compressed
 from ..core.criteria import Selector
 from ..core.fit import Choice, Factors, Fit, LeaveOneOut
+from ..core.generalized.likelihood import Families
 from ..core.linalg import Array
 from ..core.path import Path
 from ..core.reduction import ColumnError, Reduction
@@ -49,6 +50,7 @@ class Unseen(NamedTuple):
     linear: Array  # less any offset; NaN where a control or absorbed factor has a level unknown
     slopes: Array
     converged: bool
+    families: Families | None = None  # with the thresholds that go with `linear`
 
 
 @dataclass(frozen=True)

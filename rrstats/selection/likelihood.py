@@ -18,6 +18,7 @@ from ..core.generalized.likelihood import Likelihood
 from ..core.generalized.newton import Optimum, minimise
 from ..core.generalized.nuclear import nuclear_path
 from ..core.generalized.observations import Observations, linear_predictor
+from ..core.generalized.ordinal import drift
 from ..core.generalized.ranks import RUNAWAY, Null
 from ..core.generalized.search import Candidate, Grid, Search, weak_penalty
 from ..core.generalized.translation import Translation, translate
@@ -140,13 +141,14 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
             with in_fold(number):
                 trained = self.of(train, self.grid, None)
                 search, optimum = trained._optimum_like(fit)
-            table = search.translation_of(optimum.point).coefficients(optimum.point)
+            translation = search.translation_of(point := optimum.point)
+            table, families = translation.coefficients(point), translation.families_at(point)
             fixed = np.hstack(
                 [np.ones((len(split.test), int(test.intercept))), dense(test.controls)]
             )
             linear = linear_predictor(table, fixed, test.exog, None)
             linear[~trained.reduction.determines_controls(fixed)] = np.nan
-            yield Unseen(split, linear, table[fixed.shape[1] :], optimum.converged)
+            yield Unseen(split, linear, table[fixed.shape[1] :], optimum.converged, families)
 
     def loss_by_cell(self, cells: Likelihood) -> tuple[Callable[[Array], Array], float]:
         """For any linear predictors of these cells, on the scale of the folds; and their number."""
@@ -188,15 +190,20 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
             rank = min(point.rank, translation.objective.max_rank)
             factors = factors_at(search.translation, point, null.point, rank)
             table, converged = search.translation.coefficients(point), optimum.converged
+            families = search.translation.families_at(point)
             separated = translation.spread(optimum.separated | null.separated, False)
         else:
             table, factors, rank = chosen.coefficients, chosen.factors, chosen.rank
             separated = chosen.separated | translation.spread(self._search.null.separated, False)
-            converged = chosen.converged
+            converged, families = chosen.converged, chosen.families
+        if families.are_ordered.any():  # the intercept shows how the thresholds moved together
+            table = np.vstack([table[0] - drift(families.shape, fit.families.shape), table[1:]])
         varies, varied = (
             np.isin(np.arange(table.shape[1]), one.active) for one in (translation, original)
         )
-        varies |= fit.families.have_scale & ~varied  # the controls fit it exactly, here as there
+        varies |= (
+            fit.families.can_be_constant & ~varied
+        )  # the controls fit it exactly, here as there
         known = np.ones(table.shape, dtype=bool)
         if fit.standard_errors is not None:  # or it would only show where its solver had stopped
             known[: len(original.base)] = np.isfinite(fit.standard_errors[: len(original.base)])

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.fit import Factors
 from ..core.generalized.covariance import Covariance
 from ..core.generalized.elimination import InverseHessian
+from ..core.generalized.families import Shape
 from ..core.generalized.fit import GeneralizedFit, PathLikelihood
 from ..core.generalized.likelihood import FAMILIES, Families
 from ..core.generalized.search import Grid
@@ -23,6 +24,7 @@ _FIGURES: Record[Any] = Record(
     dict,
     "dispersion null_deviance null_log_likelihood standard_errors has_offset standardize",
 )
+_SHAPE = Record(Shape, "power levels cuts cut_weights")
 _GRID = Record(Grid, "penalised rank alphas standardize keeps_finite is_coarse")
 _INVERSE = Record(InverseHessian, "own_root cross shared_root left right axes free n_fixed")
 _COVARIANCE = Record(Covariance, "active scales limits", inverse=_INVERSE, reduction=REDUCTION)
@@ -34,7 +36,7 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         "families": list(fit.families.names),
         "given_dispersion": fit.families.given_dispersion,
         "model_dispersion": fit.model_dispersion,
-        "var_power": fit.families.power,
+        "shape": _SHAPE.write(fit.families.shape),
         "holds_power": fit.families.holds_power,
         "model_power": fit.model_power,
         "evidence": _LIKELIHOODS.write(fit.likelihoods),
@@ -47,11 +49,13 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
 
 def _read(content: Mapping[str, Any]) -> GeneralizedFit:
     names = tuple(FAMILIES[name].name for name in content["families"])
-    families = Families(names, content["given_dispersion"], content.get("holds_power", False))
+    shape = _SHAPE.read(content["shape"]) if "shape" in content else Shape()
     return GeneralizedFit(
         **read_common(content),
         **_FIGURES.read(content["figures"]),
-        families=families.at_power(content.get("var_power", np.nan)),
+        families=Families(
+            names, content["given_dispersion"], content.get("holds_power", False), shape
+        ),
         model_power=content.get("model_power", np.nan),
         model_dispersion=content["model_dispersion"],
         likelihoods=_LIKELIHOODS.read(content["evidence"]),

@@ -69,6 +69,19 @@ def test_amounts_give_the_fit_in_memory():
     close(results.var_power, expected.var_power, 1e-6)
 
 
+def test_ordered_levels_keep_their_order():
+    data = table()
+    data["rating"] = pd.cut(data.y1, [-9, 0, 1, 9], labels=["low", "mid", "high"])
+    results, expected = (
+        GeneralizedRRR.from_formula("rating + y3 ~ x1", one, family="ordinal").fit(1)
+        for one in (partitioned(data), data)
+    )
+    assert_same_fit(results, expected)
+    for which in ("probability", "class"):
+        found = results.predict(partitioned(data), which=which).compute()
+        pd.testing.assert_frame_equal(found, expected.predict(data, which=which))
+
+
 def test_a_formula_gives_the_fit_in_memory(tmp_path):
     formula = "y1 + y2 + y3 + y4 ~ scale(x1) + x2 + Condition(kind) + offset(log(tries))"
     options = {"family": by_name(MIXTURE), "weights": "w", "trials": "tries"}

@@ -16,3 +16,29 @@ def test_amounts_are_those_of_glm(in_r):
     free <- rrstats(cost ~ wt, mtcars, family = "tweedie", rank = 1)
     stopifnot(attr(logLik(free), "df") > attr(logLik(fit), "df") + 0.5, logLik(free) > logLik(fit))
     """)
+
+
+def test_ordered_factors_are_those_of_polr(in_r):
+    in_r("""
+    sizes <- c("small", "tiny", "middle", "large")
+    cars <- transform(mtcars, size = ordered(sizes[-2][gear - 2], sizes))
+    family <- c("ordinal", "ordinal", "gamma")
+    fit <- rrstats(cbind(size, carb, hp) ~ wt, cars, family = family, rank = 1)
+    peer <- MASS::polr(droplevels(size) ~ wt, cars, control = list(reltol = 1e-15))
+    stopifnot(all.equal(fit$ordinal$size$cuts, unname(peer$zeta), 1e-4))
+    chances <- predict(fit, cars, type = "probability")$size
+    stopifnot(all.equal(chances[, -2], fitted(peer), 1e-4), chances[, "tiny"] == 0)
+    stopifnot(as.character(predict(fit, type = "class")$size) == as.character(predict(peer)))
+    stopifnot(all.equal(fitted(fit)[, "size"], drop(chances %*% 0:3)))
+    stopifnot(all.equal(residuals(fit, "response")[, "carb"], cars$carb - fitted(fit)[, "carb"]))
+    stopifnot(predict(fit, cars[1:2, ], type = "response", se.fit = TRUE)$se.fit > 0)
+    stopifnot(all.equal(unname(rrstats_get(fit, "thresholds")[1:2]), unname(peer$zeta), 1e-4))
+    errors <- rrstats_get(fit, "validation_table", new = cars)$rmse
+    stopifnot(all.equal(errors, unname(sqrt(colMeans(residuals(fit, "response")^2)))))
+    binary <- rrstats(size == "small" ~ wt, cars, family = binomial)
+    named <- rrstats(factor(size == "small") ~ wt, cars, family = binomial)
+    tables <- lapply(list(binary, named), rrstats_get, "validation_table", new = cars)
+    stopifnot(all.equal(tables[[1]]$rmse, tables[[2]]$rmse))
+    stopifnot(rrstats(size ~ wt, cars, family = "ordinal")$rank == 1)
+    says(rrstats(factor(gear) ~ wt, cars, family = "ordinal"), "no stated order")
+    """)

@@ -51,9 +51,6 @@ class Amounts(DispersedFamily):
         down *= weights
         return Derivatives(up - down, (self.power - 1) * up + (2 - self.power) * down, down)
 
-    def leeway(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
-        return np.asarray(cells.weights / dispersion * np.exp(capped((2 - self.power) * eta)))
-
     def shift(self, means: Array) -> Array:
         return np.zeros(len(means))
 
@@ -119,6 +116,9 @@ class Tweedie(Amounts):
 
     def shaped(self, shape: Shape) -> "Tweedie":
         return Tweedie(shape.power)
+
+    def leeway(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        return self.information(cells, eta, dispersion)
 
     def _kernel(self, up: Array, down: Array) -> Array:
         """The terms of minus the log-likelihood that involve the mean, at a dispersion of 1."""

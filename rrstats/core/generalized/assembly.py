@@ -14,6 +14,7 @@ from .covariance import Covariance
 from .dispersions import with_power
 from .fit import GeneralizedFit, PathLikelihood
 from .objective import Block, Parameters, Point, point_at
+from .ordinal import cuts_like, drift
 from .penalty import NuclearNorm
 from .ranks import Null
 from .remarks import remarks
@@ -107,6 +108,12 @@ def restore(fit: GeneralizedFit, translation: Translation) -> tuple[Translation,
     objective = replace(objective, families=objective.families.at_power(fit.families.power))
     table = fit.coefficients[:, active].copy()
     table[: len(translation.base)] -= translation.base[:, active]
+    if families.are_ordered.any():  # these rows may lack some levels
+        found = fit.families.shape.take(active)
+        shifts = drift(found, families.shape)
+        cuts = cuts_like(found, families.shape) - shifts[:, None]
+        objective = replace(objective, families=objective.families.with_cuts(cuts))
+        table[0] -= shifts
     reduction, turn = translation.reduction, translation.turn
     table /= translation.units * np.sqrt(reduction.total_weight)
     on_fixed, on_exog = np.split(table, [len(translation.base)])

@@ -62,6 +62,12 @@ class Covariance:
         root = np.hstack([own_part, np.vstack(shared)])
         return np.asarray(root @ root.T)
 
+    def cut_errors(self, intercept: Array, response: int, directions: Array) -> Array:
+        """Of an ordinal response's cuts less its intercept, which is at that location."""
+        at = int(np.searchsorted(self.active, response))
+        cuts = np.hstack(self.inverse.cut_roots(at, directions.shape[1]))
+        return np.sqrt(row_squares(directions @ cuts - np.hstack(self._roots(intercept, response))))
+
     def errors(self, location: Array) -> Array:
         """By response; infinite where the cells do not determine the function."""
         roots = (np.hstack(self._roots(location, at)) for at in range(len(self.limits)))
@@ -85,20 +91,32 @@ def _in_bases(inverse: InverseHessian, translation: Translation) -> InverseHessi
 
 
 def row_shifts(
-    translation: Translation, point: Point, scores: Array, power: float, copies: Array
+    translation: Translation, point: Point, inflation: Array | float, power: float, copies: Array
 ) -> Iterator[Array]:
     """For each response but a reference class, how each row's scores move its coordinates.
 
+    The scores are multiplied by `inflation`.
     A row's pull on L is divided by one less each of its `copies`' leverage on L, to this `power`.
     """
     moves, design = Moves.at(point), np.hstack([point.whole.block.z, point.whole.block.x])
     inverse = Elimination.of(hessian(moves)).inverse(moves)
 
-    def pulls(at: int, part: int, by: Array = scores) -> Array:
-        return np.asarray(by[:, [at]] * (design @ inverse.roots(at)[part]))
+    fit, width = point.whole, point.objective.families.cut_width
+    inflations = np.broadcast_to(inflation, fit.eta.shape)
+
+    def pulls(at: int, part: int, by: Array | None = None) -> Array:
+        along = design @ inverse.roots(at)[part]
+        if by is not None:
+            return np.asarray(by[:, [at]] * along)
+        along *= fit.derivatives.score[:, [at]]
+        if width:
+            along += (
+                fit.block.likelihood.cut_scores(fit.eta, at) @ inverse.cut_roots(at, width)[part]
+            )
+        return np.asarray(along * inflations[:, [at]])
 
     # L feels every response's score. A block of own parameters feels one, or those of all classes.
-    responses, joint, slopes = range(scores.shape[1]), inverse.joint, point.whole.derivatives
+    responses, joint, slopes = range(fit.eta.shape[1]), inverse.joint, fit.derivatives
     on_shared = sum(pulls(at, 1) for at in responses)
     on_classes = sum(pulls(at, 0) for at in responses if joint)
     if power and 0 < point.rank < point.objective.max_rank:

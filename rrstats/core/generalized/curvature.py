@@ -11,7 +11,8 @@ from .objective import Point
 def degrees_of_freedom(point: Point) -> float:
     """The sum over the cells of d mean / d response, with the dispersions held: tr(H+ I)."""
     if is_large(point):
-        return ImplicitHessian.at(point).probed_df()
+        probed = ImplicitHessian.at(point.holding_cuts()).probed_df()
+        return probed + point.objective.families.n_cut_distances
     moves = Moves.at(point)
     system = Elimination.of(hessian(moves))
     if system.damping > 1e-6:  # not a minimum, so the fit has no derivative

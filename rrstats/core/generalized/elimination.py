@@ -103,6 +103,11 @@ class InverseHessian:
         by_left[n_fixed:] += (right[:, None] * self.axes[:, None, :])[:, self.free]
         return by_own, by_left @ self.shared_root
 
+    def cut_roots(self, response: int, width: int) -> tuple[Array, Array]:
+        """The same for the distances between its cuts."""
+        by_own = self.own_root[response].T[self.n_fixed + self.left.shape[1] :][:width]
+        return by_own, -by_own @ self.cross[response] @ self.shared_root
+
 
 def _stacked(blocks: Array) -> Array:
     return blocks.reshape(blocks.shape[0] * blocks.shape[1], blocks.shape[2])

@@ -84,6 +84,23 @@ class Shape:
     """What families have of their own, beside a dispersion for each response."""
 
     power: float = 1.5  # of the mean in the variance, for all responses that have one
+    # If any response is ordered, these have a row for every response. A short row of levels repeats
+    # its last, and then has infinite cuts of no weight.
+    levels: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    cuts: Array = field(default_factory=lambda: np.zeros((0, 1)))
+    cut_weights: Array = field(default_factory=lambda: np.zeros((0, 1)))
+
+    def take(self, at: Array | slice) -> "Shape":
+        if not len(self.levels):
+            return self
+        return Shape(self.power, self.levels[at], self.cuts[at], self.cut_weights[at])
+
+    @cached_property
+    def cut_directions(self) -> Array:
+        """Responses by cuts by directions: any cut but the first rises, and all fall to make up."""
+        exists = np.isfinite(self.cuts)
+        directions = np.eye(exists.shape[1])[:, 1:] - self.cut_weights[:, None, 1:]
+        return np.asarray(directions * exists[:, :, None] * exists[:, None, 1:])
 
 
 @dataclass(frozen=True)
@@ -125,6 +142,8 @@ class Family(ABC):
     # Whether its values, or those times the trials, are whole numbers; and the least of them.
     is_discrete: ClassVar[bool]
     least: ClassVar[float] = 0.0
+    # Whether its values are the levels of `Shape`, whose cuts take the place of the intercept.
+    is_ordered: ClassVar[bool] = False
     # Whether it is continuous, but for a chance of exactly zero.
     has_zeros: ClassVar[bool] = False
     # Whether its variance depends on `Shape.power`.
@@ -141,6 +160,11 @@ class Family(ABC):
     def shaped(self, shape: Shape) -> "Family":
         """With these parameters of its own."""
         return self
+
+    @property
+    def ends(self) -> tuple[Array | float, Array | float]:
+        """The least and the largest value, as a share of any trials."""
+        return self.least, 1.0 if self.has_trials else np.inf
 
     @abstractmethod
     def mean(self, eta: Array) -> Array: ...
@@ -176,7 +200,11 @@ class Family(ABC):
 
     def leeway(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
         """It has no unit, and falls to zero as a cell's mean nears one of the `bounds`."""
-        return self.variance(self.mean(eta), dispersion)
+        return self.variance(self.mean(eta), dispersion) if self.bounds else np.ones_like(eta)
+
+    def information(self, cells: Cells, eta: Array, dispersion: Array) -> Array:
+        """The variance of each cell's score."""
+        return self.derivatives(cells, eta, dispersion).expected
 
     def derivatives(self, cells: Cells, eta: Array, dispersion: Array) -> Derivatives:
         """As for any GLM (McCullagh and Nelder 1989, section 2.5)."""

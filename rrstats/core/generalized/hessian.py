@@ -2,6 +2,7 @@
 
 L moves in a basis that starts with its own columns. The moves that R could undo, which make the
 Hessian singular, are then single entries and are left out (mathematics.md: Generalised fits).
+A response's own parameters are its coefficients, then any cuts, then perhaps its dispersion.
 """
 
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from .blocks import add
 from .families import DispersionDerivatives
 from .likelihood import Families
 from .objective import BlockFit, Objective, Point
+from .ordinal import CutSums
 
 # Added to the diagonal, relatively and absolutely, so that what the data leave open stays put.
 _RIDGE, _FLOOR = 1e-13, 1e-12
@@ -36,6 +38,7 @@ class _Sums(NamedTuple):
     grams: Array  # of x along the axes, for each pair of factors
     coupled: BlockMatrix | None  # what the probabilities of classes share
     by_dispersion: DispersionDerivatives | None
+    by_cuts: CutSums | None
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,9 @@ class Moves:
         point, families = self.point, self.point.objective.families
         key = dispersions, expected and not families.are_canonical
         if key not in self._known:
-            wanted = families if dispersions else None
+            wanted, has_cuts = families if dispersions else None, bool(families.cut_width)
             self._known[key] = point.total(
-                partial(_sums, self.axes, self.free, point.right, wanted, key[1])
+                partial(_sums, self.axes, self.free, point.right, wanted, key[1], has_cuts)
             )
         return self._known[key]
 
@@ -87,7 +90,7 @@ def _pack(array: Array, free: Array) -> Array:
 
 def _sums(
     axes: Array, free: Array, right: Array, dispersed: Families | None, expected: bool,
-    fit: BlockFit,
+    has_cuts: bool, fit: BlockFit,
 ) -> _Sums:  # fmt: skip
     likelihood, slopes, design = fit.block.likelihood, fit.derivatives, fit.design
     weights = slopes.expected if expected else slopes.observed
@@ -101,7 +104,8 @@ def _sums(
     if dispersed is not None:
         by_dispersion = likelihood.by_dispersion(fit.eta, fit.dispersion, columns, dispersed)
     products = weighted_products(design, columns, weights)
-    return _Sums(slopes.score.T @ columns, products, grams, coupled, by_dispersion)
+    by_cuts = likelihood.by_cuts(fit.eta, columns) if has_cuts else None
+    return _Sums(slopes.score.T @ columns, products, grams, coupled, by_dispersion, by_cuts)
 
 
 def _by_dispersion(moves: Moves) -> DispersionDerivatives:
@@ -116,6 +120,8 @@ def gradient(moves: Moves, dispersions: bool) -> tuple[Array, Array]:
     scores, size = moves.sums(dispersions).scores, point.own.shape[1]
     own = -scores[:, :size]
     own[:, point.objective.n_fixed :] += penalty.gradient(point.right)
+    if (by_cuts := moves.sums(dispersions).by_cuts) is not None:
+        own = np.hstack([own, -by_cuts.score])
     if dispersions:
         own = np.column_stack([own, -_by_dispersion(moves).score])
     by_left = penalty.gradient(point.left).T @ moves.axes - point.right.T @ scores[:, size:]
@@ -211,7 +217,7 @@ def hessian(moves: Moves, dispersions: bool = False, expected: bool = False) -> 
         typical = diagonal.reshape(responses, size).mean(axis=0) + objective.unit
         own += np.kron(np.full((responses, responses), 1 / responses), np.diag(typical))
     shared[np.diag_indices_from(shared)] += _ridge(np.diagonal(shared), objective) + curvature
-    blocks = BlockMatrix(own, cross, shared)
+    blocks = _with_cuts(BlockMatrix(own, cross, shared), moves, sums.by_cuts, 1.0)
     return _with_dispersions(blocks, moves) if dispersions else blocks
 
 
@@ -222,22 +228,37 @@ def _ridge(diagonal: Array, objective: Objective) -> Array:
 def information_for_df(moves: Moves) -> BlockMatrix:
     """With the Hessian's ridge on the controls, so that each counts once even if it is infinite."""
     point, objective = moves.point, moves.point.objective
-    blocks = _information(moves, moves.sums(dispersions=False, expected=True))
+    blocks = _information(moves, sums := moves.sums(dispersions=False, expected=True))
     diagonal = np.einsum("bii->bi", blocks.own)
     is_fixed = np.resize(np.arange(point.own.shape[1]) < objective.n_fixed, diagonal.shape)
     diagonal += is_fixed * _ridge(diagonal, objective)
-    return blocks
+    return _with_cuts(blocks, moves, sums.by_cuts, 0.0)
+
+
+def _with_cuts(blocks: BlockMatrix, moves: Moves, sums: CutSums | None, idle: float) -> BlockMatrix:
+    """`idle` is the curvature in the cuts that a response with fewer levels lacks."""
+    if sums is None:
+        return blocks
+    point, size, curvature = moves.point, moves.point.own.shape[1], sums.curvature.copy()
+    diagonal = np.einsum("bii->bi", curvature)
+    exists = np.isfinite(point.objective.families.shape.cuts[:, 1:])
+    diagonal += np.where(exists, _ridge(diagonal, point.objective), idle)
+    with_own = sums.mixed[:, :, :size]
+    with_left = moves.pack(point.right[:, None, :, None] * sums.mixed[:, :, None, size:])
+    own = np.block([[blocks.own, with_own.mT], [with_own, curvature]])
+    return BlockMatrix(own, np.concatenate([blocks.cross, with_left], axis=1), blocks.shared)
 
 
 def _with_dispersions(blocks: BlockMatrix, moves: Moves) -> BlockMatrix:
     point, slopes, size = moves.point, _by_dispersion(moves), moves.point.own.shape[1]
-    with_own = slopes.mixed[:size].T
+    with_own = np.zeros_like(blocks.own[:, 0])  # no response has both cuts and a dispersion
+    with_own[:, :size] = slopes.mixed[:size].T
     with_left = moves.pack(point.right[:, :, None] * slopes.mixed[size:].T[:, None, :])
     through_own = np.sum(with_own * np.linalg.solve(blocks.own, with_own[..., None])[..., 0], 1)
     # Far from its best value, a dispersion takes a bounded step of its own.
     near = slopes.curvature - through_own > np.abs(slopes.score) / 2 + _FLOOR * point.objective.unit
     apart = np.maximum(np.abs(slopes.curvature), np.abs(slopes.score)) + _FLOOR
-    own = np.empty((len(near), size + 1, size + 1))
+    own = np.empty((len(near), *2 * [with_own.shape[1] + 1]))
     own[:, :-1, :-1] = blocks.own
     own[:, -1, :-1] = own[:, :-1, -1] = near[:, None] * with_own
     own[:, -1, -1] = np.where(near, slopes.curvature, apart)

@@ -51,6 +51,13 @@ class ImplicitHessian:
         by_factor = weights / objective.nobs @ point.right**2
         return np.asarray(np.outer(squares, by_factor) + objective.penalty.hessian)
 
+    @cached_property
+    def _with_cuts(self) -> Array:
+        """The second derivatives by each response's cuts and slopes."""
+        return self.point.total(
+            lambda fit: fit.block.likelihood.by_cuts(fit.eta, fit.block.x)
+        ).mixed
+
     def gradient(self) -> tuple[Array, Array]:
         point = self.point
         by_left = point.objective.penalty.gradient(point.left) - point.x_score @ point.right
@@ -62,7 +69,7 @@ class ImplicitHessian:
     def _on_left(self, own: Array, left: Array | None = None) -> Array:
         """The Hessian's rows for L, without the penalty, times a step of `own` and perhaps of L."""
         point, right = self.point, self.point.right
-        n_fixed = point.objective.n_fixed
+        n_fixed, (own, cuts) = point.objective.n_fixed, np.hsplit(own, [point.own.shape[1]])
 
         def product(fit: BlockFit) -> Array:
             steps, columns = own, fit.design.T
@@ -73,7 +80,8 @@ class ImplicitHessian:
                 )
             return np.asarray(fit.block.x.T @ (fit.derivatives.weigh((steps @ columns).T) @ right))
 
-        return np.asarray(point.total(product) - point.x_score @ own[:, n_fixed:])
+        through_cuts = np.einsum("jc,jcx->xj", cuts, self._with_cuts) @ right if cuts.size else 0.0
+        return np.asarray(point.total(product) - point.x_score @ own[:, n_fixed:] + through_cuts)
 
     def _follow(self, left: Array) -> Array:
         """How the own parameters best respond to a move of L."""
@@ -82,6 +90,8 @@ class ImplicitHessian:
             lambda fit: fit.derivatives.weigh((right @ (fit.block.x @ left).T).T).T @ fit.design
         )
         by_own[:, point.objective.n_fixed :] -= point.x_score.T @ left
+        if point.objective.families.cut_width:
+            by_own = np.hstack([by_own, np.einsum("jcx,jx->jc", self._with_cuts, right @ left.T)])
         return -self._solve_own(by_own)
 
     def _schur_times(self, left: Array) -> Array:

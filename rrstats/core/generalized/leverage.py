@@ -3,6 +3,7 @@
 Let K be J H+ J' for one row, W its second derivatives and s its score. The diagonal of K W holds
 the leverages. One Newton step without the row moves its linear predictors by -K (I - W K)^-1 s.
 K is a diagonal, from each response's own parameters, plus U U' from the shared ones.
+The distances between an ordinal response's cuts are held, as the dispersions are.
 See mathematics.md: Fits that need a solver.
 """
 
@@ -42,7 +43,7 @@ class Roots:
 
     @classmethod
     def at(cls, point: Point) -> "Roots":
-        moves = Moves.at(point)
+        moves = Moves.at(point.holding_cuts())
         inverse = Elimination.of(hessian(moves)).inverse(moves)
         by_left = np.zeros((*moves.free.shape, len(inverse.shared_root)))
         by_left[moves.free] = inverse.shared_root

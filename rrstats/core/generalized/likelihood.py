@@ -23,11 +23,13 @@ from .families import (
     Shape,
 )
 from .negative_binomial import NegativeBinomial
+from .ordinal import CutSums, Ordinal
 
 FAMILIES: dict[str, Family] = {
     family.name: family
     for family in (
         Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Multinomial(), Gamma(), Tweedie(),
+        Ordinal(),
     )
 }  # fmt: skip
 
@@ -47,6 +49,7 @@ class Families:
     given_dispersion: Array  # NaN unless a dispersion is held fixed
     holds_power: bool = False
     shape: Shape = field(default_factory=Shape)
+    holds_cuts: bool = False
 
     @cached_property
     def groups(self) -> list[tuple[Family, Array | slice]]:
@@ -54,7 +57,7 @@ class Families:
         if len(distinct) == 1:
             return [(FAMILIES[self.names[0]].shaped(self.shape), slice(None))]
         columns = {name: np.flatnonzero(self.are(name)) for name in distinct}
-        return [(FAMILIES[name].shaped(self.shape), at) for name, at in columns.items()]
+        return [(FAMILIES[name].shaped(self.shape.take(at)), at) for name, at in columns.items()]
 
     @cached_property
     def joint(self) -> bool:
@@ -71,6 +74,39 @@ class Families:
     have_scale, have_trials = _marks("has_scale"), _marks("has_trials")
     have_precisions, have_bounds = _marks("has_precisions"), _marks("bounds")
     are_discrete, have_power = _marks("is_discrete"), _marks("has_power")
+    are_ordered = _marks("is_ordered")
+
+    @property
+    def ends(self) -> Array:
+        """Each column's least value, and its largest."""
+        ends = np.empty((2, len(self.names)))
+        for family, at in self.singly.groups:
+            ends[0, at], ends[1, at] = family.ends
+        return ends
+
+    @property
+    def cut_width(self) -> int:
+        """How many parameters each response's own block has for the distances between cuts."""
+        return 0 if self.holds_cuts or not self.are_ordered.any() else self.shape.cuts.shape[1] - 1
+
+    @property
+    def n_cut_distances(self) -> int:
+        return int(np.isfinite(self.shape.cuts[:, 1:]).sum())
+
+    def with_cuts(self, cuts: Array) -> "Families":
+        return replace(self, shape=replace(self.shape, cuts=cuts))
+
+    def move_cuts(self, step: Array) -> "Families":
+        change = (self.shape.cut_directions @ step[..., None])[..., 0]
+        return self.with_cuts(self.shape.cuts + change)
+
+    def are_possible(self, values: Array) -> Array:
+        """False for a level that the fit has not seen."""
+        possible = np.ones(values.shape, dtype=bool)
+        for family, at in self.groups:
+            if isinstance(family, Ordinal):
+                possible[:, at] = family.is_level(values[:, at])
+        return possible
 
     @property
     def are_amounts(self) -> Array:
@@ -79,8 +115,8 @@ class Families:
 
     @property
     def can_be_constant(self) -> Array:
-        """The columns that a dispersion of zero suits, if the controls fit them exactly."""
-        return np.asarray(self.have_precisions & ~self.have_bounds)
+        """The columns that can be fitted without any error, and with finite coefficients."""
+        return np.asarray((self.have_precisions | self.are_ordered) & ~self.have_bounds)
 
     @property
     def power(self) -> float:
@@ -143,7 +179,8 @@ class Families:
 
     def take(self, columns: Array) -> "Families":
         names = tuple(self.names[j] for j in columns)
-        return replace(self, names=names, given_dispersion=self.given_dispersion[columns])
+        given, shape = self.given_dispersion[columns], self.shape.take(columns)
+        return replace(self, names=names, given_dispersion=given, shape=shape)
 
     def gather(self, parts: list[Array]) -> Array:
         """Put the columns that each family has computed back in order."""
@@ -301,6 +338,29 @@ class Likelihood:
 
     def leeway(self, eta: Array, dispersion: Array) -> Array:
         return self._each(lambda f, cells, at: f.leeway(cells, eta[:, at], dispersion[at]))
+
+    def information(self, eta: Array, dispersion: Array) -> Array:
+        return self._each(lambda f, cells, at: f.information(cells, eta[:, at], dispersion[at]))
+
+    def by_cuts(self, eta: Array, columns: Array) -> CutSums:
+        """Along `Shape.cut_directions`. `mixed` is summed against the columns."""
+        size = self.families.shape.cuts.shape
+        sums = CutSums(*(np.zeros((*size, *more)) for more in ((), size[1:], columns.shape[1:])))
+        for family, cells, at in self.parts:
+            if isinstance(family, Ordinal):
+                for whole, part in zip(
+                    sums, family.by_cuts(cells, eta[:, at], columns), strict=True
+                ):
+                    whole[at] = part
+        return sums.along(self.families.shape.cut_directions)
+
+    def cut_scores(self, eta: Array, response: int) -> Array:
+        """Of each row, along `Shape.cut_directions`."""
+        ((family, cells, _),) = self.take(np.array([response])).parts
+        directions = self.families.shape.cut_directions[response]
+        if not isinstance(family, Ordinal):
+            return np.zeros((len(eta), directions.shape[1]))
+        return np.asarray(family.cut_scores(cells, eta[:, [response]]) @ directions)
 
     def deviances(self, eta: Array, dispersion: Array) -> Array:
         """Each cell's weighted share of the deviance."""

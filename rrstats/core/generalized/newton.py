@@ -1,6 +1,6 @@
 """Newton's method at one rank (mathematics.md: Generalised fits)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .dispersions import step_in_power
 from .elimination import Elimination
 from .hessian import Moves, gradient, hessian
 from .implicit import ImplicitHessian
+from .likelihood import Families
 from .objective import Point, point_at
 
 # Tolerances are on g' H^-1 g: the squared distance to the optimum, in standard errors.
@@ -127,18 +128,18 @@ def _improves(trial: Point, point: Point, by: float) -> bool:
 
 
 def _move(moves: Moves, own_step: Array, left_step: Array) -> Point:
-    point = moves.point
-    own, dispersion = _moved_own(point, own_step)
+    point, left = moves.point, moves.point.left + moves.unpack(left_step)
+    own, dispersion, families = _moved_own(point, own_step)
     fixed, right = np.hsplit(own, [point.objective.n_fixed])
-    return point_at(point.objective, fixed, point.left + moves.unpack(left_step), right, dispersion)
+    return point_at(replace(point.objective, families=families), fixed, left, right, dispersion)
 
 
-def _moved_own(point: Point, step: Array) -> tuple[Array, Array]:
-    size, dispersion = point.own.shape[1], point.dispersion
-    if step.shape[1] > size:
-        families, margins = point.objective.families, point.objective.margins
-        dispersion = families.move_dispersion(dispersion, step[:, size], margins)
-    return point.own + step[:, :size], dispersion
+def _moved_own(point: Point, step: Array) -> tuple[Array, Array, Families]:
+    families, dispersion = point.objective.families, point.dispersion
+    own, cuts, logs = np.hsplit(step, point.own.shape[1] + np.array([0, families.cut_width]))
+    if logs.size:
+        dispersion = families.move_dispersion(dispersion, logs[:, 0], point.objective.margins)
+    return point.own + own, dispersion, families.move_cuts(cuts) if cuts.size else families
 
 
 def fit_own(point: Point, tolerance: float, maxiter: int) -> Optimum:

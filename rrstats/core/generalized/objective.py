@@ -98,7 +98,7 @@ class Objective:
 
     @property
     def df_fixed(self) -> int:
-        return int(self.n_fixed * self.free_responses)
+        return int(self.n_fixed * self.free_responses) + self.families.n_cut_distances
 
 
 @dataclass(frozen=True)
@@ -217,6 +217,10 @@ class Point(Parameters):
     def with_own(self, own: Array, dispersion: Array, families: Families | None = None) -> "Point":
         objective = replace(self.objective, families=families) if families else self.objective
         return _evaluate(objective, self.left, own, dispersion)
+
+    def holding_cuts(self) -> "Point":
+        families = replace(self.objective.families, holds_cuts=True)
+        return replace(self, objective=replace(self.objective, families=families))
 
     def with_factors(self, left: Array, right: Array) -> "Point":
         return point_at(self.objective, self.fixed, left, right, self.dispersion)

@@ -11,7 +11,7 @@ from ..iterative.krylov import ESTIMATED_DF
 from ..linalg import Array, safe_ratio
 from .amounts import POWER_RANGE
 from .implicit import is_large
-from .likelihood import FAMILIES, Families
+from .likelihood import Families
 from .objective import BlockFit, Point
 from .search import Candidate, Search
 
@@ -63,7 +63,8 @@ def remarks(
             tuple(aliased.tolist()),
         )
     inactive = np.setdiff1d(np.arange(len(gaps)), active)
-    scaled = (families.have_precisions & np.isfinite(translation.base).all(axis=0))[inactive]
+    scaled = (np.isfinite(translation.base).all(axis=0) & ~families.are_discrete)[inactive]
+    scaled |= families.are_ordered[inactive]
     yield from about(
         inactive[~scaled],
         "All zeros, or all successes: {names}. Such a response gets an infinite intercept, and "
@@ -109,10 +110,11 @@ def remarks(
     held = ~np.isnan(families.given_dispersion)
     yield from about(np.flatnonzero(held), search.grid.why_held)
 
-    ratios, misfits = _overdispersion(point, chosen), list[Note]()
-    for name, family in FAMILIES.items():
-        marked = (ratios > _LARGE_RATIO) & point.objective.families.are(name)
-        if family.if_overdispersed and marked.any():
+    misfits = list[Note]()
+    rigid = [family for family, _ in found.groups if family.if_overdispersed]
+    ratios = _overdispersion(point, chosen) if rigid else np.zeros(0)
+    for family in rigid:
+        if (marked := (ratios > _LARGE_RATIO) & found.are(family.name)).any():
             misfits += about(
                 active[marked],
                 f"Overdispersed, with a median of {np.median(ratios[marked]):.3g} times the "

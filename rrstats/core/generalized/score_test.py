@@ -35,11 +35,13 @@ class ScoreTest:
         block = replace(objective.whole, z=given, x=given[:, :0])
         blocks = replace(objective.blocks, kept=block)
         null = Null.of(replace(objective, blocks=blocks, n_fixed=given.shape[1], n_predictors=0))
-        slopes = null.point.whole.derivatives
+        fit = null.point.whole
+        slopes = fit.derivatives
         if slopes.coupling is None:
             # In the limit, a separated cell has neither a residual nor a weight.
             kept = ~null.separation.cells(block)
-            scores, weights, size = slopes.score * kept, slopes.expected * kept, 1
+            weights = fit.block.likelihood.information(fit.eta, fit.dispersion)
+            scores, weights, size = slopes.score * kept, weights * kept, 1
         else:
             scores, size = slopes.score, slopes.score.shape[1]
             weights = slopes.expected[:, :, None] * np.eye(size)
@@ -47,7 +49,7 @@ class ScoreTest:
             weights = weights.reshape(len(given), -1)
         information = _by_block(weighted_products(given, given, weights), size)
         root = np.linalg.inv(np.linalg.cholesky(information + _ridge(information)))
-        means = objective.families.mean(null.point.whole.eta)
+        means = fit.block.likelihood.families.mean(fit.eta)
         of_cells = block.likelihood.cells, means, objective.families.have_trials
         return cls(given, scores, weights, size, root, null.optimum.converged, *of_cells)
 

@@ -61,9 +61,9 @@ class Separation:
 
 
 def _at_edge(fit: BlockFit) -> Array:
-    families, cells = fit.block.likelihood.families, fit.block.likelihood.cells
+    cells = fit.block.likelihood.cells
     leeway = fit.block.likelihood.leeway(fit.eta, fit.dispersion)
-    return np.asarray((cells.weights > 0) & families.have_bounds & (leeway < EDGE))
+    return np.asarray((cells.weights > 0) & (leeway < EDGE))
 
 
 def _suspects(parameters: Parameters, block: Block) -> tuple[Array, Array]:

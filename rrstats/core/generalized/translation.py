@@ -14,6 +14,7 @@ from .dispersions import released
 from .likelihood import Families, Likelihood, Margins
 from .objective import Block, Objective, Point
 from .observations import Observations
+from .ordinal import LevelWeights
 from .starts import first_coefficients
 
 
@@ -22,7 +23,7 @@ class Translation:
     """An objective for the solver, and the way back to the user's coefficients.
 
     An inactive response needs no fit, and would spoil one: it is all zeros, or all successes, or
-    Gaussian and fitted exactly by the intercept and controls, or a constant amount.
+    Gaussian and fitted exactly by the intercept and controls, or a constant amount or level.
     """
 
     objective: Objective
@@ -42,6 +43,12 @@ class Translation:
     variance_floor: float = 0.0  # as a share of a dispersion that the solver held
 
     def coefficients(self, point: Point) -> Array:
+        """An ordinal response's intercept is zero, since `families_at` moves it into the cuts."""
+        table = self._with_intercepts(point)
+        table[:1, self.families.are_ordered] = 0.0
+        return table
+
+    def _with_intercepts(self, point: Point) -> Array:
         table = np.zeros((len(self.to_terms), self.base.shape[1]))
         table[: len(self.base)] = self.base
         working = np.vstack([point.fixed.T, point.slopes])
@@ -65,7 +72,13 @@ class Translation:
 
     def families_at(self, point: Point) -> Families:
         """Those of all responses, with the point's shape."""
-        return replace(self.families, shape=point.objective.families.shape)
+        found = point.objective.families
+        families = self.families.at_power(found.power)
+        if not found.are_ordered.any():
+            return families
+        cuts = families.shape.cuts.copy()
+        cuts[self.active] = found.shape.cuts - self._with_intercepts(point)[0, self.active, None]
+        return families.with_cuts(cuts)
 
     def released(self, point: Point) -> Point:
         """As it is reported: the dispersions of amounts at their best, even if it held them."""
@@ -122,6 +135,7 @@ class _Survey(NamedTuple):
     shares: Array
     leave_bounds: Array  # whether each response is ever off the lower end, and off the upper
     ranges: Largest  # minus each response's least value, and its largest
+    levels: LevelWeights
     has_weights: bool
     has_offset: bool
     has_other_weights: bool
@@ -136,7 +150,9 @@ def _survey(data: Observations) -> _Survey:
             leave_bounds[end, at] = np.any((cells.values != bound) & (cells.weights > 0), axis=0)
     given = data.weights is not None, data.offset is not None, data.has_other_weights
     ranges = Largest(np.fmax.reduce([-data.endog, data.endog], axis=1, initial=-np.inf))
-    return _Survey(design, data.likelihood.margins(), data.shares, leave_bounds, ranges, *given)
+    levels = LevelWeights.of(data.likelihood.cells, np.flatnonzero(data.families.are_ordered))
+    margins = data.likelihood.margins()
+    return _Survey(design, margins, data.shares, leave_bounds, ranges, levels, *given)
 
 
 def translate(source: Source) -> Translation:
@@ -151,7 +167,10 @@ def translate(source: Source) -> Translation:
             [np.zeros((len(from_x), from_z.shape[1])), from_x],
         ]
     )
-    blocks = data.map(partial(_located, reduction, survey.shares, not survey.has_other_weights))
+    if families.are_ordered.any():
+        families = replace(families, shape=survey.levels.first_shape(families.shape, len(counts)))
+    whole, has_repeats = families, not survey.has_other_weights
+    blocks = data.map(partial(_located, reduction, families, survey.shares, has_repeats))
 
     base, units = np.zeros((len(from_z), len(counts))), np.ones(len(counts))
     variance_units = np.ones(len(counts))
@@ -175,6 +194,7 @@ def translate(source: Source) -> Translation:
     is_constant = families.are_amounts & (least == most) & (most > 0)
     is_constant &= reduction.intercept and not survey.has_offset
     base[:1, is_constant] = np.log(most[is_constant])
+    is_constant |= families.are_ordered & (least == most)
     active = np.flatnonzero(~(at_lower | at_upper | is_constant) & (units > 0) & (counts > 0))
     if len(active) <= families.joint:
         raise ValueError("There is nothing to fit: no response varies over the rows that count.")
@@ -182,7 +202,7 @@ def translate(source: Source) -> Translation:
         blocks, families = blocks.map(partial(Block.take, columns=active)), families.take(active)
     return Translation(
         objective=Objective.of(blocks, families, from_z.shape[1], from_x.shape[1]),
-        families=source.families,
+        families=whole,
         reduction=reduction,
         active=active,
         base=base,
@@ -193,15 +213,17 @@ def translate(source: Source) -> Translation:
         gaps=reduction.nobs - counts,
         has_weights=bool(survey.has_weights),
         has_offset=bool(survey.has_offset),
-        has_repeats=not survey.has_other_weights,
+        has_repeats=has_repeats,
         repeated=~(source.families.have_precisions | survey.shares),
     )
 
 
-def _located(reduction: Reduction, shares: Array, has_repeats: bool, data: Observations) -> Block:
+def _located(
+    reduction: Reduction, families: Families, shares: Array, has_repeats: bool, data: Observations
+) -> Block:
     root_weight = np.sqrt(reduction.total_weight)
     z, x = (np.asfortranarray(a * root_weight) for a in reduction.locate(data.fixed, data.exog))
-    likelihood = Likelihood.of(data.families, data.endog, data.weights, data.trials, shares)
+    likelihood = Likelihood.of(families, data.endog, data.weights, data.trials, shares)
     offset = None if data.offset is None else np.asfortranarray(data.offset)
     leaving = data.leaving
     if leaving is None and has_repeats:  # one of the repeats is left out

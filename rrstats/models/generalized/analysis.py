@@ -72,6 +72,8 @@ class GeneralizedAnalysis(Analysis[GeneralizedFit]):
         centred = linear[:, scaled] - linear[counted][:, scaled].mean(axis=0)
         spread = np.sqrt(self._fit.dispersion[scaled])
         linear[:, scaled] = centred / np.where(spread > 0, spread, np.nan)
+        ordered = self._fit.families.are_ordered  # which have no intercept to centre them
+        linear[:, ordered] -= linear[counted][:, ordered].mean(axis=0)
         # A separated cell is certain, so its residual is noise, and far out on that axis.
         means = np.nanmean(sample.endog, axis=0)
         units = np.where(self._fit.families.are_amounts & (means > 0), means, 1.0)

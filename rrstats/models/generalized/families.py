@@ -70,7 +70,7 @@ def read_families(family: Any, responses: Sequence[Hashable]) -> Families:
     if "multinomial" in names and len(names) > 1:
         raise ValueError(
             'family="multinomial" takes one response, which holds the class of each row, not '
-            f"{len(names)}."
+            f'{len(names)}. For ordered classes, family="ordinal" takes several.'
         )
     families = Families(names, np.array(dispersions))
     distinct = np.unique(np.array(powers)[families.have_power])

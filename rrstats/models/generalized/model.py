@@ -63,14 +63,15 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     ----------
     endog : array_like of shape (n, q)
         The responses. Binary ones may be booleans, or factors whose second level is the success.
-        For "multinomial", one column with the class of each row. This and the other arguments that
-        have rows may be arrays, frames or their Dask counterparts.
+        Ordinal ones are whole numbers or ordered factors. For "multinomial", one column with the
+        class of each row. This and the other arguments that have rows may be arrays, frames or
+        their Dask counterparts.
     exog : array_like of shape (n, p)
         The predictors. A column of ones from ``add_constant`` is taken as the intercept.
     family : str, statsmodels family or dict, default "gaussian"
-        "gaussian", "binomial", "poisson", "negativebinomial", "multinomial", "gamma" or "tweedie",
-        with the identity, logit or log link. Each Gaussian, negative binomial, gamma or Tweedie
-        response has its own dispersion, and the Tweedie responses share one power. statsmodels'
+        "gaussian", "binomial", "poisson", "negativebinomial", "multinomial", "ordinal", "gamma" or
+        "tweedie", with the identity, logit or log link. Each Gaussian, negative binomial, gamma or
+        Tweedie response has its own dispersion, and the last share one power. statsmodels'
         ``NegativeBinomial(alpha=...)`` and ``Tweedie(var_power=...)`` hold those fixed. A dict
         gives the family of each response by name.
     controls : array_like of shape (n, c), optional

@@ -10,9 +10,10 @@ import numpy as np
 from ..._errors import quoted, warn_user
 from ...core.generalized.blocks import add, spans
 from ...core.generalized.likelihood import Families
+from ...core.generalized.ordinal import MOST_LEVELS
 from ...core.linalg import Array
 from ...design.design import Labels, Rows
-from ...design.levels import MOST_CLASSES, Numerals
+from ...design.levels import MOST_CLASSES, Numerals, Ordered, level_values
 from ...design.values import plain_level
 
 # For each rule and each response that breaks it, the first value that does, and its row.
@@ -33,7 +34,9 @@ def suit_responses(
 
     coding = _Coding(families.have_trials, _numbers_in_text(total, levels, families))
     levels = [None if at in coding.numbers else found for at, found in enumerate(levels)]
-    factors = [at for at, found in enumerate(levels) if found is not None]
+    ordered = _ordered_factors(labels, levels, families)
+    coding = replace(coding, numbers=coding.numbers | ordered)
+    factors = [at for at, found in enumerate(levels) if found is not None and at not in ordered]
     census: _Census = total(partial(_census, families, coding, factors))
     if empty := [labels.responses[at] for at in np.flatnonzero(~census.observed)]:
         raise ValueError(f"No cell of {quoted(empty)} is observed in the rows that count.")
@@ -49,7 +52,7 @@ def suit_responses(
     if wrong := [labels.responses[at] for at in factors if not families.have_trials[at]]:
         raise ValueError(
             f"The response {quoted(wrong)} is a factor or text, so its family must be "
-            '"binomial" or "multinomial".'
+            '"binomial" or "multinomial", or for ordered classes "ordinal".'
         )
     pairs, successes = [found for found in levels if found is not None and len(found) == 2], {}
     for at in factors:
@@ -63,12 +66,37 @@ def suit_responses(
     findings.refuse("negative amount", "Gamma and Tweedie responses cannot be negative", signed)
     zeros = ' For amounts with zeros, use family="tweedie".'
     findings.refuse("zero amount", "Gamma responses must be above zero", zeros)
+    others = " For other classes, give an ordered Categorical. Measurements need another family."
+    findings.refuse("fractional level", "Ordinal responses must be whole numbers", others)
+    for at in np.flatnonzero(families.are_ordered).tolist():
+        if (count := len(census.used(at))) > MOST_LEVELS:
+            raise ValueError(
+                f"The ordinal response {labels.responses[at]!r} has {count} levels, and at most "
+                f'{MOST_LEVELS} can be fitted. Merge some, or use a family such as "gaussian".'
+            )
     if census.has_trials:
         coding = replace(coding, are_proportions=_check_successes(findings))
     else:
         _check_binary(findings, labels.weighted)
-    labels = replace(labels, response_levels=levels if factors else None)
+    labels = replace(labels, response_levels=levels if factors or ordered else None)
     return coding, labels, families
+
+
+def _ordered_factors(labels: Labels, levels: list[Any], families: Families) -> dict[int, Array]:
+    """What the codes of each ordinal response that is a factor stand for."""
+    if families.are_ordered.any() and not labels.intercept:
+        raise ValueError(
+            'The thresholds of family="ordinal" take the place of the intercept, so the model must '
+            "have one."
+        )
+    factors = [at for at, own in enumerate(levels) if own is not None and families.are_ordered[at]]
+    if unordered := [labels.responses[at] for at in factors if not isinstance(levels[at], Ordered)]:
+        raise ValueError(
+            f"The levels of the ordinal response {quoted(unordered)} have no stated order. Give "
+            'them from lowest to highest: pd.Categorical(y, ["low", "high"], ordered=True), or in '
+            'a formula ordered(y, levels=c("low", "high")).'
+        )
+    return {at: level_values(levels[at]) for at in factors}
 
 
 def _numbers_in_text(
@@ -106,7 +134,7 @@ class _Coding:
     """From the responses as they were given, to those that the likelihood takes."""
 
     binomial: Array
-    numbers: dict[int, Array]  # what the codes stand for, where text holds numbers
+    numbers: dict[int, Array]  # what the codes stand for, where text holds numbers or is ordered
     successes: dict[int, int] = field(default_factory=dict)  # the code of each factor's success
     are_proportions: bool = False  # already, though there are trials
     classes: Array | None = None  # their codes
@@ -150,7 +178,7 @@ class _Coding:
 class _Census(NamedTuple):
     observed: Array  # whether each response has a cell in the rows that count
     weights: Array  # of those above zero: their number, their sum, and how many are not whole
-    codes: dict[tuple[int, float], None]  # those that each factor uses
+    codes: dict[tuple[int, float], None]  # those that each factor or ordinal response uses
     has_trials: bool
 
     def used(self, response: int) -> Array:
@@ -171,6 +199,7 @@ def _census(families: Families, coding: _Coding, factors: list[int], block: Rows
     weights = np.ones(len(endog)) if block.weights is None else block.weights
     counted, weights = endog[weights > 0], weights[weights > 0]
     columns = {0: counted[:, 0]} if families.joint else {at: endog[:, at] for at in factors}
+    columns |= {at: counted[:, at] for at in np.flatnonzero(families.are_ordered).tolist()}
     codes = (
         (at, code)
         for at, column in columns.items()
@@ -192,9 +221,11 @@ def _fractional(values: Array) -> Array:
 def _breaches(families: Families, coding: _Coding, block: Rows) -> _Breaches:
     """Which rules apply depends on all rows, so each block is held to all of them."""
     (endog, trials), rules = coding.binary(block), dict[str, Array]()
-    if (counts := families.are_discrete & ~families.have_trials).any():
+    if (counts := families.are_discrete & ~families.have_trials & ~families.are_ordered).any():
         rules["negative count"] = counts & (endog < 0)
         rules["fractional count"] = counts & _fractional(endog)
+    if families.are_ordered.any():
+        rules["fractional level"] = families.are_ordered & (endog % 1 > 0)
     if (amounts := families.are_amounts).any():
         rules["negative amount"] = amounts & (endog < 0)
         rules["zero amount"] = amounts & ~families.have_bounds & (endog == 0)
@@ -295,7 +326,8 @@ def _as_binary(
     if len(pair) != 2:
         raise ValueError(
             f"The binary response {name!r} must have two levels, but has {quoted(used)}. "
-            'Give it as 0 and 1, or for more classes fit it alone, with family="multinomial".'
+            'Give it as 0 and 1. For more classes use family="ordinal" if they are ordered, and '
+            'otherwise fit it alone, with family="multinomial".'
         )
     return levels.index(pair[1]) if pair[1] in levels else -1, pair
 

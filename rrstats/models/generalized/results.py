@@ -1,6 +1,7 @@
 """The results of `GeneralizedRRR`."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import (
+    UnavailableError,
     check_choice,
     in_place_of,
 )
@@ -37,6 +39,7 @@ from .families import (
     per_cell,
     training_source,
 )
+from .ordinal import OrdinalResponses
 from .validation import GeneralizedHeldOut
 
 if TYPE_CHECKING:
@@ -137,6 +140,32 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         return self._fit.families.power
 
     @property
+    def thresholds(self) -> pd.Series:
+        """Of the ordinal responses, by response and by pair of levels that were seen.
+
+        The chance of the lower level or less is logistic(threshold - linear predictor), as in R's
+        ``polr``. Such a response's intercept is 0, with the standard error of its thresholds' mean.
+        """
+        return self._ordinal.by_threshold(self._fit.families.shape.cuts, "threshold")
+
+    @property
+    def bse_thresholds(self) -> pd.Series:
+        """The standard errors of `thresholds`. There are no robust ones, and none for groups."""
+        ordinal, errors = self._ordinal, self._fit.families.shape.cuts
+        if ordinal.responses:
+            if self._fit.sandwich is not None or self._labels.n_groups:
+                raise UnavailableError(
+                    "Single thresholds have only plain standard errors. For the error of their "
+                    "common level, see the intercept in bse."
+                )
+            errors = ordinal.errors(cast(generalized.GeneralizedUncertainty, self._uncertainty))
+        return ordinal.by_threshold(errors, "bse")
+
+    @cached_property
+    def _ordinal(self) -> OrdinalResponses:
+        return OrdinalResponses.of(self._fit, self._labels)
+
+    @property
     def separated(self) -> list[Any]:
         """The responses for which the likelihood has no maximum at this rank.
 
@@ -213,24 +242,31 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
             As for :meth:`RRRResults.predict`.
         offset : float or array_like, optional
             For a model that was built from arrays with an offset, that of the new rows.
-        which : {"mean", "linear", "class"}, default "mean"
-            Means or probabilities, the linear predictor, or for "multinomial" a Series of the
-            likeliest class.
+        which : {"mean", "linear", "probability", "class"}, default "mean"
+            Means or probabilities, or the linear predictor. For ordinal responses, "probability"
+            has a column for each response and level, and "class" their likeliest levels. For
+            "multinomial", "class" is a Series of the likeliest class.
 
         Returns
         -------
         DataFrame or Series
             Rows by responses, or a Series of classes. For Dask input it is lazy.
         """
-        joint = self._fit.families.joint
-        which = check_choice("which", which, ("mean", "linear", *["class"] * joint))
+        families, by_class = self._fit.families, ("probability", "class")
+        has_classes = families.joint or bool(families.are_ordered.any())
+        which = check_choice("which", which, ("mean", "linear", *by_class * has_classes))
         function = generalized.linear if which == "linear" else generalized.mean
-        linked, responses = partial(function, self._fit), self._labels.responses
+        linked: Callable[[Rows], Array] = partial(function, self._fit)
+        responses: Any = self._labels.responses
+        likeliest: Callable[[pd.DataFrame], Any] = _likeliest
+        if which in by_class and not families.joint:
+            ordinal = self._ordinal
+            linked, responses, likeliest = ordinal.chances, ordinal.columns, ordinal.likeliest
         has_rows = isinstance(self._design.source, HeldRows | RemovedRows)
         if not (is_dask(new) or (new is None and offset is None and not has_rows)):
             rows = self._rows_with_offset(new, controls, offset, "predict()")
             table = tabulate(rows, linked, responses, "predict()", self._max_bytes)
-            return _likeliest(table) if which == "class" else table
+            return likeliest(table) if which == "class" else table
         lacks_offset = self._fit.has_offset and isinstance(self._design.recipe, ArrayRecipe)
         if new is not None and (offset is not None or lacks_offset):
             raise ValueError(
@@ -240,7 +276,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         table = self._tabulate(new, controls, linked, responses, "predict()")
         if which != "class":
             return table
-        return table.map_partitions(_likeliest, meta=_likeliest(table._meta))
+        return table.map_partitions(likeliest, meta=likeliest(table._meta))
 
     def get_prediction(
         self, new: Any = None, *, controls: Any = None, offset: Any = None, weights: Any = None,
@@ -364,6 +400,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
             "family": np.array(self._fit.families.names, dtype=object),
             "dispersion": self._fit.dispersion,
             "var.power": self.var_power if self._fit.families.have_power.any() else None,
+            "ordinal": self._ordinal.for_r(),
             "n.dispersions": self._fit.n_variance_parameters,
             **super()._r_elements(),
         }

@@ -11,14 +11,14 @@ import pandas as pd
 
 from ..._errors import quoted
 from ...core.generalized.fit import GeneralizedFit
-from ...core.generalized.likelihood import FAMILIES, Families, Likelihood
+from ...core.generalized.likelihood import Families, Likelihood
 from ...core.linalg import Array
 from ...design.design import HeldRows, Rows, tabulate
-from ...design.levels import as_text, codes_and_values, recode_known
+from ...design.levels import as_text, codes_and_values, level_values, recode_known
 from ...design.origin import Origin
 from ...design.values import matrix_of
 from ...inference import generalized
-from ...inference.held_out import Compared, shares_of
+from ...inference.held_out import Compared, HeldOutRows, shares_of
 from ...inference.importance import Donors
 from ...inference.intervals import HeldOutPrediction, family_spreads, row_weights
 from ...selection.fitter import Unseen
@@ -38,17 +38,40 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
     @abstractmethod
     def _rows_with_offset(self, new: Any, controls: Any, offset: Any, purpose: str) -> Rows: ...
 
-    def _likelihood_of(self, rows: Rows, linear: Array) -> Likelihood:
-        """A cell without a prediction is a gap."""
+    def _likelihood_of(self, rows: Rows, linear: Array, fold: Families | None = None) -> Likelihood:
+        """A cell without a prediction is a gap. A fold has its own thresholds."""
+        families = self._fit.families
+        families = fold.at_power(families.power) if fold else families
         rows = replace(rows, endog=np.where(np.isnan(linear), np.nan, np.asarray(rows.endog)))
-        return observations_of(rows, self._labels, self._fit.families).dense().likelihood
+        return observations_of(rows, self._labels, families).dense().likelihood
+
+    def _judged(self, likelihood: Likelihood, linear: Array) -> tuple[Array, Array]:
+        """The means and the deviances."""
+        families, cells = likelihood.families, likelihood.cells
+        mean = families.mean(linear)
+        deviances = likelihood.deviances(linear, self._fit.deviance_dispersion)
+        # The likelihood stands in a finite number for the deviance of what was deemed impossible.
+        deviances[np.isinf(linear) & (cells.weights * np.abs(cells.values - mean) > 1e-9)] = np.inf
+        deviances[~families.are_possible(cells.values) & (cells.weights > 0)] = np.inf
+        return mean, deviances
+
+    def _compared_in_folds(self, rows: Rows, held: HeldOutRows, counts: Array) -> Compared:
+        whole, start = self._likelihood_of(rows, held.linear), 0
+        mean, deviances = np.empty((2, *held.linear.shape))
+        for split, families in zip(held.splits, held.families, strict=True):
+            span = slice(start, start := start + len(split.test))
+            own = self._likelihood_of(rows.take(span), held.linear[span], families)
+            mean[span], deviances[span] = self._judged(own, held.linear[span])
+        return self._beside(whole, mean, deviances, counts)
 
     def _compared(self, rows: Rows, linear: Array, counts: Array) -> Compared:
-        families, likelihood = self._fit.families, self._likelihood_of(rows, linear)
-        cells, mean = likelihood.cells, families.mean(linear)
-        deviances = likelihood.deviances(linear, self._fit.deviance_dispersion)
-        # The likelihood stands in a large number for the deviance of what was deemed impossible.
-        deviances[np.isinf(linear) & (cells.weights * np.abs(cells.values - mean) > 1e-9)] = np.inf
+        likelihood = self._likelihood_of(rows, linear)
+        return self._beside(likelihood, *self._judged(likelihood, linear), counts)
+
+    def _beside(
+        self, likelihood: Likelihood, mean: Array, deviances: Array, counts: Array
+    ) -> Compared:
+        families, cells = self._fit.families, likelihood.cells
         trials = np.ones(mean.shape) if cells.trials is None else cells.trials
         sizes = np.where(families.have_precisions, cells.case_weights, trials)
         spreads = family_spreads(self._fit, mean, np.where(sizes > 0, sizes, 1.0))
@@ -65,7 +88,7 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
         sizes = np.where(families.have_precisions, row_weights(rows, weights)[:, None], trials)
         with np.errstate(divide="ignore"):
             spreads = family_spreads(self._fit, mean, sizes)
-        bounds = _least(families), np.where(families.have_trials, 1.0, np.inf)
+        bounds = tuple(families.ends)
         return HeldOutPrediction(
             calibration, rows, self._labels, mean, spreads, leverages, trials, bounds
         )
@@ -87,8 +110,12 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
         pairs = labels.response_levels or [None] * len(labels.responses)
         endog = np.column_stack(
             [
-                matrix_of(column, "observed") if pair is None else _indicators(column, pair)[:, 1]
-                for (_, column), pair in zip(table.items(), pairs, strict=True)
+                matrix_of(column, "observed")
+                if pair is None
+                else _indicators(column, pair) @ (level_values(pair) if is_ordered else [0, 1])
+                for (_, column), pair, is_ordered in zip(
+                    table.items(), pairs, self._fit.families.are_ordered, strict=True
+                )
             ]
         )
         trials = self._test_trials(column_or_values("trials", options.get("trials"), new), rows)
@@ -117,7 +144,7 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
         if trials is not None:
             are_shares = np.any(families.have_trials & (endog > 0) & (endog < 1))
             endog = endog / np.where(trials > 0, 1.0 if are_shares else trials, np.nan)
-        outside = (endog < _least(families)) | (families.have_trials & (endog > 1))
+        outside = ((endog < families.ends[0]) | (endog > families.ends[1])) & ~families.are_ordered
         outside |= families.are_amounts & ~families.have_bounds & (endog == 0)
         if outside.any():
             names = [self._labels.responses[at] for at in np.flatnonzero(outside.any(axis=0))]
@@ -137,14 +164,12 @@ class GeneralizedHeldOut(HeldOutViews[GeneralizedFit]):
         linear = fold.linear + (0.0 if rows.offset is None else rows.offset)
         if fold.split.shares is not None:
             rows = replace(rows, weights=np.asarray(rows.weights) * shares_of(fold.split))
-        loss, size = self._likelihood_fitter.loss_by_cell(self._likelihood_of(rows, linear))
+        known = cast(Families, fold.families).are_possible(np.asarray(rows.endog))
+        cells = self._likelihood_of(rows, np.where(known, linear, np.nan), fold.families)
+        loss, size = self._likelihood_fitter.loss_by_cell(cells)
         linear = np.where(np.isnan(linear), 0.0, linear)
         rises = donors.rises_by_shuffling(fold.split.test, linear, fold.slopes, loss, count, rng)
         return rises, size
-
-
-def _least(families: Families) -> Array:
-    return np.array([FAMILIES[name].least for name in families.names])
 
 
 def _indicators(column: pd.Series, levels: Sequence[Hashable]) -> Array:

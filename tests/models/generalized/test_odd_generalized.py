@@ -53,6 +53,12 @@ MODELS = {
     "gamma, constant": case(data=table("gamma").assign(y4=2.5), family="gamma"),
     "tweedie, gaps": case(data=table("tweedie", gaps=0.1), family="tweedie"),
     "tweedie, nuclear": case(penalised, table("tweedie").assign(y4=0), family="tweedie"),
+    "ordinal, gaps": case(
+        data=table(("ordinal", "gamma", "ordinal"), gaps=0.1),
+        family=("ordinal", "gamma", "ordinal"),
+    ),
+    "ordinal, constant": case(data=table("ordinal").assign(y4=2), family="ordinal"),
+    "ordinal, nuclear": case(penalised, family="ordinal"),
     "two classes": case(
         lambda model: model.fit(1), table("binomial", q=1, rank=1), ALL, "multinomial"
     ),
@@ -235,10 +241,18 @@ def refusal(model, member):
     at_maximum = (*COVARIANCE, *BY_ROW, "bootstrap", "get_prediction")
     if member in at_maximum and model in ("separated", "p > n"):
         return "not at the likelihood's maximum"
-    if member == "wald_test" and model in ("rank 0", "all zeros", "constant response"):
+    if member == "wald_test" and model in (
+        "rank 0",
+        "all zeros",
+        "constant response",
+        "gamma, constant",
+        "ordinal, constant",
+    ):
         return "too little variation"
     if member == "wald_test" and model.startswith("aliased"):
         return "aliased coefficients"
+    if (member, model) == ("bse_thresholds", "ordinal, nuclear"):
+        return "shrunken"
     if member == "contenders" and "auto" not in model:
         return "fit_auto"
     return "remove_data" if model == "loaded without rows" and member in NEED_ROWS else None

@@ -1,6 +1,6 @@
 links <- c(
   gaussian = "identity", binomial = "logit", poisson = "log", negativebinomial = "log", multinomial = "logit",
-  gamma = "log", tweedie = "log"
+  ordinal = "logit", gamma = "log", tweedie = "log"
 )
 
 is_generalized <- function(fit) !is.null(fit[["family"]])
@@ -57,8 +57,8 @@ family_by_response <- function(family, response, factor_responses) {
   } else if (anyNA(at) || length(family$name) != length(responses)) {
     fail("A list of families must have one for each response, by name or in order: ", toString(responses, 80), ".")
   }
-  wrong <- intersect(names(factor_responses), responses[family$name[at] != "binomial"])
-  if (length(wrong)) fail("The response '", wrong[1], "' is a factor, so its family must be binomial or \"multinomial\".")
+  wrong <- intersect(names(factor_responses), responses[!family$name[at] %in% c("binomial", "ordinal")])
+  if (length(wrong)) fail("The response '", wrong[1], "' is a factor, so its family must be binomial, \"ordinal\" or \"multinomial\".")
   levels <- if (length(factor_responses)) stats::setNames(factor_responses, match(names(factor_responses), responses) - 1L)
   power <- if (!all(is.na(family$power))) unname(family$power[at])
   without_null(list(name = unname(family$name[at]), alpha = unname(family$alpha[at]), power = power, levels = levels))
@@ -70,12 +70,23 @@ coded_response <- function(response, data, environment, family) {
   parts <- response_parts(response)
   if (is.null(names(parts))) names(parts) <- deparse1(response)
   factors <- list()
+  column <- 0
   for (at in seq_along(parts)) {
     value <- eval(parts[[at]], data, environment)
+    column <- column + NCOL(value)
     if (!is.factor(value) && !is.character(value)) next
+    own <- if (is.null(family$responses)) min(column, length(family$name)) else match(names(parts)[at], family$responses)
+    if (family$name[own] %in% "ordinal") {
+      if (!is.ordered(value)) {
+        fail("The levels of the ordinal response '", names(parts)[at], "' have no stated order. Give them from lowest to highest, by ordered(y, levels =).")
+      }
+      parts[[at]] <- call("-", call("match", parts[[at]], levels(value)), 1)
+      factors[[names(parts)[at]]] <- levels(value)
+      next
+    }
     levels <- levels(if (nlevels(value) == 2) value else factor(value))
     if (length(levels) != 2) {
-      fail("The binary response '", names(parts)[at], "' has ", length(levels), " levels. For classes, fit it alone, with family = \"multinomial\".")
+      fail("The binary response '", names(parts)[at], "' has ", length(levels), " levels. For ordered classes use family = \"ordinal\", and for others fit it alone, with family = \"multinomial\".")
     }
     parts[[at]] <- call("==", parts[[at]], levels[2])
     factors[[names(parts)[at]]] <- levels
@@ -110,6 +121,27 @@ inverse_link <- function(fit, eta, slopes = FALSE) {
   }
   inverses <- list(identity = identity, logit = stats::plogis, log = exp)
   if (slopes) inverses <- list(identity = function(eta) 1, logit = stats::dlogis, log = exp)
-  for (at in seq_len(ncol(eta))) eta[, at] <- inverses[[links[[fit$family[at]]]]](eta[, at])
+  ordinal <- cumsum(fit$family == "ordinal")
+  for (at in seq_len(ncol(eta))) {
+    inverse <- inverses[[links[[fit$family[at]]]]]
+    if (fit$family[at] == "ordinal") {
+      own <- fit$ordinal[[ordinal[at]]]
+      passing <- matrix(inverse(outer(eta[, at], own$cuts, "-")), nrow(eta))
+      eta[, at] <- passing %*% diff(own$values) + if (slopes) 0 else own$values[1]
+    } else {
+      eta[, at] <- inverse(eta[, at])
+    }
+  }
   eta
+}
+
+# For each ordinal response, the chance of each level, or the likeliest.
+level_predictions <- function(fit, eta, type) {
+  found <- Map(function(own, at) {
+    below <- cbind(0 * eta[, at], matrix(stats::plogis(-outer(eta[, at], own$cuts, "-")), nrow(eta)), 1)
+    chances <- matrix(0 * eta[, at], nrow(eta), length(own$levels), dimnames = list(rownames(eta), own$levels))
+    chances[, own$seen] <- below[, -1] - below[, -ncol(below)]
+    if (type == "class") ordered(own$levels[max.col(chances, "first")], own$levels) else chances
+  }, fit$ordinal, which(fit$family == "ordinal"))
+  if (type == "class") data.frame(found, row.names = rownames(eta), check.names = FALSE) else found
 }

@@ -3,7 +3,8 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   refuse_extras(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   check_level(level, "level")
-  types <- c(if (is_generalized(object)) "link", "response", if ("multinomial" %in% object[["family"]]) "class")
+  is_ordinal <- "ordinal" %in% object[["family"]]
+  types <- c(if (is_generalized(object)) "link", "response", if (is_ordinal) "probability", if (is_ordinal || "multinomial" %in% object[["family"]]) "class")
   type <- if (is.null(type)) types[1] else check_choice(type, "type", types)
   if (!is.null(weights) && interval != "prediction") fail("weights applies only to interval = \"prediction\".")
   has_errors <- check_flag(se.fit, "se.fit") || interval != "none"
@@ -14,7 +15,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   if (has_errors && !held_out && length(object[["absorbed"]])) {
     fail("The effects of absorbed factors have no standard errors. Use Condition() for Absorb(), or interval = \"prediction\".")
   }
-  if (has_errors && type == "class") fail("Classes have no se.fit or interval. Use type = \"response\".")
+  if (has_errors && type %in% c("probability", "class")) fail("Classes have no se.fit or interval. Use type = \"response\".")
   if (interval == "prediction" && type == "link") fail("With family =, interval = \"prediction\" needs type = \"response\".")
 
   frame <- if (!missing(newdata) && !is.null(newdata)) new_frame(object, newdata, na.action)
@@ -26,6 +27,7 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
   }
   warn_of_undetermined(object, frame, eta)
   if (is.null(frame) && type == "response" && !has_errors) return(stats::fitted(object))
+  if (is_ordinal && type %in% c("probability", "class")) return(level_predictions(object, pad(eta), type))
   to_mean <- is_generalized(object) && type != "link"
   on_scale <- function(eta) pad(if (to_mean) inverse_link(object, eta) else eta)
   values <- on_scale(eta)

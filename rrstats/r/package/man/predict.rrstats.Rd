@@ -25,7 +25,8 @@ A warning names the rows that the data do not determine, such as those in an emp
 \item{interval}{\code{"none"}, \code{"confidence"}, or \code{"prediction"}.}
 \item{level}{The level of the intervals.}
 \item{type}{With a family: \code{"link"} (the default), \code{"response"}, or for
-  \code{"multinomial"}, \code{"class"}.}
+  \code{"multinomial"}, \code{"class"}. For ordinal responses, \code{"probability"} gives a list of
+  matrices with a column for each level, and \code{"class"} a data frame of the likeliest levels.}
 \item{weights}{For prediction intervals, the rows' case weights. New rows have 1 by default.}
 \item{na.action}{By default, a row with a missing value is predicted as \code{NA}.}
 \item{trials}{For prediction intervals of binomial responses, which are proportions, the rows' numbers

@@ -60,7 +60,8 @@ rrstats(formula, data, subset, weights, na.action, rank = NULL, criterion = NULL
 \item{family}{\code{binomial}, \code{poisson} or \code{gaussian}, as for \code{\link[stats]{glm}}
   and with their default links; \code{"negativebinomial"}; \code{"gamma"} or \code{"tweedie"}, with
   the log link, where the element \code{var.power} is estimated unless a family such as
-  \code{mgcv::Tweedie(1.5)} fixes it; \code{"multinomial"}, for one factor on
+  \code{mgcv::Tweedie(1.5)} fixes it; \code{"ordinal"}, for ordered factors or whole numbers,
+  whose thresholds are the \code{cuts} of the element \code{ordinal}; \code{"multinomial"}, for one factor on
   the left; or a list with a family for each response. By default the fit is by least squares.}
 \item{auto}{Whether to try several estimators and keep the one that predicts best. Of the options for
   the fit it takes only \code{folds} and \code{groups}. The element \code{contenders} shows what was

@@ -18,7 +18,8 @@ rrstats_get(fit, what, \dots)
   Tables: \code{"explained_variation"}, \code{"variance_partition"}, \code{"y_correlations"},
   \code{"t_test"}, \code{"wald_test"}, \code{"mv_test"}, \code{"anova"}, \code{"rank_test"},
   \code{"cov_params"}, \code{"scores"}, \code{"transform"}, \code{"resid"},
-  \code{"resid_pearson"}, \code{"resid_quantile"}, \code{"anova_responses"}.
+  \code{"resid_pearson"}, \code{"resid_quantile"}, \code{"anova_responses"},
+  \code{"thresholds"}, \code{"bse_thresholds"}.
 
   How far to trust a prediction: \code{"fittedvalues_cv"}, \code{"validation_table"} (of held-out
   rows, or of a test table \code{new}), \code{"importance"} and \code{"novelty"} (of \code{new}).
