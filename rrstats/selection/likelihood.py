@@ -64,7 +64,7 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
 
     @property
     def n_rows(self) -> float:
-        return self.reduction.total_weight if self.translation.has_repeats else self.reduction.nobs
+        return self.translation.n_rows
 
     def _search_for(self, selector: Selector) -> Search:
         is_coarse = self.grid.is_coarse or (self.grid.penalised and selector.criterion == "loo")

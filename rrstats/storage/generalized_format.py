@@ -1,6 +1,7 @@
 """How a generalised fit is saved."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         "holds_power": fit.families.holds_power,
         "model_power": fit.model_power,
         "evidence": _LIKELIHOODS.write(fit.likelihoods),
+        "repeated": fit.likelihoods.repeated,
         "grid": fit.grid and _GRID.write(fit.grid),
         "factors": _FACTORS.write(fit.factors),
         "covariance": fit.covariance and _COVARIANCE.write(fit.covariance),
@@ -58,7 +60,9 @@ def _read(content: Mapping[str, Any]) -> GeneralizedFit:
         ),
         model_power=content.get("model_power", np.nan),
         model_dispersion=content["model_dispersion"],
-        likelihoods=_LIKELIHOODS.read(content["evidence"]),
+        likelihoods=replace(
+            _LIKELIHOODS.read(content["evidence"]), repeated=content.get("repeated")
+        ),
         covariance=content["covariance"] and _COVARIANCE.read(content["covariance"]),
         grid=content["grid"] and _GRID.read(content["grid"]),
         axes=_FACTORS.read(content["factors"]),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rrstats import RRR, GeneralizedRRR
+from rrstats import RRR, GeneralizedRRR, GeneralizedRRRResults
 from tests.generalized_helpers import draw_table
 from tests.helpers import close, draw
 
@@ -82,3 +82,16 @@ def test_ridge_needs_no_full_design_in_a_resample():
         "ridge", alpha=results.alpha, rank=results.rank
     )
     close(results.bootstrap(30, rng=0).draws.iloc[0], expected.params.T.to_numpy().ravel())
+
+
+@pytest.mark.parametrize("family", ["poisson", "multinomial"])
+@pytest.mark.parametrize("call", ["fit", "fit_regularized"])
+def test_the_criteria_are_those_of_the_expanded_rows(family, call, tmp_path):
+    x, y, n = np.array([[0, 0, 1, 1, 0, 1], [2, 3, 9, 3, 9, 2], [90, 10, 50, 3, 2, 1]])
+    table = getattr(GeneralizedRRR(y, x, family=family, weights=n), call)()
+    rows = getattr(GeneralizedRRR(y.repeat(n), x.repeat(n), family=family), call)()
+    close(table.path.astype(float), rows.path.astype(float), 1e-7)
+    close(table.params, rows.params, 1e-6)
+    table.save(tmp_path / "model")
+    close(GeneralizedRRRResults.load(tmp_path / "model").bic, rows.bic)
+    assert table.nobs == 6

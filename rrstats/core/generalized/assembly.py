@@ -84,6 +84,7 @@ def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> P
         log_likelihood=column(candidates, "log_likelihood"),
         explained=column(candidates, "explained"),
         separated=translation.spread(column(candidates, "separated"), False),
+        repeated=np.array([translation.n_rows, translation.n_cells]),
     )
 
 

@@ -30,13 +30,20 @@ class PathLikelihood:
     log_likelihood: Array  # of each candidate, like the next two
     explained: Array  # the share of the deviance of rank 0
     separated: Array  # by response
+    repeated: Array | None = None  # None in a model that an earlier release saved
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The rows and the cells, each as often as whole weights repeat it."""
+        rows, cells = (self.nobs, self.n_cells) if self.repeated is None else self.repeated
+        return int(rows), int(cells)
 
     def score(self, path: Path, criterion: str, df_method: str) -> Array:
         df = path.df(df_method) + self.df_fixed + self.n_dispersions
-        return np.asarray(charge(criterion, df, self.nobs, self.n_cells) - 2 * self.log_likelihood)
+        return np.asarray(charge(criterion, df, *self.sizes) - 2 * self.log_likelihood)
 
     def eligible(self, path: Path, selector: Selector, df_method: str) -> Array:
-        limit = selector.max_df_fraction * max(self.n_cells - self.df_fixed, 0)
+        limit = selector.max_df_fraction * max(self.sizes[1] - self.df_fixed, 0)
         return np.asarray(selector.in_range(path) & path.sound & (path.df(df_method) <= limit))
 
 
@@ -134,6 +141,9 @@ class GeneralizedFit(Fit):
 
     def score(self, criterion: str, df_method: str) -> Array:
         return self.likelihoods.score(self.path, criterion, df_method)
+
+    def information(self, criterion: str) -> float:
+        return float(self.score(criterion, "exact")[self.position])
 
     def eligible_under(self, df_method: str) -> Array:
         return self.likelihoods.eligible(self.path, self.selector, df_method)

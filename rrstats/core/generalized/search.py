@@ -150,7 +150,7 @@ class Search:
         objective = self.translation.objective
         df = candidate.df_exact if selector.df_method == "exact" else candidate.df_naive
         df += objective.df_fixed + objective.families.n_estimated
-        price = charge(selector.criterion, df, objective.nobs, objective.n_cells)
+        price = charge(selector.criterion, df, self.translation.n_rows, self.translation.n_cells)
         return float(price - 2 * candidate.log_likelihood)
 
     @cached_property

@@ -36,11 +36,21 @@ class Translation:
     log_jacobian: float  # what those units add to the log-likelihood
     to_terms: Array  # from coefficients on the objective's [z, x]
     gaps: Array  # how many each response has, in the rows that count
+    sizes: Array  # the cells of each active response, each as often as `has_repeats` says
     has_weights: bool
     has_offset: bool
     has_repeats: bool  # whether the weights are whole numbers of rows, for every response
     repeated: Array  # marks the responses whose weights multiply their cells
     variance_floor: float = 0.0  # as a share of a dispersion that the solver held
+
+    @property
+    def n_rows(self) -> int:
+        """With their repeats, like the next."""
+        return round(self.reduction.total_weight) if self.has_repeats else self.reduction.nobs
+
+    @property
+    def n_cells(self) -> int:
+        return self.objective.families.n_cells(self.sizes)
 
     def coefficients(self, point: Point) -> Array:
         """An ordinal response's intercept is zero, since `families_at` moves it into the cuts."""
@@ -106,7 +116,7 @@ class Translation:
         coordinates = reduction.x_coordinates / root_weight
         scales = np.ones(reduction.n_predictors)
         if standardize:
-            divisor = 1 - reduction.intercept / reduction.nobs
+            divisor = 1 - reduction.intercept / self.n_rows
             deviations = np.sqrt(column_squares(coordinates) / divisor)
             scales = safe_ratio(1.0, deviations * ~_explained_by_controls(reduction))
         turn, values, back = np.linalg.svd(coordinates * scales, full_matrices=False)
@@ -132,6 +142,7 @@ def _explained_by_controls(reduction: Reduction) -> Array:
 class _Survey(NamedTuple):
     design: Compressed
     margins: Margins
+    repeats: Array  # the total weight of each response's cells, without their trials
     shares: Array
     leave_bounds: Array  # whether each response is ever off the lower end, and off the upper
     ranges: Largest  # minus each response's least value, and its largest
@@ -151,8 +162,8 @@ def _survey(data: Observations) -> _Survey:
     given = data.weights is not None, data.offset is not None, data.has_other_weights
     ranges = Largest(np.fmax.reduce([-data.endog, data.endog], axis=1, initial=-np.inf))
     levels = LevelWeights.of(data.likelihood.cells, np.flatnonzero(data.families.are_ordered))
-    margins = data.likelihood.margins()
-    return _Survey(design, margins, data.shares, leave_bounds, ranges, levels, *given)
+    margins, repeats = data.likelihood.margins(), data.likelihood.cells.case_weights.sum(axis=0)
+    return _Survey(design, margins, repeats, data.shares, leave_bounds, ranges, levels, *given)
 
 
 def translate(source: Source) -> Translation:
@@ -211,6 +222,7 @@ def translate(source: Source) -> Translation:
         log_jacobian=-float(counts[active] @ np.log(units[active])),
         to_terms=to_terms,
         gaps=reduction.nobs - counts,
+        sizes=(survey.repeats if has_repeats else counts)[active],
         has_weights=bool(survey.has_weights),
         has_offset=bool(survey.has_offset),
         has_repeats=has_repeats,

@@ -208,7 +208,10 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
 
     @property
     def bic(self) -> float:
-        """Like `aic`, with log(`nobs`) in place of 2. `RRRResults.bic` has another price."""
+        """Like `aic`, with log(`nobs`) in place of 2. `RRRResults.bic` has another price.
+
+        Where whole weights repeat the rows, it takes the log of their sum.
+        """
         return self._fit.information("bic")
 
     # Predictions and residuals
