@@ -16,7 +16,7 @@ from ..core.generalized.blocks import Source
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.likelihood import Likelihood
 from ..core.generalized.newton import Optimum, minimise
-from ..core.generalized.nuclear import nuclear_path
+from ..core.generalized.nuclear import nuclear_path, solve
 from ..core.generalized.observations import Observations, linear_predictor
 from ..core.generalized.ordinal import drift
 from ..core.generalized.ranks import RUNAWAY, Null
@@ -140,8 +140,8 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
             train, test = self._data.divided(split)[0], self._data.take(split.test)
             with in_fold(number):
                 trained = self.of(train, self.grid, None)
-                search, optimum = trained._optimum_like(fit)
-            translation = search.translation_of(point := optimum.point)
+                translation, optimum = trained._optimum_near(fit)
+            point = optimum.point
             table, families = translation.coefficients(point), translation.families_at(point)
             fixed = np.hstack(
                 [np.ones((len(split.test), int(test.intercept))), dense(test.controls)]
@@ -210,6 +210,15 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         factors = replace(factors, y_loadings=np.where(varies[:, None], factors.y_loadings, np.nan))
         estimates = np.where(known & varies, table, np.nan)[:, fit.families.joint :]
         return Refit(estimates, factors, rank, converged, separated, varied & ~varies)
+
+    def _optimum_near(self, fit: GeneralizedFit) -> tuple[Translation, Optimum]:
+        """Where there is one minimum, the fit to all rows is a start that gives nothing away."""
+        grid = self.only(fit).grid
+        if grid.penalised and grid.rank is None:
+            translation, start = restore(fit, self.translation)
+            return translation, solve(start, start.objective.max_rank)
+        search, optimum = self._optimum_like(fit)
+        return search.translation_of(optimum.point), optimum
 
     def _optimum_like(self, fit: GeneralizedFit) -> tuple[Search, Optimum]:
         """As in a search, rows that are separated are fitted under the weak penalty."""

@@ -41,13 +41,13 @@ def nuclear_path(
             continue
         while reached > 4 * alpha:
             reached /= 3
-            point = _solve(point.with_alpha(reached), cap).point
-        optimum = _solve(point.with_alpha(float(alpha)), cap)
+            point = solve(point.with_alpha(reached), cap).point
+        optimum = solve(point.with_alpha(float(alpha)), cap)
         point, reached = optimum.point, alpha
         yield replace(optimum, separated=null.optimum.separated)
 
 
-def _solve(point: Point, cap: int) -> Optimum:
+def solve(point: Point, cap: int) -> Optimum:
     """Alternate Newton's method with adding the factors that the score calls for."""
     point = _grown(point, cap) or point
     for _ in range(_ROUNDS):
