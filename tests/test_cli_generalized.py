@@ -109,3 +109,10 @@ def test_ordinal_responses_get_a_column_for_each_level(data, capsys):
     close(chances.filter(like="="), expected.predict(which="probability"))
     assert set(predicted(capsys, "--which", "class").iloc[:, -2]) <= {"no", "yes"}
     assert "b_upper" in predicted(capsys, "--interval", "0.9")
+
+
+@pytest.mark.usefixtures("data")
+def test_the_sparse_penalty(capsys):
+    flags = ["--family", "poisson", "--penalty", "sparse", "--max-selected", "1"]
+    assert main(["fit", "a + b ~ x + z", "data.csv", *flags]) == 0
+    assert re.search(r"Selected predictors: +1 ", capsys.readouterr().out)

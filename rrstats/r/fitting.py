@@ -117,6 +117,7 @@ def as_r_fit(results: Any, with_summary: bool) -> Any:
         "tidy": as_data_frame(tidy),
         "glance": as_data_frame(results.glance()),
         "n.dispersions": results._fit.n_variance_parameters,
+        "selected.predictors": texts(results.selected),
         "x.weights": results.x_weights,
         "x.loadings": results.x_loadings,
         "y.loadings": results.y_loadings,
@@ -145,7 +146,6 @@ def _null_vectors(known: Estimability) -> dict[str, Any] | None:
 def _linear_parts(results: RRRResults) -> dict[str, Any]:
     parts: dict[str, Any] = {
         "shrunken": bool(results._fit.is_shrunken),
-        "selected.predictors": texts(results.selected),
         "selected.responses": texts(results.selected_responses),
     }
     if isinstance(effects := results._design.effects, Effects):

@@ -52,7 +52,9 @@ def generalized_path_table(fit: GeneralizedFit) -> pd.DataFrame:
 
 
 def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Report:
-    call = ("fit(" if fit.alpha is None else 'fit_regularized("nuclear", ') + 'criterion="loo")'
+    call = (
+        "fit(" if fit.alpha is None else f'fit_regularized("{fit.penalty}", '
+    ) + 'criterion="loo")'
     return describe_any(
         fit,
         labels,
@@ -68,15 +70,21 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
             *_on_search(fit, labels),
             *on_prediction(fit, labels, call),
         ],
+        selected=None if fit.strengths is None else _strongest_first(fit.strengths, labels),
         family=fit.families.names[0] if len(set(fit.families.names)) == 1 else "mixed",
         measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
 
 
+def _strongest_first(strengths: Array, labels: Labels) -> list[int]:
+    order = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
+    return [len(labels.terms) - len(strengths) + at for at in order.tolist()]
+
+
 def _penalty(fit: GeneralizedFit) -> str | None:
     if fit.weakly_penalised[fit.position]:
         return "weak, for separation"
-    return None if fit.alpha is None else "nuclear"
+    return None if fit.alpha is None else fit.penalty
 
 
 def warnings_on(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
@@ -196,6 +204,8 @@ def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     yield from (note for note in on_choice(fit, labels, "nuclear") if note != NOT_CONVERGED)
     if fit.choice.contenders and path.alpha is not None and 0 < fit.position == len(path.rank) - 1:
         yield "The selected alpha is the smallest of those tried, so a smaller one may do better."
+    if (most := fit.selector.max_selected) is not None and fit.choice.searched:
+        yield f"The choice was among fits of at most {counted(most, 'predictor')} (max_selected)."
     yield from _on_weak_penalty(fit, labels)
     yield from warned
     if not warned:

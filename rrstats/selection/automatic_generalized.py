@@ -1,6 +1,7 @@
 """Choose a generalised fit by its deviance on rows that it has not seen.
 
 The nuclear penalty contends with any rank, and again at the rank that BIC finds along its path.
+The sparse penalty contends with a rank of its own choice.
 """
 
 import math
@@ -28,11 +29,25 @@ _FOR_NEW_ROWS = (
 )
 # Rows by predictors by responses. Beyond this a path takes seconds, and is not followed often.
 _LARGE = 3e6
+_FEW_UNKNOWNS = 500  # predictors by factors, to which the sparse contender then keeps
+
+
+class _SparseEntry(Entry[GeneralizedFit]):
+    @property
+    def error(self) -> float:
+        """Leave-one-out jumps as predictors enter, so its least flatters. Its neighbours count."""
+        fit, errors = self.fit, self.fit.choice.held_out_errors
+        if fit.validation is not None:
+            return super().error
+        near = (np.abs(np.arange(len(errors)) - fit.position) <= 1) & (fit.path.rank == fit.rank)
+        near &= np.isfinite(errors)
+        return float(errors[near].mean()) if near.any() else np.inf
 
 
 @dataclass(frozen=True)
 class GeneralizedContest(Contest[GeneralizedFit]):
     fitter: MaximumLikelihood
+    terms: Array  # as in `Grid`
 
     @property
     def _is_large(self) -> bool:
@@ -70,20 +85,27 @@ class GeneralizedContest(Contest[GeneralizedFit]):
         elif rank < fit.rank:
             lower = judge._best(replace(grid, rank=rank), keeps_formula=True)
             yield Entry("nuclear, lower rank", lower, _call(lower, f", rank={rank}{options}"), 1)
+        if len(np.unique(self.terms)) > 1:
+            limit, most = (rank, max(_FEW_UNKNOWNS // rank, 1)) if self._is_large else (None, None)
+            sparse = judge._best(replace(grid, terms=self.terms, rank=limit), True, most)
+            call = _call(sparse, f", rank={sparse.rank_limit}{options}")
+            yield _SparseEntry("sparse", sparse, call, 2)
 
     def _judging(self, grid: Grid) -> tuple["GeneralizedContest", GeneralizedFit]:
         """If leave-one-out gives way to folds here, the others must be judged by those too."""
         fit = self._best(grid)
         return replace(self, splits=fit.validation.splits) if fit.validation else self, fit
 
-    def _best(self, grid: Grid, keeps_formula: bool = False) -> GeneralizedFit:
-        fitter = replace(self.fitter, grid=grid)
+    def _best(
+        self, grid: Grid, keeps_formula: bool = False, max_selected: int | None = None
+    ) -> GeneralizedFit:
+        fitter, by_loo = replace(self.fitter, grid=grid), replace(BY_LOO, max_selected=max_selected)
         if self.splits is not None:
-            return cross_validate(fitter, BY_LOO, self.splits, "min")
-        loo = (tried := fitter.search(BY_LOO)).loo if keeps_formula else None
-        if loo and (best := loo.best(tried.path, BY_LOO)) is not None:
-            return tried.keep(Choice(BY_LOO, best, True, loo=loo))
-        return choose(fitter, BY_LOO)
+            return cross_validate(fitter, by_loo, self.splits, "min")
+        loo = (tried := fitter.search(by_loo)).loo if keeps_formula else None
+        if loo and (best := loo.best(tried.path, by_loo)) is not None:
+            return tried.keep(Choice(by_loo, best, True, loo=loo))
+        return choose(fitter, by_loo)
 
     def _dispersions_for_new_rows(self, fit: GeneralizedFit) -> Array:
         """Those that suit the means of rows that were left out. NaN where none is estimated."""
@@ -113,4 +135,4 @@ def _steadied(dispersions: Array, null: GeneralizedFit) -> Array:
 
 
 def _call(fit: GeneralizedFit, options: str) -> str:
-    return f'fit_regularized("nuclear", alpha={fit.alpha:.8g}{options})'
+    return f'fit_regularized("{fit.penalty}", alpha={fit.alpha:.8g}{options})'

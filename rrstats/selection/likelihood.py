@@ -1,6 +1,5 @@
 """The `Fitter` of every family. Its loss is the deviance."""
 
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -21,6 +20,7 @@ from ..core.generalized.observations import Observations, linear_predictor
 from ..core.generalized.ordinal import drift
 from ..core.generalized.ranks import RUNAWAY, Null
 from ..core.generalized.search import Candidate, Grid, Search, weak_penalty
+from ..core.generalized.sparse import solve_sparse
 from ..core.generalized.translation import Translation, translate
 from ..core.linalg import Array
 from ..core.progress import steps
@@ -104,8 +104,13 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         self, selector: Selector, splits: Division
     ) -> tuple[Tried[GeneralizedFit], list[Fold]]:
         """The folds advance together, so that the path can end once their error stops falling."""
-        search, count = self._search_for(selector), itertools.count(1)
-        grid = replace(self.grid, alphas=search.alphas) if self.grid.penalised else self.grid
+        search = self._search_for(selector)
+        route: list[tuple[int, float]] = []
+        grid = (
+            replace(self.grid, alphas=search.alphas, route=route)
+            if self.grid.penalised
+            else self.grid
+        )
         # The folds are scored at the Tweedie power of rank 0, so they need not estimate their own.
         free, power = self.source.families, search.null.point.objective.families.power
         held = replace(self, source=self.source.holding(free.given_dispersion, power))
@@ -113,7 +118,8 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         folds = [cells.fold for cells in fitter.held_out_cells(splits, grid)]
 
         def score(candidate: Candidate) -> float:
-            reached, sizes = next(count), [fold.size for fold in folds]
+            route.append((candidate.limit, candidate.alpha))
+            reached, sizes = len(route), [fold.size for fold in folds]
             return float(np.average([fold.errors(reached)[-1] for fold in folds], weights=sizes))
 
         return self._tried(search, search.follow(selector, score), selector), folds
@@ -159,9 +165,9 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         if fit is None or not fit.alpha:
             return replace(self, grid=Grid(rank=fit.rank if fit else 0, keeps_finite=True))
         cap = fit.rank if fit.grid is None else fit.grid.rank
-        return replace(
-            self, grid=Grid(True, cap, np.array([fit.alpha]), fit.standardize is not False)
-        )
+        cap = cap if fit.terms is None else fit.rank_limit
+        grid = Grid(True, cap, np.array([fit.alpha]), fit.standardize is not False, terms=fit.terms)
+        return replace(self, grid=grid)
 
     def leave_out(self, fit: GeneralizedFit) -> LeaveOneOut:
         if not fit.converged:
@@ -187,7 +193,7 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         if chosen is None:
             search, optimum = self._optimum_like(fit)
             point, null = optimum.point, search.null
-            rank = min(point.rank, translation.objective.max_rank)
+            rank = point.n_factors
             factors = factors_at(search.translation, point, null.point, rank)
             table, converged = search.translation.coefficients(point), optimum.converged
             families = search.translation.families_at(point)
@@ -214,8 +220,10 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
     def _optimum_near(self, fit: GeneralizedFit) -> tuple[Translation, Optimum]:
         """Where there is one minimum, the fit to all rows is a start that gives nothing away."""
         grid = self.only(fit).grid
-        if grid.penalised and grid.rank is None:
+        if grid.penalised and grid.rank in (None, fit.max_rank):
             translation, start = restore(fit, self.translation)
+            if start.objective.penalty.selects:
+                return translation, solve_sparse(start)
             return translation, solve(start, start.objective.max_rank)
         search, optimum = self._optimum_like(fit)
         return search.translation_of(optimum.point), optimum

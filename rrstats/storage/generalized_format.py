@@ -43,6 +43,8 @@ def _write(fit: GeneralizedFit) -> dict[str, Any]:
         "evidence": _LIKELIHOODS.write(fit.likelihoods),
         "repeated": fit.likelihoods.repeated,
         "grid": fit.grid and _GRID.write(fit.grid),
+        "terms": fit.terms,
+        "strengths": fit.strengths,
         "factors": _FACTORS.write(fit.factors),
         "covariance": fit.covariance and _COVARIANCE.write(fit.covariance),
         "figures": _FIGURES.write(fit),
@@ -64,7 +66,8 @@ def _read(content: Mapping[str, Any]) -> GeneralizedFit:
             _LIKELIHOODS.read(content["evidence"]), repeated=content.get("repeated")
         ),
         covariance=content["covariance"] and _COVARIANCE.read(content["covariance"]),
-        grid=content["grid"] and _GRID.read(content["grid"]),
+        grid=content["grid"] and replace(_GRID.read(content["grid"]), terms=content.get("terms")),
+        strengths=content.get("strengths"),
         axes=_FACTORS.read(content["factors"]),
     )
 

@@ -42,3 +42,11 @@ def test_ordered_factors_are_those_of_polr(in_r):
     stopifnot(rrstats(size ~ wt, cars, family = "ordinal")$rank == 1)
     says(rrstats(factor(gear) ~ wt, cars, family = "ordinal"), "no stated order")
     """)
+
+
+def test_the_sparse_penalty_names_its_predictors(in_r):
+    in_r("""
+    fit <- rrstats(Species ~ ., iris, family = "multinomial", penalty = "sparse", max_selected = 2)
+    kept <- names(which(rowSums(coef(fit)[-1, ] != 0) > 0))
+    stopifnot(fit$penalty == "sparse", identical(fit$selected.predictors, kept), length(kept) == 2)
+    """)

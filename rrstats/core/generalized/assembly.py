@@ -8,14 +8,14 @@ import numpy as np
 
 from ..criteria import Selector
 from ..fit import Choice, Factors, factor_signs
-from ..linalg import Array, column_squares, safe_ratio
+from ..linalg import Array, column_squares, row_squares, safe_ratio
 from .blocks import Source
 from .covariance import Covariance
 from .dispersions import with_power
 from .fit import GeneralizedFit, PathLikelihood
 from .objective import Block, Parameters, Point, point_at
 from .ordinal import cuts_like, drift
-from .penalty import NuclearNorm
+from .penalty import GroupNorm
 from .ranks import Null
 from .remarks import remarks
 from .search import Candidate, Search, column, weak_penalty
@@ -65,11 +65,17 @@ def assemble(
         covariance=covariance,
         axes=factors_at(translation, point, null, chosen.rank),
         grid=search.grid,
+        strengths=None if chosen.n_selected is None else _strengths(point),
         model_dispersion=observations.families.given_dispersion,
         model_power=observations.families.given_power,
         has_offset=translation.has_offset,
         standardize=search.grid.standardize if search.grid.penalised else None,
     )
+
+
+def _strengths(point: Point) -> Array:
+    squares = point.objective.blocks.total(lambda block: column_squares(block.x))
+    return np.asarray(np.sqrt(row_squares(point.slopes) * squares))
 
 
 def _likelihoods(translation: Translation, candidates: Sequence[Candidate]) -> PathLikelihood:
@@ -98,14 +104,17 @@ def restore(fit: GeneralizedFit, translation: Translation) -> tuple[Translation,
     objective, active = translation.objective, translation.active
     dispersion = np.nan_to_num(fit.dispersion[active] / translation.variance_units, nan=1.0)
     if alpha:
-        translation = translation.for_penalty(fit.standardize is not False)
+        translation = translation.for_penalty(fit.standardize is not False, fit.terms)
         # The penalty holds these at rank 0, where Gaussian responses are scaled to a variance of 1.
         dispersion[holding] = 1.0
         if (amounts := holding & families.are_amounts).any():
             null = with_power(Null.of(objective).point, fit.families.power)
             dispersion[amounts] = null.dispersion[amounts]
         held = translation.objective.holding(np.where(holding, dispersion, np.nan), power)
-        objective = replace(held, penalty=NuclearNorm(alpha))
+        penalty = replace(held.penalty, alpha=alpha)
+        if isinstance(penalty, GroupNorm):
+            penalty = replace(penalty, limit=fit.rank_limit)
+        objective = replace(held, penalty=penalty)
     objective = replace(objective, families=objective.families.at_power(fit.families.power))
     table = fit.coefficients[:, active].copy()
     table[: len(translation.base)] -= translation.base[:, active]
@@ -115,10 +124,15 @@ def restore(fit: GeneralizedFit, translation: Translation) -> tuple[Translation,
         cuts = cuts_like(found, families.shape) - shifts[:, None]
         objective = replace(objective, families=objective.families.with_cuts(cuts))
         table[0] -= shifts
-    reduction, turn = translation.reduction, translation.turn
+    reduction = translation.reduction
     table /= translation.units * np.sqrt(reduction.total_weight)
     on_fixed, on_exog = np.split(table, [len(translation.base)])
     fixed = reduction.z_coordinates @ on_fixed + reduction.x_on_z @ on_exog
+    if objective.penalty.selects:
+        scales = translation.to_terms[len(translation.base) :, objective.n_fixed :].diagonal()
+        slopes = safe_ratio(on_exog * np.sqrt(reduction.total_weight), scales[:, None])
+        return translation, point_at(objective, fixed.T, slopes, np.eye(len(active)), dispersion)
+    turn = translation.turn
     norms = np.sqrt(column_squares(turn))
     slopes = np.linalg.lstsq(turn / norms, reduction.x_coordinates @ on_exog)[0] / norms[:, None]
     left = np.linalg.svd(slopes, full_matrices=False)[0][:, : fit.rank]

@@ -55,6 +55,7 @@ class Elimination:
 
     def trace(self, other: BlockMatrix) -> float:
         """tr(H^-1 other)."""
+        other = other.widened(len(self.schur))
         own = self.own_root @ other.own @ self.own_root.mT
         through_own = _stacked(self.cross).T @ _stacked(
             own @ self.cross - 2 * self.own_root @ other.cross

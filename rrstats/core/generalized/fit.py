@@ -62,6 +62,7 @@ class GeneralizedFit(Fit):
     standardize: bool | None  # None without a penalty
     model_dispersion: Array  # as given to the model; `families` also has those that this fit held
     model_power: float = np.nan  # likewise
+    strengths: Array | None = None  # of each predictor's standardised slopes, if some were selected
 
     @property
     def model_families(self) -> Families:
@@ -73,6 +74,27 @@ class GeneralizedFit(Fit):
         """What R's deviances and Pearson's residuals are taken at: 1, where it only scales them."""
         families = self.families
         return np.where(families.dispersed & ~families.have_precisions, self.dispersion, 1.0)
+
+    @property
+    def terms(self) -> Array | None:
+        """As in `Grid`."""
+        return None if self.grid is None else self.grid.terms
+
+    @property
+    def penalty(self) -> str:
+        """Its name, if it has one."""
+        return (self.grid or Grid()).penalty
+
+    @property
+    def rank_limit(self) -> int:
+        """Under which the sparse penalty gave this fit."""
+        return self.rank if self.grid is None or self.grid.rank is None else self.grid.rank
+
+    @property
+    def _n_moving(self) -> int:
+        """The number of rows of L."""
+        selected = self.path.n_selected
+        return self.likelihoods.design_rank if selected is None else int(selected[self.position])
 
     @property
     def nobs(self) -> int:
@@ -92,13 +114,13 @@ class GeneralizedFit(Fit):
 
     @property
     def loo_work(self) -> float:
-        shape = self.likelihoods.design_rank, len(self.families.names)
+        shape = self._n_moving, len(self.families.names)
         size = self.likelihoods.df_fixed // max(shape[1] - self.families.joint, 1) + self.rank
         return left_out_work(self.nobs, shape, size, self.rank, self.families.joint)
 
     @property
     def leaves_out_quickly(self) -> bool:
-        is_stored = self.likelihoods.design_rank * self.rank <= MAX_DENSE
+        is_stored = self._n_moving * self.rank <= MAX_DENSE
         return is_stored and self.loo_work <= QUICK_WORK
 
     @property

@@ -17,6 +17,7 @@ from .families import DispersionDerivatives
 from .likelihood import Families
 from .objective import BlockFit, Objective, Point
 from .ordinal import CutSums
+from .penalty import GroupNorm
 
 # Added to the diagonal, relatively and absolutely, so that what the data leave open stays put.
 _RIDGE, _FLOOR = 1e-13, 1e-12
@@ -28,6 +29,13 @@ class BlockMatrix(NamedTuple):
     own: Array  # blocks by size by size
     cross: Array  # blocks by size by free entries of L
     shared: Array
+
+    def widened(self, size: int) -> "BlockMatrix":
+        """With zeros for a penalty's extra parameters, which follow those of L."""
+        if not (more := size - len(self.shared)):
+            return self
+        cross = np.pad(self.cross, ((0, 0), (0, 0), (0, more)))
+        return BlockMatrix(self.own, cross, np.pad(self.shared, (0, more)))
 
 
 class _Sums(NamedTuple):
@@ -52,11 +60,7 @@ class Moves:
 
     @classmethod
     def at(cls, point: Point) -> "Moves":
-        rank = point.rank
-        axes = np.linalg.qr(point.left, mode="complete")[0]
-        if point.objective.penalty:  # the penalty fixes all but a rotation
-            return cls(point, axes, np.triu(np.ones((rank, len(axes)), dtype=bool)))
-        return cls(point, axes[:, rank:], np.ones((rank, len(axes) - rank), dtype=bool))
+        return cls(point, *point.objective.penalty.moves(point.left))
 
     @classmethod
     def holding_left(cls, point: Point) -> "Moves":
@@ -94,7 +98,7 @@ def _sums(
 ) -> _Sums:  # fmt: skip
     likelihood, slopes, design = fit.block.likelihood, fit.derivatives, fit.design
     weights = slopes.expected if expected else slopes.observed
-    columns = np.concatenate([design.T, axes.T @ fit.block.x.T]).T
+    columns = np.concatenate([design.T, fit.block.along(axes)]).T
     x = columns[:, design.shape[1] :]
     grams, coupled, by_dispersion = np.zeros(0), None, None
     if free.size:
@@ -119,12 +123,13 @@ def gradient(moves: Moves, dispersions: bool) -> tuple[Array, Array]:
     point, penalty = moves.point, moves.point.objective.penalty
     scores, size = moves.sums(dispersions).scores, point.own.shape[1]
     own = -scores[:, :size]
-    own[:, point.objective.n_fixed :] += penalty.gradient(point.right)
+    on_left, on_right = penalty.gradients(point.left, point.right)
+    own[:, point.objective.n_fixed :] += on_right
     if (by_cuts := moves.sums(dispersions).by_cuts) is not None:
         own = np.hstack([own, -by_cuts.score])
     if dispersions:
         own = np.column_stack([own, -_by_dispersion(moves).score])
-    by_left = penalty.gradient(point.left).T @ moves.axes - point.right.T @ scores[:, size:]
+    by_left = on_left.T @ moves.axes - point.right.T @ scores[:, size:]
     return own, moves.pack(by_left)
 
 
@@ -218,7 +223,26 @@ def hessian(moves: Moves, dispersions: bool = False, expected: bool = False) -> 
         own += np.kron(np.full((responses, responses), 1 / responses), np.diag(typical))
     shared[np.diag_indices_from(shared)] += _ridge(np.diagonal(shared), objective) + curvature
     blocks = _with_cuts(BlockMatrix(own, cross, shared), moves, sums.by_cuts, 1.0)
+    if objective.penalty and isinstance(objective.penalty, GroupNorm):
+        blocks = _with_curvature(blocks, moves, objective.penalty)
     return _with_dispersions(blocks, moves) if dispersions else blocks
+
+
+def _with_curvature(blocks: BlockMatrix, moves: Moves, penalty: GroupNorm) -> BlockMatrix:
+    point = moves.point
+    added, (responses, size) = (
+        penalty.curvature(point.left, point.right, moves.axes),
+        point.own.shape,
+    )
+    own, cross, shared = blocks.widened(len(added.shared))
+    for response in range(responses):
+        block, start = (0, response * size) if point.objective.families.joint else (response, 0)
+        at = slice(start + point.objective.n_fixed, start + size)
+        own[block, at, at] += added.own
+        cross[block, at] += added.cross[response]
+    shared += added.shared
+    shared[np.diag_indices_from(shared)] *= 1 + _RIDGE
+    return BlockMatrix(own, cross, shared)
 
 
 def _ridge(diagonal: Array, objective: Objective) -> Array:
@@ -262,5 +286,6 @@ def _with_dispersions(blocks: BlockMatrix, moves: Moves) -> BlockMatrix:
     own[:, :-1, :-1] = blocks.own
     own[:, -1, :-1] = own[:, :-1, -1] = near[:, None] * with_own
     own[:, -1, -1] = np.where(near, slopes.curvature, apart)
+    with_left = np.pad(with_left, ((0, 0), (0, len(blocks.shared) - with_left.shape[1])))
     cross = np.concatenate([blocks.cross, (near[:, None] * with_left)[:, None]], axis=1)
     return BlockMatrix(own, cross, blocks.shared)

@@ -16,10 +16,11 @@ _ACCURACY = 0.03
 
 
 def is_large(point: Point) -> bool:
-    """Whether a penalised fit's Hessian must not be stored."""
+    """Whether the Hessian under the nuclear penalty must not be stored."""
     # The largest block joins L to itself, or to the responses' own parameters.
     entries = point.left.size * max(point.left.size, point.own.size // 8)
-    return bool(point.objective.penalty and entries > krylov.MAX_DENSE**2)
+    penalty = point.objective.penalty
+    return bool(penalty and not penalty.selects and entries > krylov.MAX_DENSE**2)
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class ImplicitHessian:
 
     def gradient(self) -> tuple[Array, Array]:
         point = self.point
-        by_left = point.objective.penalty.gradient(point.left) - point.x_score @ point.right
+        by_left = point.objective.penalty.gradients(point.left, point.right)[0]
+        by_left = by_left - point.x_score @ point.right
         return gradient(self._held, dispersions=False)[0], by_left
 
     def _solve_own(self, by_own: Array) -> Array:

@@ -46,7 +46,7 @@ class Roots:
         moves = Moves.at(point.holding_cuts())
         inverse = Elimination.of(hessian(moves)).inverse(moves)
         by_left = np.zeros((*moves.free.shape, len(inverse.shared_root)))
-        by_left[moves.free] = inverse.shared_root
+        by_left[moves.free] = inverse.shared_root[: moves.free.sum()]
         return cls(inverse, inverse.cross @ inverse.shared_root, by_left)
 
     def parts(self, fit: BlockFit) -> Iterator[tuple[slice, Array, Array]]:

@@ -20,7 +20,7 @@ _HALVINGS = 30
 # Far from an optimum, Fisher scoring turns L the right way in fewer steps than damping does.
 _SCORING_STEPS = 5
 # Curvature this slightly negative is rounding error in a flat direction.
-_FLAT = 1e-6
+FLAT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,14 @@ def minimise_at_power(point: Point, tolerance: float, maxiter: int, max_eta: flo
         by_own, by_left = gradient(moves, dispersions)
         system = Elimination.of(hessian(moves, dispersions), damping)
         damping = system.damping
-        if damping > _FLAT and iteration <= _SCORING_STEPS:
+        if damping > FLAT and iteration <= _SCORING_STEPS:
             system = Elimination.of(hessian(moves, dispersions, expected=True))
         own, left = system.solve(-by_own, -by_left)
         decrement = -float(np.vdot(by_own, own) + by_left @ left)
         if decrement <= tolerance:
-            if damping <= _FLAT:
+            if damping <= FLAT:
                 last = _move(moves, own, left)
-                return Optimum(last if _improves(last, point, 0) else point, True)
+                return Optimum(last if improves(last, point, 0) else point, True)
             # A saddle: leave it by the direction that curves down most.
             left = np.linalg.eigh(system.schur)[1][:, 0]
             left = -left if by_left @ left > 0 else left
@@ -80,7 +80,7 @@ def minimise_at_power(point: Point, tolerance: float, maxiter: int, max_eta: flo
         moved = _search(moves, own, left, decrement)
         if moved is None:
             return Optimum(point, False)
-        point = fit_own(moved, np.inf, 1).point if damping > _FLAT else moved
+        point = fit_own(moved, np.inf, 1).point if damping > FLAT else moved
         if point.largest_eta > max_eta:
             return Optimum(point, False)
     return Optimum(point, False)
@@ -112,29 +112,29 @@ def _search(moves: Moves, own: Array, left: Array, decrement: float) -> Point | 
     length = min(1.0, 1 / turn) if turn else 1.0
     for attempt in range(_HALVINGS):
         trial = _move(moves, length * own, length * left)
-        if _improves(trial, point, length * decrement / 4):
+        if improves(trial, point, length * decrement / 4):
             return trial
         # The valley of L R' is curved: refitting the responses leads back down into it.
         if attempt < 8 and trial.loss - point.loss < 1e3 * (decrement + 1):
             trial = fit_own(trial, np.inf, 1).point
-        if _improves(trial, point, length * decrement * 1e-4):
+        if improves(trial, point, length * decrement * 1e-4):
             return trial
         length /= 2 if attempt < 4 else 4
     return None
 
 
-def _improves(trial: Point, point: Point, by: float) -> bool:
+def improves(trial: Point, point: Point, by: float) -> bool:
     return bool(trial.loss <= point.loss - by + point.rounding.sum())
 
 
 def _move(moves: Moves, own_step: Array, left_step: Array) -> Point:
     point, left = moves.point, moves.point.left + moves.unpack(left_step)
-    own, dispersion, families = _moved_own(point, own_step)
+    own, dispersion, families = moved_own(point, own_step)
     fixed, right = np.hsplit(own, [point.objective.n_fixed])
     return point_at(replace(point.objective, families=families), fixed, left, right, dispersion)
 
 
-def _moved_own(point: Point, step: Array) -> tuple[Array, Array, Families]:
+def moved_own(point: Point, step: Array) -> tuple[Array, Array, Families]:
     families, dispersion = point.objective.families, point.dispersion
     own, cuts, logs = np.hsplit(step, point.own.shape[1] + np.array([0, families.cut_width]))
     if logs.size:
@@ -157,7 +157,7 @@ def fit_own(point: Point, tolerance: float, maxiter: int) -> Optimum:
         decrements = -np.sum(by_own * step, axis=1)
         lengths = np.ones(len(step))
         for attempt in range(_HALVINGS + 1):
-            trial = point.with_own(*_moved_own(point, lengths[:, None] * step))
+            trial = point.with_own(*moved_own(point, lengths[:, None] * step))
             excess = trial.losses - point.losses + 1e-4 * lengths * decrements - point.rounding
             worse = ~(pooled(excess) <= 0)
             if not worse.any():

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg import Array
+from ..linalg import Array, column_squares
 from .implicit import is_large
 from .newton import TOLERANCE, Optimum, minimise, minimise_implicitly
 from .objective import BlockFit, Point
+from .penalty import NuclearNorm
 from .ranks import Null, full_rank
 
 _GRID_SIZE, _GRID_DEPTH = 81, 1e-8
@@ -20,7 +21,10 @@ _LARGE_SYSTEM = 300
 def default_alphas(null: Point) -> Array:
     """From the weakest penalty that leaves rank 0."""
     score = null.x_score
-    top = float(np.linalg.norm(score, 2)) if score.size else 0.0
+    return alphas_from(float(np.linalg.norm(score, 2)) if score.size else 0.0)
+
+
+def alphas_from(top: float) -> Array:
     return top * np.geomspace(1, _GRID_DEPTH, _GRID_SIZE) if top > 1e-9 else np.ones(1)
 
 
@@ -66,7 +70,7 @@ def solve(point: Point, cap: int) -> Optimum:
 def _pruned(point: Point) -> Point:
     """Without the factors that the penalty has driven to zero."""
     objective = point.objective
-    costs = objective.penalty.values(point.left.T) + objective.penalty.values(point.right.T)
+    costs = objective.penalty.alpha * (column_squares(point.left) + column_squares(point.right)) / 2
     effects = _curvatures(point, point.left, point.right, expected=True)
     kept = costs + effects > 10 * TOLERANCE * objective.unit
     if not kept.all():
@@ -88,7 +92,7 @@ def _grown(point: Point, cap: int) -> Point | None:
     count = min(int(np.sum(values > objective.penalty.alpha)), cap - point.rank)
     new_left, new_right = new_left[:, :count], new_right[:count].T
     curvature = _curvatures(point, new_left, new_right, False).clip(1e-12 * objective.unit)
-    sizes = objective.penalty.step(values[:count], curvature)
+    sizes = NuclearNorm(objective.penalty.alpha).step(values[:count], curvature)
     worthwhile = sizes**2 * curvature > 10 * TOLERANCE * objective.unit
     if not worthwhile.any():
         return None

@@ -11,7 +11,7 @@ from ..linalg import Array, safe_ratio
 from .blocks import Blocks, Largest
 from .families import Derivatives
 from .likelihood import Families, Likelihood, Margins
-from .penalty import NuclearNorm
+from .penalty import NuclearNorm, Penalty, count_factors
 
 _T = TypeVar("_T")
 
@@ -27,6 +27,13 @@ class Block:
     first_row: int = 0
     leaving: Array | float = 1.0  # a column, as in `Observations`
 
+    def along(self, directions: Array) -> Array:
+        """(x @ directions).T, which spares the columns of x that a sparse fit leaves out."""
+        used = np.flatnonzero(directions.any(axis=1))
+        if 4 * len(used) > len(directions):
+            return np.asarray(directions.T @ self.x.T)
+        return np.asarray(directions[used].T @ self.x.T[used])
+
     def take(self, columns: Array) -> "Block":
         offset = self.offset
         if offset is not None and offset.shape[1] > 1:
@@ -38,7 +45,7 @@ class Block:
 class Objective:
     """Minus the log-likelihood at offset + z A + x L R', plus a penalty.
 
-    The columns of z and x are independent, and of order one.
+    The columns of z and x are of order one. They are independent, unless the penalty selects.
     """
 
     blocks: Blocks[Block]
@@ -46,7 +53,8 @@ class Objective:
     margins: Margins
     n_fixed: int  # the columns of z
     n_predictors: int  # and of x
-    penalty: NuclearNorm = field(default_factory=NuclearNorm)
+    penalty: Penalty = field(default_factory=NuclearNorm)
+    design_rank: int | None = None  # of x, if its columns are not independent
 
     @classmethod
     def of(
@@ -81,7 +89,10 @@ class Objective:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.n_predictors, self.free_responses
+        return (
+            self.n_predictors if self.design_rank is None else self.design_rank,
+            self.free_responses,
+        )
 
     @property
     def max_rank(self) -> int:
@@ -93,8 +104,9 @@ class Objective:
         weights = self.margins.weights / self.margins.counts
         return float(weights.min(initial=1.0, where=~self.families.have_precisions))
 
-    def df_naive(self, rank: int) -> int:
-        return int(rank * (self.n_predictors + self.free_responses - rank))
+    def df_naive(self, rank: int, n_selected: int | None = None) -> int:
+        rows = self.shape[0] if n_selected is None else min(self.shape[0], n_selected)
+        return int(rank * (rows + self.free_responses - rank))
 
     @property
     def df_fixed(self) -> int:
@@ -113,7 +125,7 @@ class Parameters:
     def on(self, block: Block) -> "BlockFit":
         if self.families is not None:
             block = replace(block, likelihood=block.likelihood.under(self.families))
-        design = np.concatenate([block.z.T, self.left.T @ block.x.T]).T
+        design = np.concatenate([block.z.T, block.along(self.left)]).T
         eta = (self.own @ design.T).T
         if block.offset is not None:
             eta += block.offset
@@ -161,6 +173,17 @@ class Point(Parameters):
         return int(self.left.shape[1])
 
     @property
+    def n_factors(self) -> int:
+        """The rank that is reported. L has more columns where it only spans the predictors."""
+        if not self.objective.penalty.selects:
+            return min(self.rank, self.objective.max_rank)
+        return min(count_factors(np.linalg.svdvals(self.right)), self.objective.max_rank)
+
+    @property
+    def n_selected(self) -> int | None:
+        return int(self.left.any(axis=1).sum()) if self.objective.penalty.selects else None
+
+    @property
     def fixed(self) -> Array:
         return self.own[:, : self.objective.n_fixed]
 
@@ -174,7 +197,7 @@ class Point(Parameters):
 
     @cached_property
     def loss(self) -> float:
-        return float(self.losses.sum() + self.objective.penalty.values(self.left).sum())
+        return float(self.losses.sum() + self.objective.penalty.values(self.left, self.right)[0])
 
     @cached_property
     def rounding(self) -> Array:
@@ -233,17 +256,10 @@ class Point(Parameters):
 def point_at(
     objective: Objective, fixed: Array, left: Array, right: Array, dispersion: Array
 ) -> Point:
-    """The point with slopes left @ right.T, which are factorised afresh by their SVD."""
+    """The point with slopes left @ right.T, which are factorised afresh."""
     if objective.families.joint:
         fixed, right = fixed - fixed.mean(axis=0), right - right.mean(axis=0)
-    if left.shape[1]:
-        left, upper = np.linalg.qr(left)
-        right = right @ upper.T
-        turn, values, _ = np.linalg.svd(right.T, full_matrices=len(right) < right.shape[1])
-        left, right = left @ turn, right @ turn
-        if objective.penalty:
-            roots = np.sqrt(values[values > 0])
-            left, right = left[:, : len(roots)] * roots, right[:, : len(roots)] / roots
+    left, right = objective.penalty.factorised(left, right)
     return _evaluate(objective, left, np.hstack([fixed, right]), dispersion)
 
 
@@ -260,7 +276,7 @@ def _evaluate(objective: Objective, left: Array, own: Array, dispersion: Array) 
         losses = families.losses(unit_losses, counts, dispersion)
         kept = kept and BlockFit(kept.block, kept.design, kept.eta, dispersion)
     if objective.penalty:
-        losses = losses + objective.penalty.values(own[:, objective.n_fixed :])
+        losses = losses + objective.penalty.values(left, own[:, objective.n_fixed :])[1]
     sizes = unit_losses, losses, float(largest.values)
     return Point(left, own, dispersion, families, objective, *sizes, kept)
 

@@ -3,21 +3,23 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..criteria import Selector
 from ..fit import charge
+from ..iterative.krylov import MAX_DENSE
 from ..linalg import Array, safe_ratio
 from ..path import Path, follow, since_best
 from ..progress import steps
 from .curvature import degrees_of_freedom
 from .newton import Optimum
-from .nuclear import default_alphas, nuclear_path
+from .nuclear import alphas_from, default_alphas, nuclear_path
 from .objective import Objective, Point, point_at
 from .ranks import Null, full_rank, rank_path
 from .separation import can_be_fitted_exactly
+from .sparse import Chain, first_alpha
 from .translation import Translation
 
 # A search ends after this many candidates in a row that are no better.
@@ -43,10 +45,17 @@ class Grid:
     standardize: bool = True
     keeps_finite: bool = False  # a given rank that is separated gets the weak penalty too
     is_coarse: bool = False  # the default grid has only every other alpha
+    terms: Array | None = None  # a number for each predictor, if the penalty selects among those
+    # The limits on the rank and the alphas that a sparse fit is to follow. It may grow meanwhile.
+    route: Sequence[tuple[int, float]] | None = None
     why_held: str = (
         "The dispersion of {names} is held at the alpha of the family object. To estimate it, "
         'give family="negativebinomial".'
     )
+
+    @property
+    def penalty(self) -> str:
+        return "nuclear" if self.terms is None else "sparse"
 
     @property
     def is_open(self) -> bool:
@@ -75,6 +84,8 @@ class Candidate:
     separated: Array
     shortfall: float
     escaping: Array | None
+    n_selected: int | None
+    limit: int = 0  # on the rank, under the sparse penalty
 
 
 @dataclass(frozen=True)
@@ -86,17 +97,24 @@ class Search:
     @classmethod
     def of(cls, translation: Translation, grid: Grid) -> "Search":
         if grid.penalised:
-            translation = translation.for_penalty(grid.standardize)
+            translation = translation.for_penalty(grid.standardize, grid.terms)
         return cls(translation, Null.of(translation.objective), grid)
 
     @property
     def alphas(self) -> Array:
         given = self.grid.alphas
+        if given is None and self.grid.terms is not None:
+            return alphas_from(first_alpha(self.null.point))
         step = 1 + self.grid.is_coarse
         return default_alphas(self.null.point)[::step] if given is None else given
 
     def optima(self) -> Iterator[Optimum]:
         grid = self.grid
+        if grid.terms is not None:
+            limit = self.translation.objective.max_rank if grid.rank is None else grid.rank
+            route = [(limit, alpha) for alpha in self.alphas] if grid.route is None else grid.route
+            chain = cache(partial(Chain, self.null))
+            return (chain(limit).at(alpha) for limit, alpha in route)
         if grid.penalised:
             return nuclear_path(self.null, self.alphas, grid.rank)
         count = None if grid.rank is None else grid.rank + 1
@@ -126,7 +144,9 @@ class Search:
         self, selector: Selector, score: Callable[[Candidate], float] | None = None
     ) -> list[Candidate]:
         """`score` is called once for each candidate, in order. By default it is the criterion."""
-        grid = self.grid
+        grid, judge = self.grid, score or partial(self._criterion, selector=selector)
+        if grid.terms is not None:
+            return self._follow_chains(selector, judge)
         patience = _ALPHA_PATIENCE - 2 * grid.is_coarse if grid.penalised else RANK_PATIENCE
         highest = np.inf if selector.max_rank is None else selector.max_rank
         scores = [np.inf]  # the wait starts before any candidate is eligible
@@ -136,7 +156,7 @@ class Search:
                 if grid.is_open and not grid.penalised and optimum.point.rank < position:
                     return  # higher ranks are separated too, and the weak penalty leaves them out
                 candidate = self._measure(optimum)
-                value = score(candidate) if score else self._criterion(candidate, selector)
+                value = judge(candidate)
                 if candidate.rank >= selector.min_rank:
                     scores.append(value if candidate.converged else np.inf)
                 yield candidate
@@ -145,6 +165,44 @@ class Search:
             return fits[-1].rank >= highest + grid.penalised or since_best(scores) == patience
 
         return follow(scored(), ends, _is_spent) if grid.is_open else list(scored())
+
+    def _follow_chains(
+        self, selector: Selector, score: Callable[[Candidate], float]
+    ) -> list[Candidate]:
+        """The alphas under each limit on the rank, until two limits in a row are no better."""
+        grid, most = self.grid, self.translation.objective.max_rank
+        most = most if selector.max_rank is None else min(most, selector.max_rank)
+        first = min(max(selector.min_rank, 1), most) if grid.rank is None else grid.rank
+        bests: list[float] = []
+
+        def chain(limit: int) -> list[Candidate]:
+            scores = [np.inf]
+
+            def scored() -> Iterator[Candidate]:
+                for optimum in steps(map(Chain(self.null, limit).at, self.alphas), "fits"):
+                    if limit > first and optimum.point.n_factors < limit:
+                        continue  # a lower limit has found it
+                    candidate = replace(self._measure(optimum), limit=limit)
+                    value = score(candidate)
+                    if candidate.rank >= selector.min_rank and not is_too_large(candidate):
+                        scores.append(value if candidate.converged else np.inf)
+                    yield candidate
+
+            def ends(fits: list[Candidate]) -> bool:
+                unknowns = (fits[-1].n_selected or 0) * fits[-1].rank
+                is_beyond = is_too_large(fits[-1]) or unknowns > MAX_DENSE
+                return is_beyond or since_best(scores) == _ALPHA_PATIENCE
+
+            found = follow(scored(), ends, _is_spent) if grid.is_open else list(scored())
+            bests.append(min(scores))
+            return found
+
+        def is_too_large(candidate: Candidate) -> bool:
+            return (candidate.n_selected or 0) > (selector.max_selected or np.inf)
+
+        limits = range(first, (most if grid.rank is None else first) + 1)
+        chains = follow(map(chain, limits), lambda _: since_best(bests) == RANK_PATIENCE)
+        return list(itertools.chain(*chains))
 
     def _criterion(self, candidate: Candidate, selector: Selector) -> float:
         objective = self.translation.objective
@@ -160,7 +218,8 @@ class Search:
     def _measure(self, optimum: Optimum) -> Candidate:
         point, translation = optimum.point, self.translation_of(optimum.point)
         objective = translation.objective
-        rank = min(point.rank, objective.max_rank)
+        rank = point.n_factors
+        df_naive = objective.df_naive(rank, point.n_selected)
         df = (
             degrees_of_freedom(point) - objective.df_fixed if rank and optimum.converged else np.nan
         )
@@ -171,7 +230,10 @@ class Search:
             null_deviances = self._null_deviances  # a variance has no part in a deviance
         else:
             null_deviances = _deviances(null, shown)
-        parts = (point.objective, point.fixed, point.left, point.right, point.dispersion)
+        factors = point.left, point.right
+        if objective.penalty.selects and point.rank > objective.n_responses:  # in far less room
+            factors = point.slopes, np.eye(objective.n_responses)
+        parts = (point.objective, point.fixed, *factors, point.dispersion)
         return Candidate(
             point=partial(point_at, *parts),
             rank=rank,
@@ -181,12 +243,13 @@ class Search:
             null_deviance=float(null_deviances @ units),
             explained=float(safe_ratio(np.sum(null_deviances - deviances), null_deviances.sum())),
             # Away from a maximum the fit has no derivative, and only the count is left.
-            df_exact=float(objective.df_naive(rank)) if np.isnan(df) else max(df, 0.0),
-            df_naive=objective.df_naive(rank),
+            df_exact=float(df_naive) if np.isnan(df) else max(df, 0.0),
+            df_naive=df_naive,
             converged=optimum.converged,
             separated=optimum.separated,
             shortfall=optimum.shortfall,
             escaping=optimum.escaping,
+            n_selected=point.n_selected,
         )
 
     def path(self, candidates: Sequence[Candidate]) -> Path:
@@ -197,6 +260,7 @@ class Search:
             df_exact=column(candidates, "df_exact"),
             df_naive=column(candidates, "df_naive"),
             converged=column(candidates, "converged"),
+            n_selected=None if self.grid.terms is None else column(candidates, "n_selected"),
         )
 
 

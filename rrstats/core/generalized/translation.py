@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .likelihood import Families, Likelihood, Margins
 from .objective import Block, Objective, Point
 from .observations import Observations
 from .ordinal import LevelWeights
+from .penalty import GroupNorm
 from .starts import first_coefficients
 
 
@@ -34,7 +35,7 @@ class Translation:
     units: Array  # of each active response's linear predictor
     variance_units: Array  # of each active response's dispersion
     log_jacobian: float  # what those units add to the log-likelihood
-    to_terms: Array  # from coefficients on the objective's [z, x]
+    to_terms: Array  # from coefficients on the objective's [z, x]; CSR if the penalty selects
     gaps: Array  # how many each response has, in the rows that count
     sizes: Array  # the cells of each active response, each as often as `has_repeats` says
     has_weights: bool
@@ -59,7 +60,7 @@ class Translation:
         return table
 
     def _with_intercepts(self, point: Point) -> Array:
-        table = np.zeros((len(self.to_terms), self.base.shape[1]))
+        table = np.zeros((self.to_terms.shape[0], self.base.shape[1]))
         table[: len(self.base)] = self.base
         working = np.vstack([point.fixed.T, point.slopes])
         if self.objective.families.joint:  # measure the classes from the first
@@ -109,16 +110,19 @@ class Translation:
         losses = families.losses(point.unit_losses, counts, self.dispersion(point))
         return float(np.sum(self._constant - losses)) + self.log_jacobian
 
-    def for_penalty(self, standardize: bool) -> "Translation":
-        """With x a rotation of the adjusted predictors, which leaves the nuclear norm as it is."""
+    def for_penalty(self, standardize: bool, terms: Array | None = None) -> "Translation":
+        """With x the adjusted predictors, for a penalty that selects `terms`, which number them.
+
+        Otherwise x is a rotation of those, which leaves the nuclear norm as it is.
+        """
         reduction, n_fixed = self.reduction, self.objective.n_fixed
-        root_weight = np.sqrt(reduction.total_weight)
-        coordinates = reduction.x_coordinates / root_weight
-        scales = np.ones(reduction.n_predictors)
+        coordinates = reduction.x_coordinates / np.sqrt(reduction.total_weight)
+        scales, varies = np.ones(reduction.n_predictors), ~_explained_by_controls(reduction)
         if standardize:
             divisor = 1 - reduction.intercept / self.n_rows
-            deviations = np.sqrt(column_squares(coordinates) / divisor)
-            scales = safe_ratio(1.0, deviations * ~_explained_by_controls(reduction))
+            scales = safe_ratio(1.0, np.sqrt(column_squares(coordinates) / divisor) * varies)
+        if terms is not None:
+            return self._for_groups(coordinates, scales * varies, terms)
         turn, values, back = np.linalg.svd(coordinates * scales, full_matrices=False)
         slopes = scales[:, None] * back.T
         to_terms = self.to_terms.copy()
@@ -127,6 +131,25 @@ class Translation:
         )
         blocks = self.objective.blocks.map(partial(_turned, turn * values))
         return replace(self, objective=replace(self.objective, blocks=blocks), to_terms=to_terms)
+
+    def _for_groups(self, coordinates: Array, scales: Array, terms: Array) -> "Translation":
+        from scipy.sparse import block_array, csr_array, diags_array
+
+        reduction, objective = self.reduction, self.objective
+        from_z = csr_array(self.to_terms[: len(reduction.z_inverse), : objective.n_fixed])
+        through_z = csr_array(-reduction.z_inverse @ reduction.x_on_z * scales)
+        to_terms: Any = block_array(
+            [[from_z, through_z], [None, diags_array(scales)]], format="csr"
+        )
+        weights = np.sqrt(np.maximum(np.bincount(terms, scales > 0), 1))
+        objective = replace(
+            objective,
+            blocks=objective.blocks.map(partial(_turned, coordinates * scales)),
+            n_predictors=len(scales),
+            penalty=GroupNorm(terms, weights, objective.max_rank),
+            design_rank=objective.n_predictors,
+        )
+        return replace(self, objective=objective, to_terms=to_terms)
 
 
 def _turned(turn: Array, block: Block) -> Block:

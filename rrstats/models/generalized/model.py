@@ -297,6 +297,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         alpha: Any = None,
         rank: Rank | None = None,
         standardize: bool = True,
+        max_selected: int | None = None,
         dispersion: Any = None,
         criterion: str = AICC,
         df_method: str = "exact",
@@ -305,22 +306,26 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         max_df_fraction: float = 0.9,
         progress: bool = True,
     ) -> GeneralizedRRRResults:
-        """Maximise the log-likelihood less alpha times the sum of the slopes' singular values.
+        """Maximise the log-likelihood less a penalty on the slopes.
 
         This predicts better than a fixed rank, and has a maximum even for separated data.
 
         Parameters
         ----------
-        penalty : {"nuclear"}, default "nuclear"
-            The penalty.
+        penalty : {"nuclear", "sparse"}, default "nuclear"
+            "nuclear" is alpha times the sum of the slopes' singular values. "sparse" is alpha times
+            the sum of the norms of each term's slopes, and leaves whole terms out.
         alpha : float or sequence of float, optional
             The strengths to try. By default, a grid that descends from the fit of rank 0 for as
             long as the criterion improves.
         rank : int or "full", optional
-            The most singular values that may be kept.
+            The most singular values that may be kept. By default, "nuclear" has no limit, and
+            "sparse" chooses one by the criterion.
         standardize : bool, default True
             Penalise the slopes of predictors of unit variance. `params` are in the predictors'
             own units either way. Gaussian responses are always standardised.
+        max_selected : int, optional
+            For "sparse": the most predictors that may be selected.
         dispersion : array_like or Series, optional
             Dispersions to hold, one for each response; NaN leaves one to be estimated.
         criterion : {"aicc", "aic", "bic", "hqic", "loo"}, default "aicc"
@@ -335,9 +340,12 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         GeneralizedRRRResults
             The chosen fit. Its `path` lists all that were tried.
         """
-        criterion = self._criterion(criterion, alpha is None or np.size(alpha) > 1)
-        selector = self._selector(criterion, df_method, min_rank, max_rank, max_df_fraction)
-        grid = self._penalised(penalty, alpha, rank, standardize)
+        grid = self._penalised(penalty, alpha, rank, standardize, max_selected)
+        chooses_rank = grid.terms is not None and rank is None
+        criterion = self._criterion(criterion, alpha is None or np.size(alpha) > 1 or chooses_rank)
+        selector = self._selector(
+            criterion, df_method, min_rank, max_rank, max_df_fraction, max_selected
+        )
         if dispersion is None:
             return self._choose(self._fitter(grid), selector)
         data, labels = self._observations, self._design.labels
@@ -359,6 +367,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         alpha: Any = None,
         rank: Rank | None = None,
         standardize: bool = True,
+        max_selected: int | None = None,
         min_rank: int = 0,
         max_rank: int | None = None,
         rng: Any = None,
@@ -370,7 +379,7 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         ----------
         folds, groups, rule, min_rank, max_rank, rng
             As for :meth:`RRR.fit_cv`.
-        penalty, alpha, rank, standardize : optional
+        penalty, alpha, rank, standardize, max_selected : optional
             As for :meth:`fit_regularized`. Without a penalty, the candidates are the ranks,
             as in :meth:`fit`.
         progress : bool, default True
@@ -381,17 +390,22 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
         GeneralizedRRRResults
             The chosen fit, on all rows. Its `path` has the cross-validation errors.
         """
-        selector = self._selector(min_rank=min_rank, max_rank=max_rank)
+        selector = self._selector(min_rank=min_rank, max_rank=max_rank, max_selected=max_selected)
         if penalty is None and (alpha is not None or rank is not None or standardize is not True):
             raise ValueError(
                 "alpha, rank and standardize need a penalty. To fix the rank, use fit()."
             )
-        grid = Grid() if penalty is None else self._penalised(penalty, alpha, rank, standardize)
+        if penalty is None and max_selected is not None:
+            raise ValueError('max_selected applies only to penalty="sparse".')
+        options = alpha, rank, standardize, max_selected
+        grid = Grid() if penalty is None else self._penalised(penalty, *options)
         fitter = self._fitter(grid, "fit_cv()")
         return self._cross_validate(fitter, selector, folds, groups, rule, rng)
 
     def _contest(self) -> GeneralizedContest:
-        return GeneralizedContest(self._fitter(Grid(), "fit_auto()"), None)
+        return GeneralizedContest(
+            self._fitter(Grid(), "fit_auto()"), None, self._design.labels.group_numbers()
+        )
 
     def _fitter(self, grid: Grid, refitting: str | None = None) -> MaximumLikelihood:
         purpose = f'Unlike criterion="loo", {refitting} refits on parts of the rows, so it'
@@ -401,20 +415,28 @@ class GeneralizedRRR(Model[GeneralizedRRRResults]):
     def _rank(self, rank: Any) -> int | None:
         return None if rank is None else check_rank("rank", rank, self._translation.objective)
 
-    def _penalised(self, penalty: Any, alpha: Any, rank: Any, standardize: Any) -> Grid:
-        check_choice("penalty", penalty, ("nuclear",))
+    def _penalised(
+        self, penalty: Any, alpha: Any, rank: Any, standardize: Any, max_selected: Any
+    ) -> Grid:
+        is_sparse = check_choice("penalty", penalty, ("nuclear", "sparse")) == "sparse"
+        if max_selected is not None and not is_sparse:
+            raise ValueError('max_selected applies only to penalty="sparse".')
         alphas = None if alpha is None else np.unique(check_alphas("alpha", alpha))[::-1]
         if alphas is not None and alphas[-1] == 0 and rank is not None:
             raise ValueError(f"alpha=0 is no penalty: for that rank, use fit(rank={rank!r}).")
-        return Grid(True, self._rank(rank), alphas, check_flag("standardize", standardize))
+        if alphas is not None and alphas[-1] == 0 and is_sparse:
+            raise ValueError("alpha=0 is no penalty, and selects nothing: use fit().")
+        grid = Grid(True, self._rank(rank), alphas, check_flag("standardize", standardize))
+        return replace(grid, terms=self._design.labels.group_numbers()) if is_sparse else grid
 
     def _selector(
         self, criterion: Any = "bic", df_method: Any = "exact", min_rank: Any = 0,
-        max_rank: Any = None, max_df_fraction: Any = 0.9,
+        max_rank: Any = None, max_df_fraction: Any = 0.9, max_selected: Any = None,
     ) -> Selector:  # fmt: skip
         return make_selector(
             self._translation.objective, criterion, df_method, min_rank, max_rank,
             max_df_fraction=max_df_fraction, criteria=(*LIKELIHOOD_CRITERIA, "loo"),
+            max_selected=max_selected,
         )  # fmt: skip
 
     def _results(self, fit: GeneralizedFit) -> GeneralizedRRRResults:

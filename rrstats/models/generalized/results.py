@@ -66,7 +66,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
             "singular_values shrunken_singular_values eigenvalues "
             "variance_partition plot_singular_values": "For what each factor adds, see path.",
             "mv_test": "Use anova().",
-            "selected plot_coefficient_path": "No predictor is dropped: see params.",
+            "plot_coefficient_path": "See params, and for the sparse penalty selected and path.",
             "selected_responses": "See y_loadings.",
             "ranks": "It has one rank: see rank.",
             "vif": "It depends on the predictors alone, so that of an RRR fit serves.",
@@ -77,7 +77,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
     )
 
     def __repr__(self) -> str:
-        penalty = "" if self.alpha is None else f", nuclear {self.alpha:.4g}"
+        penalty = "" if self.alpha is None else f", {self._fit.penalty} {self.alpha:.4g}"
         return f"<GeneralizedRRRResults: rank {self.rank}{penalty}, log-likelihood {self.llf:.1f}>"
 
     @property
@@ -103,7 +103,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
             "max_df_fraction": fit.selector.max_df_fraction,
         }
         if fit.alpha:
-            options |= {"alpha": fit.alpha, "standardize": fit.standardize}
+            options |= {"penalty": fit.penalty, "alpha": fit.alpha, "standardize": fit.standardize}
             options["dispersion"] = fit.families.given_dispersion
         found = (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
         return self._rotated_alike(self._with_same_errors(found))
@@ -164,6 +164,12 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
     @cached_property
     def _ordinal(self) -> OrdinalResponses:
         return OrdinalResponses.of(self._fit, self._labels)
+
+    @property
+    def selected(self) -> pd.Index:
+        """The predictors whose coefficients are not all zero, in the order of `params`."""
+        slopes = self.params.iloc[len(self._labels.terms) - len(self._labels.predictors) :]
+        return slopes.index[slopes.to_numpy().any(axis=1)]
 
     @property
     def separated(self) -> list[Any]:

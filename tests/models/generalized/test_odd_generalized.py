@@ -46,6 +46,10 @@ def penalised(model):
     return model.fit_regularized(alpha=[8, 3])
 
 
+def sparse(model):
+    return model.fit_regularized("sparse", alpha=[8, 3])
+
+
 MODELS = {
     **{name: case(family=name) for name in (*MIXTURE, "multinomial")},
     "mixed, gaps": case(data=table(MIXTURE, q=4, gaps=0.15), family=MIXTURE),
@@ -94,6 +98,11 @@ MODELS = {
     "nuclear, capped": case(lambda model: model.fit_regularized(alpha=1, rank=1)),
     "nuclear, classes": case(penalised, family="multinomial"),
     "auto, nuclear": case(GeneralizedRRR.fit_auto, table(MIXTURE, q=4), family=MIXTURE),
+    "sparse": case(sparse, formula=ALL + " + g + Condition(z)"),
+    "sparse, classes": case(sparse, family="multinomial"),
+    "p > n, sparse": case(sparse, table(n=12, p=20)),
+    "aliased, sparse": case(sparse, table().assign(x5=lambda data: data.x1, x6=3.0)),
+    "no predictors, sparse": case(sparse, formula="y1 + y2 ~ 1"),
     "alpha 0": case(lambda model: model.fit_regularized(alpha=0)),
     "cv": case(lambda model: model.fit_cv(folds=3, rng=0)),
     "dropped rows": case(data=table().assign(x1=lambda data: data.x1.mask(data.index < 4))),
@@ -236,7 +245,9 @@ def refusal(model, member):
         return "residual degrees of freedom"
     if member in ("t_test", "wald_test") and model == "no terms":
         return "a column for each"
-    if member in ("bse", "tvalues", "pvalues", "conf_int", *COVARIANCE) and "nuclear" in model:
+    if member in ("bse", "tvalues", "pvalues", "conf_int", *COVARIANCE) and (
+        "nuclear" in model or "sparse" in model
+    ):
         return "shrunken"
     at_maximum = (*COVARIANCE, *BY_ROW, "bootstrap", "get_prediction")
     if member in at_maximum and model in ("separated", "p > n"):
