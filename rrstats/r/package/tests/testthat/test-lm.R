@@ -85,7 +85,7 @@ test_that("what cannot be honoured is refused by name", {
   expect_error(predict(fit, type = "terms"), "type must be one of \"response\", not \"terms\"")
   expect_error(anova(fit, model = "direct"), "model =")
   expect_error(anova(fit, strata = 1:5), "each of the data's 32 rows")
-  expect_error(plot(fit, 9), "which must be one of")
+  expect_error(plot(fit, 99), "which must be one of")
   expect_error(rrstats(mpg ~ wt, cars, scale = TRUE), "metric = \"standardize\"")
 })
 
