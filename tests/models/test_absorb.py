@@ -205,7 +205,7 @@ def test_the_dot_leaves_the_factors_out_and_others_get_contrasts():
         (lambda model: model.fit().anova(), "each permutation"),
         (lambda model: model.fit().rank_test("permutation"), "each permutation"),
         (lambda model: model.fit().ordination(), "need their columns"),
-        (lambda model: model.fit().get_prediction(), "no standard errors"),
+        (lambda model: model.fit().get_prediction(method="model"), "no standard errors"),
         (lambda model: GeneralizedRRR.from_formula(model.formula, panel()), "with a family"),
         (lambda model: RRR.from_formula(model.formula, dd.from_pandas(panel(), 2)), "on Dask"),
         (lambda model: RRR.from_formula("y1 ~ x1 + Absorb(z)", panel()), "looks like a measure"),
@@ -226,7 +226,7 @@ def test_the_advice_to_use_condition_gives_the_same_model():
     data = sm.datasets.grunfeld.load_pandas().data
     absorbed = RRR.from_formula("invest ~ capital + Absorb(firm + year)", data).fit(1)
     with pytest.raises(ValueError, match="Use Condition") as refusal:
-        absorbed.get_prediction()
+        absorbed.get_prediction(method="model")
     advice = str(refusal.value).split("Use ")[1].removesuffix(" instead.")
     spelt_out = RRR.from_formula(f"invest ~ capital + {advice}", data).fit(1)
     close(spelt_out.params.loc["capital"], absorbed.params.loc["capital"])
