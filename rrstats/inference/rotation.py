@@ -10,6 +10,7 @@ from ..core.linalg import Array, row_squares
 
 METHODS = ("varimax", "promax", "oblimin")
 TARGETS = ("y_loadings", "x_loadings")
+WORST_CONDITION = 1e5  # of an oblique rotation, whose factors then correlate 1 to ten digits
 _POWER = 4  # of promax, as in R
 _TOLERANCE, _MOST_STEPS = 1e-7, 5000
 

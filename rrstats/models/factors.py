@@ -117,6 +117,11 @@ class FactorViews(Results[FitT]):
         matrix, converged = rotation.rotation_matrix(
             turn, rotation.loadings_to_rotate(turn, fit.factors)
         )
+        if fit.rank and np.linalg.cond(matrix) > rotation.WORST_CONDITION:
+            raise ValueError(
+                f"The {method} rotation makes two factors the same, as it can when one variable's "
+                'loadings dwarf the others\'. Use "varimax", or a lower rank.'
+            )
         if not converged:
             warn_user(f"The {method} rotation did not converge, so other factors may be simpler.")
         matrix = rotation.in_order(matrix, fit.shared_variation, fit.factors.y_loadings)

@@ -321,7 +321,8 @@ def test_the_answers_agree_with_each_other(model):
     results, data = build(model)
     slopes = results.params.loc[results.x_weights.index]
     close(results.x_weights @ results.y_loadings.T, slopes, 1e-7)
-    shares = results.rotate("promax").explained_variation().iloc[0]
+    method = "varimax" if model == "huge counts" else "promax"
+    shares = results.rotate(method).explained_variation().iloc[0]
     assert shares.sum() == pytest.approx(results.deviance_explained, abs=1e-6)
     loaded = reloaded(results)
     assert str(loaded.summary()) == str(results.summary())
@@ -342,3 +343,8 @@ def test_the_answers_agree_with_each_other(model):
 def test_what_a_fit_lacks_is_no_attribute(model):
     present = dict(inspect.getmembers(build(model)[0]))
     assert ("bse" in present, "resid" in present) == (model != "nuclear", model == "nuclear")
+
+
+def test_an_oblique_rotation_that_merges_factors_is_refused():
+    with pytest.raises(ValueError, match=r'two factors the same.*"varimax"'):
+        build("huge counts")[0].rotate("promax")
