@@ -44,6 +44,9 @@ class Note:
     kind: str = ""  # for the code that acts on a note, which never reads its text
 
 
+TROUBLE = "trouble"  # the kind of a note that calls for action
+
+
 @dataclass(frozen=True)
 class Validation:
     """The cross-validated error of each candidate."""

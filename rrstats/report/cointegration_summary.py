@@ -8,7 +8,7 @@ from ..inference.cointegration.fit import CointegrationFit, RankTest
 from ..inference.cointegration.relations import exclusion_test, tidy_table
 from .summary import NAMES_WIDTH, around, coefficient_tests, with_gaps
 from .tables import TextSummary, TextTable
-from .text import name_list, number
+from .text import Caution, name_list, number
 
 _MOST_RELATIONS = 4
 _TEST_NAMES = {"trace": "trace", "max_eigenvalue": "largest-eigenvalue"}
@@ -83,14 +83,18 @@ def _rank_notes(fit: CointegrationFit) -> Iterator[str]:
     by_tables, by_bootstrap = test.rank_by("asymptotic"), test.rank_by("bootstrap")
     if by_bootstrap is None:
         yield (
-            f"The asymptotic tables choose rank {by_tables}. They reject too often with few rows, "
-            "many series or a changing variance, and no bootstrap has checked them."
+            Caution(
+                f"The asymptotic tables choose rank {by_tables}. They reject too often with few "
+                "rows, many series or a changing variance, and no bootstrap has checked them."
+            )
         )
     elif by_bootstrap != by_tables:
         yield (
-            f"The tests disagree: the bootstrap chooses rank {by_bootstrap}, and the asymptotic "
-            f"tables rank {by_tables}. The tables reject too often with few rows, many series or "
-            "a changing variance."
+            Caution(
+                f"The tests disagree: the bootstrap chooses rank {by_bootstrap}, and the "
+                f"asymptotic tables rank {by_tables}. The tables reject too often with few rows, "
+                "many series or a changing variance."
+            )
         )
     elif by_bootstrap != fit.rank:
         yield (
@@ -130,21 +134,27 @@ def _relation_notes(fit: CointegrationFit) -> Iterator[str]:
     root = largest_root(fit.estimate.autoregression(system.k_ar_diff, system.intercept))
     if root > 1.001:
         yield (
-            f"The fitted model is explosive, with a root of modulus {root:.3f}, and the tests "
-            "assume that none exceeds 1. Series that grow exponentially need logarithms."
+            Caution(
+                f"The fitted model is explosive, with a root of modulus {root:.3f}, and the tests "
+                "assume that none exceeds 1. Series that grow exponentially need logarithms."
+            )
         )
     if fit.rank == 0:
         yield "At rank 0 there are no relations, and the model is an autoregression of the changes."
         return
     if fit.rank == system.n_series:
-        yield "Full rank means that every series is stationary, which is not cointegration."
+        yield Caution(
+            "Full rank means that every series is stationary, which is not cointegration."
+        )
     else:
         pvalues = exclusion_test(fit)["pvalue"].iloc[fit.normalized_on]
         if doubtful := pvalues.index[pvalues > fit.rank_test.signif].tolist():
             yield (
-                f"beta is normalised on {quoted(doubtful)}, which exclusion_test() does not show "
-                "to belong in the relations. That can make beta and its standard errors "
-                "unreliable: consider other series for normalize=."
+                Caution(
+                    f"beta is normalised on {quoted(doubtful)}, which exclusion_test() does not "
+                    "show to belong in the relations. That can make beta and its standard errors "
+                    "unreliable: consider other series for normalize=."
+                )
             )
     yield (
         f"Standard errors are asymptotic. They take rank {fit.rank} as known and correct, and the "

@@ -18,6 +18,7 @@ from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, spans
 from .out_of_sample import on_prediction
 from .path_tables import path_table
 from .report import CRITERION_TITLES, Measure, Report
+from .text import Caution
 
 _REMEDY = (
     'Use fit_regularized("nuclear") or fit_cv(penalty="nuclear"), or leave out rare responses '
@@ -145,20 +146,10 @@ def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
             f"{name.capitalize()}: {_names(labels, fit.families.are(name))}."
             for name in dict.fromkeys(fit.families.names)
         )
-    if fit.families.are("gaussian").any() and len(labels.responses) > 1:
-        yield (
-            "The deviance has the Gaussian responses in their own units. The share that is "
-            "explained has them standardised."
-        )
     if fit.families.have_power.any():
         how = "estimated" if np.isnan(fit.model_power) else "as it was given"
         how += " at rank 0" * bool(fit.alpha and np.isnan(fit.model_power))
         yield f"The power of the mean in the Tweedie variance is {fit.families.power:.3f}, {how}."
-    if np.any(~fit.families.have_scale & fit.families.estimated):
-        yield (
-            "Each fit has its own dispersions. Its share explained compares its deviance with "
-            "that of rank 0 at those same dispersions."
-        )
     if fit.families.are_ordered.any():
         yield (
             "An ordinal response has thresholds in place of its intercept, which is given as 0: "
@@ -185,29 +176,33 @@ def _on_weak_penalty(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     ranks = fit.path.rank[fit.weakly_penalised]
     if not len(ranks):
         return
-    yield (
+    note = (
         f"Fits of rank {spans(ranks)} are separated: their likelihood has no maximum. They were "
         "fitted under a weak nuclear-norm penalty instead, which keeps them finite."
     )
-    if fit.rank in ranks:
-        yield (
-            "The selected fit is one of these. The size of the coefficients of "
+    if fit.rank not in ranks:
+        yield note
+    else:
+        yield Caution(
+            f"{note} The selected fit is one of these. The size of the coefficients of "
             f"{_names(labels, fit.separated)} is set by the penalty more than by the data. The "
             "standard errors come from the penalised Hessian, and are a rough guide."
         )
         if fit.sandwich is not None:
-            yield ROBUST_BUT_SEPARATED
+            yield Caution(ROBUST_BUT_SEPARATED)
 
 
 def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
     path, warned = fit.path, list(warnings_on(fit, labels))
     yield from (note for note in on_choice(fit, labels, "nuclear") if note != NOT_CONVERGED)
     if fit.choice.contenders and path.alpha is not None and 0 < fit.position == len(path.rank) - 1:
-        yield "The selected alpha is the smallest of those tried, so a smaller one may do better."
+        yield Caution(
+            "The selected alpha is the smallest of those tried, so a smaller one may do better."
+        )
     if (most := fit.selector.max_selected) is not None and fit.choice.searched:
         yield f"The choice was among fits of at most {counted(most, 'predictor')} (max_selected)."
     yield from _on_weak_penalty(fit, labels)
-    yield from warned
+    yield from map(Caution, warned)
     if not warned:
         yield from _on_unsound(fit, labels, ~path.sound, fit.likelihoods.separated)
     yield from on_deficient_folds(fit)

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._errors import counted, listing
 from ..core.dependences import dependences
-from ..core.fit import Fit
+from ..core.fit import TROUBLE, Fit
+from ..core.generalized.remarks import OVERDISPERSED, USE_ROBUST_ERRORS, USES_ROBUST_ERRORS
 from ..core.iterative.sets.estimator import Sets
 from ..core.linalg import Array, column_squares, row_squares
 from ..core.linear_fit import LinearFit
@@ -15,8 +16,11 @@ from ..core.spectral.layers import layers_of
 from ..design.design import Labels
 from .groups import on_groups
 from .out_of_sample import TAKES_LONG, on_prediction
+from .text import Caution
 
-NOT_CONVERGED = "The chosen fit did not converge, so its coefficients and df are not reliable."
+NOT_CONVERGED = Caution(
+    "The chosen fit did not converge, so its coefficients and df are not reliable."
+)
 
 _NEAR_TIE = 0.05
 _DOMINANCE = 10
@@ -61,23 +65,22 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
     layers = layers_of(fit.solution)
     is_least_norm = fit.alpha is None or (layers is not None and layers.inverse is None)
     by_penalty = "the penalty decides how they share the fit."
-    if reduction.n_predictors > reduction.free_rows:
-        yield (
+    is_wide = reduction.n_predictors > reduction.free_rows
+    if is_wide and is_least_norm:
+        yield Caution(
             f"There are more predictors ({reduction.n_predictors}) than free rows "
-            f"({reduction.free_rows}), so they are aliased"
-        ) + (
-            ". Of all coefficients with this fit, those of minimum norm are given; they depend on "
-            "the predictors' units."
-            if is_least_norm
-            else f": {by_penalty}"
+            f"({reduction.free_rows}), so they are aliased. Of all coefficients with this fit, "
+            "those of minimum norm are given; they depend on the predictors' units."
         )
-    elif reduction.aliased.any():
+    elif not is_wide and reduction.aliased.any():
         sets = [listing((regressors[at] for at in one), 10) for one in dependences(reduction)]
         more = [f"and {len(sets) - _MOST_SETS} more sets"] * (len(sets) > _MOST_SETS)
         aliased = "; ".join([*sets[:_MOST_SETS], *more])
         yield (
-            f"Aliased (constant or collinear): {aliased}. Their coefficients are not "
-            f"identified; {'those of minimum norm are given.' if is_least_norm else by_penalty}"
+            Caution(
+                f"Aliased (constant or collinear): {aliased}. Their coefficients are not "
+                f"identified; {'those of minimum norm are given.' if is_least_norm else by_penalty}"
+            )
         )
     constant = [labels.responses[at] for at in np.flatnonzero(reduction.response_squares == 0)]
     if constant:
@@ -91,7 +94,7 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
     inflation = column_squares(reduction.x_coordinates) * row_squares(reduction.x_inverse)
     if np.any(inflation > 1e10):
         names = [labels.predictors[at] for at in np.flatnonzero(inflation > 1e10)]
-        yield f"Nearly collinear, with unstable coefficients: {listing(names)}."
+        yield Caution(f"Nearly collinear, with unstable coefficients: {listing(names)}.")
     if labels.controls and not labels.absorbed:
         yield (
             "R-squared is the share of the variation left by the controls. For the share of all "
@@ -104,8 +107,10 @@ def on_vanished(reduction: Reduction, labels: Labels) -> Iterator[str]:
     if labels.absorbed and len(vanished := np.flatnonzero(~reduction.coordinates.any(axis=0))):
         names = listing((regressors[at] for at in vanished), 10)
         yield (
-            f"Absorbed by {listing(labels.absorbed)}: {names}. Nothing is left of such a column, "
-            "so its coefficients are not identified, and are given as zero."
+            Caution(
+                f"Absorbed by {listing(labels.absorbed)}: {names}. Nothing is left of such a "
+                "column, so its coefficients are not identified, and are given as zero."
+            )
         )
 
 
@@ -130,8 +135,7 @@ def _on_absorbed(fit: LinearFit, labels: Labels) -> Iterator[str]:
 def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]:
     """What holds for any estimator."""
     yield from on_groups(fit, labels)
-    for note in fit.notes:
-        yield note.template.format(names=listing(labels.columns[at] for at in note.columns))
+    yield from _of_the_estimator(fit, labels)
     if not fit.converged:
         yield NOT_CONVERGED
     path, eligible = fit.path, fit.eligible
@@ -151,16 +155,32 @@ def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]
         offered = path.rank[eligible]
         if saturated.any() and offered.max() == 0:
             yield (
-                f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}"). '
-                "To predict, use fit_auto()."
+                Caution(
+                    f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}"). '
+                    "To predict, use fit_auto()."
+                )
             )
         elif saturated.any() and fit.rank == 0:
-            yield "A penalty may find what a cut in rank cannot. To predict, use fit_auto()."
+            yield Caution(
+                "A penalty may find what a cut in rank cannot. To predict, use fit_auto()."
+            )
         below_more = fit.rank == offered.max() < path.rank.max()
         if below_more or fit.rank == offered.min() > path.rank.min():
-            yield "The selected rank lies at the edge of the eligible ranks."
+            yield Caution("The selected rank lies at the edge of the eligible ranks.")
         elif _alpha_is_at_edge(fit):
-            yield "The selected alpha lies at the edge of those tried."
+            yield Caution("The selected alpha lies at the edge of those tried.")
+
+
+def _of_the_estimator(fit: Fit, labels: Labels) -> list[str]:
+    notes: list[str] = []
+    for note in fit.notes:
+        text = note.template.format(names=listing(labels.columns[at] for at in note.columns))
+        if note in (USE_ROBUST_ERRORS, USES_ROBUST_ERRORS):  # these end the note on the misfit
+            is_open = note == USE_ROBUST_ERRORS or isinstance(notes[-1], Caution)
+            notes[-1] = (Caution if is_open else str)(f"{notes[-1]} {text}")
+        else:
+            notes.append(Caution(text) if note.kind in (TROUBLE, OVERDISPERSED) else text)
+    return notes
 
 
 def _on_limit(fit: LinearFit) -> Iterator[str]:
@@ -176,8 +196,10 @@ def _on_tie(fit: LinearFit) -> Iterator[str]:
     if cuts_sharply and values[fit.rank] >= (1 - _NEAR_TIE) * values[fit.rank - 1]:
         kind = "a tie" if np.isinf(fit.df_exact) else "a near tie"
         yield (
-            f"There is {kind} between singular values {fit.rank} and {fit.rank + 1}, so the "
-            "last factor is poorly determined and the exact df are large."
+            Caution(
+                f"There is {kind} between singular values {fit.rank} and {fit.rank + 1}, so the "
+                "last factor is poorly determined and the exact df are large."
+            )
         )
 
 
@@ -206,10 +228,13 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
         runner_up, largest = np.sort(squares)[-2:]
         if runner_up > 0 and largest > max(_DOMINANCE * runner_up, squares.sum() / 2):
             yield (
-                f"The scale of {labels.responses[squares.argmax()]} dominates the fit, with "
-                f'{largest / squares.sum():.0%} of the variation. Consider metric="standardize".'
+                Caution(
+                    f"The scale of {labels.responses[squares.argmax()]} dominates the fit, with "
+                    f"{largest / squares.sum():.0%} of the variation. Consider "
+                    'metric="standardize".'
+                )
             )
-    if fit.selector.error_variance(problem) is None:
+    if fit.selector.error_variance(problem) is None and not fit.choice.contenders:
         yield (
             "Cp and RSC are unavailable, since least squares leaves no residual df for the error "
             "variance. Passing scale= to the fit gives them."
@@ -219,8 +244,11 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
     rows, columns = problem.reduction.residual_rows, problem.reduction.n_responses
     if by_criterion and problem.metric.fits_residuals and columns > max(rows / 10, 1):
         yield (
-            f"The metric is estimated from only {rows} residual df for {columns} responses, which "
-            "makes the criteria choose too high a rank. Check it with rank_test() or fit_cv()."
+            Caution(
+                f"The metric is estimated from only {rows} residual df for {columns} responses, "
+                "which makes the criteria choose too high a rank. Check it with rank_test() or "
+                "fit_cv()."
+            )
         )
 
 

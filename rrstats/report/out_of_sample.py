@@ -7,11 +7,12 @@ import numpy as np
 from .._errors import counted
 from ..core.fit import Fit
 from ..design.design import Labels
+from .text import Caution
 
 TAKES_LONG = "Leave-one-out would take long for this fit"
 _INDEPENDENT_ROWS = (
     "Leave-one-out takes the rows as independent. If they come in groups, name those with groups= "
-    "in the model. A time series needs {}, with folds that keep its order."
+    "in the model. A time series needs fit_cv(folds=), with folds that keep its order."
 )
 _EXCESS = 0.05  # of prediction error; less is within the noise of leave-one-out
 # The share explained flatters a fit if it falls by the first out of sample, or by the second while
@@ -49,9 +50,8 @@ def on_prediction(
     if fit.choice.contenders:
         return
     chosen, least = loo.error[[position, best]]
-    if fit.loo_criterion is not None:
-        yield _INDEPENDENT_ROWS.format("fit_cv(folds=)")
-    elif fit.choice.searched and fit.validation is None and chosen > (1 + _EXCESS) * least > 0:
+    by_criterion = fit.choice.searched and fit.validation is None and fit.loo_criterion is None
+    if by_criterion and chosen > (1 + _EXCESS) * least > 0:
         path = fit.path
         this, other = (
             f"rank {path.rank[at]}"
@@ -59,9 +59,11 @@ def on_prediction(
             for at in (position, best)
         )
         yield (
-            f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than {other}. "
-            "The criteria assume uncorrelated errors of equal variance; to do without that, use "
-            f"{loo_call}. {_INDEPENDENT_ROWS.format('fit_cv(folds=)')}"
+            Caution(
+                f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than "
+                f"{other}. The criteria assume uncorrelated errors of equal variance; to do "
+                f"without that, use {loo_call}. {_INDEPENDENT_ROWS}"
+            )
         )
     if np.isfinite(chosen):
         yield from _on_overfitting(fit.explained, loo.rsquared(position))
@@ -70,11 +72,15 @@ def on_prediction(
 def _on_overfitting(inside: float, outside: float) -> Iterator[str]:
     fall = inside - outside
     if outside < -1e-9:
-        yield "On new rows this fit predicts worse than rank 0 does. To predict, use fit_auto()."
+        yield Caution(
+            "On new rows this fit predicts worse than rank 0 does. To predict, use fit_auto()."
+        )
     elif fall > _LARGE_FALL or (fall > _SMALL_FALL and 1 - outside > _GROWTH * (1 - inside)):
         yield (
-            f"The fit explains {inside:.1%} of its own rows, but only about {outside:.0%} of new "
-            "ones. To predict, use fit_auto()."
+            Caution(
+                f"The fit explains {inside:.1%} of its own rows, but only about {outside:.0%} of "
+                "new ones. To predict, use fit_auto()."
+            )
         )
 
 
@@ -82,13 +88,7 @@ def _on_contenders(fit: Fit) -> Iterator[str]:
     contenders = fit.choice.contenders
     for winner in (one for one in contenders if one.chosen):
         aside = ", where results is this fit" * ("results." in winner.call)
-        yield (
-            f"To get this fit without the search, use {winner.call}{aside}. It has the lowest "
-            "rank of the contenders whose error is least, or nearly so. Since its error helped to "
-            "choose it, that error is a little optimistic."
-        )
-        if fit.validation is None:
-            yield _INDEPENDENT_ROWS.format("fit_auto(folds=)")
+        yield f"To get this fit without the search, use {winner.call}{aside}."
     left_out = [one for one in contenders if np.isnan(one.error)]
     for reason in dict.fromkeys(one.call for one in left_out):
         names = "; ".join(one.name for one in left_out if one.call == reason)

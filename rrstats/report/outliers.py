@@ -11,6 +11,7 @@ from ..design.design import Array
 from ..design.screening import Screening
 from .canvas import ACCENT, GREY, figure_of, label_points, new_axes
 from .report import Report
+from .text import Caution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,7 @@ def _notes(screening: Screening, nobs: int) -> Iterator[str]:
             "bootstrap take that choice of rows as given."
         )
     if screening.at_limit:
-        yield limit_message(screening.trim)
+        yield Caution(limit_message(screening.trim))
     elif screening.spared.any():
         yield (
             f"Kept although beyond the cut-off: {names(distances, screening.spared)}. Such a row "
@@ -65,9 +66,11 @@ def _notes(screening: Screening, nobs: int) -> Iterator[str]:
         )
     if (kept := screening.far_in_predictors & ~flagged).any():
         yield (
-            f"The fit keeps {counted(int(kept.sum()), 'row')} far out in the predictors: "
-            f"{names(screening.predictor_distances, kept)}. Such rows can turn a factor, or get "
-            "one of their own. See plot_outliers()."
+            Caution(
+                f"The fit keeps {counted(int(kept.sum()), 'row')} far out in the predictors: "
+                f"{names(screening.predictor_distances, kept)}. Such rows can turn a factor, or "
+                "get one of their own. See plot_outliers()."
+            )
         )
 
 

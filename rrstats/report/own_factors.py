@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .canvas import Axes, Figure, figure_of, new_axes, plot_labels
-from .text import name_list, number
+from .text import Caution, name_list, number
 
 if TYPE_CHECKING:
     from .tables import TextTable
@@ -20,7 +20,7 @@ ON_SETS = (
     "What a set adds is what the fit loses without it, when the other sets keep their ranks. The "
     "path shows the best fit that was tried for each sum of the ranks."
 )
-ON_INTERACTIONS = (
+ON_INTERACTIONS = Caution(
     "With an interaction, the ranks and what each set adds depend on how its variables are coded. "
     "Centre the numeric ones, and write the categorical ones as C(g, contr.sum)."
 )

@@ -4,6 +4,7 @@ import csv
 import functools
 import html
 import io
+import itertools
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from .text import defuse, escape_latex, printable, shorten, shorten_all, width_of
+from .text import Caution, defuse, escape_latex, printable, shorten, shorten_all, width_of
 
 WIDTH = 78
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset names that hold $
@@ -123,9 +124,13 @@ class TextSummary(Summary):  # type: ignore[misc]
     def __init__(self, tables: Sequence[TextTable], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = list(tables)
-        numbered = [f"[{number}] {printable(note)}" for number, note in enumerate(notes, 1)]
-        if numbered:
-            self.add_extra_txt(["Notes:", *numbered])
+        lines, numbers = [], itertools.count(1)
+        for heading, is_warning in (("Warnings:", True), ("Notes:", False)):
+            own = [note for note in notes if isinstance(note, Caution) == is_warning]
+            lines += [heading] * bool(own)
+            lines += [f"[{next(numbers)}] {printable(note)}" for note in own]
+        if lines:
+            self.add_extra_txt(lines)
 
     @property
     def _notes(self) -> list[str]:

@@ -24,6 +24,10 @@ _WORD = re.compile(r"[^\W_]+|.", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
+class Caution(str):
+    """A note that calls for action. The summary lists these first, as its warnings."""
+
+
 def printable(value: object) -> str:
     """One line, with control characters spelt out."""
     if (text := str(value)).isprintable():

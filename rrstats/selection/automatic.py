@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.criteria import Selector
 from ..core.estimator import Estimator
-from ..core.fit import QUICK_WORK, Choice, Contender, LeaveOneOut, Note
+from ..core.fit import QUICK_WORK, TROUBLE, Choice, Contender, LeaveOneOut, Note
 from ..core.iterative.estimator import FITTED_METRIC
 from ..core.iterative.left_out import LooScorer, step_work
 from ..core.iterative.leverage import ridge_leverage
@@ -40,7 +40,8 @@ _SATURATED = 0.95
 _INTERPOLATES = Note(
     "Along its factors, the fit all but reproduces its own rows. So its residuals can hide a wrong "
     "value of a response, and one such value can spoil it. Check the errors of rows that you hold "
-    "out."
+    "out.",
+    kind=TROUBLE,
 )
 _ROUGH_ERRORS = Note(
     "Some leave-one-out errors in the path are lower than the chosen fit's. They come from a "

@@ -23,10 +23,6 @@ from .deviance import left_out_predictors
 from .fitter import Division
 from .likelihood import MaximumLikelihood
 
-_FOR_NEW_ROWS = (
-    "The dispersion of {names} was fitted to predictions of rows that were left out, and then "
-    "held. That of maximum likelihood would be too small for new rows."
-)
 # Rows by predictors by responses. Beyond this a path takes seconds, and is not followed often.
 _LARGE = 3e6
 _FEW_UNKNOWNS = 500  # predictors by factors, to which the sparse contender then keeps
@@ -70,7 +66,7 @@ class GeneralizedContest(Contest[GeneralizedFit]):
         if fit.rank and fit.families.estimated.any():
             dispersions = _steadied(self._dispersions_for_new_rows(fit), null)
             held = self.fitter.source.holding(dispersions, fit.families.power)
-            grid, options = replace(grid, why_held=_FOR_NEW_ROWS), ", dispersion=results.dispersion"
+            grid, options = replace(grid, why_held=""), ", dispersion=results.dispersion"
             judge, fit = replace(
                 judge, fitter=MaximumLikelihood.of(held, grid, self.fitter.groups)
             )._judging(grid)

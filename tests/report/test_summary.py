@@ -141,3 +141,14 @@ def test_a_huge_table_of_tests_reads_the_same_in_a_fraction_of_the_memory(monkey
     for form in ("as_text", "as_html", "as_latex", "as_csv"):
         assert getattr(plain, form)() == getattr(usual, form)()
     assert peak_bytes(lambda: results.summary(coefficients=True)) < 15 * len(plain.as_text())
+
+
+def test_warnings_come_first_and_apart():
+    Y, X = draw(200)
+    Y[0, 0] = np.nan
+    model = RRR.from_formula("Y ~ X", {"Y": Y * [1, 1000, 1, 1], "X": X})
+    warnings, _, notes = summary_text(model.fit()).partition("Warnings:")[2].partition("Notes:")
+    assert warnings.startswith(" [1] The scale of")
+    assert "dropped" not in warnings
+    assert "] 1 row dropped" in notes
+    assert "Warnings" not in summary_text(RRR(*draw(200)).fit_auto())

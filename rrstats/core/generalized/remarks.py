@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..dependences import dependences
-from ..fit import Note
+from ..fit import TROUBLE, Note
 from ..iterative.krylov import ESTIMATED_DF
 from ..linalg import Array, safe_ratio
 from .amounts import POWER_RANGE
@@ -61,6 +61,7 @@ def remarks(
             "Aliased (constant or collinear): {names}. Their coefficients are not identified; "
             f"{given}.",
             tuple(aliased.tolist()),
+            TROUBLE,
         )
     inactive = np.setdiff1d(np.arange(len(gaps)), active)
     scaled = (np.isfinite(translation.base).all(axis=0) & ~families.are_discrete)[inactive]
@@ -87,6 +88,7 @@ def remarks(
             f"This is the best finite maximum that was found. The log-likelihood is higher by "
             f"{chosen.shortfall:.2g} where the coefficients of {{names}} run to infinity. "
             'fit_regularized("nuclear") has a single maximum.',
+            TROUBLE,
         )
     if errors is not None and chosen.converged:
         identified = np.flatnonzero(np.isfinite(errors).any(axis=1))
@@ -95,6 +97,7 @@ def remarks(
             active[open_[active] & ~by_controls],
             "The observed cells do not determine all coefficients of {names}, so some of the "
             "values that fill their gaps are arbitrary.",
+            TROUBLE,
         )
     if translation.has_weights and not families.have_precisions.all():
         reduction = translation.reduction
@@ -106,9 +109,10 @@ def remarks(
         yield ESTIMATED_DF
     found = point.objective.families
     if search.translation.objective.families.estimates_power and found.power in POWER_RANGE:
-        yield Note(_AT_LOWEST_POWER if found.power == POWER_RANGE[0] else _AT_HIGHEST_POWER)
-    held = ~np.isnan(families.given_dispersion)
-    yield from about(np.flatnonzero(held), search.grid.why_held)
+        advice = _AT_LOWEST_POWER if found.power == POWER_RANGE[0] else _AT_HIGHEST_POWER
+        yield Note(advice, kind=TROUBLE)
+    if why := search.grid.why_held:
+        yield from about(np.flatnonzero(~np.isnan(families.given_dispersion)), why)
 
     misfits = list[Note]()
     rigid = [family for family, _ in found.groups if family.if_overdispersed]
