@@ -68,6 +68,7 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut, FactorViews[LinearFit]
             "dispersion": "For the error variance, see scale.",
             "llnull": "Use at_rank(0).llf, or under the nuclear penalty model.fit(0).llf.",
             "resid_deviance resid_pearson resid_quantile": "Under squared error, use resid.",
+            "thresholds bse_thresholds var_power": "For ratings and amounts, use GeneralizedRRR.",
             "family separated": "For counts, presences and classes, use GeneralizedRRR.",
         }
     )
