@@ -3,6 +3,7 @@
 It is remembered with the formula, so that a model needs no rows to give its means.
 """
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -57,7 +58,8 @@ def remember_typical(frame: ModelFrame, kept: Array) -> None:
         known.update(name for names, _ in parts for name in names)
     rest = dict.fromkeys(name for names in read.values() for name in names if name not in known)
     if plain := [name for name in rest if name in scope.table.numeric]:
-        parts.append((plain, scope.table.take_as_stored(plain)))
+        with warnings.catch_warnings(action="ignore"):  # the terms have read them, and warned
+            parts.append((plain, scope.table.take_as_stored(plain)))
     for name in (name for name in rest if name not in scope.table.numeric):
         value = scope.frames.get(name)
         if isinstance(value, pd.DataFrame):
