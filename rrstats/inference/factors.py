@@ -73,7 +73,9 @@ def explained_variation(
     return pd.DataFrame(table, index=index, columns=fit.factors.names)
 
 
-def factor_table(fit: Fit, spreads: Spreads, labels: Labels) -> pd.DataFrame:
+def factor_table(
+    fit: Fit, spreads: Spreads, labels: Labels, top: int | None = None
+) -> pd.DataFrame:
     factors = fit.rotated
     names = [*labels.predictors, *labels.responses]
     is_response = np.arange(len(names)) >= len(labels.predictors)
@@ -81,9 +83,12 @@ def factor_table(fit: Fit, spreads: Spreads, labels: Labels) -> pd.DataFrame:
     scaled = np.vstack(
         [factors.x_weights * spreads.predictors[:, None], spreads.standardized(factors.y_loadings)]
     )
-    rows, columns = np.nonzero(
-        (estimates != 0) | (scaled != 0)
-    )  # a reference class has no estimate
+    is_member = (estimates != 0) | (scaled != 0)  # a reference class has no estimate
+    if top is not None:
+        for role in (~is_response, is_response):
+            order = np.argsort(-np.abs(scaled[role]), axis=0, kind="stable")
+            is_member[np.flatnonzero(role)[order[top:]], np.arange(fit.rank)] = False
+    rows, columns = np.nonzero(is_member)
     order = np.lexsort((-np.abs(scaled[rows, columns]), is_response[rows], columns))
     rows, columns = rows[order], columns[order]
     return pd.DataFrame(

@@ -53,8 +53,10 @@ class FactorViews(Results[FitT]):
         )
         return table.cumsum(axis=1) if check_flag("cumulative", cumulative) else table
 
-    def factor_table(self) -> pd.DataFrame:
+    def factor_table(self, *, top: int | None = None) -> pd.DataFrame:
         """The variables that belong to each factor, the strongest first.
+
+        With `top`, each factor keeps only so many predictors, and as many responses.
 
         Returns
         -------
@@ -65,7 +67,13 @@ class FactorViews(Results[FitT]):
             a family, a response's variance is that of its working values at rank 0, and a class is
             standardised against the mean of all classes.
         """
-        return factors.factor_table(self._fit, self._spreads, self._labels)
+        top = None if top is None else check_integer("top", top, 1)
+        return factors.factor_table(self._fit, self._spreads, self._labels, top)
+
+    def _strongest_members(self, top: int) -> pd.DataFrame | None:
+        table = self.factor_table(top=top)
+        shares = dict(zip(self._fit.factors.names, self._explained()[0], strict=True))
+        return table.assign(share=table["factor"].map(shares))
 
     def plot_loadings(self, ax: "Axes | None" = None, *, n_labels: int = 30) -> "Figure":
         """Draw a heat map of the standardised entries of :meth:`factor_table`.

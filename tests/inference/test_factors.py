@@ -73,3 +73,9 @@ def test_correlations_of_the_responses_and_scores_in_augment():
     )
     repeated = pd.DataFrame(X[:3], [7, 7, 1]).rename(columns=lambda at: f"x{at + 1}")
     close(results.augment(repeated)[".Factor2"], results.scores["Factor2"][:3])
+
+
+def test_top_keeps_the_head_of_each_factors_variables():
+    results = RRR(*draw(p=7, q=2)).fit(2)
+    head = results.factor_table().groupby(["factor", "role"]).head(3).reset_index(drop=True)
+    pd.testing.assert_frame_equal(results.factor_table(top=3), head)
