@@ -21,6 +21,10 @@ _LATEX = {
     "*": "{*}",
 }
 _WORD = re.compile(r"[^\W_]+|.", re.DOTALL)
+_COLON = re.compile(r":(?![^[]*\])")  # between the variables of an interaction, not in a level
+_CODED = re.compile(
+    r"(?:(?:factor|C)\((?P<wrapped>[\w.]+)[^()]*\)|(?P<name>[\w.]+))(?:\[(?:T\.)?(?P<level>[^][]+)\])?"
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -59,9 +63,11 @@ def width_of(text: str) -> int:
 
 
 def shorten(text: str, width: int) -> str:
-    """Of scale(X)[column] it keeps the column, and of other long text the two ends."""
+    """It keeps a term's levels, the column of scale(X)[column], and of other text the two ends."""
     if width_of(text) <= width:
         return text
+    if terse := _keeping_levels(text, width):
+        return terse
     start = text.find(")[") + 1 or max(text.find("["), 0)
     head, field = text[:start], text[start:]
     if not (head and text.endswith("]")) or 2 * width_of(field) < width - 3:
@@ -69,6 +75,23 @@ def shorten(text: str, width: int) -> str:
     if width_of(field) <= width - 3:
         return _leading(head, width - 3 - width_of(field)) + "..." + field
     return _cut_middle(field if head.endswith(")") else text, width)
+
+
+def _keeping_levels(text: str, width: int) -> str | None:
+    """factor(week)[T.1]:dose[T.low] becomes week[1]:dose[low], and then w...[1]:d...[low]."""
+    parts = [match for part in _COLON.split(text) if (match := _CODED.fullmatch(part))]
+    if ":".join(part[0] for part in parts) != text or not any(part["level"] for part in parts):
+        return None
+    names = [part["wrapped"] or part["name"] for part in parts]
+    levels = [f"[{part['level']}]" if part["level"] else "" for part in parts]
+    for room in range(width, 3, -1):
+        cut = (
+            name if width_of(name) <= room else _leading(name, room - 3) + "..." for name in names
+        )
+        if width_of(terse := ":".join(map(str.__add__, cut, levels))) <= width:
+            return terse
+    terse = ":".join(level or name for name, level in zip(names, levels, strict=True))
+    return terse if len(parts) > 1 and width_of(terse) <= width else None
 
 
 def _cut_middle(text: str, width: int) -> str:
