@@ -203,6 +203,7 @@ class Results(Figures[FitT]):
     def summary(self, *, coefficients: bool = False, alpha: float = 0.05) -> "Summary":
         """The summary, for printing or for ``as_html()``, ``as_latex()`` and ``as_csv()``.
 
+        Where the coefficients are too many to print, it shows each factor's strongest variables.
         With `coefficients`, each response gets a table of standard errors, tests and
         intervals of level 1 - `alpha`.
 
@@ -211,13 +212,17 @@ class Results(Figures[FitT]):
         statsmodels.iolib.summary.Summary
             Print it, or take single tables from its `tables`.
         """
-        from ..report.summary import summarise
+        from ..report.summary import MOST_MEMBERS, summarise
 
         level = 1 - check_number("alpha", alpha, 0, 1)
         wanted = check_flag("coefficients", coefficients)
-        return summarise(
-            self._full_report, self.tidy(conf_int=True, conf_level=level) if wanted else None, alpha
-        )
+        tests = self.tidy(conf_int=True, conf_level=level) if wanted else None
+        members = partial(self._strongest_members, MOST_MEMBERS)
+        return summarise(self._full_report, members, tests, alpha)
+
+    @abstractmethod
+    def _strongest_members(self, top: int) -> pd.DataFrame | None:
+        """A `factor_table` with each factor's share, unless it needs rows that are gone."""
 
     def glance(self) -> pd.DataFrame:
         """One row of figures on the chosen fit. AIC and BIC are those of :meth:`info_criteria`.

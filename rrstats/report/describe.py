@@ -48,7 +48,7 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
         )
         best[criterion] = fit.position
     if fit.rotation is not None and fit.rank > 1:
-        own["notes"] = [*own["notes"], _on_rotation(fit)]
+        own |= {"notes": [*own["notes"], _on_rotation(fit)], "rotated": True}
     return Report(
         labels=labels,
         nobs=fit.nobs,

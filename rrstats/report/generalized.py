@@ -14,7 +14,7 @@ from ..core.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
 from .describe import describe_any
-from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, spans
+from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, on_dropped, spans
 from .out_of_sample import on_prediction
 from .path_tables import path_table
 from .report import CRITERION_TITLES, Measure, Report
@@ -127,9 +127,7 @@ def _names(labels: Labels, marks: Array) -> str:
 
 
 def _on_responses(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
-    if labels.n_dropped:
-        rows = counted(labels.n_dropped, "row")
-        yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
+    yield from on_dropped(fit, labels)
     if (
         fit.sandwich is not None
         and fit.sandwich.kind == "cluster"

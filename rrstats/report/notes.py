@@ -22,6 +22,7 @@ NOT_CONVERGED = Caution(
     "The chosen fit did not converge, so its coefficients and df are not reliable."
 )
 
+_FEW_DROPPED = 0.1
 _NEAR_TIE = 0.05
 _DOMINANCE = 10
 _MOST_SETS = 8
@@ -56,11 +57,8 @@ def _why_slow(fit: LinearFit) -> str:
 
 def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
     reduction = fit.reduction
-    if labels.n_dropped:
-        rows = counted(labels.n_dropped, "row")
-        yield f"{rows} dropped for missing values in {listing(labels.dropped_for)}."
-    if labels.dropped_for_responses:
-        yield "GeneralizedRRR keeps a row that has a gap in a response, and leaves out that cell."
+    advice = " GeneralizedRRR keeps a row that has a gap in a response, and leaves out that cell."
+    yield from on_dropped(fit, labels, advice * bool(labels.dropped_for_responses))
     regressors = [*labels.controls, *labels.predictors]
     layers = layers_of(fit.solution)
     is_least_norm = fit.alpha is None or (layers is not None and layers.inverse is None)
@@ -100,6 +98,14 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
             "R-squared is the share of the variation left by the controls. For the share of all "
             "variation, see rsquared_total."
         )
+
+
+def on_dropped(fit: Fit, labels: Labels, advice: str = "") -> Iterator[str]:
+    if count := labels.n_dropped:
+        note = (
+            f"{counted(count, 'row')} dropped for missing values in {listing(labels.dropped_for)}."
+        )
+        yield (Caution if count > _FEW_DROPPED * (count + fit.nobs) else str)(note + advice)
 
 
 def on_vanished(reduction: Reduction, labels: Labels) -> Iterator[str]:

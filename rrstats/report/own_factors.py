@@ -1,13 +1,14 @@
 """Show factors that have their own variables: their tables in the summary, and a heat map."""
 
 from collections.abc import Hashable
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .canvas import Axes, Figure, figure_of, new_axes, plot_labels
-from .text import Caution, name_list, number
+from .text import Caution, decimals_for, name_list, number
 
 if TYPE_CHECKING:
     from .tables import TextTable
@@ -25,6 +26,7 @@ ON_INTERACTIONS = Caution(
     "Centre the numeric ones, and write the categorical ones as C(g, contr.sum)."
 )
 _NAMES_WIDTH = 42
+_MOST_FACTORS = 5
 _ROLES = ("predictor", "response")
 
 
@@ -44,6 +46,27 @@ def members_text(members: pd.DataFrame) -> "TextTable":
         names = name_list(own["variable"].tolist(), _NAMES_WIDTH)
         rows.append([*heading, f"{role}s ({len(own)}):", names])
     return TextTable(rows, ["Factor", "share", "", "the strongest first"], "lrll")
+
+
+def factors_text(members: pd.DataFrame, n_lines: int) -> "TextTable":
+    """The head of a `factor_table` with shares: as many factors as get two lines each."""
+    from .tables import TextTable
+
+    sizes = members["standardized"].abs().groupby(members["role"]).transform("max")
+    decimals = (decimals_for(size, 3) for size in sizes.fillna(0))
+    members = members.assign(text=list(map(number, members["standardized"], decimals)))
+    factors = list(members.groupby("factor", sort=False))
+    shown, rows = factors[: min(n_lines // 2, _MOST_FACTORS)], []
+    for factor, own in shown:
+        cells = (own.loc[own["role"] == role, ["variable", "text"]] for role in _ROLES)
+        sides = [one.head(n_lines // len(shown)).itertuples(index=False) for one in cells]
+        heading = [str(factor).removeprefix("Factor"), number(own["share"].iloc[0], 3)]
+        for predictor, response in zip_longest(*sides, fillvalue=("", "")):
+            rows.append([*heading, *predictor, *response])
+            heading = ["", ""]
+    rows += [["...", *[""] * 5]] * (len(shown) < len(factors))
+    header = ["Factor", "share", "predictor", "std. weight", "response", "std. loading"]
+    return TextTable(rows, header, "lrlrlr")
 
 
 def sets_text(sets: pd.DataFrame) -> "TextTable":

@@ -74,6 +74,7 @@ class Report:
     selected: list[int] | None = field(default=None, kw_only=True)
     # Of factors that have their own responses: a `factor_table`, with each factor's share.
     members: pd.DataFrame | None = None
+    rotated: bool = False
     sets: pd.DataFrame | None = None  # see sets_table
     cov_type: str | None = None  # of robust errors
     out_of_sample: OutOfSample | None = None

@@ -1,17 +1,29 @@
 """Lay out the summary, shortened to what a reader can take in."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 import pandas as pd
 
-from .own_factors import ON_INTERACTIONS, ON_MEMBERS, ON_SETS, members_text, sets_text, strongest
+from .own_factors import (
+    ON_INTERACTIONS,
+    ON_MEMBERS,
+    ON_SETS,
+    factors_text,
+    members_text,
+    sets_text,
+    strongest,
+)
 from .report import CRITERION_TITLES, Report
 from .tables import WIDTH, PlainTable, TextSummary, TextTable
 from .text import name_list, number, number_column
 
-_MOST_CANDIDATES = 16
+_MOST_LINES = 60
+# Candidates of the path and lines for the factors, from the fullest layout to the shortest.
+_LAYOUTS = ((16, 16), (11, 12), (9, 10), (7, 9), (5, 6), (5, 4))
+MOST_MEMBERS = 8
+_MOST_LAYERS = 7
 _MOST_SETS = 8
 _MOST_TERMS = 20
 _MOST_RESPONSES = 8
@@ -19,17 +31,56 @@ _MOST_CELL_ROWS = 10_000
 NAMES_WIDTH = 22
 
 
-def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: float) -> TextSummary:
+def summarise(
+    report: Report,
+    strongest_members: Callable[[], pd.DataFrame | None],
+    coefficient_table: pd.DataFrame | None,
+    alpha: float,
+) -> TextSummary:
     """`coefficient_table` is the tidy table with intervals, to be shown in full."""
-    shown = _candidates_to_show(report)
-    tables = [_overview(report), _path(report, shown)]
-    elsewhere = {"path": len(shown) < len(report.path)}
-    selects = report.selected is not None
-    if report.shrunken_values is not None and len(report.shrunken_values) and not selects:
-        layers = around(range(len(report.shrunken_values)), max(report.rank - 1, 0))
+    if coefficient_table is not None:
+        tables, notes, shortened = _choice(report, _LAYOUTS[0][0])
+        is_jackknife = report.labels.n_groups and report.cov_type is None
+        is_normal = report.family and not (
+            is_jackknife or str(report.cov_type).endswith("clusters")
+        )
+        tables += coefficient_tests(coefficient_table, alpha, "z" if is_normal else "t")
+        notes += ["Standard errors come from the jackknife over the groups."] * bool(is_jackknife)
+        notes.append(
+            f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
+            "as known and correct. bootstrap(reselect=True) allows for choosing it."
+        )
+        return TextSummary(tables, [*notes, *_on_shortened(shortened)])
+
+    coefficients, is_complete = _coefficients(_terms_in_use(report))
+    wants_factors = report.rank and report.members is None and (report.rotated or not is_complete)
+    members = strongest_members() if wants_factors else None
+    for n_candidates, n_lines in _LAYOUTS:
+        tables, notes, shortened = _choice(report, n_candidates)
+        if members is not None:
+            tables.append(factors_text(members, n_lines))
+        if is_complete or (wants_factors and members is None):
+            tables.append(coefficients)
+            if report.selected is not None:
+                kind = "predictors" if report.members is None else "predictors and responses"
+                notes.append(f"Only the selected {kind} are shown, the strongest first.")
+        shortened += ["params"] * (not is_complete)
+        summary = TextSummary(tables, [*notes, *_on_shortened(shortened)])
+        if summary.as_text().count("\n") < _MOST_LINES:
+            break
+    return summary
+
+
+def _choice(report: Report, n_candidates: int) -> tuple[list[TextTable], list[str], list[str]]:
+    """The tables on what was chosen, the notes, and the members that hold what they leave out."""
+    shown = _candidates_to_show(report, n_candidates)
+    tables, notes = [_overview(report), _path(report, shown)], list(report.notes)
+    shortened = ["path"] * (len(shown) < len(report.path))
+    n_layers = 0 if report.shrunken_values is None else len(report.shrunken_values)
+    if n_layers and report.selected is None:
+        layers = around(range(n_layers), max(report.rank - 1, 0), _MOST_LAYERS)
         tables.append(_shrinkage(report, layers))
-        elsewhere["shrunken_singular_values"] = len(layers) < len(report.shrunken_values)
-    notes = list(report.notes)
+        shortened += ["shrunken_singular_values"] * (tables[-1].n_columns <= n_layers)
     if report.sets is not None:
         tables.insert(1, sets_text(report.sets))
         notes.append(ON_SETS)
@@ -41,31 +92,14 @@ def summarise(report: Report, coefficient_table: pd.DataFrame | None, alpha: flo
     else:
         tables.insert(1, _contenders(report.contenders.dropna(subset="error")))
     if report.members is not None and report.rank:
-        tables.insert(1, members_text(report.members))
+        tables.append(members_text(report.members))
         notes.append(ON_MEMBERS)
-    if coefficient_table is None:
-        table, is_complete = _coefficients(_terms_in_use(report))
-        if selects:
-            kind = "predictors" if report.members is None else "predictors and responses"
-            notes.append(f"Only the selected {kind} are shown, the strongest first.")
-        tables.append(table)
-        elsewhere["params"] = not is_complete
-    else:
-        is_jackknife = report.labels.n_groups and report.cov_type is None
-        is_normal = report.family and not (
-            is_jackknife or str(report.cov_type).endswith("clusters")
-        )
-        tables += coefficient_tests(coefficient_table, alpha, "z" if is_normal else "t")
-        notes += ["Standard errors come from the jackknife over the groups."] * bool(is_jackknife)
-        notes.append(
-            f"Standard errors and tests are conditional on the rank: they take rank {report.rank} "
-            "as known and correct. bootstrap(reselect=True) allows for choosing it."
-        )
-    if shortened := [name for name, is_short in elsewhere.items() if is_short]:
-        notes.append(
-            f"Tables are shortened. For all of it, see the result's {' and '.join(shortened)}."
-        )
-    return TextSummary(tables, notes)
+    return tables, notes, shortened
+
+
+def _on_shortened(members: list[str]) -> Iterator[str]:
+    if members:
+        yield f"Tables are shortened. For all of it, see the result's {' and '.join(members)}."
 
 
 def _overview(report: Report) -> TextTable:
@@ -125,32 +159,35 @@ def _overview(report: Report) -> TextTable:
     return TextTable(rows, alignment="lrlr", title=title)
 
 
-def around(positions: Iterable[int], chosen: int) -> list[int]:
+def around(positions: Iterable[int], chosen: int, most: int = _LAYOUTS[0][0]) -> list[int]:
     """The first few, the neighbours of the chosen one, and the last."""
     positions = list(positions)
-    if len(positions) <= _MOST_CANDIDATES:
+    if len(positions) <= most:
         return positions
-    at = positions.index(chosen)
-    near = positions[max(at - 3, 0) : at + 4]
-    return sorted({*positions[:4], *near, positions[-1]})
+    at, reach = positions.index(chosen), min((most - 1) // 4, 3)
+    near = positions[max(at - reach, 0) : at + reach + 1]
+    return sorted({*positions[: reach + 1], *near, positions[-1]})
 
 
-def _candidates_to_show(report: Report) -> list[int]:
+def _candidates_to_show(report: Report, most: int) -> list[int]:
     if report.sets is not None:
-        return sorted(around(report.best_of_each_rank, report.position))
+        return sorted(around(report.best_of_each_rank, report.position, most))
+    reach = most // 8  # of the neighbouring alphas
     if not report.varies_rank_freely:
         positions = report.path.index.tolist()
-        if len(positions) <= _MOST_CANDIDATES:
+        if len(positions) <= most:
             return list(positions)
-        near = positions[max(report.position - 2, 0) : report.position + 3]
-        return sorted({*positions[:: len(positions) // 5], *near, positions[-1]})
+        near = positions[max(report.position - reach - 1, 0) : report.position + reach + 2]
+        spread = positions[:: len(positions) // max(most // 4, 1)]
+        return sorted({*spread, *near, positions[-1]})
     other_alphas = report.sharing("rank").index.tolist()
     at = other_alphas.index(report.position)
-    if report.selected is None:
-        ranks = around(report.sharing("alpha").index, report.position)
+    if report.selected is None:  # the ranks come before the other alphas
+        ranks, reach = report.sharing("alpha").index.tolist(), 2 * (most // 16)
     else:  # each rank has a best alpha of its own
-        ranks = report.best_of_each_rank[:_MOST_CANDIDATES]
-    return sorted({*ranks, *other_alphas[max(at - 2, 0) : at + 3]})
+        ranks = report.best_of_each_rank
+    near = other_alphas[max(at - reach, 0) : at + reach + 1]
+    return sorted({*around(ranks, report.position, most), *near})
 
 
 def with_gaps(positions: Sequence[int], rows: Iterable[Sequence[str]]) -> Iterator[Sequence[str]]:
@@ -218,10 +255,13 @@ def _score_column(report: Report, path: pd.DataFrame, name: str) -> tuple[str, l
 
 def _shrinkage(report: Report, layers: list[int]) -> TextTable:
     assert report.shrunken_values is not None
-    before, after = report.singular_values[layers], report.shrunken_values[layers]
-    texts = number_column([*before, *after])
-    rows = zip((str(at + 1) for at in layers), texts, texts[len(layers) :], strict=False)
-    return TextTable(with_gaps(layers, rows), ["Singular value", "least squares", "shrunken"])
+    texts = number_column([*report.singular_values[layers], *report.shrunken_values[layers]], 4)
+    rows = [["least squares", *texts[: len(layers)]], ["shrunken", *texts[len(layers) :]]]
+    table = TextTable(rows, ["Singular value", *(at + 1 for at in layers)])
+    if table.natural_width() <= WIDTH:
+        return table
+    farthest = max(layers, key=lambda at: abs(at + 1 - report.rank))
+    return _shrinkage(report, [at for at in layers if at != farthest])
 
 
 def _selection(report: Report) -> TextTable:

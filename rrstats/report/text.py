@@ -188,6 +188,11 @@ def number(value: float, decimals: int) -> str:
     return f"{value:.2e}" if abs(value) >= 1e7 else f"{value:z.{decimals}f}"
 
 
+def decimals_for(largest: float, digits: int) -> int:
+    """With which the largest number of a column shows so many digits."""
+    return max(digits - 1 - math.floor(math.log10(largest or 1.0)), 0)
+
+
 def number_column(values: Iterable[float], digits: int = 5) -> list[str]:
     """In one format, with enough digits to tell the values apart."""
     values = list(values)

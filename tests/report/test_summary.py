@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from statsmodels.iolib.summary import Summary
 
-from rrstats import RRR
+from rrstats import RRR, GeneralizedRRR
 from rrstats.report.text import width_of
 from tests.benchmarks.timing import peak_bytes
 from tests.helpers import draw, summary_text
@@ -75,6 +75,7 @@ def test_lines_stay_within_80_columns_and_numbers_stay_whole(units, stem):
             for table in summary.tables[1:]
             for row in table.data[1:]
             for cell in row[1:]
+            if stem not in cell
         ]
         assert set(cells) - {""} <= set(str(summary).split())
 
@@ -151,4 +152,31 @@ def test_warnings_come_first_and_apart():
     assert warnings.startswith(" [1] The scale of")
     assert "dropped" not in warnings
     assert "] 1 row dropped" in notes
+    Y[:30, 0] = np.nan
+    assert "Warnings: [1] 30 rows dropped" in summary_text(RRR(Y, X, missing="drop").fit())
     assert "Warnings" not in summary_text(RRR(*draw(200)).fit_auto())
+
+
+@pytest.mark.parametrize("family", [None, "poisson"])
+def test_many_variables_give_way_to_the_strongest_of_each_factor(family):
+    rng = np.random.default_rng(0)
+    X, loadings = rng.normal(size=(300, 40)), np.zeros(30)
+    loadings[[27, 12]] = 0.9, -0.5
+    Y = rng.poisson(np.exp(1 + np.outer(X[:, 33] - X[:, 21] / 2, loadings) / 2))
+    results = (GeneralizedRRR(Y, X, family=family) if family else RRR(Y, X)).fit(1)
+    first, second = results.summary().tables[-1].body[:2]
+    assert [first[2], first[4], second[2], second[4]] == ["x34", "y28", "x22", "y13"]
+    figures = [results.explained_variation().iloc[0, 0], *results.factor_table(top=1).standardized]
+    np.testing.assert_allclose([float(first[at]) for at in (1, 3, 5)], figures, atol=5e-3)
+    assert "Coefficients" not in summary_text(results)
+
+
+def test_a_rotated_fit_shows_its_factors_beside_its_coefficients(elnino_model):
+    tables = elnino_model.fit(2).rotate().summary().tables
+    assert [table.header[0] for table in tables[-2:]] == ["Factor", "Coefficients"]
+
+
+def test_the_summary_of_a_wide_fit_has_sixty_lines_and_three_notes():
+    summary = str(RRR(*draw(40, 200, 30)).fit_auto().summary())
+    assert len(summary.splitlines()) <= 60
+    assert len(re.findall(r"^\[\d", summary.partition("Notes:")[2], re.MULTILINE)) <= 3

@@ -65,12 +65,12 @@ test_that("Python's advice is put in R's terms, and users' names are not", {
   )
   for (name in odd) {
     Y <- structure(as.matrix(mtcars[c("disp", "drat")]), dimnames = list(NULL, c(name, "b")))
-    fit <- rrstats(Y ~ wt + qsec, mtcars, criterion = "loo")
+    fit <- rrstats(Y ~ wt + qsec + Condition(am), mtcars)
     printed <- capture.output(summary(fit))
     tables <- seq_len(match("", printed))
     expect_equal(printed[tables], strsplit(fit$summary, "\n")[[1]][tables])
     expect_match(words(printed), paste("The scale of", name, "dominates"), fixed = TRUE)
-    expect_match(words(printed), "with groups = in rrstats(). A time series needs folds =, with", fixed = TRUE)
+    if (name != "see rsquared_total") expect_match(words(printed), "see rrstats_get(fit, \"rsquared_total\")", fixed = TRUE)
     expect_error(vcov(fit, paste0(name, "?")), gsub("\\", "\\\\", paste0(name, "?"), fixed = TRUE), fixed = TRUE)
     expect_error(anova(fit, permutations = 0), "^permutations must be")
   }
@@ -94,4 +94,13 @@ test_that("errors name the cause", {
   previous <- options(rrstats.python = "no such python")
   on.exit(options(previous))
   expect_error(rrstats(mpg ~ wt, cars), "Could not run")
+})
+
+test_that("print() shows a corner of many coefficients, and says so", {
+  Y <- outer(1:40, 1:300, function(i, j) sin(i * j))
+  X <- outer(1:40, 1:30, function(i, j) cos(i * j + j^2))
+  printed <- capture.output(rrstats(Y ~ X, rank = 1))
+  expect_lt(length(printed), 60)
+  expect_match(printed, "20 of 31 terms and \\d of 300 responses", all = FALSE)
+  expect_false(any(grepl("coef() has", capture.output(rrstats(mpg + qsec ~ wt, mtcars)), fixed = TRUE)))
 })
