@@ -97,10 +97,22 @@ print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat("Reduced-rank regression of rank ", x$rank, family, "\n", sep = "")
   if (!is.null(x[["call"]])) cat("\nCall:\n", deparse1(x[["call"]], "\n"), "\n", sep = "")
   cat("\nCoefficients:\n")
-  print(coef(x), digits = digits, ...)
+  print_corner(coef(x), digits, ...)
   outliers <- if (is.null(names(x[["outliers"]]))) x[["outliers"]] else names(x$outliers)
   if (length(outliers)) cat("\nOutliers: ", toString(outliers, 70), "\n", sep = "")
   invisible(x)
+}
+
+# Up to 20 terms, and as many responses as fit in about one block of lines.
+print_corner <- function(table, digits, ...) {
+  shown <- as.matrix(table)
+  widths <- cumsum(pmax(nchar(colnames(shown)), digits + 4) + 1)
+  n_columns <- if (length(shown) <= 60) ncol(shown) else max(sum(widths <= getOption("width") - 16), 1)
+  if (nrow(shown) <= 20 && n_columns == ncol(shown)) return(print(table, digits = digits, ...))
+  shown <- shown[seq_len(min(nrow(shown), 20)), seq_len(n_columns), drop = FALSE]
+  print(shown, digits = digits, ...)
+  cat("These are ", nrow(shown), " of ", NROW(table), " terms and ", n_columns, " of ", NCOL(table),
+      " responses.\ncoef() has all, and summary() shows those that matter most.\n", sep = "")
 }
 
 # The summary can cost more than the fit, so Python writes it on demand. Fits of earlier releases hold it.
