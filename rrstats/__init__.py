@@ -30,6 +30,7 @@ from .models.linear.results import RRRResults
 from .models.linear.term_selection import TermSelection
 from .models.linear.varpart import varpart
 from .readers.tables import read_table
+from .report.paper import format_table
 from .simulate import Simulation, simulate
 
 __all__ = [
@@ -52,6 +53,7 @@ __all__ = [
     "bootstrap_df",
     "datasets",
     "exact_df",
+    "format_table",
     "monte_carlo_df",
     "naive_df",
     "perturbation_df",
