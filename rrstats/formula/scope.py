@@ -305,7 +305,9 @@ class Scope:
         return not self.is_callers(node.function)
 
     def select(self, node: Call) -> list[str]:
-        """The names of the columns that a selector picks."""
+        """The names of the columns that a selector picks. New data get those of the fit."""
+        if self.memory.mode == "recall" and (known := self.memory.get("selection", deparse(node))):
+            return list(known)
         values = {
             # Names of columns are constants even if there happen to be as many as rows.
             keyword or position: self.context[value]
@@ -321,6 +323,8 @@ class Scope:
             raise FormulaError(f"Cannot evaluate {deparse(node)}: {_reason(error)}") from error
         if not names:
             raise FormulaError(f"{deparse(node)} selects no column of the data.")
+        if any(isinstance(part, str) for part in walk(node)):  # the caller's variables will be gone
+            self.memory.set("selection", deparse(node), names)
         return names
 
     def columns_in(self, node: Node) -> set[str]:

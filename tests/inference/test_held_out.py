@@ -139,6 +139,14 @@ def test_a_test_table_gets_the_transformations_of_the_training_rows(tmp_path):
         results.validation_table(test.drop(columns="y2"))
 
 
+def test_a_test_table_gets_the_columns_that_the_callers_variables_selected(tmp_path):
+    data, test, context = table(), table(25, seed=1), {"left": ["y1", "y2"], "stem": "x"}
+    results = RRR.from_formula("all_of(left) ~ starts_with(stem)", data, context=context).fit(1)
+    results.save(tmp_path / "model")
+    expected = np.sqrt(((results.predict(test) - test[["y1", "y2"]]) ** 2).mean())
+    close(results.load(tmp_path / "model").validation_table(test)["rmse"], expected)
+
+
 def test_a_model_of_matrices_takes_the_responses_by_name_or_as_observed():
     data, test = table(), table(25, seed=1)
     predictors = ["x1", "x2", "x3", "x4"]
