@@ -39,6 +39,17 @@ def only_determined(
     return {name: np.where(is_open, np.nan, values) for name, values in columns.items()}
 
 
+def warn_of_unbounded(columns: Mapping[str, Array], responses: Sequence[Hashable]) -> None:
+    """One infinite effect decides an average on the link's scale."""
+    is_unbounded = np.isinf(columns["se"]) & ~np.isnan(columns["estimate"])
+    if len(marked := np.flatnonzero(is_unbounded.any(axis=0))):
+        warn_user(
+            f"Some means of {quoted(responses[at] for at in marked)} have an infinite standard "
+            "error, and say little. If a response is absent from one level of a control, that "
+            "level pulls its average to zero. Merge levels, or give by= or at= for that control."
+        )
+
+
 def index_of(keys: Sequence[tuple[str, Sequence[Any]]]) -> pd.Index:
     """All combinations, of which the last varies fastest. Levels keep their order and type."""
     names, levels = (

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import dask.dataframe as dd
 import numpy as np
@@ -233,3 +234,17 @@ def test_models_without_means(make, message):
     results = make()
     with pytest.raises(ValueError, match=message):
         results.marginal_means("site")
+
+
+def test_means_that_a_separated_control_decides_come_with_a_warning():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.resize([*"ab"], 60), "site": np.resize([*"uvw"], 60)})
+    data = data.assign(common=rng.poisson(5, 60), local=rng.poisson(5, 60) * (data.site != "u"))
+    model = GeneralizedRRR.from_formula(
+        "common + local ~ g + Condition(site)", data, family="poisson"
+    )
+    with pytest.warns(UserWarning, match="means of 'local' have an infinite"):
+        model.fit(1).marginal_means("g")
+    with warnings.catch_warnings(action="error"):
+        means = model.fit(1).marginal_means("g", at={"site": ["v", "w"]})
+    assert means["estimate"].between(4, 6).all()
