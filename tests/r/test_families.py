@@ -40,6 +40,10 @@ def test_ordered_factors_are_those_of_polr(in_r):
     tables <- lapply(list(binary, named), rrstats_get, "validation_table", new = cars)
     stopifnot(all.equal(tables[[1]]$rmse, tables[[2]]$rmse))
     stopifnot(rrstats(size ~ wt, cars, family = "ordinal")$rank == 1)
+    Y <- data.frame(size = cars$size, carb = ordered(cars$carb))
+    framed <- rrstats(Y ~ wt, cars, family = "ordinal", rank = 1)
+    bound <- rrstats(cbind(size, carb) ~ wt, cars, family = "ordinal", rank = 1)
+    stopifnot(all.equal(coef(framed), coef(bound), 1e-6))
     says(rrstats(factor(gear) ~ wt, cars, family = "ordinal"), "no stated order")
     """)
 

@@ -64,11 +64,19 @@ family_by_response <- function(family, response, factor_responses) {
   without_null(list(name = unname(family$name[at]), alpha = unname(family$alpha[at]), power = power, levels = levels))
 }
 
+# A data frame with factors is taken apart, since each has levels of its own.
+frame_columns <- function(part, name, data, environment) {
+  value <- eval(part, data, environment)
+  if (!is.data.frame(value) || !any(vapply(value, is.factor, NA))) return(stats::setNames(list(part), name))
+  sapply(names(value), function(column) call("[[", part, column), simplify = FALSE)
+}
+
 # cbind() would turn a factor into the codes 1 and 2. As in glm(), the first level is the failure.
 coded_response <- function(response, data, environment, family) {
   if (is.null(family) || is_multinomial(family)) return(list(call = response))
   parts <- response_parts(response)
   if (is.null(names(parts))) names(parts) <- deparse1(response)
+  parts <- do.call(c, unname(Map(frame_columns, parts, names(parts), MoreArgs = list(data, environment))))
   factors <- list()
   column <- 0
   for (at in seq_along(parts)) {
