@@ -336,6 +336,13 @@ class HeldOutViews(Results[FitT]):
             return bool(self._labels.absorbed) or not self._uncertainty
         return self.converged or bool(self.alpha)  # or else the error must say what is wrong
 
+    def _warn_of_unit_weights(self, new: Any, weights: Any) -> None:
+        if self._labels.weighted and new is not None and weights is None:
+            warn_user(
+                "The fit has weights, and the intervals for new values take each new row's as 1. "
+                "They are too wide or too narrow if that is not so: pass weights= for those rows."
+            )
+
     def _leverages(self, new: Any, controls: Any) -> Array:
         """Of the columns as they were given, since absorbed effects are no part of the domain."""
         if new is None:

@@ -204,3 +204,16 @@ def test_few_groups_of_like_errors_count_as_few():
         results = RRR(Y[:120], X[:120], groups=site[:120]).fit(1)
         covered.append(covers(results.get_prediction(X[120:], method="held-out"), Y[120:]))
     assert 0.88 < np.mean(covered) < 0.93
+
+
+@pytest.mark.parametrize("family", [None, "gamma"])
+@pytest.mark.parametrize("method", ["model", "held-out"])
+def test_new_rows_of_a_weighted_fit_need_their_weights(family, method):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(80, 2)), rng.gamma(9, size=(80, 2))
+    options = {"weights": np.full(80, 2000.0)} | ({"family": family} if family else {})
+    results = (GeneralizedRRR if family else RRR)(Y, X, **options).fit(1)
+    with pytest.warns(UserWarning, match="take each new row's as 1"):
+        results.get_prediction(X, method=method)
+    limits = results.get_prediction(X, weights=2000, method=method).conf_int(obs=True)
+    assert 12 < limits["upper"].mean() < 18

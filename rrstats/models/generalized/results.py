@@ -314,6 +314,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         """
         rows = self._rows_with_offset(new, controls, offset, "get_prediction()")
         rows = rows.dense("get_prediction()", self._max_bytes)
+        if self._fit.families.have_precisions.any():
+            self._warn_of_unit_weights(new, weights)
         binomial = self._fit.families.have_trials
         if trials is not None:
             if not binomial.any():

@@ -298,6 +298,7 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut, FactorViews[LinearFit]
             rows = self._predicted_rows(new, controls, "get_prediction()")
         else:
             rows = self._new_rows(new, controls, "get_prediction()", absorb)
+        self._warn_of_unit_weights(new, weights)
         if new is None and self._design.screening is not None:
             # An outlier's interval is the one that it should have fallen in.
             rows = replace(rows, weights=self._design.screening.weights)

@@ -47,6 +47,8 @@ predict.rrstats <- function(object, newdata, se.fit = FALSE, interval = "none", 
     return(if (se.fit) list(fit = values, se.fit = column("mean_se"), df = object$df.tests) else values)
   }
 
+  # Only the limits of new values depend on the new rows' weights, and warn if those are lacking.
+  if (interval != "prediction" && !is.null(frame)) weights <- 1
   errors <- lapply(already_warned(prediction_errors(object, frame, weights)), function(table) {
     structure(as_matrix(table), dimnames = dimnames(eta))
   })
