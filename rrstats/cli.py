@@ -25,6 +25,7 @@ from .formula.syntax import parse_formula
 from .models.dispatch import AnyResults, fit_by_options, load_results, model_by_options
 from .models.linear.model import RRR
 from .models.linear.results import RRRResults
+from .models.observed import column_or_values
 from .models.penalties import OPTIONS
 from .readers.failure import file_limit
 from .readers.sheet import holds_row_names
@@ -180,6 +181,9 @@ def _parser() -> argparse.ArgumentParser:
         "--interval", type=float, metavar="LEVEL",
         help="such as 0.9: add the limits of a new observation, and each row's novelty p-value",
     )  # fmt: skip
+    predict.add_argument(
+        "--weights", metavar="COLUMN", help="the new rows' weights, for --interval"
+    )
     predict.add_argument("-o", "--output", metavar="PATH", type=Path, help="instead of printing")
 
     install = command("install-r", _install_r, "install the R package that calls this Python")
@@ -319,7 +323,9 @@ def _fit(arguments: argparse.Namespace) -> None:
     # Whatever can fail is drawn before the first file is written.
     contents = {path: _draw(results, kind, path) for kind, path in plots}
     texts = {
-        "json": lambda: report_as_json(results._full_report, results.glance()),
+        "json": lambda: report_as_json(
+            results._full_report, results.glance(), _own_parameters(results)
+        ),
         "html": lambda: f'<!DOCTYPE html>\n<meta charset="utf-8">\n{summary.as_html()}\n',
         "latex": lambda: summary.as_latex() + "\n",
         "csv": summary.as_csv,
@@ -343,6 +349,17 @@ def _draw(results: AnyResults, kind: str, path: Path) -> bytes:
     return picture.getvalue()
 
 
+def _own_parameters(results: AnyResults) -> dict[str, Any]:
+    """Those that a family has beside its coefficients."""
+    if isinstance(results, RRRResults):
+        return {}
+    own = {"dispersion": results.dispersion.to_dict(), "var_power": results.var_power}
+    if results._fit.families.are_ordered.any():
+        by_response = results.thresholds.groupby(level=0, sort=False)
+        own["thresholds"] = {name: cuts.droplevel(0).to_dict() for name, cuts in by_response}
+    return own
+
+
 def _predict(arguments: argparse.Namespace) -> None:
     output = arguments.output
     _check_outputs([output] if output else [], [arguments.model, arguments.file])
@@ -352,6 +369,8 @@ def _predict(arguments: argparse.Namespace) -> None:
     # A text file cannot say that 1 and 2 are the levels "1" and "2".
     for name in set(getattr(results._design.recipe, "text_columns", ())).intersection(new):
         new[name] = new[name].astype(object).map(as_text, na_action="ignore")
+    if arguments.weights is not None and arguments.interval is None:
+        raise ValueError("--weights matters only for intervals, so add --interval or leave it out.")
     if arguments.which and isinstance(results, RRRResults):
         raise ValueError("--which needs a model that was fitted with --family.")
     predicted = pd.DataFrame(results.predict(new, **_given(arguments, ["which"])))
@@ -385,7 +404,8 @@ def _with_intervals(
         )
     columns = [column for _, column in predicted.items()]
     if not results._predicts_classes:
-        limits = results.get_prediction(new).conf_int(obs=True, alpha=alpha)
+        weights = column_or_values("weights", arguments.weights, new)
+        limits = results.get_prediction(new, weights=weights).conf_int(obs=True, alpha=alpha)
         blocks = limits.to_numpy().reshape(len(columns), len(predicted), 2)
         columns = [
             column

@@ -109,6 +109,20 @@ def test_ordinal_responses_get_a_column_for_each_level(data, capsys):
     close(chances.filter(like="="), expected.predict(which="probability"))
     assert set(predicted(capsys, "--which", "class").iloc[:, -2]) <= {"no", "yes"}
     assert "b_upper" in predicted(capsys, "--interval", "0.9")
+    assert main(["fit", formula, "data.csv", "--family", "ordinal", "--json", "fit.json"]) == 0
+    with open("fit.json") as file:
+        assert json.load(file)["thresholds"]["b"] == pytest.approx(
+            expected.thresholds["b"].to_dict()
+        )
+
+
+def test_intervals_take_the_new_rows_weights(data, capsys):
+    data.assign(w=1000.0 + data.index).to_csv("data.csv", index=False)
+    assert main(["fit", "b + c ~ x", "data.csv", "--weights", "w", "--save", "model.rrr"]) == 0
+    limits = predicted(capsys, "--interval", "0.9", "--weights", "w")
+    assert 0.8 < data.b.between(limits.b_lower, limits.b_upper).mean() < 1
+    assert main(["predict", "model.rrr", "data.csv", "--interval", "0.9"]) == 0
+    assert "pass --weights for those rows" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("data")

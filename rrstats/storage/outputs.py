@@ -11,7 +11,7 @@ from ..report.report import Report
 from ..report.text import defuse
 
 
-def report_as_json(report: Report, figures: pd.DataFrame) -> str:
+def report_as_json(report: Report, figures: pd.DataFrame, parameters: dict[str, Any]) -> str:
     """Figures that are not finite become null."""
     document = {
         "formula": report.labels.formula,
@@ -22,6 +22,7 @@ def report_as_json(report: Report, figures: pd.DataFrame) -> str:
             else {"singular_values": report.singular_values.tolist()}
         ),
         "params": report.params.to_dict(),
+        **parameters,
         "path": report.path.to_dict("records"),
         "selection": report.selection.to_dict(),
         "notes": report.notes,
