@@ -92,7 +92,7 @@ def _choice(report: Report, n_candidates: int) -> tuple[list[TextTable], list[st
     else:
         tables.insert(1, _contenders(report.contenders.dropna(subset="error")))
     if report.members is not None and report.rank:
-        tables.append(members_text(report.members))
+        tables.insert(1, members_text(report.members))
         notes.append(ON_MEMBERS)
     return tables, notes, shortened
 
