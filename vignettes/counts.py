@@ -41,7 +41,7 @@ results = model.fit()
 results.plot_diagnostics(rng=0)
 
 # %% [markdown]
-# BIC has chosen the rank. The notes at the foot of the summary say what to watch for.
+# BIC has chosen the rank. The warnings at the foot of the summary say what to watch for.
 
 # %%
 print(results.summary())
