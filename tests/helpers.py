@@ -113,6 +113,18 @@ def divergence(fitted, Y):
     return np.einsum("ijij", jacobian(fitted, Y))
 
 
+def answers_without_rows(results):
+    """What a model of `formula_data()` must still tell when it was saved without them."""
+    new = formula_data().head(5)
+    tables = {
+        "limits": results.get_prediction(new).conf_int(obs=True, alpha=0.2),
+        "novelty": results.novelty(new),
+        "factors": results.factor_table()[["estimate", "standardized"]],
+        "means": results.marginal_means("g")["estimate"],
+    }
+    return {name: table.to_numpy().tolist() for name, table in tables.items()}
+
+
 def summary_text(results, **options):
     """On one line, so that a phrase is found wherever the notes wrap."""
     return " ".join(str(results.summary(**options)).split())

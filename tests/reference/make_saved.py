@@ -13,7 +13,7 @@ import pandas as pd
 from rrstats import RRR, Cointegration, GeneralizedRRR
 from rrstats.storage.migrations import FORMAT_VERSION
 from tests.cointegration_helpers import urca_data
-from tests.helpers import REFERENCE, formula_data
+from tests.helpers import REFERENCE, answers_without_rows, formula_data
 
 FORMULA = (
     "cbind(a = log(y1), y2, `a b`) ~ scale(x) * g + poly(z, 2) + ns(pos, 2) + bs(w) + o + b + day"
@@ -78,6 +78,12 @@ generalized_fits = {
     "classes_cv": GeneralizedRRR.from_formula("o ~ x + z", data, family="multinomial").fit_cv(
         folds=3, penalty="nuclear", alpha=[0.5, 1], rng=0
     ),
+    "ratings_and_amounts": GeneralizedRRR.from_formula(
+        "o + k + pos ~ x + z", data, family={"o": "ordinal", "k": "tweedie", "pos": "gamma"}
+    ).fit(1),
+    "sparse": GeneralizedRRR.from_formula("k ~ x + z + g", data, family="poisson").fit_regularized(
+        "sparse", alpha=[1, 3]
+    ),
     "trials": GeneralizedRRR(data["k"], data[["x", "z"]], family="binomial", trials=5).fit(1),
     "auto": GeneralizedRRR.from_formula("y1 + gap ~ x + z", data).fit_auto(),
     "groups": GeneralizedRRR.from_formula(
@@ -103,6 +109,21 @@ for name, results in generalized_fits.items():
         if results.cov_type != "nonrobust":
             expected["bse"] = results.bse.to_numpy().tolist()
         path.with_suffix(".json").write_text(json.dumps(expected) + "\n")
+
+without_rows = {
+    "linear": RRR.from_formula("y1 + y2 + pos ~ x + z + g", data).fit_regularized(
+        "ridge", alpha=1, rank=2
+    ),
+    "generalized": GeneralizedRRR.from_formula(
+        "o + k + pos ~ x + z + g", data, family={"o": "ordinal", "k": "poisson", "pos": "gamma"}
+    ).fit_regularized("nuclear", alpha=0.5, rank=2),
+}
+for name, results in without_rows.items():
+    path = REFERENCE / "saved" / "without_rows" / f"format{FORMAT_VERSION}_{name}.rrr"
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        (rotated := results.rotate("promax")).save(path, remove_data=True)
+        path.with_suffix(".json").write_text(json.dumps(answers_without_rows(rotated)) + "\n")
 
 path = REFERENCE / "saved" / "cointegration" / f"format{FORMAT_VERSION}_seasonal.rrr"
 if not path.exists():

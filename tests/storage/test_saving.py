@@ -10,7 +10,7 @@ import pytest
 
 from rrstats import RRR, GeneralizedRRRResults, RRRResults
 from rrstats.storage import migrations
-from tests.helpers import REFERENCE, close, draw, formula_data
+from tests.helpers import REFERENCE, answers_without_rows, close, draw, formula_data
 
 SAVED = REFERENCE / "saved"
 FORMULA = "log(y1) + y2 ~ scale(x) * g + poly(z, 2) + ns(pos, 2) + bs(w) + o + Condition(factor(k))"
@@ -61,6 +61,16 @@ def test_generalized_models_from_every_release_open_whole(path):
     if "bse" in expected:
         close(results.bse, expected["bse"], 1e-12)
     assert "Generalized" in str(results.summary())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("without_rows/*.rrr")), ids=lambda path: path.name
+)
+def test_models_without_their_rows_keep_intervals_rotation_and_means(path):
+    kind = GeneralizedRRRResults if "generalized" in path.name else RRRResults
+    found = answers_without_rows(kind.load(path))
+    for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
+        close(found[name], expected, 1e-9)
 
 
 def test_each_format_version_has_a_fixture():
