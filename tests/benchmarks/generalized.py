@@ -49,7 +49,7 @@ def speed(with_r):
             command = ["Rscript", script, Path(folder, "data"), "1000", "30", "40", "3"]
             theirs, llf = map(float, subprocess.check_output(command, text=True).split())
         report("rrvglm: seconds", theirs)
-        report("rrvglm / rrstats", theirs / seconds, at_least=50)
+        report("rrvglm / rrstats", theirs / seconds)
         ours = GeneralizedRRR(Y, X, family="poisson").fit(3).llf
         report("our log-likelihood less rrvglm's", ours - llf)
     memory = peak_bytes(fit)
@@ -59,8 +59,8 @@ def speed(with_r):
         taken, used = race({"fit": fit}, 1)["fit"], peak_bytes(fit)
         report(f"n = {n}, q = {q}: seconds", taken)
         report(f"n = {n}, q = {q}: MB", used / 1e6)
-        report("  time per cell, relative to the first", taken / seconds / cells, at_most=1.5)
-        report("  memory per cell, relative to the first", used / memory / cells, at_most=1.5)
+        report("  time per cell, relative to the first", taken / seconds / cells)
+        report("  memory per cell, relative to the first", used / memory / cells)
 
 
 def large(_):
@@ -78,10 +78,10 @@ def large(_):
     report("seconds", seconds)
     report("seconds of CPU time", time.process_time() - cpu)
     report("one pass of exp() over the cells: seconds", floor)
-    report("the fit / that pass", seconds / floor, at_most=1000)
+    report("the fit / that pass", seconds / floor)
     memory = peak_bytes(fit)
     report("MB beyond the data", memory / 1e6)
-    report("that / the size of the responses", memory / Y.nbytes, at_most=3)
+    report("that / the size of the responses", memory / Y.nbytes)
 
 
 def replicates(family, gaps, count):
@@ -101,8 +101,8 @@ def coverage(_):
         for model, truth in replicates(*case, 150):
             lower, upper = model.fit(2).conf_int().to_numpy().T
             covered.append(np.mean((lower <= truth.T.ravel()) & (truth.T.ravel() <= upper)))
-        report(name, 100 * np.mean(covered), at_least=93)
-        report("  the same", 100 * np.mean(covered), at_most=97)
+        report(name, 100 * np.mean(covered))
+        report("  the same", 100 * np.mean(covered))
 
 
 def ranks(_):

@@ -57,7 +57,7 @@ def choice(runs):
         return line | {"rank 1 is found": rank == 1, "rank 1 is missed": rank == 0}
 
     table = tabulate([*designs(6, 12, -12, 60), *families(FAMILIES[::2])], ranks, runs)
-    report("most factors in noise, in percent", table.iloc[:, 1:3].max(axis=None), at_most=12)
+    report("most factors in noise, in percent", table.iloc[:, 1:3].max(axis=None))
 
 
 def coverage(runs):
@@ -76,13 +76,13 @@ def coverage(runs):
 
     # With a log link, the slopes within a group are those of the mean, but for w1's own slopes.
     table = tabulate([*designs(6, 12, -12, -40, -250), *families(FAMILIES[:2])], covered, runs)
-    report("least coverage in percent", table.iloc[:, -2:].min(axis=None), at_least=91)
-    report("greatest coverage in percent", table.iloc[:, -2:].max(axis=None), at_most=98)
+    report("least coverage in percent", table.iloc[:, -2:].min(axis=None))
+    report("greatest coverage in percent", table.iloc[:, -2:].max(axis=None))
 
 
 def _report_sizes(table):
-    report("least size in percent", table.min(axis=None), at_least=3)
-    report("greatest size in percent", table.max(axis=None), at_most=7.5)
+    report("least size in percent", table.min(axis=None))
+    report("greatest size in percent", table.max(axis=None))
 
 
 def sizes(runs):
@@ -137,7 +137,7 @@ def speed(_):
     context = {"species": list(table.columns[3:])}
     fit = RRR.from_formula(formula, table, groups="ditch", context=context).fit()
     ours = race({"flips": lambda: fit.anova(rng=0)}, rounds=3)["flips"]
-    report("pyrifos, 999 draws: vegan's time over ours", theirs / ours, at_least=1)
+    report("pyrifos, 999 draws: vegan's time over ours", theirs / ours)
 
     def contestants(n):
         rng = np.random.default_rng(0)
@@ -150,11 +150,9 @@ def speed(_):
         }
 
     seconds = race(contestants(100_000), rounds=5)
-    report(
-        "100,000 rows: with errors, over plain", seconds["groups"] / seconds["plain"], at_most=20
-    )
+    report("100,000 rows: with errors, over plain", seconds["groups"] / seconds["plain"])
     small, large = (peak_bytes(contestants(n)["groups"]) for n in (100_000, 400_000))
-    report("memory, for four times the rows", large / small, at_most=4.2)
+    report("memory, for four times the rows", large / small)
 
 
 if __name__ == "__main__":

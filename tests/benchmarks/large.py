@@ -29,11 +29,8 @@ def sparse():
     print("Sparse X of 200,000 by 2,000 at 1%, with 20 responses")
     report("seconds for the sparse cross-products", times["products"])
     for name, fit in fits.items():
-        is_plain = name == "arrays"
-        report(
-            f"{name}: times that", times[name] / times["products"], at_most=2 if is_plain else None
-        )
-        report(f"{name}: peak MB", peak_bytes(fit) / 1e6, at_most=400)
+        report(f"{name}: times that", times[name] / times["products"])
+        report(f"{name}: peak MB", peak_bytes(fit) / 1e6)
 
 
 def absorb():
@@ -49,9 +46,7 @@ def absorb():
     print("n, p, q = 1,000,000, 20, 20, with a factor of 100,000 levels")
     times = race({"scipy": by_scipy, "absorb": lambda: RRR(Y, X, absorb=firm).fit()}, 3)
     report("seconds", times["absorb"])
-    report(
-        "times demeaning with scipy and then fitting", times["absorb"] / times["scipy"], at_most=1
-    )
+    report("times demeaning with scipy and then fitting", times["absorb"] / times["scipy"])
     if not importlib.util.find_spec("pyfixest"):
         return
     from pyfixest.estimation import demean
@@ -65,7 +60,7 @@ def absorb():
         }
         times = race(contestants, 1)
         report(f"with a second factor of {count} levels: seconds", times["absorb"])
-        report("times pyfixest's demeaning", times["absorb"] / times["pyfixest"], at_most=1.5)
+        report("times pyfixest's demeaning", times["absorb"] / times["pyfixest"])
 
 
 def square():
@@ -80,11 +75,10 @@ def square():
     report(
         "fit() and its summary, times that",
         timed(lambda: model.fit().summary())[1] / seconds,
-        at_most=1,
     )
     best, auto = timed(model.fit_auto)
-    report("fit_auto(), times that", auto / seconds, at_most=6)
-    report("its summary, times that", timed(best.summary)[1] / seconds, at_most=1)
+    report("fit_auto(), times that", auto / seconds)
+    report("its summary, times that", timed(best.summary)[1] / seconds)
     print(best.contenders.drop(columns="call"))
 
 

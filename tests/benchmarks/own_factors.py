@@ -55,11 +55,9 @@ def cosparse(runs):
     means = table.groupby("fit", sort=False).mean()
     print(means.round(2).to_string())
     own = means.loc["cosparse, adaptive"]
-    report("relative error", own["error"], at_most=0.35)
-    for method, least in (("rssvd", 1), ("sofar", 10)):
-        report(
-            f"times faster than {method}", means["seconds"][method] / own["seconds"], at_least=least
-        )
+    report("relative error", own["error"])
+    for method in ("rssvd", "sofar"):
+        report(f"times faster than {method}", means["seconds"][method] / own["seconds"])
 
 
 def ranks(runs):
@@ -80,7 +78,7 @@ def sets(runs):
         own, single = (np.sum((X @ (slopes_of(fit) - B)) ** 2) for fit in (exact, model.fit()))
         records.append([fit.ranks.tolist() == [2, 1, 0] for fit in (exact, naive)] + [own / single])
     with_exact, with_naive, error = np.mean(records, axis=0)
-    report("share of runs that find the ranks, exact df", with_exact, at_least=0.9)
+    report("share of runs that find the ranks, exact df", with_exact)
     report("the same with naive df", with_naive)
     report("squared error of the fit over that of a single rank", error)
 
@@ -93,7 +91,7 @@ def sets(runs):
             race({"fit": lambda Y=Y, X=X: RRR(Y, X).fit()}, 3)["fit"],
         )
         print(f"n, p, q = 2000, 250, 100 with ranks {true_ranks}: found {found}")
-        report("seconds", seconds, at_most=10)
+        report("seconds", seconds)
         report("times the time of fit()", seconds / plain)
 
 

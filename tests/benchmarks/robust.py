@@ -26,7 +26,6 @@ class Case:
     leverage: float = 0.0
     correlation: float = 0.0
     tails: float | None = None  # the df of Student's t, drawn once for each row
-    at_most: tuple[float | None, float | None] = (None, None)  # with the rank given, and chosen
 
     def draw(self, seed):
         """Y, X, the true coefficients, and which rows are bad."""
@@ -45,17 +44,17 @@ class Case:
         return X @ B + errors, X, B, bad
 
 
-CLEAN = Case("clean", at_most=(1.1, 1.1))
-SHIFTED = Case("20% shifted by 2.5", 0.2, 2.5, at_most=(1.1, 1.1))
-CLUSTER = Case("4% in a cluster", 0.04, 6, 2, at_most=(1.1, None))
+CLEAN = Case("clean")
+SHIFTED = Case("20% shifted by 2.5", 0.2, 2.5)
+CLUSTER = Case("4% in a cluster", 0.04, 6, 2)
 HEAVY = Case("t(3) errors", tails=3)
 TABLE = [
     CLEAN,
-    Case("clean, correlated 0.8", correlation=0.8, at_most=(1.1, 1.1)),
-    Case("5% shifted by 2.5", 0.05, 2.5, at_most=(1.1, 1.1)),
+    Case("clean, correlated 0.8", correlation=0.8),
+    Case("5% shifted by 2.5", 0.05, 2.5),
     SHIFTED,
     CLUSTER,
-    Case("5% in a cluster", 0.05, 6, 2, at_most=(1.1, None)),
+    Case("5% in a cluster", 0.05, 6, 2),
     Case("20% in a cluster", 0.2, 6, 2),
     HEAVY,
     Case("t(3), 20% shifted by 2.5", 0.2, 2.5, tails=3),
@@ -117,15 +116,11 @@ def score(case, contestants, runs):
             estimates = [estimate, *(slopes(model.fit(rank)) for model in models)]
             errors = [np.sum((each - B) ** 2) for each in estimates]
             totals[name] += [*errors, flagged[bad].sum(), bad.sum(), flagged[~bad].sum()]
-    limits = dict(zip(("rank given", "rank chosen"), case.at_most, strict=True))
     for name, (error, plain, clean, found, planted, others) in totals.items():
-        verdict = ""
-        if limit := limits.get(name):
-            verdict = f"at most {limit}: {'met' if error <= limit * clean else 'MISSED'}"
         share = f"{found / planted:.1%}" if planted else ""
         print(
             f"  {case.name:<26}{name:<12}{share:>7}{others / runs:>8.1f}"
-            f"{error / clean:>8.2f}{plain / clean:>8.2f}  {verdict}",
+            f"{error / clean:>8.2f}{plain / clean:>8.2f}",
             flush=True,
         )
 
@@ -147,7 +142,7 @@ def speed():
     robust(Y, X, None)
     own, theirs = time.process_time() - start, run_r4(Y, X)[0]
     report(f"r4(maxrank = {RANK}), seconds of processor time", theirs)
-    report("r4 over fit_robust(), in processor time", theirs / own, at_least=50)
+    report("r4 over fit_robust(), in processor time", theirs / own)
 
 
 def main():

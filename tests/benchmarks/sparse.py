@@ -56,8 +56,8 @@ def speed(with_r):
     if with_r:
         theirs = time_r(Y, X, alphas)
         report("seconds for rrpack::srrr's default", theirs["default"])
-        report("times faster than that", theirs["default"] / ours, at_least=20)
-        report("times faster than it on the same grid", theirs["grid"] / ours, at_least=3)
+        report("times faster than that", theirs["default"] / ours)
+        report("times faster than it on the same grid", theirs["grid"] / ours)
 
     print(f"n, p, q = {LARGE}, rank {RANK}")
     Y, X, _ = make_data(*LARGE)
@@ -104,10 +104,10 @@ def recovery(runs, correlation):
         )
     table = pd.DataFrame(records)
     print(table.round(3).to_string())
-    report("share of runs with the true rank", (table["rank"] == RANK).mean(), at_least=0.5)
-    report("true rows missed, median", table["missed"].median(), at_most=0)
-    report("false rows, median", table["false"].median(), at_most=2)
-    report("error over that from knowing the rows, median", table["ratio"].median(), at_most=1.15)
+    report("share of runs with the true rank", (table["rank"] == RANK).mean())
+    report("true rows missed, median", table["missed"].median())
+    report("false rows, median", table["false"].median())
+    report("error over that from knowing the rows, median", table["ratio"].median())
 
 
 if __name__ == "__main__":

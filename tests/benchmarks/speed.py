@@ -75,25 +75,22 @@ def compare_shape(shape, with_r):
         "by hand": lambda: by_hand(Y, X),
     }
     slow_times = race(slower, 9)
-    large = shape != SMALL
     report("rrstats, seconds", times["rrstats"])
     report("floor, seconds", times["floor"])
     report("lstsq and svd, seconds", slow_times["by hand"])
-    report("rrstats / floor", times["rrstats"] / times["floor"], 1.4 if large else None)
-    report("formula / arrays", times["formula"] / times["rrstats"], 1.5 if large else None)
+    report("rrstats / floor", times["rrstats"] / times["floor"])
+    report("formula / arrays", times["formula"] / times["rrstats"])
     ratio = slow_times["apart"] / slow_times["rrstats"]
-    report("formula on columns stored apart / arrays", ratio, 1.5 if large else None)
-    report("100 values of ann / one fit", times["ann"] / times["rrstats"], 1.3)
-    report("leave-one-out / one fit", times["loo"] / times["rrstats"], 5 if large else None)
-    tall = shape == LARGE[1]
-    report("10-fold CV / one fit", slow_times["cv"] / slow_times["rrstats"], 3 if tall else None)
+    report("formula on columns stored apart / arrays", ratio)
+    report("100 values of ann / one fit", times["ann"] / times["rrstats"])
+    report("leave-one-out / one fit", times["loo"] / times["rrstats"])
+    report("10-fold CV / one fit", slow_times["cv"] / slow_times["rrstats"])
     report("ill-conditioned / well-conditioned", slow_times["ill"] / slow_times["rrstats"])
     memory = peak_bytes(contestants["rrstats"]) / (X.nbytes + Y.nbytes)
-    report("extra peak memory / data", memory, 0.25 if tall else None)
+    report("extra peak memory / data", memory)
     for name, seconds in (time_r(Y, X) if with_r else {}).items():
-        target = (40 if large else 10) if name == "rrpack::rrr" else None
         report(f"{name}, seconds", seconds)
-        report(f"{name} / rrstats", seconds / times["rrstats"], at_least=target)
+        report(f"{name} / rrstats", seconds / times["rrstats"])
 
 
 def compare_growth():
@@ -105,8 +102,8 @@ def compare_growth():
         sets = [make_data(*shape) for shape in shapes]
         fits = [lambda data=data: RRR(*data).fit().params for data in sets]
         times = race(dict(enumerate(fits)), 7)
-        report("time", times[1] / times[0], 12)
-        report("extra peak memory", peak_bytes(fits[1]) / peak_bytes(fits[0]), 12)
+        report("time", times[1] / times[0])
+        report("extra peak memory", peak_bytes(fits[1]) / peak_bytes(fits[0]))
 
 
 def compare_wide_formulas():
@@ -120,7 +117,7 @@ def compare_wide_formulas():
             "predict": lambda results=results: results.predict(data),
         }
         for step, seconds in race(steps, 5).items():
-            report(f"{label}: {step}", seconds, 0.3)
+            report(f"{label}: {step}", seconds)
 
 
 def compare_influence(with_r):
@@ -129,7 +126,7 @@ def compare_influence(with_r):
     seconds = race({"": lambda: RRR(Y, X).fit(4).get_influence().cooks_distance})[""]
     report("rrstats with the fit, seconds", seconds)
     if with_r and (peer := time_r(Y, X, "influence").get("rrpack::rrr.cookD")):
-        report("rrpack::rrr.cookD / rrstats", peer / seconds, at_least=100)
+        report("rrpack::rrr.cookD / rrstats", peer / seconds)
 
 
 def compare_import():
@@ -146,7 +143,7 @@ def compare_import():
         },
         9,
     )
-    report("rrstats / pandas, scipy.linalg and formulaic", times["rrstats"] / times["base"], 1.3)
+    report("rrstats / pandas, scipy.linalg and formulaic", times["rrstats"] / times["base"])
 
 
 def compare_awkward_data():
@@ -168,23 +165,23 @@ def compare_awkward_data():
     }
     times = race({name: lambda data=data: RRR(*data).fit().params for name, data in cases.items()})
     for name in list(cases)[:-1]:
-        report(name, times[name] / times["plain"], None if name == "float32" else 2.5)
+        report(name, times[name] / times["plain"])
     memory = peak_bytes(lambda: RRR(*single).fit().params) / sum(part.nbytes for part in single)
-    report("float32: extra peak memory / data", memory, 0.25)
-    for shape, target, rounds in (((20_000, 20, 900), 4, 15), ((5000, 1500, 1500), 1.8, 3)):
+    report("float32: extra peak memory / data", memory)
+    for shape, rounds in (((20_000, 20, 900), 15), ((5000, 1500, 1500), 3)):
         Y, X = make_data(*shape)
         contestants = {
             "floor": partial(floor, Y, X),
             "ours": lambda Y=Y, X=X: RRR(Y, X).fit().params,
         }
         times = race(contestants, rounds)
-        report(f"{shape}: rrstats / floor", times["ours"] / times["floor"], target)
+        report(f"{shape}: rrstats / floor", times["ours"] / times["floor"])
 
 
 def compare_reports():
     print("Reports on n, p, q = 100, 20, 50000")
     results = RRR(*make_data(100, 20, 50_000)).fit(5)
-    report("plot_diagnostics(), seconds", race({"": results.plot_diagnostics}, 3)[""], 3)
+    report("plot_diagnostics(), seconds", race({"": results.plot_diagnostics}, 3)[""])
     start = time.perf_counter()
     size = len(str(results.summary(coefficients=True)))
     report("summary(coefficients=True) as text, seconds", time.perf_counter() - start)

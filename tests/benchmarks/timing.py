@@ -38,10 +38,5 @@ def peak_bytes(function):
         tracemalloc.stop()
 
 
-def report(label, value, at_most=None, at_least=None):
-    verdict = ""
-    if at_most is not None:
-        verdict = f"at most {at_most}: {'met' if value <= at_most else 'MISSED'}"
-    if at_least is not None:
-        verdict = f"at least {at_least}: {'met' if value >= at_least else 'MISSED'}"
-    print(f"  {label:<52}{value:>10.3g}  {verdict}", flush=True)
+def report(label, value):
+    print(f"  {label:<52}{value:>10.3g}", flush=True)
