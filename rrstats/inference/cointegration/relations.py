@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.cointegration import Johansen
+from ...core.cointegration import Estimate, Johansen
 from ...core.compression import Sample
 from ...core.linalg import Array, row_squares, triangular_root
 from .fit import CointegrationFit
@@ -14,22 +14,36 @@ from .fit import CointegrationFit
 
 def beta_errors(fit: CointegrationFit) -> Array:
     """From the mixed normal limit of beta. They are zero where the normalisation fixes it."""
-    estimate, levels = fit.estimate, fit.specification.johansen.reduction.x_coordinates
-    free = np.delete(np.arange(len(estimate.beta)), fit.normalized_on)
-    error_root = triangular_root(estimate.residuals) / np.sqrt(len(estimate.residuals))
-    whitened_alpha = np.linalg.solve(error_root.T, estimate.alpha)
-    variances = np.zeros_like(estimate.beta)
-    variances[free] = np.outer(
-        _inverse_diagonal(levels[:, free]), _inverse_diagonal(whitened_alpha)
-    )
-    return np.sqrt(variances)
+    free = np.delete(np.eye(len(fit.estimate.beta)), fit.normalized_on, axis=1)
+    return beta_errors_along(free, fit.estimate, fit.specification.johansen)
+
+
+def beta_errors_along(free: Array, estimate: Estimate, johansen: Johansen) -> Array:
+    """Each relation can move only along the columns of `free`."""
+    whitened_alpha = np.linalg.solve(error_root(estimate).T, estimate.alpha)
+    of_terms = variances_along(free, johansen.reduction.x_coordinates @ free)
+    return np.asarray(np.sqrt(np.outer(of_terms, _inverse_diagonal(whitened_alpha))))
 
 
 def alpha_errors(fit: CointegrationFit) -> Array:
     """Those of least squares with beta held fixed, since beta converges faster."""
-    estimate, levels = fit.estimate, fit.specification.johansen.reduction.x_coordinates
-    variances = np.outer(estimate.error_variances, _inverse_diagonal(levels @ estimate.beta))
-    return np.asarray(np.sqrt(variances))
+    return alpha_errors_for(fit.estimate.error_variances, fit.estimate, fit.specification.johansen)
+
+
+def alpha_errors_for(variances: Array, estimate: Estimate, johansen: Johansen) -> Array:
+    values = johansen.reduction.x_coordinates @ estimate.beta
+    return np.asarray(np.sqrt(np.outer(variances, _inverse_diagonal(values))))
+
+
+def error_root(estimate: Estimate) -> Array:
+    return np.asarray(triangular_root(estimate.residuals) / np.sqrt(len(estimate.residuals)))
+
+
+def variances_along(basis: Array, design: Array) -> Array:
+    """Of basis @ b, where b are the coefficients of a design with errors of variance 1."""
+    if not basis.size:
+        return np.zeros(len(basis))
+    return row_squares(basis @ np.linalg.inv(triangular_root(design)))
 
 
 def _inverse_diagonal(matrix: Array) -> Array:
@@ -81,7 +95,11 @@ def require_cointegration(fit: CointegrationFit, purpose: str) -> None:
         )
 
 
-def tidy_table(fit: CointegrationFit, conf_level: float | None) -> pd.DataFrame:
+def tidy_table(
+    fit: CointegrationFit,
+    conf_level: float | None,
+    restricted: tuple[Estimate, Array, Array] | None = None,
+) -> pd.DataFrame:
     """Each relation's beta, and then each relation's alpha, with normal tests and intervals."""
     from scipy.special import ndtr, ndtri
 
@@ -94,8 +112,9 @@ def tidy_table(fit: CointegrationFit, conf_level: float | None) -> pd.DataFrame:
         for relation in fit.relation_names
         for term in terms
     ]
-    estimates = np.concatenate([fit.estimate.beta.T, fit.estimate.alpha.T], axis=None)
-    errors = np.concatenate([beta_errors(fit).T, alpha_errors(fit).T], axis=None)
+    estimate, of_beta, of_alpha = restricted or (fit.estimate, beta_errors(fit), alpha_errors(fit))
+    estimates = np.concatenate([estimate.beta.T, estimate.alpha.T], axis=None)
+    errors = np.concatenate([of_beta.T, of_alpha.T], axis=None)
     ratios = estimates / np.where(errors > 0, errors, np.nan)
     columns = {"estimate": estimates, "std.error": errors, "statistic": ratios}
     columns["p.value"] = 2 * ndtr(-np.abs(ratios))

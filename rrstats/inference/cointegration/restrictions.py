@@ -1,4 +1,4 @@
-"""Likelihood-ratio tests of linear restrictions on beta and alpha.
+"""Linear restrictions on beta and alpha: their likelihood-ratio tests, and the fit under them.
 
 Each is another reduced-rank regression (Johansen 1995, Likelihood-Based Inference in Cointegrated
 Vector Autoregressive Models, sections 7.2 and 8.2).
@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import counted
-from ...core.cointegration import Johansen
+from ...core.cointegration import Estimate, Johansen
 from ...core.compression import Sample
 from ...core.linalg import Array, column_squares, safe_ratio
 from .fit import CointegrationFit
+from .relations import alpha_errors_for, beta_errors_along, error_root, variances_along
 
 _DEPENDENT = 1e-12
 
@@ -52,6 +53,50 @@ def restriction_test(
     unrestricted = fit.specification.johansen.max_eigenvalue[:rank].sum()
     statistic = max(unrestricted - _gain(sample, allowed, given, rank), 0.0)
     return pd.Series({"statistic": statistic, "df": df, "pvalue": chdtrc(df, statistic)})
+
+
+def restricted_estimate(
+    fit: CointegrationFit, beta: Array | None, alpha: Array | None
+) -> tuple[Estimate, Array, Array]:
+    """With the fit's normalisation, and the standard errors of its beta and of its alpha."""
+    sample, johansen = fit.specification.system.sample, fit.specification.johansen
+    level_sizes, change_sizes = sizes(sample.exog)[:, None], sizes(sample.endog)[:, None]
+    allowed = split_space(np.eye(len(level_sizes)) if beta is None else beta * level_sizes)[0]
+    adjusting, exogenous = split_space(
+        np.eye(len(change_sizes)) if alpha is None else alpha / change_sizes
+    )
+    _check_room("beta", _n_among_series(allowed, len(change_sizes)), fit.rank)
+    _check_room("alpha", adjusting.shape[1], fit.rank)
+    pinned, unpinned = split_space(_cleaned(allowed[fit.normalized_on]).T)
+    if pinned.shape[1] < fit.rank:
+        raise ValueError(
+            "Under this restriction beta cannot be normalised on the same series. Name others, "
+            "with normalize= in fit()."
+        )
+    free = _cleaned(allowed @ unpinned) / level_sizes
+    allowed, adjusting = _cleaned(allowed) / level_sizes, _cleaned(adjusting)
+    changes = sample.endog / change_sizes.T
+    given = _given(sample, changes @ exogenous)
+    partial = Johansen.of(replace(given, exog=sample.exog @ allowed, endog=changes @ adjusting))
+    found, adjusting = partial.at_rank(fit.rank), adjusting * change_sizes
+    relations, adjustments = allowed @ found.beta, adjusting @ found.alpha
+
+    rest = sample.endog - sample.exog @ relations @ adjustments.T
+    short_run = np.linalg.lstsq(sample.fixed / sizes(sample.fixed), rest)[0]
+    short_run /= sizes(sample.fixed)[:, None]
+    estimate = Estimate(relations, adjustments, short_run, rest - sample.fixed @ short_run)
+    estimate = estimate.normalized(fit.normalized_on)
+    variances = variances_along(adjusting, np.linalg.solve(error_root(estimate).T, adjusting))
+    return (
+        estimate,
+        beta_errors_along(free, estimate, johansen),
+        alpha_errors_for(variances, estimate, johansen),
+    )
+
+
+def _cleaned(basis: Array) -> Array:
+    """What a restriction fixes must have no error at all, or rounding would get a test."""
+    return np.asarray(basis * (np.abs(basis) > _DEPENDENT))
 
 
 def sizes(columns: Array) -> Array:

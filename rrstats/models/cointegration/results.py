@@ -194,17 +194,32 @@ class CointegrationResults(ExplainsMembers):
 
         return summarise(self._fit, check_number("alpha", alpha, 0, 1))
 
-    def tidy(self, *, conf_int: bool = False, conf_level: float = 0.95) -> pd.DataFrame:
+    def tidy(
+        self, *, conf_int: bool = False, conf_level: float = 0.95, beta: Any = None,
+        alpha: Any = None,
+    ) -> pd.DataFrame:  # fmt: skip
         """The entries of `beta` and `alpha`, with normal tests and, if `conf_int`, intervals.
+
+        Given `beta` or `alpha` as for :meth:`restriction_test`, they are estimated under those
+        restrictions.
 
         Returns
         -------
         DataFrame
             A row for each `matrix`, `relation` and `term`, with broom's columns. An entry that
-            the normalisation fixes has no test.
+            the normalisation or a restriction fixes has no test.
         """
         level = check_number("conf_level", conf_level, 0, 1)
-        return relations.tidy_table(self._fit, level if check_flag("conf_int", conf_int) else None)
+        fit, restricted = self._fit, None
+        if beta is not None or alpha is not None:
+            relations.require_cointegration(fit, "A restriction")
+            restricted = restrictions.restricted_estimate(
+                fit,
+                None if beta is None else read_beta(beta, fit),
+                None if alpha is None else read_alpha(alpha, fit),
+            )
+        wanted = check_flag("conf_int", conf_int)
+        return relations.tidy_table(fit, level if wanted else None, restricted)
 
     def glance(self) -> pd.DataFrame:
         """The fit in brief.

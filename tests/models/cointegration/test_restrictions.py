@@ -190,3 +190,48 @@ def test_bad_restrictions_are_explained(arguments, message):
 def test_there_must_be_cointegration(rank):
     with pytest.raises(ValueError, match="rank above 0 and below 4"):
         fit(rank).restriction_test("a = b")
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.parametrize("case", ["ci", "co", "coli"])
+def test_the_restricted_estimates_have_the_likelihood_that_urca_finds(case, rank):
+    results = fit(rank, MONEY, ["lrm", "ibo"][:rank], deterministic=case, seasons=4)
+    h, sample = matrices(len(results.beta))[0], results._specification.system.sample
+
+    def log_determinant(table):
+        beta, alpha = (
+            table.loc[table["matrix"] == name, "estimate"].to_numpy().reshape(rank, -1).T
+            for name in ("beta", "alpha")
+        )
+        rest = sample.endog - sample.exog @ beta @ alpha.T
+        rest -= sample.fixed @ np.linalg.lstsq(sample.fixed, rest)[0]
+        return np.linalg.slogdet(rest.T @ rest)[1]
+
+    ratio = log_determinant(results.tidy(beta=h, alpha=A)) - log_determinant(results.tidy())
+    expected = frozen("urca_restrictions")["danish"][case]["ranks"][rank - 1]["both"][0]
+    close(results.nobs * ratio, expected, 1e-6)
+    unrestricted = results.tidy(beta=np.eye(len(h)), alpha=np.eye(4))
+    pd.testing.assert_frame_equal(unrestricted, results.tidy(), rtol=1e-6)
+
+
+def test_the_restricted_errors_are_the_spread_of_the_estimates():
+    tables = [
+        fit(1, levels).tidy(beta="y2 = 0", alpha="y3 = 0, y4 = y2")
+        for levels in draw_levels(300, 400, 4, 1, np.random.default_rng(0))
+    ]
+    estimates, errors = (
+        np.array([one[name] for one in tables]) for name in ("estimate", "std.error")
+    )
+    is_free = errors[0] > 0
+    assert is_free.tolist() == [False, False, True, True, True, True, False, True]
+    ratios = (estimates - np.median(estimates, axis=0))[:, is_free] / errors[:, is_free]
+    np.testing.assert_allclose(ratios.std(axis=0), 1, atol=0.15)
+
+
+def test_a_restriction_may_fix_all_of_beta_but_not_drop_the_normalised_series():
+    results = fit(1, MONEY)
+    table = results.tidy(beta="lrm = -lry, ibo = 0, ide = 0")
+    close(table["estimate"][:4], [1, -1, 0, 0])
+    assert table["p.value"].isna().tolist() == [True] * 4 + [False] * 4
+    with pytest.raises(ValueError, match="normalize="):
+        results.tidy(beta="lrm = 0")
