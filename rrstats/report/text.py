@@ -21,6 +21,7 @@ _LATEX = {
     "*": "{*}",
 }
 _WORD = re.compile(r"[^\W_]+|.", re.DOTALL)
+_AS_IN_R = re.compile(r"(factor\([\w.]+\))([^:[]+)")  # whose levels have no brackets
 _COLON = re.compile(r":(?![^[]*\])")  # between the variables of an interaction, not in a level
 _CODED = re.compile(
     r"(?:(?:factor|C)\((?P<wrapped>[\w.]+)[^()]*\)|(?P<name>[\w.]+))(?:\[(?:T\.)?(?P<level>[^][]+)\])?"
@@ -79,6 +80,7 @@ def shorten(text: str, width: int) -> str:
 
 def _keeping_levels(text: str, width: int) -> str | None:
     """factor(week)[T.1]:dose[T.low] becomes week[1]:dose[low], and then w...[1]:d...[low]."""
+    text = _AS_IN_R.sub(r"\1[\2]", text)
     parts = [match for part in _COLON.split(text) if (match := _CODED.fullmatch(part))]
     if ":".join(part[0] for part in parts) != text or not any(part["level"] for part in parts):
         return None

@@ -87,6 +87,7 @@ def test_hundreds_of_names_that_need_numbers_still_fit():
         ("Gender[T.Male]:Stage[T.S2]", 22, "Gender[Male]:Stage[S2]"),
         ("Gender[T.Male]:Stage[T.S2]", 19, "G...[Male]:S...[S2]"),
         ("factor(week)[-4]:C(dose, contr.sum)[T.0.1]", 20, "week[-4]:dose[0.1]"),
+        ("factor(week)-4:factor(dose)0.1", 20, "week[-4]:dose[0.1]"),
         ("time[T.10:30]:temperature_of_the_water", 22, "time[10:30]:tempera..."),
     ],
 )

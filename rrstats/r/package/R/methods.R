@@ -106,8 +106,8 @@ print.rrstats <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 # Up to 20 terms, and as many responses as fit in about one block of lines.
 print_corner <- function(table, digits, ...) {
   shown <- as.matrix(table)
-  widths <- cumsum(pmax(nchar(colnames(shown)), digits + 4) + 1)
-  n_columns <- if (length(shown) <= 60) ncol(shown) else max(sum(widths <= getOption("width") - 16), 1)
+  widths <- max(nchar(rownames(shown)), 0) + cumsum(pmax(nchar(colnames(shown)), digits + 5) + 1)
+  n_columns <- if (length(shown) <= 60) ncol(shown) else max(sum(widths <= getOption("width")), 1)
   if (nrow(shown) <= 20 && n_columns == ncol(shown)) return(print(table, digits = digits, ...))
   shown <- shown[seq_len(min(nrow(shown), 20)), seq_len(n_columns), drop = FALSE]
   print(shown, digits = digits, ...)
