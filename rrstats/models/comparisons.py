@@ -13,7 +13,7 @@ from ..core.linear_fit import LinearFit
 from ..core.reduction import Reduction
 from ..design.absorbed import refuse_absorbed
 from ..design.design import Rows
-from ..formula.reference_grid import cells_of
+from ..formula.reference_grid import Cells, cells_of
 from ..inference import means, pairs
 from ..inference.intervals import PredictionResults, linear_prediction
 from ..inference.linear import LinearUncertainty
@@ -175,14 +175,17 @@ class LevelComparisons(Results[FitT]):
         return self._pairwise(True, (term, by, at), reference, equal_var, options)
 
     def _pairwise(
-        self, by_response: bool, where: tuple[Any, Any, Any], reference: Any, equal_var: Any,
-        options: tuple[Any, Any, Any, Any],
+        self, by_response: bool, where: tuple[Any, Any, Any] | Cells, reference: Any,
+        equal_var: Any, options: tuple[Any, Any, Any, Any],
     ) -> pd.DataFrame:  # fmt: skip
         purpose = "pairwise_responses()" if by_response else "pairwise()"
-        cells = cells_of(self._design.recipe, *where, purpose)
+        cells = (
+            where if isinstance(where, Cells) else cells_of(self._design.recipe, *where, purpose)
+        )
         levels, responses = cells.term.levels, self._labels.responses
         if len(levels) < 2:
-            raise ValueError(f"{purpose} needs two levels of {where[0]!r}, but at leaves one.")
+            name = cells.term.names[0]
+            raise ValueError(f"{purpose} needs two levels of {name!r}, but at leaves one.")
         design = np.hstack([cells.rows.fixed(self._labels.intercept), cells.rows.exog])
         position = None if reference is None else cells.term.position(reference)
         contrasts, names = pairs.differences(design, levels, position)

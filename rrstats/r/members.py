@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import check_integer, did_you_mean
+from ..formula.reference_grid import Cells, Variable
 from ..inference.ordination import Ordination
 from ..models.analysis import Analysis
 from ..models.dispatch import load_results
@@ -33,7 +34,7 @@ MEMBERS: dict[str, tuple[str, ...]] = {
             "resid_pearson", "rsquared_adj", "rsquared_loo", "rsquared_total", "scores",
             "shrunken_singular_values", "summary", "t_test", "transform", "variance_partition",
             "vif", "wald_test", "y_correlations", "fittedvalues_cv", "importance", "novelty",
-            "rotate", "validation_table", "thresholds", "bse_thresholds",
+            "pairwise", "rotate", "validation_table", "thresholds", "bse_thresholds",
         ),
         (),
     ),
@@ -109,6 +110,8 @@ def _arguments(values: RValue | None) -> dict[str, Any]:
     for name, value in values.items() if values else ():
         if name == "levels":
             arguments[name] = {factor: _by_name(rows) for factor, rows in value.items()}
+        elif name == "factors":
+            arguments[name] = {factor: levels.tolist() for factor, levels in value.items()}
         elif name == "r_matrix":
             arguments[name] = _hypothesis(value)
         else:
@@ -142,6 +145,18 @@ def _ordination(
     return results._ordinate("ordination()", scaling, count, levels)
 
 
+def _pairwise(
+    results: Analysis[Any], new: Any, factors: dict[str, list[str]], responses: bool,
+    equal_var: bool, controls: Any = None, reference: Any = None, n_permutations: int = 999,
+    blocks: Any = None, permutations: Any = None, rng: Any = None,
+) -> pd.DataFrame:  # fmt: skip
+    """R knows the factors. It sends a row of the design for each cell, with the term's last."""
+    *by, term = (Variable([name], levels, {}) for name, levels in factors.items())
+    cells = Cells(term, by, results._design.recipe.encode(new, controls))
+    options = n_permutations, blocks, permutations, rng
+    return results._pairwise(responses, cells, reference, equal_var, options)
+
+
 def _select_terms(results: RRRResults, **options: Any) -> TermSelection:
     """On the rows that the fit used, whereas a robust fit's `model` has its outliers back."""
     design = results._design
@@ -170,6 +185,7 @@ _LINEAR: dict[str, Callable[..., Any]] = {
     "influence": influence_as_in_lm,
     "linear_functions": linear_functions,
     "ordination": _ordination,
+    "pairwise": _pairwise,
     "regularity": regularity,
     "select_terms": _select_terms,
     "summary": summary_text,
@@ -181,6 +197,7 @@ _GENERALIZED: dict[str, Callable[..., Any]] = {
     "link_errors": link_errors,
     "validation_table": validation_table,
     "ordination": _ordination,
+    "pairwise": _pairwise,
     "regularity": regularity,
     "summary": summary_text,
     "working": working,

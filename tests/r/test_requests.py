@@ -259,7 +259,7 @@ def test_only_listed_members_are_reached_and_text_stays_text(in_r):
 def test_the_listed_members_are_public_and_documented():
     page = (bridge.SOURCE / "man" / "rrstats_get.Rd").read_text("utf-8")
     own_functions = {"compare", "get_robustcov_results", "influence", "link_errors", "summary"}
-    own_functions.add("rotate")
+    own_functions |= {"pairwise", "rotate"}
     own_functions |= {"linear_functions", "regularity", "working"}  # for other R packages
     assert {name for name in members.MEMBERS if f'"{name}"' not in page} == own_functions
     names = [*members.MEMBERS, *(part for parts in members.MEMBERS.values() for part in parts)]

@@ -8,6 +8,7 @@ phrases <- c(
   "(?<=Use\\s)anova\\(\\)(?=,\\s+which\\s+flips)" = "anova() without test =",
   "\\b(ask\\s+for\\s+)loo\\b" = "\\1rrstats_get(fit, \"loo\")",
   "(?<=standardize=|reselect=)True\\)" = "TRUE)",
+  "\\bequal_var=True\\b" = "equal.var = TRUE",
   "(?<=r2_scope=)False\\b" = "FALSE",
   "\\bfit_regularized\\((\"[^()]+dispersion=[^()]+)\\)" = "Python's fit_regularized\001(\\1)",
   "\\bfit_cv\\(\\)" = "folds = 10",

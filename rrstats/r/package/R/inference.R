@@ -148,6 +148,7 @@ rrstats_get <- function(fit, what, ...) {
   arguments <- list(...)
   if (sum(nzchar(names(arguments))) < length(arguments)) fail("Name each further argument, as Python does.")
   if (identical(what, "get_robustcov_results")) fail("Use robust_errors() for that.")
+  if (identical(what, "pairwise")) fail("Use pairwise() for that.")
   if (identical(what, "rotate")) fail("Use rotate_factors() for that.")
   if (identical(what, "ordination")) arguments$levels <- level_rows(fit)
   frame <- fit[["model"]]
