@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -258,6 +259,15 @@ def test_groups_go_with_a_family(data, capsys):
 
 
 def test_advice_on_dependent_rows_names_flags(data, capsys):
-    assert main(["fit", FORMULA, "my data.csv", "--criterion", "loo"]) == 0
+    # Errors that are much alike in all responses make the criteria choose too high a rank.
+    rng = np.random.default_rng(0)
+    errors = rng.normal(size=(60, 12)) + 3 * rng.normal(size=(60, 1))
+    table = (
+        pd.DataFrame(errors)
+        .add_prefix("y")
+        .join(pd.DataFrame(rng.normal(size=(60, 12))).add_prefix("x"))
+    )
+    table.to_csv("noise.csv", index=False)
+    assert main(["fit", "starts_with('y') ~ .", "noise.csv"]) == 0
     output = " ".join(capsys.readouterr().out.split())
     assert "name those with --groups. A time series needs Python's fit_cv(folds=)," in output

@@ -58,7 +58,7 @@ def test_predicted_classes_stay_text(data, capsys):
 def test_trials_may_be_a_number(data, capsys):
     assert main(["fit", "b + c ~ x", "data.csv", "--family", "binomial", "--trials", "90"]) == 0
     expected = GeneralizedRRR.from_formula("b + c ~ x", data, family="binomial", trials=90).fit()
-    assert capsys.readouterr().out.startswith(str(expected.summary()).partition("Notes:")[0])
+    assert capsys.readouterr().out.startswith(str(expected.summary()).partition("\n\n")[0])
 
 
 def test_advice_names_flags_that_work(data, capsys):

@@ -224,7 +224,8 @@ def test_many_responses_take_the_route_without_their_cross_products(order, tmp_p
     assert results.ssr == pytest.approx((weights @ results.resid**2).sum())
     assert model.fit(2).bse.loc["z1", ["y1", "y2"]].tolist() == [0, 0]
     results.save(tmp_path / "model", remove_data=True)
-    assert (tmp_path / "model").stat().st_size < 0.95 * Y.nbytes
+    for_intervals = sum(map(np.size, vars(results._calibration.ratios).values())) * 8
+    assert (tmp_path / "model").stat().st_size - for_intervals < 0.95 * Y.nbytes
     close(RRRResults.load(tmp_path / "model").bse, results.bse)
     held_out = RRR(Y[:550], X[:550]).fit(1).predict(X[550:]) - Y[550:]
     error = RRR(Y, X).fit_cv(folds=[(range(550), range(550, 600))]).path["cv_error"][1]

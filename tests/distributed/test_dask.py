@@ -1,5 +1,6 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import dask
 import dask.array as da
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 from rrstats import RRR, FormulaError, RRRResults
-from rrstats.report.summary import summarise
+from rrstats.report.summary import MOST_MEMBERS, summarise
 from tests.helpers import close, draw, formula_data
 
 FORMULA = (
@@ -46,7 +47,8 @@ def assert_same_fit(results, expected):
     close(results.path["sse"], expected.path["sse"], 1e-9)
     close(results.path["df_exact"], expected.path["df_exact"], 1e-9)
     # In memory the summary also has leave-one-out, for which Dask starts no pass.
-    assert str(results.summary()) == str(summarise(expected._report, None, 0.05))
+    members = partial(expected._strongest_members, MOST_MEMBERS)
+    assert str(results.summary()) == str(summarise(expected._report, members, None, 0.05))
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads", "processes"])

@@ -60,9 +60,10 @@ def inside(values, limits):
 
 def test_where_there_is_no_formula_the_error_points_to_the_bootstrap():
     for results in (RRR(*draw()).fit_regularized("soft", alpha=1), RRR(*draw(8, 12)).fit(1)):
-        for ask in ("conf_int", "get_prediction"):
-            with pytest.raises(ValueError, match="bootstrap"):
-                getattr(results, ask)()
+        with pytest.raises(ValueError, match="bootstrap"):
+            results.conf_int()
+        with pytest.raises(ValueError, match="bootstrap"):
+            results.get_prediction(method="model")
         assert results.tidy().columns.tolist() == ["response", "term", "estimate"]
         assert (results.bootstrap(20, rng=0).bse > 0).all().all()
 

@@ -35,7 +35,6 @@ def test_the_figures_exist_for_any_fit_and_the_column_for_its_own():
     assert other.rsquared_loo == pytest.approx(1 - other.loo / chosen.path["loo"][0])
     assert "loo" not in other.path
     assert "Selected by: leave-one-out" in summary_text(chosen)
-    assert "takes the rows as independent" in summary_text(chosen)
     for results in (chosen, other):
         axes = results.plot_path(criterion="loo").axes[0]
         close(axes.lines[0].get_ydata()[:9], chosen.path["loo"][:9])

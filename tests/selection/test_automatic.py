@@ -157,7 +157,7 @@ def test_it_is_an_ordinary_fit_whatever_the_units(name, tmp_path):
     close(again.fittedvalues, results.fittedvalues, 1e-5)
     assert (again.rank, again.df_exact) == pytest.approx((results.rank, results.df_exact), 1e-4)
     assert winner(results)["error"] <= 1.01 * results.contenders["error"].min()
-    assert "a little optimistic" in summary_text(results)
+    assert "To get this fit without the search" in summary_text(results)
     results.save(tmp_path / "model", remove_data=True)
     loaded = type(results).load(tmp_path / "model")
     assert loaded.contenders.equals(results.contenders)
@@ -194,7 +194,7 @@ def test_dispersions_suit_new_rows():
     rivals = model.fit(0), model.fit_regularized(criterion="loo")
     assert log_likelihood(results) > max(map(log_likelihood, rivals))
     assert (results.dispersion <= rivals[0].dispersion)[::2].all()
-    assert "fitted to predictions of rows that were left out" in summary_text(results)
+    assert "dispersion=results.dispersion" in summary_text(results)
     with pytest.raises(ValueError, match="a value for each of the 12"):
         model.fit_regularized(dispersion=[1, 2])
 
@@ -227,7 +227,7 @@ def test_the_command_line_and_scikit_learn(tmp_path, capsys):
     assert main([*command, "--auto", "--json", str(tmp_path / "fit.json")]) == 0
     saved, text = json.loads((tmp_path / "fit.json").read_text()), capsys.readouterr().out
     close([row["error"] for row in saved["contenders"]], expected.contenders["error"], 1e-6)
-    flags = " ".join(text.split()).partition("without the search, use ")[2].partition(". It")[0]
+    flags = f"{' '.join(text.split())} ".partition("search, use ")[2].partition(". ")[0]
     assert main([*command, *flags.split(), "--json", str(tmp_path / "fit.json")]) == 0
     again = json.loads((tmp_path / "fit.json").read_text())
     close(pd.DataFrame(again["params"]), expected.params, 1e-6)

@@ -131,6 +131,7 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
 
         The variance of a count is mean + alpha mean^2, so R's theta, or size, is 1 / alpha. That of
         a gamma response is phi mean^2, and that of a Tweedie response phi mean^`var_power`.
+        ``fit_auto()`` estimates the first two from rows that were left out, so they suit new rows.
         """
         return pd.Series(self._fit.dispersion, self._labels.responses, name="dispersion", copy=True)
 

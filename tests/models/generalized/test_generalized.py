@@ -456,13 +456,11 @@ def test_r_reads_the_fit(tmp_path, run_r):
     assert flag == "TRUE"
 
 
-def test_the_summary_says_why_deviance_and_its_share_disagree():
+def test_the_deviance_has_the_responses_units_and_its_share_has_none():
     data = frame("gaussian")
     plain, scaled = (model(table, "gaussian").fit(1) for table in (data, data.eval("y1 = y1 * 99")))
     close(scaled.deviance_explained, plain.deviance_explained)
     assert scaled.deviance > 10 * plain.deviance
-    assert "has them standardised" in summary_text(scaled)
-    assert "standardised" not in summary_text(model(frame()).fit(1))
 
 
 def test_controls_that_a_predictor_repeats_have_no_standard_errors():
@@ -517,7 +515,6 @@ def test_the_summarys_table_is_on_the_scale_of_its_share_explained():
     header, chosen = (next(line for line in lines if line[:1] == [key]) for key in ("rank", "->"))
     assert header[:3] == ["rank", "log-lik.", "explained"]
     assert chosen[3] == f"{1 - results.deviance / results.null_deviance:.3f}"
-    assert "at those same dispersions" in summary_text(results)
 
 
 def test_a_large_penalised_fit_stores_no_hessian():

@@ -229,6 +229,8 @@ def build(name):
 
 def refusal(model, member):
     """What the error must say, in a cell that has no answer."""
+    if member == "rotate" and model in ("huge counts", "separated"):
+        return "two factors the same"
     if member in ("plot_biplot", "plot_loadings", *ORDINATION) and model.startswith(
         ("rank 0", "no pre", "no terms")
     ):
@@ -321,7 +323,7 @@ def test_the_answers_agree_with_each_other(model):
     results, data = build(model)
     slopes = results.params.loc[results.x_weights.index]
     close(results.x_weights @ results.y_loadings.T, slopes, 1e-7)
-    method = "varimax" if model == "huge counts" else "promax"
+    method = "varimax" if refusal(model, "rotate") else "promax"
     shares = results.rotate(method).explained_variation().iloc[0]
     assert shares.sum() == pytest.approx(results.deviance_explained, abs=1e-6)
     loaded = reloaded(results)
@@ -343,8 +345,3 @@ def test_the_answers_agree_with_each_other(model):
 def test_what_a_fit_lacks_is_no_attribute(model):
     present = dict(inspect.getmembers(build(model)[0]))
     assert ("bse" in present, "resid" in present) == (model != "nuclear", model == "nuclear")
-
-
-def test_an_oblique_rotation_that_merges_factors_is_refused():
-    with pytest.raises(ValueError, match=r'two factors the same.*"varimax"'):
-        build("huge counts")[0].rotate("promax")
