@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from .._errors import (
@@ -25,9 +26,11 @@ from ..inference.estimability import Estimability
 from ..inference.influence import Influence
 from ..report import path_plots, row_plots, tidy
 from ..report.notes import NOT_CONVERGED
+from ..report.plane import Colouring
 from ..storage import saved_model
 from .coefficients import FitT
 from .figures import Figures
+from .resampling import origin_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -299,31 +302,62 @@ class Results(Figures[FitT]):
         return path_plots.plot_df(self._report, ax)
 
     def plot_biplot(
-        self, ax: "Axes | None" = None, *, factors: Sequence[int] = (1, 2), n_labels: int = 10
-    ) -> "Figure":
+        self, ax: "Axes | None" = None, *, factors: Sequence[int] = (1, 2), n_labels: int = 10,
+        color: Any = None,
+    ) -> "Figure":  # fmt: skip
         """Plot the scores on two factors, and the variables' correlations with them.
 
-        Of the responses and of the predictors, the `n_labels` strongest are named where there is
-        room. A fit of rank 1 gets a bar chart of the correlations. A cosparse fit shows only the
-        variables that it selected.
+        A fit of rank 1 gets a bar chart of the correlations. Variables that a penalty dropped are
+        left out, and ordered ones, such as wavelengths, are joined in a curve.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        factors : pair of int, default (1, 2)
+            Counted from 1.
+        n_labels : int, default 10
+            How many responses are named, and how many predictors: the strongest on each factor.
+            Of more than 30, only that many are drawn, or 10 if that is more.
+        color : str or array_like, optional
+            The name of a column, or a value for each row, by which to colour the rows. Numbers
+            with more than 7 values get a gradient. A multinomial fit's default is the class.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        scores = tabulate(
-            self._rows(None, None, "plot_biplot()"),
-            partial(prediction.scores, self._fit),
-            self._fit.factors.names,
+        rows, found = self._rows(None, None, "plot_biplot()"), self._fit.rotated
+        if color is not None and len(found.names) == 1:
+            raise ValueError("The biplot of a fit of rank 1 has bars, and no rows for color.")
+        scores = tabulate(rows, partial(prediction.scores, self._fit), found.names)
+        kind = "classes" if self._has_classes else "responses"
+        correlations = {
+            # The reference class has no loadings, and yet is in the fit.
+            kind: self.y_correlations[found.y_loadings.any(axis=1) | self._has_classes],
+            "predictors": self.x_loadings[found.x_weights.any(axis=1)],
+        }
+        totals = {kind: len(found.y_loadings), "predictors": len(found.x_weights)}
+        shares = pd.Series(found.shares, name=self._shares_of)
+        known = scores.notna().all(axis=1).to_numpy()
+        colouring = self._colouring(color, rows, known) if len(found.names) > 1 else None
+        return row_plots.plot_biplot(
+            scores[known], correlations, totals, shares, factors, colouring, n_labels, ax
         )
-        correlations = {"responses": self.y_correlations, "predictors": self.x_loadings}
-        if (members := self._report.members) is not None:
-            for role, kept in members.groupby("role")["variable"]:
-                table = correlations[f"{role}s"]
-                correlations[f"{role}s"] = table[table.index.isin(kept)]
-        shares = pd.Series(self._fit.rotated.shares, name=self._shares_of)
-        return row_plots.plot_biplot(scores.dropna(), correlations, shares, factors, n_labels, ax)
+
+    @property
+    def _has_classes(self) -> bool:
+        return False
+
+    def _colouring(self, color: Any, rows: Rows, drawn: Array) -> Colouring | None:
+        if color is not None:
+            origin = origin_for("color", color, self._origin, rows)
+            values = origin.group_labels("color", color, needed=slice(0))  # gaps are drawn as such
+            return Colouring.of("color", values.iloc[drawn])
+        if not self._has_classes:
+            return None
+        return Colouring.by_class(np.asarray(rows.endog)[drawn], self._labels.responses)
 
     # Files
 

@@ -9,22 +9,35 @@ import pandas as pd
 
 from .._errors import check_integer
 from ..design.design import Array
-from .canvas import ACCENT, GREY, Axes, Figure, figure_of, label_points, new_axes, plot_labels
+from .canvas import (
+    ACCENT,
+    GREY,
+    Axes,
+    Figure,
+    figure_of,
+    label_points,
+    new_axes,
+    plot_labels,
+    spaced,
+    thinning,
+)
+from .plane import Colouring, Variables, draw_rows, draw_variables, finish_plane, new_plane
+from .prominence import counted, leading
 
-_MOST_POINTS = 20_000
+_FEWEST_DRAWN = 10
 _MOST_NAMED_RESPONSES = 12
 _MOST_BARS = 200
 
 
 def plot_biplot(
-    scores: pd.DataFrame,
-    correlations: dict[str, pd.DataFrame],
-    shares: pd.Series,
-    factors: Sequence[int],
-    n_labels: int,
+    scores: pd.DataFrame, correlations: dict[str, pd.DataFrame], totals: dict[str, int],
+    shares: pd.Series, factors: Sequence[int], colouring: Colouring | None, n_labels: int,
     ax: "Axes | None",
-) -> Figure:
-    """`correlations` with the scores are those of the "responses" and of the "predictors"."""
+) -> Figure:  # fmt: skip
+    """`correlations` are of the responses and then of the predictors that are in the fit.
+
+    `totals` counts them with those that are not.
+    """
     rank = scores.shape[1]
     if rank == 0:
         raise ValueError(
@@ -32,55 +45,55 @@ def plot_biplot(
         )
     check_integer("n_labels", n_labels, 0)
     if rank == 1:
-        return _plot_one_factor(correlations, shares, n_labels, ax)
+        return _plot_one_factor(correlations, totals, shares, n_labels, ax)
     if len(factors) != 2:
         raise ValueError(f"factors must be a pair of factor numbers, not {factors!r}.")
     pair = [check_integer("factors", number, 1, rank) - 1 for number in factors]
-    ax = ax or new_axes(size=(6.4, 6.4))
-    points = _thinned(scores.to_numpy()[:, pair])
-    stretch = np.abs(points).max()
-    ax.scatter(points[:, 0], points[:, 1], s=14, color="0.7", marker="+", lw=0.6, label="rows")
-    ax.axhline(0, color="0.9", zorder=0)
-    ax.axvline(0, color="0.9", zorder=0)
+    ax = ax or new_plane((8.4, 6.4))
+    points = scores.to_numpy()[:, pair]
+    stretch = np.nanmax(np.abs(points))
+    handles = draw_rows(ax, points, colouring)
     ax.set(xlim=(-1.2 * stretch, 1.2 * stretch), ylim=(-1.2 * stretch, 1.2 * stretch), aspect=1)
     ax.set(xlabel=_factor_title(shares, pair[0]), ylabel=_factor_title(shares, pair[1]))
     scale = (lambda score: score / stretch, lambda correlation: correlation * stretch)
     ax.secondary_xaxis("top", functions=scale).set_xlabel("Correlation with the factor")
     ax.secondary_yaxis("right", functions=scale)
 
-    styles = {"responses": ("black", "o", "-"), "predictors": (ACCENT, "^", "--")}
-    longest = {}
-    for role, (colour, marker, line) in styles.items():
-        tips = correlations[role].iloc[:, pair] * stretch
-        longest[role] = tips.iloc[np.argsort(-(tips**2).sum(axis=1).to_numpy())[:n_labels]]
-        ax.plot(
-            *tips.to_numpy().T, marker, color=colour, markersize=3, alpha=0.5, mew=0, label=role
-        )
-        for x, y in longest[role].to_numpy():
-            ax.plot([0, x], [0, y], line, color=colour, linewidth=0.6)
-    ax.legend(frameon=False, fontsize=8, ncols=3, loc="lower center")
-    for role, tips in longest.items():
-        slant = "italic" if role == "predictors" else "normal"
-        label_points(ax, tips.to_numpy(), tips.index, color=styles[role][0], style=slant)
+    styles = (("black", "D", "-", "normal"), (ACCENT, "^", "--", "italic"))
+    sets = [
+        Variables.of(kind, table.iloc[:, pair] * stretch, totals[kind], _FEWEST_DRAWN, n_labels)
+        for kind, table in correlations.items()
+    ]
+    for variables, (colour, marker, line, _) in zip(sets, styles, strict=True):
+        handles += draw_variables(ax, variables, marker, color=colour, markersize=4, mew=0)
+        for x, y in () if variables.is_curve else variables.named.to_numpy():
+            ax.plot([0, x], [0, y], line, color=colour, linewidth=0.5, alpha=0.5)
+    finish_plane(ax, handles)
+    marks = np.vstack([variables.drawn for variables in sets])
+    for variables, (colour, _, _, slant) in zip(sets, styles, strict=True):
+        tips = variables.named
+        label_points(ax, tips.to_numpy(), tips.index, avoid=marks, color=colour, style=slant)
     return figure_of(ax)
 
 
 def _plot_one_factor(
-    correlations: dict[str, pd.DataFrame], shares: pd.Series, n_labels: int, ax: "Axes | None"
-) -> Figure:
+    correlations: dict[str, pd.DataFrame], totals: dict[str, int], shares: pd.Series,
+    n_labels: int, ax: "Axes | None",
+) -> Figure:  # fmt: skip
     """With one factor there is no plane, so the strongest correlations are drawn as bars."""
     ax = ax or new_axes(size=(6.4, 5.4))
     names: list[str] = []
-    for role, colour, hatch in (("responses", "0.25", ""), ("predictors", "white", "////")):
-        column = correlations[role].iloc[:, 0]
-        strongest = column.sort_values(key=np.abs, ascending=False).head(max(n_labels, 1))
+    looks = (("0.25", ""), ("white", "////"))
+    for (kind, table), (colour, hatch) in zip(correlations.items(), looks, strict=True):
+        strongest = leading(table, max(n_labels, 1)).iloc[:, 0]
         places = len(names) + np.arange(len(strongest))
-        ax.barh(places, strongest, color=colour, hatch=hatch, edgecolor="black", label=role)
+        label = counted(kind, len(strongest), totals[kind])
+        ax.barh(places, strongest, color=colour, hatch=hatch, edgecolor="black", label=label)
         names += plot_labels(strongest.index)
     ax.set_yticks(range(len(names)), names, fontsize=8)
     ax.invert_yaxis()
     ax.set(xlim=(-1, 1), xlabel=f"Correlation with {_factor_title(shares, 0)}")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure_of(ax)
 
 
@@ -154,7 +167,7 @@ def _against_fitted(ax: Axes, fitted: Array, scaled: Array, across: str, up: str
 def _normal_quantiles(ax: Axes, scaled: Array, name: str) -> None:
     from scipy.special import ndtri
 
-    shown = _spaced(scaled.size)
+    shown = spaced(scaled.size)
     ax.scatter(
         ndtri((shown + 0.5) / scaled.size),
         np.sort(scaled, axis=None)[shown],
@@ -197,17 +210,5 @@ def _influence(ax: Axes, influence: pd.DataFrame) -> None:
 
 
 def _thinned(points: Array) -> Array:
-    """Evenly spaced points, and the extremes, where all would be too many to draw."""
-    if len(points) <= _MOST_POINTS:
-        return points
-    extremes = [np.argpartition(column, [500, -500])[np.r_[:500, -500:0]] for column in points.T]
-    chosen: Array = points[np.union1d(extremes, _spaced(len(points)))]
+    chosen: Array = points[thinning(points)]
     return chosen
-
-
-def _spaced(count: int) -> Array:
-    """Positions, evenly spread, with all of the first and last few."""
-    if count <= _MOST_POINTS:
-        return np.arange(count)
-    spread = np.linspace(0, count - 1, _MOST_POINTS).astype(int)
-    return np.union1d(spread, np.r_[:500, count - 500 : count])

@@ -75,5 +75,8 @@ def test_biplot_labels_do_not_overlap(q):
     boxes = [text.get_window_extent() for text in figure.axes[0].texts]
     assert len(boxes) >= 10
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
-    tips = lines(figure)["responses"].get_xydata() / results.scores.abs().max().max()
-    close(tips, np.corrcoef(Y.T, results.scores.T)[:q, q:])
+    drawn = lines(figure)["responses" if q == 3 else "10 of 80 responses"]
+    tips = drawn.get_xydata() / results.scores.abs().max().max()
+    correlations = np.corrcoef(Y.T, results.scores.T)[:q, q:]
+    close(np.abs(tips).max(axis=0), np.abs(correlations).max(axis=0))
+    assert all(np.isclose(correlations, tip).all(axis=1).any() for tip in tips)

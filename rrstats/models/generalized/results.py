@@ -372,6 +372,10 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
 
     # What the shared members ask of this kind of fit
 
+    @property
+    def _has_classes(self) -> bool:
+        return self._fit.families.joint
+
     def _uncertainty_of(self, fit: GeneralizedFit) -> generalized.GeneralizedUncertainty:
         purpose = "The covariance of a model that an earlier release saved"
         if fit.sandwich is not None:
