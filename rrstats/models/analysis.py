@@ -23,6 +23,7 @@ from ..inference.permutation import Permuter
 from ..inference.sandwich import COV_TYPES
 from ..inference.uncertainty import Uncertainty
 from ..report import triplot
+from ..report.plane import Colouring
 from .coefficients import FitT
 from .comparisons import LevelComparisons
 from .progress import shows_progress
@@ -380,8 +381,12 @@ class Analysis(LevelComparisons[FitT]):
     def plot_triplot(
         self, ax: "Axes | None" = None, *, scaling: int | str = 2, axes: Sequence[int] = (1, 2),
         groups: Any = None, site_scores: str = "sites", n_labels: int = 10, n_site_labels: int = 30,
+        color: Any = None,
     ) -> "Figure":  # fmt: skip
         """Plot the sites, species, arrows and centroids of :meth:`ordination`.
+
+        The legend calls them rows, responses and predictors. It says how many are drawn, if not
+        all, and by what the responses' scores are multiplied, if they need a scale of their own.
 
         Parameters
         ----------
@@ -392,11 +397,14 @@ class Analysis(LevelComparisons[FitT]):
         axes : pair of int, default (1, 2)
             Counted from 1. The residuals' axes follow the last constrained one.
         groups : str or array_like, optional
-            A label for each row, or the name of a column, by which to colour the sites.
+            A label for each row, or the name of a column, by which to colour the sites as classes.
         site_scores : {"sites", "constraints"}, default "sites"
             Place the sites by their responses, or by their predictors.
         n_labels, n_site_labels : int, default 10 and 30
-            How many species and sites are named where there is room, the outermost first.
+            How many species and sites are named where there is room, the outermost on each axis
+            first. Of more than 30, 30 species and 10 arrows are drawn, or `n_labels` if more.
+        color : str or array_like, optional
+            In place of `groups`, and as for :meth:`plot_biplot`: numbers may get a gradient.
 
         Returns
         -------
@@ -407,12 +415,20 @@ class Analysis(LevelComparisons[FitT]):
             raise ValueError(f"axes must be a pair of different axis numbers, not {axes!r}.")
         pair = [check_integer("axes", number, 1) - 1 for number in axes]
         rows, sample = self._counted("plot_triplot()")
-        if groups is not None:
+        if groups is None:
+            colouring = self._colouring(color, rows, sample.counted_rows)
+        elif color is None:
             groups = origin_for("groups", groups, self._origin, rows).group_labels("groups", groups)
+            colouring = Colouring.of("groups", groups.iloc[sample.counted_rows], False)
+        else:
+            raise ValueError("groups and color both colour the rows, so give only one.")
         style = triplot.Style(
             site_scores=check_choice("site_scores", site_scores, triplot.SITE_SCORES),
             counted=sample.counted_rows,
-            groups=groups,
+            # Least squares is shown on all its axes, so only a penalty drops a predictor.
+            selected=np.logical_or(self._fit.factors.x_weights.any(axis=1), not self._fit.alpha),
+            colouring=colouring,
+            responses="classes" if self._has_classes else "responses",
             n_labels=check_integer("n_labels", n_labels, 0),
             n_site_labels=check_integer("n_site_labels", n_site_labels, 0),
         )

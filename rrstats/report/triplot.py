@@ -1,7 +1,6 @@
 """The triplot of a redundancy analysis: sites, species and predictors in one plane."""
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,22 @@ import pandas as pd
 from ..core.linalg import Array
 from ..design.design import Labels
 from ..inference.ordination import Ordination
-from .canvas import ACCENT, Axes, Figure, figure_of, label_points, new_axes, plot_label, plot_labels
+from .canvas import ACCENT, Axes, Figure, figure_of, label_points
+from .plane import Colouring, Variables, draw_rows, draw_variables, finish_plane, new_plane
+from .prominence import MOST_VARIABLES, leading, magnified, magnifier
 
 SITE_SCORES = ("sites", "constraints")
 _PREDICTORS = "#08306b"
-# Told apart with any colour vision, and from the species' red and the predictors' navy.
-_COLOURS = ("#e69f00", "#009e73", "#56b4e9", "#cc79a7", "#8c6d31", "#6a51a3", "#777777")
-_MARKERS = ("o", "s", "^", "v", "p")
-_MOST_GROUPS = 24
+_FEWEST_ARROWS = 10
 
 
 @dataclass(frozen=True)
 class Style:
     site_scores: str
     counted: Array  # positions of the sites that are drawn
-    groups: pd.Series | None
+    selected: Array  # marks the predictors that are in the fit
+    colouring: Colouring | None
+    responses: str  # what they are called
     n_labels: int
     n_site_labels: int
 
@@ -33,53 +33,52 @@ def plot_triplot(
     ordination: Ordination, labels: Labels, pair: list[int], style: Style, ax: "Axes | None"
 ) -> Figure:
     """`pair` holds the positions of the two axes."""
-    groups = None if style.groups is None else style.groups.iloc[style.counted]
-    if groups is not None and groups.nunique() > _MOST_GROUPS:
-        raise ValueError(
-            f"groups has {groups.nunique()} different values, and at most {_MOST_GROUPS} can be "
-            "told apart. Cut a continuous variable into classes first."
-        )
     sites = getattr(ordination, style.site_scores).iloc[style.counted, pair]
-    species, centroids = ordination.species.iloc[:, pair], ordination.centroids.iloc[:, pair]
+    centroids = ordination.centroids.iloc[:, pair]
+    species = _species(ordination.species.iloc[:, pair], sites, style)
     factors = set(centroids.index.get_level_values("factor"))
-    numeric = [term not in factors for term in labels.term_labels or labels.predictors]
-    arrows = ordination.arrows.iloc[np.flatnonzero(numeric), pair]
-    across, up = (_axis_title(ordination, axis) for axis in species.columns)
+    numeric = np.array([term not in factors for term in labels.term_labels or labels.predictors])
+    arrows = ordination.arrows.iloc[np.flatnonzero(numeric & style.selected), pair]
+    across, up = (_axis_title(ordination, axis) for axis in sites.columns)
 
-    ax = ax or new_axes(size=(7.4, 7.4))
-    low, high = _limits(np.vstack([sites, species, centroids]))
+    ax = ax or new_plane((8.8, 7.0))
+    low, high = _limits(np.vstack([sites, species.drawn, centroids]))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1)
     ax.set(xlabel=across, ylabel=up)
-    ax.axhline(0, color="0.88", linewidth=0.8, zorder=0)
-    ax.axvline(0, color="0.88", linewidth=0.8, zorder=0)
-
-    handles = _draw_sites(ax, sites.to_numpy(), groups)
-    mark: dict[str, Any] = {"linestyle": "", "color": ACCENT, "markersize": 5, "mew": 0.8}
-    handles += ax.plot(*species.to_numpy().T, marker="+", label="species", **mark)
-    tips = _draw_arrows(ax, arrows, low, high)
-    if len(centroids):
-        mark |= {"color": _PREDICTORS, "zorder": 2.5}
-        handles += ax.plot(*centroids.to_numpy().T, marker="D", label="centroids", **mark)
     kind = "responses" if style.site_scores == "sites" else "predictors"
-    ax.set_title(f"Scaling {ordination.scaling}; sites placed by their {kind}", fontsize=10)
-    ax.legend(
-        handles, [handle.get_label() for handle in handles], frameon=False, fontsize=8,
-        loc="upper left", bbox_to_anchor=(1.06 if len(tips) else 1.0, 1), handletextpad=0.2,
-    )  # fmt: skip
+    ax.set_title(f"Scaling {ordination.scaling}; rows placed by their {kind}", fontsize=10)
 
-    earlier = len(ax.texts)
-    bold = {"color": _PREDICTORS, "fontweight": "bold"}
-    label_points(ax, tips.to_numpy(), tips.index, **bold)
-    label_points(ax, centroids.to_numpy(), _level_names(centroids.index), **bold)
-    for table, count, look in (
-        (sites, style.n_site_labels, {"color": "0.25"}),
-        (species, style.n_labels, {"color": ACCENT, "style": "italic"}),
+    handles = draw_rows(ax, sites.to_numpy(), style.colouring)
+    handles += draw_variables(ax, species, "+", color=ACCENT, markersize=5, mew=0.8)
+    count = len(arrows) if len(arrows) <= MOST_VARIABLES else max(style.n_labels, _FEWEST_ARROWS)
+    tips = Variables.of(
+        "predictors", _stretched(ax, arrows, low, high), numeric.sum(), count, count
+    )
+    handles += _draw_arrows(ax, tips)
+    if len(centroids):
+        mark: dict[str, Any] = {"color": _PREDICTORS, "markersize": 5, "zorder": 2.5}
+        handles += ax.plot(*centroids.to_numpy().T, "D", label="centroids", **mark)
+    finish_plane(ax, handles)
+
+    bold: dict[str, Any] = {"color": _PREDICTORS, "fontweight": "bold"}
+    marks = np.vstack([tips.named, centroids, species.named])
+    for table, look in (
+        (tips.named, bold),
+        (centroids.set_axis(_level_names(centroids.index)), bold),
+        (species.named, {"color": ACCENT, "style": "italic"}),
+        (leading(sites, style.n_site_labels), {"color": "0.35", "may_stray": False}),
     ):
-        farthest = table.iloc[np.argsort(-np.hypot(*table.to_numpy().T), kind="stable")[:count]]
-        label_points(ax, farthest.to_numpy(), farthest.index, **look)
-    for text in list(ax.texts)[earlier:]:  # among so many points, a backing would hide some
-        text.set_bbox(None)
+        label_points(ax, table.to_numpy(), table.index, avoid=marks, **look)
     return figure_of(ax)
+
+
+def _species(table: pd.DataFrame, sites: pd.DataFrame, style: Style) -> Variables:
+    """Brought to the scale of the sites, where one set would be a blob beside the other."""
+    factor = magnifier(np.hypot(*table.to_numpy().T).max(), np.hypot(*sites.to_numpy().T).max())
+    found = Variables.of(
+        style.responses, table * factor, len(table), MOST_VARIABLES, style.n_labels
+    )
+    return replace(found, label=magnified(found.label, factor))
 
 
 def _limits(points: Array) -> tuple[Array, Array]:
@@ -101,48 +100,35 @@ def _axis_title(ordination: Ordination, axis: str) -> str:
     return f"{title}, {shares[axis] / shares.filter(like='RDA').sum():.1%} of the constrained"
 
 
-def _draw_sites(ax: Axes, sites: Array, groups: pd.Series | None) -> list[Any]:
-    style: dict[str, Any] = {"linestyle": "", "markersize": 5 if len(sites) < 500 else 2, "mew": 0}
-    if groups is None:
-        return list(ax.plot(*sites.T, marker="o", color="0.55", label="sites", **style))
-    levels = pd.Categorical(groups).remove_unused_categories()
-    names = plot_labels(levels.categories)
-    looks = zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
-    prefix = "" if groups.name is None else f"{plot_label(groups.name)}: "
-    handles: list[Any] = []
-    for code, (name, (colour, marker)) in enumerate(zip(names, looks, strict=False)):
-        # A leading space keeps matplotlib from hiding a label that begins with an underscore.
-        label = " " * (prefix + name).startswith("_") + prefix + name
-        inside = sites[levels.codes == code]
-        handles += ax.plot(*inside.T, marker=marker, color=colour, label=label, **style)
-    return handles
-
-
-def _draw_arrows(ax: Axes, arrows: pd.DataFrame, low: Array, high: Array) -> pd.DataFrame:
+def _stretched(ax: Axes, arrows: pd.DataFrame, low: Array, high: Array) -> pd.DataFrame:
     """Stretched alike to fill the frame; the top and right edges carry their own scale."""
     arrows = arrows[np.hypot(*arrows.to_numpy().T) > 1e-10]
     if arrows.empty:
         return arrows
     stretch = 0.75 / np.maximum(arrows / high, arrows / low).to_numpy().max()
-    tips = arrows * stretch
-    head = {"arrowstyle": "-|>", "color": _PREDICTORS, "linewidth": 1, "shrinkA": 0, "shrinkB": 0}
-    for x, y in tips.to_numpy():
-        ax.add_patch(_arrow((x, y), head))
     scale = (lambda place: place / stretch, lambda score: score * stretch)
     top, right = (
         ax.secondary_xaxis("top", functions=scale),
         ax.secondary_yaxis("right", functions=scale),
     )
-    top.set_xlabel("Scale of the arrows", color=_PREDICTORS, fontsize=8)
+    top.set_xlabel("Scale of the predictors", color=_PREDICTORS, fontsize=8)
     for edge in (top, right):
         edge.tick_params(colors=_PREDICTORS, labelsize=8)
-    return tips.iloc[np.argsort(-np.hypot(*tips.to_numpy().T), kind="stable")]
+    return arrows * float(stretch)
 
 
-def _arrow(tip: tuple[float, float], head: dict[str, Any]) -> Any:
+def _draw_arrows(ax: Axes, tips: Variables) -> list[Any]:
+    """Returns the legend's entry."""
     from matplotlib.patches import FancyArrowPatch
 
-    return FancyArrowPatch((0, 0), tip, mutation_scale=10, zorder=3, **head)
+    if tips.drawn.empty:
+        return []
+    head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 10, "shrinkA": 0, "shrinkB": 0}
+    for x, y in tips.named.to_numpy():
+        ax.add_patch(FancyArrowPatch((0, 0), (x, y), color=_PREDICTORS, linewidth=0.8, **head))
+    if tips.is_curve:
+        return draw_variables(ax, tips, "", color=_PREDICTORS)
+    return list(ax.plot([], [], color=_PREDICTORS, linewidth=0.8, label=tips.label))
 
 
 def _level_names(index: pd.MultiIndex) -> list[str]:

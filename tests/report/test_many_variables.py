@@ -95,3 +95,16 @@ def test_spectra_are_a_curve_in_the_biplot():
     figure = RRR(*spectra()).fit(2).plot_biplot()
     assert len(drawn(figure, "predictors in order")) == 50
     assert {"nm1100", "nm1590"} < {text.get_text() for text in figure.axes[0].texts}
+
+
+def test_the_triplot_says_what_it_leaves_out_and_magnifies():
+    results = RRR(*wide(35, 400)).fit(2)
+    figure = results.plot_triplot()
+    _, species, arrows = legend(figure)
+    assert arrows == "10 of 35 predictors"
+    assert len(figure.axes[0].patches) == 10
+    count, factor = species.split(f" {TIMES} ")
+    assert count == "30 of 400 responses"
+    scores = results.ordination().species.iloc[:, :2]
+    close(drawn(figure, species), float(factor) * leading(scores, 30))
+    check_legible(figure)

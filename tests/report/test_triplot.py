@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
+from rrstats.report.prominence import leading
 from tests.community import survey, survey_model
 from tests.helpers import close
 
@@ -18,7 +19,10 @@ def points(ax):
 def test_it_draws_the_ordination(results):
     ax = results.plot_triplot(scaling=1, axes=(2, 3), groups="region").axes[0]
     scores, drawn, pair = results.ordination(1), points(ax), ["RDA2", "RDA3"]
-    close(drawn["species"], scores.species[pair])
+    close(
+        drawn["30 of 36 responses \N{MULTIPLICATION SIGN} 0.2"],
+        0.2 * leading(scores.species[pair], 30),
+    )
     close(drawn["centroids"], scores.centroids[pair])
     for level, inside in scores.sites[pair].groupby(survey()[0]["region"]):
         close(drawn[f"region: {level}"], inside)
@@ -45,7 +49,7 @@ def test_one_constrained_axis_is_drawn_against_the_residuals():
     results.plot_triplot(own, site_scores="constraints", n_labels=0, n_site_labels=0)
     assert own.get_ylabel().startswith("PC1: ")
     assert [text.get_text() for text in own.texts] == ["moisture"]
-    close(points(own)["sites"], results.ordination(n_residual_axes=1).constraints)
+    close(points(own)["rows"], results.ordination(n_residual_axes=1).constraints)
 
 
 def test_names_stay_text_and_levels_stay_apart():
@@ -66,6 +70,7 @@ def test_names_stay_text_and_levels_stay_apart():
         ({"axes": (0, 1)}, "at least 1"),
         ({"axes": (1, 99)}, "no PC95"),
         ({"groups": "depth"}, "30 different values"),
+        ({"groups": "use", "color": "ph"}, "only one"),
         ({"site_scores": "lc"}, "one of"),
     ],
 )
