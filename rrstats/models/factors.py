@@ -11,7 +11,7 @@ from .._errors import check_choice, check_flag, check_integer, warn_user
 from ..core.fit import Rotation, Spreads
 from ..core.linalg import Array
 from ..inference import factors, rotation
-from ..report import own_factors
+from ..report import loadings_plot
 from .coefficients import FitT
 from .results import Results
 
@@ -78,7 +78,10 @@ class FactorViews(Results[FitT]):
     def plot_loadings(self, ax: "Axes | None" = None, *, n_labels: int = 30) -> "Figure":
         """Draw a heat map of the standardised entries of :meth:`factor_table`.
 
-        It shows the `n_labels` strongest predictors, and as many responses.
+        It shows the `n_labels` strongest predictors, and as many responses. Weights that are on
+        another scale than the loadings are multiplied by a round number, which the title gives.
+        More variables than that get a curve for each factor if they are ordered, as wavelengths
+        are. A given `ax` then holds the curves alone.
 
         Returns
         -------
@@ -86,7 +89,14 @@ class FactorViews(Results[FitT]):
             The figure that holds the plot.
         """
         count = check_integer("n_labels", n_labels, 1)
-        return own_factors.plot_loadings(self.factor_table(), count, ax)
+        found, spreads, labels = self._fit.rotated, self._spreads, self._labels
+        weights = found.x_weights * spreads.predictors[:, None]
+        tables = {
+            "predictors": self._by_factor(weights, labels.predictors),
+            "responses": self._by_factor(spreads.standardized(found.y_loadings), labels.responses),
+        }
+        correlations = {"predictors": self.x_loadings, "responses": self.y_correlations}
+        return loadings_plot.plot_loadings(tables, correlations, count, ax)
 
     def rotate(
         self, method: str = "varimax", *, which: str = "y_loadings", normalize: bool | None = None

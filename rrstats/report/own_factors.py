@@ -1,13 +1,11 @@
-"""Show factors that have their own variables: their tables in the summary, and a heat map."""
+"""The summary's tables of the factors, and of the sets of predictors."""
 
 from collections.abc import Hashable
 from itertools import zip_longest
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from .canvas import Axes, Figure, figure_of, new_axes, plot_labels
 from .text import Caution, decimals_for, name_list, number
 
 if TYPE_CHECKING:
@@ -80,36 +78,3 @@ def sets_text(sets: pd.DataFrame) -> "TextTable":
             [name, width, rank, factors, number(gain, 3), number(exact, 2), number(naive, 0)]
         )
     return TextTable(rows, ["Set", "columns", "rank", "factors", "adds R2", "df exact", "df naive"])
-
-
-def plot_loadings(members: pd.DataFrame, n_labels: int, ax: "Axes | None") -> Figure:
-    if members.empty:
-        raise ValueError(
-            "A fit of rank 0 has no factors to plot. Use fit(rank=1), or a weaker penalty."
-        )
-    factors, blocks, names = list(dict.fromkeys(members["factor"])), [], []
-    for role in _ROLES:
-        own, shown = members[members["role"] == role], strongest(members, role)[:n_labels]
-        places = {name: at for at, name in enumerate(shown)}
-        block = np.zeros((len(shown), len(factors)))
-        for factor, name, value in own[["factor", "variable", "standardized"]].to_numpy():
-            if name in places:
-                block[places[name], factors.index(factor)] = value
-        # Each variable stands with the factor that it is strongest in.
-        order = np.argsort(np.abs(block).argmax(axis=1), kind="stable")
-        blocks.append(block[order])
-        names += plot_labels(shown[at] for at in order)
-
-    values = np.ma.masked_equal(np.vstack(blocks), 0.0)
-    ax = ax or new_axes(size=(3.6 + 0.4 * len(factors), 1.4 + 0.14 * max(len(names), 14)))
-    reach, split = float(np.abs(values).max()), len(blocks[0])
-    image = ax.imshow(
-        values, "RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="none"
-    )
-    ax.axhline(split - 0.5, color="black")
-    ax.set(facecolor="0.75", xlabel="Factor")
-    ax.set_xticks(range(len(factors)), [name.removeprefix("Factor") for name in factors])
-    ax.set_yticks(range(len(names)), names, fontsize=7)
-    ax.set_ylabel("Responses below the line, predictors above")
-    figure_of(ax).colorbar(image, ax=ax, label="Standardised weight or loading (grey: none)")
-    return figure_of(ax)

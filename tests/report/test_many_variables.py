@@ -108,3 +108,49 @@ def test_the_triplot_says_what_it_leaves_out_and_magnifies():
     scores = results.ordination().species.iloc[:, :2]
     close(drawn(figure, species), float(factor) * leading(scores, 30))
     check_legible(figure)
+
+
+def test_weights_are_brought_to_the_scale_of_the_loadings():
+    results = RRR(*wide(300, 4)).fit_regularized("ridge", rank=2)
+    ax = results.plot_loadings().axes[0]
+    factor, count = ax.get_title().splitlines()[0].split(f" {TIMES} ")[1].split(" of ", 1)
+    assert count == "30 of 300 predictors"
+    largest = results.factor_table().groupby("role")["standardized"].agg(lambda x: x.abs().max())
+    values = np.abs(ax.images[0].get_array())
+    close(values[:30].max(), float(factor) * largest["predictor"])
+    close(values[30:].max(), largest["response"])
+
+
+def test_spectra_get_a_curve_of_weights_for_each_factor():
+    Y, X = spectra()
+    results, own = RRR(Y, X).fit(2), pyplot.subplots()[1]
+    _, second, heat_map, _ = results.plot_loadings().axes
+    close(second.lines[-1].get_xdata(), np.arange(1100, 1600, 10))
+    close(second.lines[-1].get_ydata(), results.x_weights["Factor2"] * X.std())
+    assert heat_map.images[0].get_array().shape == (2, 2)
+    assert legend(results.plot_loadings(own)) == ["Factor1", "Factor2"]
+    assert results.plot_loadings(n_labels=50).axes[0].images
+
+
+@pytest.mark.parametrize("name", ["liver", "soil", "microbes", "pyrifos", "tcga"])
+def test_real_tables_are_legible(public_data, name):
+    table = pd.read_csv(public_data / "data" / f"{name}.csv").dropna()
+    if name == "tcga":
+        model = GeneralizedRRR(table["subtype"], table.iloc[:, 2:], family="multinomial")
+        results = model.fit_regularized("nuclear")
+    elif name == "liver":
+        model = RRR(table.iloc[:, :10], table.iloc[:, 10:], metric="standardize")
+        results = model.fit_regularized("ridge", rank=2)
+    else:
+        y, x = {
+            "soil": (np.s_[1:4], np.s_[4:]),
+            "microbes": (np.s_[6:], np.s_[:3]),
+            "pyrifos": (np.s_[3:], np.s_[1:3]),
+        }[name]
+        results = RRR(table.iloc[:, y], table.iloc[:, x]).fit(2)
+    biplot = results.plot_biplot()
+    assert len(biplot.axes[0].texts) >= {"liver": 20, "soil": 5}.get(name, 12)
+    check_legible(biplot)
+    check_legible(results.plot_loadings())
+    if name != "liver":
+        check_legible(results.plot_triplot())
