@@ -21,7 +21,8 @@ def plot_coefficient_path(
     norms = np.array([traced[place] for place in places])
     chosen, largest = fit.predictor_norms(fit.solution), norms.max(axis=0)
     order = np.lexsort((-largest, -chosen))
-    order = order[largest[order] > 0][:_MOST_LINES]
+    entered = order[largest[order] > 0]
+    order = entered[:_MOST_LINES]
 
     ax = ax or new_axes(size=(7.4, 4.2))
     marker = "o" if len(places) == 1 else ""
@@ -37,6 +38,8 @@ def plot_coefficient_path(
             line.set(color="0.45" if chosen[at] else "0.8", linewidth=0.6)
             line.set_zorder(2 if chosen[at] else 1)
 
+    if len(order) < len(entered):
+        ax.set_title(f"The {len(order)} strongest of {len(entered):,} predictors", fontsize=10)
     ax.set_ylabel("Norm of standardised coefficients")
     if fit.alpha is None:
         ax.set_xlabel("Rank")
@@ -46,8 +49,11 @@ def plot_coefficient_path(
         if len(places) > 1 and places[0] > 0:
             ax.set_xscale("log")
         elif len(places) > 1:
-            ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(places[1])), linscale=0.4)
+            lowest = np.floor(np.log10(places[1]))
+            gap = max((np.log10(places[-1]) - lowest) / 10, 0.4)  # keeps the tick at 0 apart
+            ax.set_xscale("symlog", linthresh=10**lowest, linscale=gap)
             ax.set_xlim(left=0)
+            ax.locator_params(axis="x", numticks=7)
     selected = fit.rank if fit.alpha is None else fit.alpha
     label = f"selected: {np.count_nonzero(chosen)} of {len(chosen)}"
     ax.axvline(selected, color=ACCENT, linestyle=":", label=label)

@@ -186,6 +186,9 @@ def _by_response(ax: Axes, spread: pd.Series) -> None:
     else:  # each bar would be an object of its own
         ax.plot(*_thinned(np.column_stack([places, spread])).T, ".", color=GREY, markersize=2)
         ax.set_ylim(bottom=0)
+    if spread.max() > 20 * spread.median() > 0:  # a few responses would flatten the rest
+        ax.set_yscale("log")
+        ax.autoscale(axis="y")
     ax.set(xlabel="Response", ylabel="Residual s.d.", title="Spread by response")
     if len(spread) <= _MOST_NAMED_RESPONSES:
         names = plot_labels(spread.index)

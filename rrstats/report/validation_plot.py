@@ -41,7 +41,8 @@ def plot_validation(
         panel.set(xlim=(low, high), ylim=(low, high), xlabel="Predicted", ylabel="Observed")
         panel.locator_params(nbins=4)
         rmse, r2 = table[["rmse", "r2"]].iloc[at]
-        figures = f"RMSE {rmse:.3g}, R² {number(r2, 2)}" if np.isfinite(r2) else "no variation"
+        error = f"{rmse:,.0f}" if 100 <= rmse < 1e6 else f"{rmse:.3g}"
+        figures = f"RMSE {error}, R² {number(r2, 2)}" if np.isfinite(r2) else "no variation"
         panel.set_title(f"{name}\n{figures}", fontsize=9)
     return figure_of(panels[0])
 

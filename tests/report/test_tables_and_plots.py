@@ -80,3 +80,19 @@ def test_biplot_labels_do_not_overlap(q):
     correlations = np.corrcoef(Y.T, results.scores.T)[:q, q:]
     close(np.abs(tips).max(axis=0), np.abs(correlations).max(axis=0))
     assert all(np.isclose(correlations, tip).all(axis=1).any() for tip in tips)
+
+
+def test_a_response_in_large_units_does_not_flatten_the_others():
+    Y, X = draw()
+    for units, scale in ((1, "linear"), ([1, 1, 1, 1000], "log")):
+        assert RRR(Y * units, X).fit().plot_diagnostics().axes[2].get_yscale() == scale
+
+
+def test_the_coefficient_path_says_how_many_it_leaves_out():
+    results = RRR(*draw(20, 600, 2)).fit_regularized("ridge")
+    assert (
+        results.plot_coefficient_path()
+        .axes[0]
+        .get_title()
+        .endswith("500 strongest of 600 predictors")
+    )
