@@ -158,55 +158,28 @@ plot_outliers <- function(fit, ...) {
   label_points(cbind(table$predictor_distance, table$distance)[named, , drop = FALSE], row.names(fit$model)[named], 15)
 }
 
-# Labels are placed in order, and one that would cover an earlier one is left out.
+# Labels are placed in order, clear of the points and of the boxes that are taken. One that has to
+# stray from its point is tied to it by a line, and one with no free place is left out.
 label_points <- function(points, labels, most, taken = NULL, col = "black", cex = 0.75) {
-  limits <- graphics::par("usr")
-  for (at in seq_len(min(nrow(points), most))) {
-    size <- c(graphics::strwidth(labels[at], cex = cex), graphics::strheight("M", cex = cex) * 1.4)
-    for (side in c(1, -1) * (if (points[at, 2] < 0) -1 else 1)) {
-      across <- min(max(points[at, 1], limits[1] + size[1] / 2), limits[2] - size[1] / 2)
-      box <- c(across, points[at, 2] + side * size[2] * 0.8, size)
-      if (is.null(taken) || !any(abs(taken[, 1] - box[1]) < (taken[, 3] + box[3]) / 2 & abs(taken[, 2] - box[2]) < (taken[, 4] + box[4]) / 2)) {
-        graphics::text(box[1], box[2], labels[at], col = col, cex = cex)
-        taken <- rbind(taken, box)
+  limits <- matrix(graphics::par("usr"), 2)
+  shown <- seq_len(min(nrow(points), most))
+  taken <- rbind(taken, cbind(points, 0 * points)[shown, , drop = FALSE])
+  tries <- expand.grid(turn = c(0, 1, -1, 2, -2, 3, -3, 4), gap = c(0.04, 0.15, 0.3, 0.5, 0.7))
+  for (at in shown) {
+    size <- c(graphics::strwidth(labels[at], cex = cex), graphics::strheight("M", cex = cex) * 1.5)
+    angles <- (round(atan2(points[at, 2], points[at, 1]) / (pi / 4)) + tries$turn) * pi / 4
+    for (try in seq_along(angles)) {
+      way <- c(cos(angles[try]), sin(angles[try]))
+      end <- points[at, ] + graphics::xyinch(tries$gap[try]) * way
+      centre <- end + size / 2 * round(way)
+      covers <- abs(taken[, 1] - centre[1]) < (taken[, 3] + size[1]) / 2 & abs(taken[, 2] - centre[2]) < (taken[, 4] + size[2]) / 2
+      if (isTRUE(!any(covers, na.rm = TRUE) && all(abs(centre - colMeans(limits)) + size / 2 < abs(diff(limits)) / 2))) {
+        graphics::text(centre[1], centre[2], labels[at], col = col, cex = cex)
+        if (tries$gap[try] > tries$gap[1]) graphics::segments(points[at, 1], points[at, 2], end[1], end[2], col = col, lwd = 0.4)
+        taken <- rbind(taken, c(centre, size))
         break
       }
     }
   }
   invisible(taken)
 }
-
-biplot.rrstats <- function(x, choices = 1:2, scaling = NULL, n_labels = 15, ...) {
-  if (length(choices) != 2) fail("choices must be two axes.")
-  if (!has_ordination(x, scaling) && x$rank < 2) fail("A biplot needs two factors, and this fit has ", x$rank, ". See scores(fit)", if (is_generalized(x) && x$rank) ", or give scaling = 2", ".")
-  tables <- scores.rrstats(x, choices, scaling = scaling)
-  arrows <- tables$biplot
-  # A factor with centroids needs no arrows.
-  term <- attr(stats::model.matrix(x), "assign")
-  if (length(tables$centroids)) {
-    arrows <- arrows[!labels(x$terms)[term[term > x$n.controls]] %in% names(level_rows(x)), , drop = FALSE]
-  }
-  reach <- max(abs(tables$sites))
-  species <- tables$species * if (has_ordination(x, scaling)) 1 else stretch(tables$species, reach)
-  arrows <- arrows * stretch(arrows, max(reach, abs(species)))
-  everything <- rbind(tables$sites, species, arrows, 0)
-  draw(list(
-    x = tables$sites[, 1], y = tables$sites[, 2], asp = 1, col = "grey60", cex = 0.7,
-    xlim = grDevices::extendrange(everything[, 1], f = 0.08), ylim = grDevices::extendrange(everything[, 2], f = 0.08),
-    xlab = colnames(everything)[1], ylab = colnames(everything)[2]
-  ), list(...))
-  graphics::abline(h = 0, v = 0, lty = 3, col = "grey60")
-  graphics::points(species, pch = 3, col = "firebrick")
-  visible <- arrows[rowSums(arrows^2) > (reach / 100)^2, , drop = FALSE]
-  if (nrow(visible)) graphics::arrows(0, 0, visible[, 1], visible[, 2], length = 0.06, col = "steelblue4")
-  if (length(tables$centroids)) graphics::points(tables$centroids, pch = 15, col = "steelblue4")
-  taken <- NULL
-  for (layer in list(list(rbind(visible, tables$centroids), "steelblue4"), list(species, "firebrick"))) {
-    points <- layer[[1]][order(-rowSums(layer[[1]]^2)), , drop = FALSE]
-    taken <- label_points(points, rownames(points), n_labels, taken, layer[[2]])
-  }
-  legend_above(c("rows", "responses", "predictors"), col = c("grey60", "firebrick", "steelblue4"), pch = c(1, 3, 15))
-  invisible(tables)
-}
-
-stretch <- function(points, reach) if (any(points != 0)) 0.8 * reach / max(abs(points)) else 1

@@ -37,9 +37,13 @@ has_ordination <- function(fit, scaling) {
   !element(fit, "shrunken") && (is.null(fit[["rotation"]]) || !is.null(scaling))
 }
 
-ordination_tables <- function(fit, last, scaling) {
+ask_ordination <- function(fit, last, scaling) {
   beyond <- max(last - if (is_generalized(fit)) fit$rank else sum(fit$singular.values > 0), 0)
-  found <- ask(fit, "ordination", list(scaling = scaling, n_residual_axes = beyond, levels = level_rows(fit)))
+  ask(fit, "ordination", list(scaling = scaling, n_residual_axes = beyond, levels = level_rows(fit)))
+}
+
+ordination_tables <- function(fit, last, scaling) {
+  found <- ask_ordination(fit, last, scaling)
   tables <- lapply(in_python, function(name) as_matrix(found[[name]], row.names(fit$model), sep = ""))
   Filter(nrow, tables)
 }
