@@ -118,11 +118,8 @@ def ordinate_factors(
         raise ValueError(
             "A fit of rank 0 has no factors to show. Use fit(rank=1), or a weaker penalty."
         )
-    (translation, point), factors, counted = (
-        restore(fit, translate(data)),
-        fit.factors,
-        data.counted_rows,
-    )
+    plain, factors, counted = translate(data), fit.factors, data.counted_rows
+    translation, point = restore(fit, plain)
     objective, reduction = translation.objective, translation.reduction
     null, likelihood = Null.of(objective).point, point.whole.block.likelihood
     likelihood = likelihood.at_power(null.objective.families.power)
@@ -136,9 +133,8 @@ def ordinate_factors(
     )
     signs = np.sign(likelihood.cells.values - likelihood.families.mean(point.whole.eta))
     residuals = signs * np.sqrt(likelihood.deviances(point.whole.eta, null.dispersion))
-    basis = (
-        np.hstack([objective.whole.z, objective.whole.x]) * roots / np.sqrt(reduction.total_weight)
-    )
+    whole = plain.objective.whole  # under a penalty, the columns are not orthonormal
+    basis = np.hstack([whole.z, whole.x]) * roots / np.sqrt(reduction.total_weight)
     residuals = translation.spread(without(residuals, basis), 0.0)
     by_row = np.zeros(data.endog.shape)
     by_row[counted] = residuals / roots

@@ -110,3 +110,13 @@ def test_the_ordination_of_counts_reproduces_their_linear_predictors():
     product = (found.constraints @ found.species.T).to_numpy()
     expected = ((linear - linear.mean()) * np.sqrt(Y.mean(axis=0))).to_numpy()
     close(product / np.linalg.norm(product), expected / np.linalg.norm(expected), 1e-6)
+
+
+@pytest.mark.parametrize("penalty", ["nuclear", "sparse"])
+def test_a_vanishing_penalty_leaves_a_familys_ordination_as_it_is(penalty):
+    Y, X = draw_table("poisson", p=3, q=3)
+    model = GeneralizedRRR(Y, X + 2 * X[:, :1], family="poisson")
+    expected = model.fit(3).ordination(n_residual_axes=1)
+    found = model.fit_regularized(penalty, alpha=1e-6, rank=3).ordination(n_residual_axes=1)
+    for name in ("sites", "constraints", "species"):
+        close(getattr(found, name), getattr(expected, name), 1e-5)
