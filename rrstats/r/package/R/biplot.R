@@ -117,7 +117,7 @@ row_colours <- function(fit, color) {
 
 column_of <- function(fit, name) {
   if (name %in% names(fit$model)) return(fit$model[[name]])
-  data <- tryCatch(as.data.frame(eval(fit$call$data, environment(fit$terms))), error = function(error) NULL)
+  data <- tryCatch(as.data.frame(fit[["data"]]), error = function(error) NULL)
   rows <- match(row.names(fit$model), row.names(data))
   if (!name %in% names(data) || anyNA(rows)) fail("color names no column of the fit's data: ", dQuote(name, FALSE), ". Give a value for each row.")
   data[[name]][rows]
