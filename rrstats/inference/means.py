@@ -42,7 +42,7 @@ def only_determined(
 def warn_of_unbounded(columns: Mapping[str, Array], responses: Sequence[Hashable]) -> None:
     """One infinite effect decides an average on the link's scale."""
     is_unbounded = np.isinf(columns["se"]) & ~np.isnan(columns["estimate"])
-    if len(marked := np.flatnonzero(is_unbounded.any(axis=0))):
+    if marked := np.flatnonzero(is_unbounded.any(axis=0)).tolist():
         warn_user(
             f"Some means of {quoted(responses[at] for at in marked)} have an infinite standard "
             "error, and say little. If a response is absent from one level of a control, that "
