@@ -1,5 +1,6 @@
 """The `Fitter` of every family. Its loss is the deviance."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -31,6 +32,11 @@ from .deviance import HeldOutCells, LeftOutCells, count_cells, scaled_deviances
 from .fitter import Division, Fitter, Fold, Refit, Tried, Unseen, in_fold
 
 _BY_FOLDS = "The formula for leave-one-out does not hold for this fit, and cross-validation"
+
+
+def rising_alphas(alpha: float) -> Iterator[float]:
+    """From this one up, for a refit that must keep to `max_selected`."""
+    return (alpha * 1.1**step for step in itertools.count())
 
 
 @dataclass(frozen=True)
@@ -233,8 +239,12 @@ class MaximumLikelihood(Fitter[GeneralizedFit]):
         translation, separated = self.translation, None
         rank = min(fit.rank, translation.objective.max_rank)
         if fit.alpha:
-            search = self.only(fit)._search
-            return search, next(search.optima())
+            only = self.only(fit)
+            for alpha in rising_alphas(fit.alpha):
+                search = replace(only, grid=replace(only.grid, alphas=np.array([alpha])))._search
+                optimum, most = next(search.optima()), fit.selector.max_selected
+                if most is None or (optimum.point.n_selected or 0) <= most:
+                    return search, optimum
         if not fit.weakly_penalised[fit.position]:
             search = Search.of(translation, Grid(rank=rank))
             # The fit itself is a good start, and spares the search through the lower ranks.

@@ -27,7 +27,7 @@ from ...inference.intervals import PredictionResults
 from ...inference.predictive import GeneralizedPrediction, trials_of
 from ...report.generalized import describe, generalized_path_table
 from ...report.report import Report
-from ...selection.likelihood import MaximumLikelihood
+from ...selection.likelihood import MaximumLikelihood, rising_alphas
 from ...storage.generalized_format import GENERALIZED_FORMAT
 from ..options import Rank, rank_up_to
 from ..resampling import stored_rows
@@ -90,6 +90,8 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
     def at_rank(self, rank: Rank) -> "GeneralizedRRRResults":
         """The model fitted again at another rank; under the penalty, at no more than that rank.
 
+        Where its alpha would keep more than `max_selected` predictors, it is raised.
+
         Returns
         -------
         GeneralizedRRRResults
@@ -106,6 +108,14 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
             options |= {"penalty": fit.penalty, "alpha": fit.alpha, "standardize": fit.standardize}
             options["dispersion"] = fit.families.given_dispersion
         found = (self.model.fit_regularized if fit.alpha else self.model.fit)(**options)
+        if fit.alpha and (most := fit.selector.max_selected) is not None:
+            stronger = (alpha for alpha in rising_alphas(fit.alpha) if alpha > fit.alpha)
+            while len(found.selected) > most:
+                options["alpha"] = next(stronger)
+                found = self.model.fit_regularized(**options)
+            selector = replace(found._fit.selector, max_selected=most)
+            choice = replace(found._fit.choice, selector=selector)
+            found = found._with(replace(found._fit, choice=choice))
         return self._rotated_alike(self._with_same_errors(found))
 
     # Figures

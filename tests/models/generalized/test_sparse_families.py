@@ -113,6 +113,19 @@ def test_max_selected_limits_every_way_to_choose():
         model.fit_regularized("sparse", alpha=0)
 
 
+def test_refits_keep_max_selected():
+    rng, slopes = np.random.default_rng(0), np.zeros((15, 4))
+    X = rng.normal(size=(100, 15))
+    slopes[:2, 0], slopes[2:6, 1:] = 0.6, rng.normal(size=(4, 3)) / 4
+    model = GeneralizedRRR(rng.poisson(np.exp(1 + X @ slopes)), X, family="poisson")
+    results = model.fit_regularized("sparse", max_selected=3, criterion="aic", rank=1)
+    assert len(model.fit_regularized("sparse", alpha=results.alpha, rank=3).selected) > 3
+    for other in (results.at_rank(3), results.at_rank(1).at_rank(2)):
+        assert 1 <= len(other.selected) <= 3
+        assert other.alpha > results.alpha
+    assert 2 < results.bootstrap(10, rng=0).selection_frequencies.sum() <= 3 + 1e-9
+
+
 def test_folds_score_each_candidate_by_its_own_refits():
     (Y, X), folds = few_matter("binomial", p=5, q=3), np.arange(80) % 3
     results = GeneralizedRRR(Y, X, family="binomial").fit_cv(penalty="sparse", folds=folds)
