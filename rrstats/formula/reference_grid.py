@@ -70,6 +70,7 @@ class Cells:
     term: Variable
     by: list[Variable]
     rows: Rows
+    is_averaged: bool = False  # over the levels of another variable
 
     @property
     def keys(self) -> list[tuple[str, list[Any]]]:
@@ -94,7 +95,9 @@ def cells_of(recipe: Recipe, term: Any, by: Any, at: Any, purpose: str) -> Cells
         if not (variable.is_factor or len(variable.levels) > 1 or position in given):
             raise ValueError(_is_numeric(variable.names[0], variable.names[0]))
     *within, main = (grid.variables[position] for position in shown)
-    return Cells(main, within, grid.averaged([*within, main]))
+    others = (one for position, one in enumerate(grid.variables) if position not in shown)
+    is_averaged = any(len(one.levels) > 1 for one in others)
+    return Cells(main, within, grid.averaged([*within, main]), is_averaged)
 
 
 def _is_numeric(label: str, name: str) -> str:

@@ -102,7 +102,8 @@ class LevelComparisons(Results[FitT]):
             columns = means.with_limits(prediction, alpha)
         is_open = self._estimability.undetermined(cells.rows)
         columns = means.only_determined(columns, is_open, means.index_of(cells.keys), responses)
-        means.warn_of_unbounded(columns, responses)
+        if cells.is_averaged:
+            means.warn_of_unbounded(columns, responses)
         return means.long_table(columns, [*cells.keys, ("response", responses)])
 
     @shows_progress
