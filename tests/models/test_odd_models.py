@@ -178,7 +178,7 @@ USES = {
     "t_test": lambda fit, data, path: fit.t_test(np.eye(len(fit.params))),
     "wald_test": lambda fit, data, path: fit.wald_test(np.eye(len(fit.params))[:1]),
     "get_influence": lambda fit, data, path: fit.get_influence().summary_frame(),
-    "get_prediction": lambda fit, data, path: with_a_formula(fit.get_prediction(data)),
+    "get_prediction": lambda fit, data, path: with_a_formula(fit.get_prediction(data, weights=1)),
     "novelty": lambda fit, data, path: fit.novelty(data),
     "plot_validation": lambda fit, data, path: fit.plot_validation(data, responses="y1"),
     "validation_table": lambda fit, data, path: fit.validation_table().drop(columns="r2"),
