@@ -27,7 +27,7 @@ def test_full_rank_is_statsmodels(kind, metric):
     close_pvalues(results.pvalues["y2"], peer.pvalues)
     close(results.conf_int().loc["y2"], peer.conf_int())
     close(results.tidy().query("response == 'y2'")["std.error"], peer.bse)
-    new = results.get_prediction(X[:3] + 1, controls=Z[:3] + 1)
+    new = results.get_prediction(X[:3] + 1, controls=Z[:3] + 1, weights=1)
     close(new.se_mean["y2"], peer.get_prediction(design[:3] + np.r_[0, np.ones(5)]).se_mean)
     joint = peer.f_test(np.eye(6)[4:])
     close(results.wald_test("x3, x4").loc["y2"], [joint.fvalue, 2, joint.df_denom, joint.pvalue])

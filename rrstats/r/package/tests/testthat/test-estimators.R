@@ -67,7 +67,7 @@ test_that("auto names the call that gives its fit", {
   winner <- fit$contenders[fit$contenders$chosen, ]
   expect_equal(winner$error, rrstats_get(fit, "loo"))
   said <- gsub("\\s+", " ", paste(capture.output(summary(fit)), collapse = " "))
-  options <- sub(".*without the search, use (.*?)\\. It has.*", "\\1", said, perl = TRUE)
+  options <- sub(".*without the search, use (.*?)\\.( .*)?$", "\\1", said, perl = TRUE)
   expect_equal(coef(eval(str2lang(sprintf("rrstats(formula, mtcars, %s)", options)))), coef(fit), tolerance = 1e-5)
   expect_true("cv_error" %in% names(rrstats(carb ~ hp + wt, mtcars, family = poisson, auto = TRUE, groups = cyl)$path))
   expect_error(rrstats(formula, mtcars, auto = TRUE, rank = 1), "does not apply")
