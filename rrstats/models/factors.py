@@ -33,6 +33,12 @@ class FactorViews(Results[FitT]):
         """Whether the fit takes the responses in their own units. It may refuse to rotate."""
         return False
 
+    @property
+    def selected(self) -> pd.Index:
+        """The predictors whose coefficients are not all zero, in the order of `params`."""
+        slopes = self.params.iloc[len(self._labels.terms) - len(self._labels.predictors) :]
+        return slopes.index[slopes.to_numpy().any(axis=1)]
+
     def explained_variation(self, *, cumulative: bool = False) -> pd.DataFrame:
         """The share of variation that each factor explains, overall and by variable.
 

@@ -177,12 +177,6 @@ class GeneralizedRRRResults(GeneralizedAnalysis, GeneralizedHeldOut, Generalized
         return OrdinalResponses.of(self._fit, self._labels)
 
     @property
-    def selected(self) -> pd.Index:
-        """The predictors whose coefficients are not all zero, in the order of `params`."""
-        slopes = self.params.iloc[len(self._labels.terms) - len(self._labels.predictors) :]
-        return slopes.index[slopes.to_numpy().any(axis=1)]
-
-    @property
     def separated(self) -> list[Any]:
         """The responses for which the likelihood has no maximum at this rank.
 

@@ -123,12 +123,6 @@ class RRRResults(OutlierViews, Redundancy, LinearHeldOut, FactorViews[LinearFit]
         return linear_path_table(self._fit)
 
     @property
-    def selected(self) -> pd.Index:
-        """The predictors whose coefficients are not all zero, in the order of `params`."""
-        slopes = self.params.iloc[len(self._labels.terms) - len(self._labels.predictors) :]
-        return slopes.index[slopes.to_numpy().any(axis=1)]
-
-    @property
     def selected_responses(self) -> pd.Index:
         """The responses that depend on any predictor, in the order of `params`."""
         return self.params.columns[self._fit.factors.y_loadings.any(axis=1)]
