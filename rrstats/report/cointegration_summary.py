@@ -82,19 +82,15 @@ def _rank_notes(fit: CointegrationFit) -> Iterator[str]:
     test = fit.rank_test
     by_tables, by_bootstrap = test.rank_by("asymptotic"), test.rank_by("bootstrap")
     if by_bootstrap is None:
-        yield (
-            Caution(
-                f"The asymptotic tables choose rank {by_tables}. They reject too often with few "
-                "rows, many series or a changing variance, and no bootstrap has checked them."
-            )
+        yield Caution(
+            f"The asymptotic tables choose rank {by_tables}. They reject too often with few "
+            "rows, many series or a changing variance, and no bootstrap has checked them."
         )
     elif by_bootstrap != by_tables:
-        yield (
-            Caution(
-                f"The tests disagree: the bootstrap chooses rank {by_bootstrap}, and the "
-                f"asymptotic tables rank {by_tables}. The tables reject too often with few rows, "
-                "many series or a changing variance."
-            )
+        yield Caution(
+            f"The tests disagree: the bootstrap chooses rank {by_bootstrap}, and the "
+            f"asymptotic tables rank {by_tables}. The tables reject too often with few rows, "
+            "many series or a changing variance."
         )
     elif by_bootstrap != fit.rank:
         yield (
@@ -133,11 +129,9 @@ def _relation_notes(fit: CointegrationFit) -> Iterator[str]:
     system = fit.specification.system
     root = largest_root(fit.estimate.autoregression(system.k_ar_diff, system.intercept))
     if root > 1.001:
-        yield (
-            Caution(
-                f"The fitted model is explosive, with a root of modulus {root:.3f}, and the tests "
-                "assume that none exceeds 1. Series that grow exponentially need logarithms."
-            )
+        yield Caution(
+            f"The fitted model is explosive, with a root of modulus {root:.3f}, and the tests "
+            "assume that none exceeds 1. Series that grow exponentially need logarithms."
         )
     if fit.rank == 0:
         yield "At rank 0 there are no relations, and the model is an autoregression of the changes."
@@ -149,12 +143,10 @@ def _relation_notes(fit: CointegrationFit) -> Iterator[str]:
     else:
         pvalues = exclusion_test(fit)["pvalue"].iloc[fit.normalized_on]
         if doubtful := pvalues.index[pvalues > fit.rank_test.signif].tolist():
-            yield (
-                Caution(
-                    f"beta is normalised on {quoted(doubtful)}, which exclusion_test() does not "
-                    "show to belong in the relations. That can make beta and its standard errors "
-                    "unreliable: consider other series for normalize=."
-                )
+            yield Caution(
+                f"beta is normalised on {quoted(doubtful)}, which exclusion_test() does not "
+                "show to belong in the relations. That can make beta and its standard errors "
+                "unreliable: consider other series for normalize=."
             )
     yield (
         f"Standard errors are asymptotic. They take rank {fit.rank} as known and correct, and the "

@@ -8,6 +8,7 @@ import pandas as pd
 from ..core.fit import BY_GROUPS, Fit, Sandwich
 from ..core.iterative.cosparse.estimator import Cosparse
 from ..core.iterative.sets.estimator import Sets
+from ..core.linalg import Array
 from ..core.linear_fit import LinearFit
 from ..design.design import Labels
 from ..inference.factors import factor_table, linear_spreads
@@ -66,6 +67,7 @@ def describe_any(fit: Fit, labels: Labels, **own: Any) -> Report:
 
 
 def describe(fit: LinearFit, labels: Labels) -> Report:
+    selects = fit.path.n_selected is not None
     return describe_any(
         fit,
         labels,
@@ -77,7 +79,7 @@ def describe(fit: LinearFit, labels: Labels) -> Report:
         shrunken_values=None if fit.estimator.title is None else fit.singular_values,
         params=labels.like_params(fit.coefficients),
         notes=notes_on(fit, labels),
-        selected=None if fit.path.n_selected is None else _strongest_first(fit),
+        selected=strongest_first(fit.predictor_norms(fit.solution), labels) if selects else None,
         members=_members(fit, labels) if isinstance(fit.estimator, Cosparse) else None,
         sets=sets_table(fit, fit.estimator) if isinstance(fit.estimator, Sets) else None,
     )
@@ -109,7 +111,7 @@ def _cov_type(sandwich: Sandwich | None, labels: Labels) -> str | None:
     return sandwich.title
 
 
-def _strongest_first(fit: LinearFit) -> list[int]:
-    norms = fit.predictor_norms(fit.solution)
-    order = np.argsort(-norms, kind="stable")[: np.count_nonzero(norms)]
-    return [len(fit.coefficients) - len(norms) + at for at in order.tolist()]
+def strongest_first(strengths: Array, labels: Labels) -> list[int]:
+    """The rows of `params` for the predictors that were selected."""
+    order = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
+    return [len(labels.terms) - len(strengths) + at for at in order.tolist()]

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._errors import counted, listing
+from .._errors import listing
 from ..core.generalized.fit import GeneralizedFit
 from ..core.generalized.remarks import ROBUST_BUT_SEPARATED
 from ..core.generalized.search import RANK_PATIENCE
 from ..core.linalg import Array
 from ..design.design import Labels
-from .describe import describe_any
-from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, on_dropped, spans
+from .describe import describe_any, strongest_first
+from .notes import NOT_CONVERGED, on_choice, on_deficient_folds, on_dropped, on_limit, spans
 from .out_of_sample import on_prediction
 from .path_tables import path_table
 from .report import CRITERION_TITLES, Measure, Report
@@ -71,15 +71,10 @@ def describe(fit: GeneralizedFit, labels: Labels, params: pd.DataFrame) -> Repor
             *_on_search(fit, labels),
             *on_prediction(fit, labels, call),
         ],
-        selected=None if fit.strengths is None else _strongest_first(fit.strengths, labels),
+        selected=None if fit.strengths is None else strongest_first(fit.strengths, labels),
         family=fit.families.names[0] if len(set(fit.families.names)) == 1 else "mixed",
         measures=_MEASURES_WITH_DISPERSIONS if fit.families.estimated.any() else _MEASURES,
     )
-
-
-def _strongest_first(strengths: Array, labels: Labels) -> list[int]:
-    order = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
-    return [len(labels.terms) - len(strengths) + at for at in order.tolist()]
 
 
 def _penalty(fit: GeneralizedFit) -> str | None:
@@ -197,8 +192,7 @@ def _on_search(fit: GeneralizedFit, labels: Labels) -> Iterator[str]:
         yield Caution(
             "The selected alpha is the smallest of those tried, so a smaller one may do better."
         )
-    if (most := fit.selector.max_selected) is not None and fit.choice.searched:
-        yield f"The choice was among fits of at most {counted(most, 'predictor')} (max_selected)."
+    yield from on_limit(fit)
     yield from _on_weak_penalty(fit, labels)
     yield from map(Caution, warned)
     if not warned:

@@ -23,12 +23,10 @@ def on_groups(fit: Fit, labels: Labels) -> Iterator[str]:
     if labels.n_groups < FEWEST_GROUPS:
         yield Caution(too_few_groups(labels.n_groups))
     if labels.dominated:
-        yield (
-            Caution(
-                "One or two groups hold nearly all the information on "
-                f"{listing(labels.dominated)}, or on a level. Such an effect is hard to tell from "
-                "those groups' own, and its p-values can be too small."
-            )
+        yield Caution(
+            "One or two groups hold nearly all the information on "
+            f"{listing(labels.dominated)}, or on a level. Such an effect is hard to tell from "
+            "those groups' own, and its p-values can be too small."
         )
     if fit.choice.searched and fit.validation is None:
         yield Caution(
@@ -36,9 +34,7 @@ def on_groups(fit: Fit, labels: Labels) -> Iterator[str]:
         )
     by_groups = fit.validation is not None and fit.validation.rule == BY_GROUPS
     if by_groups and fit.choice.searched and fit.rank == 0:
-        yield (
-            Caution(
-                "Rank 0 can hide an effect within the groups, if predictors that differ between "
-                "them predict new groups badly. Check with anova() by term."
-            )
+        yield Caution(
+            "Rank 0 can hide an effect within the groups, if predictors that differ between "
+            "them predict new groups badly. Check with anova() by term."
         )

@@ -34,7 +34,7 @@ def notes_on(fit: LinearFit, labels: Labels) -> list[str]:
         *_on_absorbed(fit, labels),
         *on_choice(fit, labels),
         *_on_tie(fit),
-        *_on_limit(fit),
+        *on_limit(fit),
         *_on_errors(fit, labels),
         *on_prediction(fit, labels, _loo_call(fit), _why_slow(fit)),
     ]
@@ -74,11 +74,9 @@ def _on_data(fit: LinearFit, labels: Labels) -> Iterator[str]:
         sets = [listing((regressors[at] for at in one), 10) for one in dependences(reduction)]
         more = [f"and {len(sets) - _MOST_SETS} more sets"] * (len(sets) > _MOST_SETS)
         aliased = "; ".join([*sets[:_MOST_SETS], *more])
-        yield (
-            Caution(
-                f"Aliased (constant or collinear): {aliased}. Their coefficients are not "
-                f"identified; {'those of minimum norm are given.' if is_least_norm else by_penalty}"
-            )
+        yield Caution(
+            f"Aliased (constant or collinear): {aliased}. Their coefficients are not "
+            f"identified; {'those of minimum norm are given.' if is_least_norm else by_penalty}"
         )
     constant = [labels.responses[at] for at in np.flatnonzero(reduction.response_squares == 0)]
     if constant:
@@ -112,11 +110,9 @@ def on_vanished(reduction: Reduction, labels: Labels) -> Iterator[str]:
     regressors = [*labels.controls, *labels.predictors]
     if labels.absorbed and len(vanished := np.flatnonzero(~reduction.coordinates.any(axis=0))):
         names = listing((regressors[at] for at in vanished), 10)
-        yield (
-            Caution(
-                f"Absorbed by {listing(labels.absorbed)}: {names}. Nothing is left of such a "
-                "column, so its coefficients are not identified, and are given as zero."
-            )
+        yield Caution(
+            f"Absorbed by {listing(labels.absorbed)}: {names}. Nothing is left of such a "
+            "column, so its coefficients are not identified, and are given as zero."
         )
 
 
@@ -160,11 +156,9 @@ def on_choice(fit: Fit, labels: Labels, penalty: str = "ridge") -> Iterator[str]
             )
         offered = path.rank[eligible]
         if saturated.any() and offered.max() == 0:
-            yield (
-                Caution(
-                    f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}"). '
-                    "To predict, use fit_auto()."
-                )
+            yield Caution(
+                f'No rank above 0 is eligible. Try fit_cv(), or fit_regularized("{penalty}"). '
+                "To predict, use fit_auto()."
             )
         elif saturated.any() and fit.rank == 0:
             yield Caution(
@@ -189,7 +183,7 @@ def _of_the_estimator(fit: Fit, labels: Labels) -> list[str]:
     return notes
 
 
-def _on_limit(fit: LinearFit) -> Iterator[str]:
+def on_limit(fit: Fit) -> Iterator[str]:
     if (most := fit.selector.max_selected) is not None and fit.choice.searched:
         yield f"The choice was among fits of at most {counted(most, 'predictor')} (max_selected)."
 
@@ -201,11 +195,9 @@ def _on_tie(fit: LinearFit) -> Iterator[str]:
     cuts_sharply = 0 < fit.rank < len(values) and factors[fit.rank - 1] > 0.5
     if cuts_sharply and values[fit.rank] >= (1 - _NEAR_TIE) * values[fit.rank - 1]:
         kind = "a tie" if np.isinf(fit.df_exact) else "a near tie"
-        yield (
-            Caution(
-                f"There is {kind} between singular values {fit.rank} and {fit.rank + 1}, so the "
-                "last factor is poorly determined and the exact df are large."
-            )
+        yield Caution(
+            f"There is {kind} between singular values {fit.rank} and {fit.rank + 1}, so the "
+            "last factor is poorly determined and the exact df are large."
         )
 
 
@@ -233,12 +225,10 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
     if problem.metric.name == "identity" and len(squares) > 1:
         runner_up, largest = np.sort(squares)[-2:]
         if runner_up > 0 and largest > max(_DOMINANCE * runner_up, squares.sum() / 2):
-            yield (
-                Caution(
-                    f"The scale of {labels.responses[squares.argmax()]} dominates the fit, with "
-                    f"{largest / squares.sum():.0%} of the variation. Consider "
-                    'metric="standardize".'
-                )
+            yield Caution(
+                f"The scale of {labels.responses[squares.argmax()]} dominates the fit, with "
+                f"{largest / squares.sum():.0%} of the variation. Consider "
+                'metric="standardize".'
             )
     if fit.selector.error_variance(problem) is None and not fit.choice.contenders:
         yield (
@@ -249,12 +239,10 @@ def _on_errors(fit: LinearFit, labels: Labels) -> Iterator[str]:
     by_criterion = fit.choice.searched and not (fit.validation or fit.loo_criterion)
     rows, columns = problem.reduction.residual_rows, problem.reduction.n_responses
     if by_criterion and problem.metric.fits_residuals and columns > max(rows / 10, 1):
-        yield (
-            Caution(
-                f"The metric is estimated from only {rows} residual df for {columns} responses, "
-                "which makes the criteria choose too high a rank. Check it with rank_test() or "
-                "fit_cv()."
-            )
+        yield Caution(
+            f"The metric is estimated from only {rows} residual df for {columns} responses, "
+            "which makes the criteria choose too high a rank. Check it with rank_test() or "
+            "fit_cv()."
         )
 
 

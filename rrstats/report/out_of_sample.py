@@ -58,12 +58,10 @@ def on_prediction(
             + ("" if path.alpha is None else f" at alpha {path.alpha[at]:.3g}")
             for at in (position, best)
         )
-        yield (
-            Caution(
-                f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than "
-                f"{other}. The criteria assume uncorrelated errors of equal variance; to do "
-                f"without that, use {loo_call}. {_INDEPENDENT_ROWS}"
-            )
+        yield Caution(
+            f"By leave-one-out, {this} predicts about {chosen / least - 1:.0%} worse than "
+            f"{other}. The criteria assume uncorrelated errors of equal variance; to do "
+            f"without that, use {loo_call}. {_INDEPENDENT_ROWS}"
         )
     if np.isfinite(chosen):
         yield from _on_overfitting(fit.explained, loo.rsquared(position))
@@ -76,11 +74,9 @@ def _on_overfitting(inside: float, outside: float) -> Iterator[str]:
             "On new rows this fit predicts worse than rank 0 does. To predict, use fit_auto()."
         )
     elif fall > _LARGE_FALL or (fall > _SMALL_FALL and 1 - outside > _GROWTH * (1 - inside)):
-        yield (
-            Caution(
-                f"The fit explains {inside:.1%} of its own rows, but only about {outside:.0%} of "
-                "new ones. To predict, use fit_auto()."
-            )
+        yield Caution(
+            f"The fit explains {inside:.1%} of its own rows, but only about {outside:.0%} of "
+            "new ones. To predict, use fit_auto()."
         )
 
 

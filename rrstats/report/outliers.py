@@ -65,12 +65,10 @@ def _notes(screening: Screening, nobs: int) -> Iterator[str]:
             "is within it once it is left out, or a coefficient depends on it."
         )
     if (kept := screening.far_in_predictors & ~flagged).any():
-        yield (
-            Caution(
-                f"The fit keeps {counted(int(kept.sum()), 'row')} far out in the predictors: "
-                f"{names(screening.predictor_distances, kept)}. Such rows can turn a factor, or "
-                "get one of their own. See plot_outliers()."
-            )
+        yield Caution(
+            f"The fit keeps {counted(int(kept.sum()), 'row')} far out in the predictors: "
+            f"{names(screening.predictor_distances, kept)}. Such rows can turn a factor, or "
+            "get one of their own. See plot_outliers()."
         )
 
 
